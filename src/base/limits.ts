@@ -1,0 +1,28 @@
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+/** Past any of these, input is refused. docs/limits.md lists them for users. */
+export const LIMITS = {
+  /** A profile, platform file or client file. */
+  yamlBytes: 4 * MIB,
+  yamlDepth: 64,
+  yamlTokens: 1_000_000,
+  /** Values after aliases are expanded. */
+  yamlValues: 250_000,
+  /** One record or block of a capture. */
+  recordBytes: 16 * MIB,
+  /** Interfaces in one pcapng section. */
+  interfaces: 65_536,
+  /** All templates of a run together, after gunzip. */
+  templateBytes: 512 * MIB,
+  templatePackets: 4_000_000,
+  /** Open flows, and ports that wait out their aging time. */
+  openFlows: 32_000_000,
+  /** A flow id has 8 bits for the thread. */
+  threads: 256,
+  /** The capture formats count seconds in 32 bits. */
+  seconds: 2 ** 32 - 1,
+  importConversations: 1_000_000,
+  /** As many templates as fit in one profile. */
+  importTemplates: 20_000,
+} as const;

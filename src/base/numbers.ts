@@ -1,0 +1,39 @@
+export function sumOf<T>(items: Iterable<T>, value: (item: T) => number): number {
+  let sum = 0;
+  for (const item of items) sum += value(item);
+  return sum;
+}
+
+/** 0 for no items. */
+export function largestOf<T>(items: Iterable<T>, value: (item: T) => number): number {
+  let largest = 0;
+  for (const item of items) largest = Math.max(largest, value(item));
+  return largest;
+}
+
+/** How many of the indexes 0 to count - 1 pass a test that, once it fails, fails for all later ones. */
+export function countWhile(count: number, passes: (index: number) => boolean): number {
+  let low = 0;
+  let high = count;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (passes(middle)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** A longer copy of a typed array. The new part is zeros, which cost no memory until they are written. */
+export function grown<T extends Int32Array | Float64Array | Uint8Array>(array: T, length: number): T {
+  const longer = new (array.constructor as new (length: number) => T)(length);
+  longer.set(array);
+  return longer;
+}
+
+/** A number as people write it: decimal, with an exponent, in hex, or with `_` between digits. */
+export function parseNumber(text: string): number | undefined {
+  const digits = text.trim().replace(/(?<=\d)_(?=\d)/g, '');
+  if (!/^(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|0x[0-9a-f]+)$/i.test(digits)) return undefined;
+  const value = Number(digits);
+  return Number.isFinite(value) ? value + 0 : undefined;
+}

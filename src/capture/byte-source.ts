@@ -1,0 +1,82 @@
+import { open } from 'node:fs/promises';
+import { fail, failOnFile, systemCode } from '../base/errors.js';
+import { KIB } from '../base/limits.js';
+
+export interface ByteSource {
+  /** Fills the start of `into` and returns how many bytes that was. 0 means the end. */
+  read(into: Uint8Array): Promise<number>;
+  close(): Promise<void>;
+}
+
+const GZIP_MAGIC = [0x1f, 0x8b, 0x08] as const;
+const CHUNK_BYTES = 256 * KIB;
+
+/** Reads from chunks. One is used up before the next is asked for, so their memory may be reused. */
+export function chunkSource(chunks: AsyncIterator<Uint8Array> | Iterator<Uint8Array>): ByteSource {
+  let rest: Uint8Array = new Uint8Array(0);
+  return {
+    async read(into: Uint8Array): Promise<number> {
+      while (rest.length === 0) {
+        const next = await chunks.next();
+        if (next.done) return 0;
+        rest = next.value;
+      }
+      const length = Math.min(rest.length, into.length);
+      into.set(rest.subarray(0, length));
+      rest = rest.subarray(length);
+      return length;
+    },
+    async close(): Promise<void> {
+      await chunks.return?.();
+    },
+  };
+}
+
+export async function fileSource(file: string): Promise<ByteSource> {
+  const refuse = (error: unknown): never => failOnFile('capture', 'read the capture', file, error);
+  const handle = await open(file, 'r').catch(refuse);
+  return {
+    read: async (into: Uint8Array): Promise<number> =>
+      (await handle.read(into, 0, into.length).catch(refuse)).bytesRead,
+    close: (): Promise<void> => handle.close(),
+  };
+}
+
+/** The same bytes, unpacked if they are gzip. */
+export async function unpacked(source: ByteSource, file: string): Promise<ByteSource> {
+  const peek = new Uint8Array(GZIP_MAGIC.length);
+  let length = 0;
+  for (let got = 1; got > 0 && length < peek.length; length += got) got = await source.read(peek.subarray(length));
+  const head = chunkSource([peek.subarray(0, length)].values());
+  const whole: ByteSource = {
+    read: async (into: Uint8Array): Promise<number> => (await head.read(into)) || source.read(into),
+    close: (): Promise<void> => source.close(),
+  };
+  const isGzip = GZIP_MAGIC.every((byte: number, index: number): boolean => peek[index] === byte);
+  return isGzip ? gunzipped(whole, file) : whole;
+}
+
+async function gunzipped(source: ByteSource, file: string): Promise<ByteSource> {
+  const { createGunzip } = await import('node:zlib');
+  const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
+  const feed = async (): Promise<void> => {
+    const packed = new Uint8Array(CHUNK_BYTES);
+    for (let length = await source.read(packed); length > 0 && !gunzip.destroyed; length = await source.read(packed)) {
+      await new Promise((taken: (error: unknown) => void): boolean => gunzip.write(packed.subarray(0, length), taken));
+    }
+    gunzip.end();
+  };
+  feed().catch((error: Error): unknown => gunzip.destroy(error));
+  const plain = chunkSource(gunzip[Symbol.asyncIterator]());
+  const refuse = (error: Error): never => {
+    if (!systemCode(error)?.startsWith('Z_')) throw error;
+    return fail('capture', `the gzip data is damaged or cut short (${error.message}); copy the file again`, { file });
+  };
+  return {
+    read: (into: Uint8Array): Promise<number> => plain.read(into).catch(refuse),
+    close(): Promise<void> {
+      gunzip.destroy();
+      return source.close();
+    },
+  };
+}

@@ -1,0 +1,114 @@
+import { LIMITS } from '../base/limits.js';
+import { grouped } from '../base/wording.js';
+import { LINK_TYPE } from '../wire/link-types.js';
+import { decodeErfRecord } from './erf-reader.js';
+import { BLOCK, BLOCK_TYPE, INTERFACE, PACKET, SECTION, SIMPLE_PACKET } from './pcapng.js';
+import { PcapngInterface } from './pcapng-interface.js';
+import type { CaptureFormat, CaptureRecord, Decoder, Input } from './record.js';
+
+export function looksLikePcapng({ view, end }: Input): boolean {
+  return end >= 4 && view.getUint32(BLOCK.type) === BLOCK_TYPE.section;
+}
+
+export class PcapngDecoder implements Decoder {
+  readonly format: CaptureFormat = 'pcapng';
+  private littleEndian = true;
+  private interfaces: PcapngInterface[] = [];
+  /** The last timestamp. A simple packet block has none, and takes this one. */
+  private timeHigh = 0;
+  private timeLow = 0;
+  private timeSource: PcapngInterface | undefined;
+
+  next(input: Input, record: CaptureRecord): boolean {
+    while (input.holds(BLOCK.shortest)) {
+      const { view, at } = input;
+      const type = view.getUint32(at + BLOCK.type, this.littleEndian);
+      if (type === BLOCK_TYPE.section) this.startSection(input);
+      const length = view.getUint32(at + BLOCK.length, this.littleEndian);
+      if (length < BLOCK.shortest || length % 4 !== 0) {
+        input.damaged(`a pcapng block has the length ${length}, expected a multiple of 4 from ${BLOCK.shortest} up`);
+      }
+      if (!input.holds(length)) break;
+      const repeated = view.getUint32(at + length - BLOCK.trailerLength, this.littleEndian);
+      if (repeated !== length)
+        input.damaged(`a pcapng block starts with the length ${length} and ends with ${repeated}`);
+
+      let isPacket = false;
+      if (type === BLOCK_TYPE.packet || type === BLOCK_TYPE.oldPacket)
+        isPacket = this.readPacket(input, type, length, record);
+      else if (type === BLOCK_TYPE.simplePacket) isPacket = this.readSimplePacket(input, length, record);
+      else if (type === BLOCK_TYPE.interface) this.addInterface(input, length);
+      input.at += length;
+      if (isPacket) return true;
+    }
+    return false;
+  }
+
+  private startSection(input: Input): void {
+    const at = input.at + SECTION.byteOrder;
+    this.littleEndian = input.view.getUint32(at, true) === SECTION.byteOrderMagic;
+    if (input.view.getUint32(at, this.littleEndian) !== SECTION.byteOrderMagic) {
+      input.damaged('a pcapng section header lacks its byte-order mark');
+    }
+    this.interfaces = [];
+  }
+
+  private addInterface(input: Input, length: number): void {
+    requireRoom(input, length, INTERFACE.options);
+    if (this.interfaces.length === LIMITS.interfaces) {
+      input.damaged(`a pcapng section describes more interfaces than the limit of ${grouped(LIMITS.interfaces)}`);
+    }
+    this.interfaces.push(new PcapngInterface(input, length, this.littleEndian));
+  }
+
+  private readPacket(input: Input, type: number, length: number, record: CaptureRecord): boolean {
+    const { view, at } = input;
+    const { littleEndian } = this;
+    requireRoom(input, length, PACKET.frame);
+    const index =
+      type === BLOCK_TYPE.packet
+        ? view.getUint32(at + PACKET.interface, littleEndian)
+        : view.getUint16(at + PACKET.interface, littleEndian);
+    const captured = view.getUint32(at + PACKET.capturedLength, littleEndian);
+    requireRoom(input, length, PACKET.frame + captured);
+    this.timeHigh = view.getUint32(at + PACKET.timeHigh, littleEndian);
+    this.timeLow = view.getUint32(at + PACKET.timeLow, littleEndian);
+    this.timeSource = this.interfaceAt(input, index);
+    record.start = at + PACKET.frame;
+    record.capturedLength = captured;
+    record.wireLength = Math.max(captured, view.getUint32(at + PACKET.wireLength, littleEndian));
+    return this.complete(input, index, record);
+  }
+
+  private readSimplePacket(input: Input, length: number, record: CaptureRecord): boolean {
+    requireRoom(input, length, SIMPLE_PACKET.frame);
+    const room = length - SIMPLE_PACKET.frame - BLOCK.trailerLength;
+    record.start = input.at + SIMPLE_PACKET.frame;
+    record.wireLength = input.view.getUint32(input.at + SIMPLE_PACKET.wireLength, this.littleEndian);
+    record.capturedLength = Math.min(record.wireLength, room, this.interfaceAt(input, 0).snapLength || room);
+    return this.complete(input, 0, record);
+  }
+
+  private interfaceAt(input: Input, index: number): PcapngInterface {
+    if (index < this.interfaces.length) return this.interfaces[index];
+    return input.damaged(
+      `a packet names interface ${index}, but only ${this.interfaces.length} are described before it`,
+    );
+  }
+
+  private complete(input: Input, index: number, record: CaptureRecord): boolean {
+    const source = this.interfaces[index];
+    if (source.linkType === LINK_TYPE.erf) return decodeErfRecord(input, record.start, record.capturedLength, record);
+    (this.timeSource ?? source).setTime(record, this.timeHigh, this.timeLow);
+    record.linkType = source.linkType;
+    record.fcsLength = source.fcsLength;
+    // One unnamed interface is what a conversion from pcap leaves. It says nothing about ports.
+    record.port = source.namedPort >= 0 || this.interfaces.length === 1 ? source.namedPort : index;
+    return true;
+  }
+}
+
+function requireRoom(input: Input, length: number, contentEnd: number): void {
+  const needed = contentEnd + BLOCK.trailerLength;
+  if (needed > length) input.damaged(`a pcapng block of ${length} bytes is too short for its content of ${needed}`);
+}

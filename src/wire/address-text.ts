@@ -1,0 +1,86 @@
+// Numbers and addresses as ASCII. Each writer returns the offset behind its text, and allocates nothing.
+import { latin1, read16, read32 } from './bytes.js';
+
+const ZERO = 0x30;
+const DOT = 0x2e;
+const COLON = 0x3a;
+const LETTER_A = 0x61;
+export const LONGEST_ADDRESS_TEXT = 45;
+
+/** For a whole number from 0 to 2^31 - 1, with leading zeros up to `width`. */
+export function writeDecimal(out: Uint8Array, at: number, value: number, width = 1): number {
+  let digits = 1;
+  for (let limit = 10; value >= limit; limit *= 10) digits++;
+  const end = at + Math.max(digits, width);
+  let rest = value | 0;
+  for (let index = end - 1; index >= at; index--) {
+    const tens = (rest / 10) | 0;
+    out[index] = ZERO + rest - tens * 10;
+    rest = tens;
+  }
+  return end;
+}
+
+/** For 32 bits, with leading zeros up to `width`. */
+export function writeHex(out: Uint8Array, at: number, value: number, width = 1): number {
+  const end = at + Math.max(width, (35 - Math.clz32(value)) >> 2);
+  let rest = value | 0;
+  for (let index = end - 1; index >= at; index--, rest >>>= 4) {
+    const digit = rest & 15;
+    out[index] = digit < 10 ? ZERO + digit : LETTER_A + digit - 10;
+  }
+  return end;
+}
+
+export function writeIpv4(out: Uint8Array, start: number, address: number): number {
+  let at = start;
+  for (let shift = 24; shift >= 0; shift -= 8) {
+    const octet = (address >>> shift) & 0xff;
+    if (octet >= 100) out[at++] = ZERO + ((octet / 100) | 0);
+    if (octet >= 10) out[at++] = ZERO + (((octet / 10) | 0) % 10);
+    out[at++] = ZERO + (octet % 10);
+    if (shift > 0) out[at++] = DOT;
+  }
+  return at;
+}
+
+/** The 16 bytes at `from` in their shortest form, as inet_ntop and Wireshark write it. */
+export function writeIpv6(out: Uint8Array, start: number, bytes: Uint8Array, from: number): number {
+  let gapStart = -1;
+  let gapLength = 1;
+  for (let word = 0, run = 0; word < 8; word++) {
+    run = read16(bytes, from + 2 * word) === 0 ? run + 1 : 0;
+    if (run > gapLength) {
+      gapStart = word - run + 1;
+      gapLength = run;
+    }
+  }
+  const endsInIpv4 = gapStart === 0 && (gapLength === 6 || (gapLength === 5 && read16(bytes, from + 10) === 0xffff));
+  let at = start;
+  for (let word = 0; word < 8; word++) {
+    if (word === gapStart) {
+      out[at++] = COLON;
+      word += gapLength - 1;
+      if (word === 7) out[at++] = COLON;
+      continue;
+    }
+    if (word > 0) out[at++] = COLON;
+    if (word === 6 && endsInIpv4) return writeIpv4(out, at, read32(bytes, from + 12));
+    at = writeHex(out, at, read16(bytes, from + 2 * word));
+  }
+  return at;
+}
+
+/** The address of 4 or 16 bytes at `from`. */
+export function writeAddress(out: Uint8Array, at: number, bytes: Uint8Array, from: number, length: number): number {
+  return length === 4 ? writeIpv4(out, at, read32(bytes, from)) : writeIpv6(out, at, bytes, from);
+}
+
+export function addressText(bytes: Uint8Array, from = 0, length: number = bytes.length): string {
+  const out = new Uint8Array(LONGEST_ADDRESS_TEXT);
+  return latin1(out, 0, writeAddress(out, 0, bytes, from, length));
+}
+
+export function ipv4Text(address: number): string {
+  return `${address >>> 24}.${(address >>> 16) & 0xff}.${(address >>> 8) & 0xff}.${address & 0xff}`;
+}

@@ -1,0 +1,79 @@
+import { read16, write16 } from './bytes.js';
+
+export const ETHERNET = { destination: 0, source: 6, type: 12, headerLength: 14 } as const;
+export const ETHER_TYPE = { ipv4: 0x0800, ipv6: 0x86dd, vlan: 0x8100 } as const;
+export const MAC_LENGTH = 6;
+export const TAG_LENGTH = 4;
+export const FCS_LENGTH = 4;
+/** Without the FCS. */
+export const SHORTEST_FRAME = 60;
+
+const TAG_TYPES: readonly number[] = [ETHER_TYPE.vlan, 0x88a8, 0x9100, 0x9200];
+const MPLS_TYPES: readonly number[] = [0x8847, 0x8848];
+const LARGEST_802_3_LENGTH = 1500;
+const SNAP = { signature: 0xaaaa, type: 6, headerLength: 8 } as const;
+const PPPOE = { etherType: 0x8864, length: 4, protocol: 6, headerLength: 8 } as const;
+export const PPP_PROTOCOL = { ipv4: 0x0021, ipv6: 0x0057 } as const;
+
+/** What lies between a frame's MAC addresses and its IP header. Offsets are -1 for fields that it lacks. */
+export interface LinkHeader {
+  readonly ipStart: number;
+  /** The field that says IPv4 or IPv6. MPLS has none. */
+  readonly typeAt: number;
+  /** A length that includes the IP packet, as in PPPoE and 802.3. */
+  readonly lengthAt: number;
+}
+
+/** Passes over tags, labels, SNAP and PPPoE. Undefined when the frame does not carry IP. */
+export function findIpHeader(frame: Uint8Array): LinkHeader | undefined {
+  let lengthAt = -1;
+  for (let typeAt: number = ETHERNET.type; typeAt + 2 <= frame.length; ) {
+    const type = read16(frame, typeAt);
+    const next = typeAt + 2;
+    if (type === ETHER_TYPE.ipv4 || type === ETHER_TYPE.ipv6) return { ipStart: next, typeAt, lengthAt };
+    if (MPLS_TYPES.includes(type)) return behindLabels(frame, next);
+    if (type === PPPOE.etherType) return behindPppoe(frame, next);
+    if (TAG_TYPES.includes(type)) {
+      typeAt += TAG_LENGTH;
+    } else if (type <= LARGEST_802_3_LENGTH && read16(frame, next) === SNAP.signature) {
+      lengthAt = typeAt;
+      typeAt = next + SNAP.type;
+    } else {
+      break;
+    }
+  }
+  return undefined;
+}
+
+function behindLabels(frame: Uint8Array, start: number): LinkHeader | undefined {
+  for (let at = start; at + 4 < frame.length; at += 4) {
+    const isBottomOfStack = (frame[at + 2] & 1) === 1;
+    if (!isBottomOfStack) continue;
+    const version = frame[at + 4] >> 4;
+    return version === 4 || version === 6 ? { ipStart: at + 4, typeAt: -1, lengthAt: -1 } : undefined;
+  }
+  return undefined;
+}
+
+function behindPppoe(frame: Uint8Array, start: number): LinkHeader | undefined {
+  const typeAt = start + PPPOE.protocol;
+  const protocol = read16(frame, typeAt);
+  if (protocol !== PPP_PROTOCOL.ipv4 && protocol !== PPP_PROTOCOL.ipv6) return undefined;
+  return { ipStart: start + PPPOE.headerLength, typeAt, lengthAt: start + PPPOE.length };
+}
+
+/** Changes an EtherType or PPP protocol field from IPv4 to IPv6. Any other value stays. */
+export function retypeAsIpv6(frame: Uint8Array, typeAt: number): void {
+  const type = read16(frame, typeAt);
+  if (type === ETHER_TYPE.ipv4) write16(frame, typeAt, ETHER_TYPE.ipv6);
+  if (type === PPP_PROTOCOL.ipv4) write16(frame, typeAt, PPP_PROTOCOL.ipv6);
+}
+
+export function isTagType(type: number): boolean {
+  return TAG_TYPES.includes(type);
+}
+
+/** The id in the frame's outermost tag, or -1. */
+export function outerVlan(frame: Uint8Array): number {
+  return isTagType(read16(frame, ETHERNET.type)) ? read16(frame, ETHERNET.headerLength) & 0x0fff : -1;
+}
