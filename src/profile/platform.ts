@@ -1,0 +1,76 @@
+import { fail, type Notify } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { findYamlFile } from './find-file.js';
+import { gatewayMac, type LinkOverride } from './link-override.js';
+import { ipv4Address, macAddress } from './shapes/addresses.js';
+import { documentOf, hasTopKey, mapping, type ValueOf } from './shapes/mapping.js';
+import { vlanId, whole } from './shapes/scalars.js';
+import { about, ignored, listOf, type Shape } from './shapes/shape.js';
+import { Findings } from './yaml/findings.js';
+import { readYamlFile } from './yaml/read-file.js';
+
+/** What bp-sim uses of TRex's platform file, `--cfg`. */
+export interface Platform {
+  readonly file: string;
+  readonly ports: number | undefined;
+  readonly threadsPerPair: number | undefined;
+  readonly portLinks: readonly LinkOverride[];
+}
+
+const hardware: Shape<true> = ignored('it concerns hardware');
+
+const HARDWARE_KEYS: readonly string[] = [
+  ...['version', 'prefix', 'platform', 'memory', 'new_memory', 'limit_memory', 'port_bandwidth_gb', 'port_mtu'],
+  ...['enable_zmq_pub', 'zmq_pub_port', 'zmq_rpc_port', 'telnet_port', 'low_end', 'low_end_core', 'services_core'],
+  ...['stack', 'rx_desc', 'tx_desc', 'ext_dpdk_opt', 'dpdk_devargs', 'interfaces_vdevs', 'interface_mask', 'tw'],
+];
+
+const portInfo = mapping({
+  dest_mac: about('The destination MAC of packets that leave by this port', macAddress),
+  src_mac: about('Their source MAC', macAddress),
+  vlan: about('Their VLAN tag', vlanId),
+  default_gw: about('Gives the destination MAC when dest_mac does not', ipv4Address),
+  ip: ignored('nothing is resolved on a link'),
+});
+
+const platform = mapping({
+  port_limit: about('How many ports', whole(2, 2 * LIMITS.threads)),
+  interfaces: about('Their number is the number of ports, unless port_limit is set', listOf(hardware)),
+  c: about('Threads for each port pair', whole(1, LIMITS.threads)),
+  port_info: about('One entry for each port', listOf(portInfo)),
+  ...(Object.fromEntries(HARDWARE_KEYS.map((key: string): [string, Shape<true>] => [key, hardware])) as object),
+});
+
+export const platformDocument: Shape<ValueOf<typeof platform>> = documentOf(platform);
+
+export async function readPlatformFile(name: string, notify: Notify): Promise<Platform> {
+  const file = findYamlFile(name, notify);
+  const findings = new Findings(notify);
+  const { root } = await readYamlFile(file, 'platform file', findings);
+  if (hasTopKey(root, ['cap_info', 'groups'])) {
+    fail(
+      'profile',
+      'this is not a platform file; give a profile with -f and a client file with --client_cfg',
+      root.location,
+    );
+  }
+  const section = platformDocument.read(root, 'platform file', findings);
+  const ports = section?.values.port_limit ?? section?.values.interfaces?.length;
+  if (section && ports !== undefined && (ports === 0 || ports % 2 === 1)) {
+    const key = section.has('port_limit') ? 'port_limit' : 'interfaces';
+    findings.error(
+      section.at(key),
+      `${key}: found ${ports}, expected an even number of ports, since they come in pairs`,
+    );
+  }
+  const portLinks = (section?.values.port_info ?? []).map(
+    (port: ValueOf<typeof portInfo>): LinkOverride => ({
+      destination:
+        port.values.dest_mac ?? gatewayMac('default_gw', port.values.default_gw, port.at('default_gw'), findings),
+      source: port.values.src_mac,
+      // TRex writes 0 for a port without a tag.
+      vlan: port.values.vlan || undefined,
+    }),
+  );
+  return findings.settle({ file, ports, threadsPerPair: section?.values.c, portLinks });
+}

@@ -1,0 +1,100 @@
+import type { Location } from '../../base/errors.js';
+import { nearest } from '../../base/nearest.js';
+import { listed, quoted } from '../../base/wording.js';
+import type { Findings } from '../yaml/findings.js';
+import type { Entry, Node } from '../yaml/tree.js';
+import { type JsonSchema, refuse, type Shape } from './shape.js';
+
+export type Keys = Readonly<Record<string, Shape<unknown>>>;
+export type ValueOf<S> = S extends Shape<infer T> ? T : never;
+
+/** A mapping that has been read. A key whose value was wrong is there, but has no value. */
+export class Section<K extends Keys> {
+  readonly values: { [Key in keyof K]?: ValueOf<K[Key]> } = {};
+  readonly locations: { [Key in keyof K]?: Location } = {};
+
+  constructor(
+    readonly location: Location,
+    private readonly keys: K,
+    private readonly findings: Findings,
+  ) {}
+
+  has(key: keyof K & string): boolean {
+    return key in this.locations;
+  }
+
+  /** Where the key's value stands, or else the mapping. */
+  at(key: keyof K & string): Location {
+    return this.locations[key] ?? this.location;
+  }
+
+  /** The key's value, and an error if the key is not there. */
+  require<Key extends keyof K & string>(key: Key): ValueOf<K[Key]> | undefined {
+    if (!this.has(key)) this.findings.error(this.location, `${key} is missing, expected ${this.keys[key].expected}`);
+    return this.values[key];
+  }
+}
+
+/** Unknown keys draw a warning. `required` keys must be there. */
+export function mapping<K extends Keys>(keys: K, required: readonly (keyof K & string)[] = []): Shape<Section<K>> {
+  const names = Object.keys(keys);
+  const expected = `a mapping with keys such as ${listed((required.length > 0 ? required : names).slice(0, 3), 'and')}`;
+  const read = (node: Node, name: string, findings: Findings): Section<K> | undefined => {
+    if (node.kind !== 'mapping') return refuse(node, name, expected, findings);
+    const section = new Section(node.location, keys, findings);
+    for (const [key, entry] of node.entries) {
+      if (!Object.hasOwn(keys, key)) {
+        reportUnknown(key, entry, names, findings);
+      } else if (entry.value.kind === 'scalar' && entry.value.text === '' && !required.includes(key)) {
+        findings.warn(entry.keyLocation, `${key} has no value, and counts as not set`);
+      } else {
+        section.locations[key as keyof K] = entry.value.kind === 'scalar' ? entry.value.location : entry.keyLocation;
+        section.values[key as keyof K] = keys[key].read(entry.value, key, findings) as ValueOf<K[keyof K]>;
+      }
+    }
+    for (const key of required) section.require(key);
+    return section;
+  };
+  const properties = Object.fromEntries(names.map((key: string): [string, JsonSchema] => [key, keys[key].schema]));
+  const schema = { type: 'object', properties, ...(required.length > 0 && { required }), additionalProperties: false };
+  return { expected, schema, read };
+}
+
+function reportUnknown(key: string, { keyLocation, value }: Entry, known: readonly string[], findings: Findings): void {
+  // Within braces, "cps: 1,500" is cps 1 and a key 500, and "w:2" is one key. To go on would misread them.
+  const isBare = value.kind === 'scalar' && value.text === '';
+  if (isBare && /^\d/.test(key)) {
+    findings.error(
+      keyLocation,
+      `found ${quoted(key)} after a comma, expected a key; write numbers without commas, as 1500 or 1.5`,
+    );
+  } else if (isBare && /[:=]/.test(key)) {
+    findings.error(keyLocation, `found ${quoted(key)}, expected "KEY: VALUE" with a space after the colon`);
+  } else {
+    findings.warn(
+      keyLocation,
+      `unknown key ${quoted(key)} is ignored; the nearest known key here is ${nearest(key, known)}`,
+    );
+  }
+}
+
+/** TRex's files are a list of one mapping. A bare mapping is taken too. */
+export function documentOf<T>(body: Shape<T>): Shape<T> {
+  const read = (node: Node, key: string, findings: Findings): T | undefined => {
+    if (node.kind !== 'list' || node.items.length === 0) return body.read(node, key, findings);
+    if (node.items.length === 1) return body.read(node.items[0], key, findings);
+    return findings.error(
+      node.items[1].location,
+      `found a second list item, expected one ${key}; remove this "-" or indent it`,
+    );
+  };
+  const reference = { $ref: '#/definitions/body' };
+  const list = { type: 'array', items: reference, minItems: 1, maxItems: 1 };
+  return { expected: body.expected, schema: { anyOf: [list, reference], definitions: { body: body.schema } }, read };
+}
+
+/** Whether the document's top mapping has one of these keys. */
+export function hasTopKey(root: Node, keys: readonly string[]): boolean {
+  const top = root.kind === 'list' ? root.items[0] : root;
+  return top?.kind === 'mapping' && keys.some((key: string): boolean => top.entries.has(key));
+}

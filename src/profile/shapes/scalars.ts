@@ -1,0 +1,80 @@
+import { parseNumber } from '../../base/numbers.js';
+import { listed } from '../../base/wording.js';
+import type { Findings } from '../yaml/findings.js';
+import type { Node, Scalar } from '../yaml/tree.js';
+import { refuse, type Shape, scalar } from './shape.js';
+
+const TRUE_WORDS: readonly string[] = ['true', 'yes', 'on', 'y', '1'];
+const FALSE_WORDS: readonly string[] = ['false', 'no', 'off', 'n', '0'];
+
+export function numberHint(text: string): string | undefined {
+  if (/^\d+,\d/.test(text)) return 'a comma may mark thousands or decimals, so write 1500 or 1.5';
+  if (/^\d+(?:[\s'’.]\d{3})+(?:[.,]\d+)?$/.test(text) && parseNumber(text) === undefined)
+    return 'write it without thousands separators';
+  return /^[\d.]+\s*[a-zµμ%]+$/i.test(text) && parseNumber(text) === undefined ? 'write it without a unit' : undefined;
+}
+
+function numberWhere(
+  expected: string,
+  schema: Record<string, unknown>,
+  isAllowed: (value: number) => boolean,
+): Shape<number> {
+  const parse = (text: string): number | undefined => {
+    const value = parseNumber(text);
+    return value !== undefined && isAllowed(value) ? Math.abs(value) : undefined;
+  };
+  return scalar(expected, schema, parse, numberHint);
+}
+
+/** 0 or more. `what` is like "a number of seconds". */
+export function amount(what: string): Shape<number> {
+  return numberWhere(`${what}, 0 or more`, { type: 'number', minimum: 0 }, (value: number): boolean => value >= 0);
+}
+
+export function between(what: string, minimum: number, maximum: number): Shape<number> {
+  const isAllowed = (value: number): boolean => value >= minimum && value <= maximum;
+  return numberWhere(`${what} from ${minimum} to ${maximum}`, { type: 'number', minimum, maximum }, isAllowed);
+}
+
+export function whole(minimum: number, maximum = 0xffff_ffff): Shape<number> {
+  const isAllowed = (value: number): boolean => Number.isInteger(value) && value >= minimum && value <= maximum;
+  return numberWhere(`a whole number from ${minimum} to ${maximum}`, { type: 'integer', minimum, maximum }, isAllowed);
+}
+
+export function parseFlag(text: string): boolean | undefined {
+  const word = text.toLowerCase();
+  if (TRUE_WORDS.includes(word)) return true;
+  return FALSE_WORDS.includes(word) ? false : undefined;
+}
+
+export const flag: Shape<boolean> = scalar(
+  'true or false',
+  {
+    anyOf: [
+      { type: 'boolean' },
+      { enum: [0, 1] },
+      { type: 'string', pattern: '^([Yy]es|YES|[Nn]o|NO|[Oo]n|ON|[Oo]ff|OFF)$' },
+    ],
+  },
+  parseFlag,
+);
+
+export function oneOf<const Word extends string>(words: readonly Word[]): Shape<Word> {
+  const parse = (text: string): Word | undefined => words.find((word: Word): boolean => word === text.toLowerCase());
+  return scalar(listed(words, 'or'), { enum: words }, parse);
+}
+
+export const label: Shape<string> = scalar(
+  'a name',
+  { type: ['string', 'number'] },
+  (text: string): string | undefined => text || undefined,
+);
+
+export const fileName: Shape<Scalar> = {
+  expected: "a capture file's path",
+  schema: { type: 'string' },
+  read: (node: Node, key: string, findings: Findings): Scalar | undefined =>
+    node.kind === 'scalar' && node.text !== '' ? node : refuse(node, key, fileName.expected, findings),
+};
+
+export const vlanId: Shape<number> = whole(0, 4095);

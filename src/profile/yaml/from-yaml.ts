@@ -1,0 +1,96 @@
+import { isAlias, isMap, isScalar, type ParsedNode, type YAMLMap, type Scalar as YamlScalar } from 'yaml';
+import { fail, type Location } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { grouped } from '../../base/wording.js';
+import type { Findings } from './findings.js';
+import type { Entry, Mapping, Node, Scalar } from './tree.js';
+
+const MERGE_KEY = '<<';
+/** A backslash that is not one of the escapes that programs write. */
+const TYPED_BACKSLASH = /\\(?![\\"/\n]|u[0-9a-fA-F]{4}|x[0-9a-fA-F]{2})/;
+
+/** Turns the library's nodes into ours. Aliases share their anchor's node, but count in full towards the limit. */
+export class TreeBuilder {
+  private readonly anchors: Map<string, { node: Node; size: number }> = new Map();
+  private size = 0;
+
+  constructor(
+    private readonly source: string,
+    private readonly locate: (offset: number) => Location,
+    private readonly findings: Findings,
+  ) {}
+
+  /** `fallbackOffset` locates a value that was left out. */
+  build(parsed: ParsedNode | null, fallbackOffset = 0): Node {
+    const location = this.locate(parsed?.range[0] ?? fallbackOffset);
+    if (parsed === null) return { kind: 'scalar', text: '', location };
+    if (isAlias(parsed)) return this.resolve(parsed.source, location);
+    const before = this.size;
+    this.count(1, location);
+    let node: Node;
+    if (isScalar(parsed)) node = this.buildScalar(parsed, location);
+    else if (isMap(parsed)) node = this.buildMapping(parsed, location);
+    else
+      node = {
+        kind: 'list',
+        items: parsed.items.map((item: ParsedNode): Node => this.build(item.range ? item : null, parsed.range[0])),
+        location,
+      };
+    if (parsed.anchor) this.anchors.set(parsed.anchor, { node, size: this.size - before });
+    return node;
+  }
+
+  private resolve(name: string, location: Location): Node {
+    const anchor = this.anchors.get(name);
+    if (!anchor)
+      return fail('profile', `the alias *${name} has no finished anchor before it; define &${name} first`, location);
+    this.count(anchor.size, location);
+    return anchor.node;
+  }
+
+  private count(values: number, location: Location): void {
+    this.size += values;
+    if (this.size <= LIMITS.yamlValues) return;
+    const limit = `more than the limit of ${grouped(LIMITS.yamlValues)} values, with aliases expanded`;
+    fail('limit', `${limit}; use fewer aliases or split the file`, location);
+  }
+
+  private buildScalar(parsed: YamlScalar.Parsed, location: Location): Scalar {
+    const text = typeof parsed.value === 'string' ? parsed.value : parsed.source;
+    if (parsed.type === 'PLAIN' && /^(?:~|null|Null|NULL)$/.test(text)) return { kind: 'scalar', text: '', location };
+    const typed = parsed.type === 'QUOTE_DOUBLE' ? this.source.slice(parsed.range[0] + 1, parsed.range[1] - 1) : '';
+    if (TYPED_BACKSLASH.test(typed.replaceAll('\\\\', ''))) return { kind: 'scalar', text: typed, location };
+    return { kind: 'scalar', text, verbatim: typed.includes('\\') ? typed : undefined, location };
+  }
+
+  private buildMapping(parsed: YAMLMap.Parsed, location: Location): Mapping {
+    const own = new Map<string, Entry>();
+    const merged = new Map<string, Entry>();
+    for (const pair of parsed.items) {
+      const key = this.build(pair.key, parsed.range[0]);
+      const value = this.build(pair.value, pair.key?.range[1] ?? parsed.range[0]);
+      if (key.kind !== 'scalar') {
+        this.findings.error(key.location, `found a ${key.kind} in place of a key, expected a name; check the brackets`);
+      } else if (key.text === MERGE_KEY) {
+        this.merge(value, merged);
+      } else {
+        const earlier = own.get(key.text)?.keyLocation.line;
+        if (earlier)
+          this.findings.warn(key.location, `${key.text} is also set on line ${earlier}; the last value counts`);
+        own.set(key.text, { keyLocation: key.location, value });
+      }
+    }
+    return { kind: 'mapping', entries: merged.size > 0 ? new Map([...merged, ...own]) : own, location };
+  }
+
+  /** Of several merged mappings the first wins. */
+  private merge(value: Node, merged: Map<string, Entry>): void {
+    for (const source of value.kind === 'list' ? value.items : [value]) {
+      if (source.kind !== 'mapping') {
+        this.findings.error(source.location, `${MERGE_KEY}: found a ${source.kind}, expected an alias of a mapping`);
+        continue;
+      }
+      for (const [key, entry] of source.entries) if (!merged.has(key)) merged.set(key, entry);
+    }
+  }
+}

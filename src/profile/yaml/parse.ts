@@ -1,0 +1,99 @@
+import { Composer, type CST, type Document, Lexer, LineCounter, Parser, type YAMLError } from 'yaml';
+import { fail, type Location } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { grouped, quoted } from '../../base/wording.js';
+import type { Findings } from './findings.js';
+import { TreeBuilder } from './from-yaml.js';
+import type { Node } from './tree.js';
+
+type Locate = (offset: number) => Location;
+
+/** Syntax errors after the first few follow from those. */
+const SYNTAX_ERRORS_SHOWN = 5;
+
+/** Throws for bad syntax, since nothing behind it can be trusted. */
+export function parseYaml(text: string, file: string, findings: Findings): Node {
+  const lines = new LineCounter();
+  const locate = (offset: number): Location => {
+    const { line, col } = lines.linePos(offset);
+    return { file, line: Math.max(1, line), column: col };
+  };
+  const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
+  const documents = [...composer.compose(tokenise(text, lines, locate), true, text.length)];
+  // A backslash in a quoted Windows path is no mistake: the path is taken as it was typed.
+  const errors = documents
+    .flatMap((document: Document.Parsed): YAMLError[] => document.errors)
+    .filter((error: YAMLError): boolean => error.code !== 'BAD_DQ_ESCAPE');
+  if (errors.length > 0) {
+    explainSyntax(text, file, errors, locate, findings);
+    return findings.settle<Node>(undefined);
+  }
+  const builder = new TreeBuilder(text, locate, findings);
+  const trees = documents.map((document: Document.Parsed): Node => builder.build(document.contents));
+  const [first, second] = trees.filter((tree: Node): boolean => tree.kind !== 'scalar' || tree.text !== '');
+  if (second) findings.error(second.location, 'a second YAML document starts here; keep one in each file');
+  return first ?? trees[0];
+}
+
+/** Checks the limits as it goes, before the recursive part of the library sees the text. */
+function tokenise(text: string, lines: LineCounter, locate: Locate): CST.Token[] {
+  const parser = new Parser(lines.addNewLine);
+  const tokens: CST.Token[] = [];
+  let count = 0;
+  lines.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    for (const token of parser.next(lexeme)) tokens.push(token);
+    if (parser.stack.length > LIMITS.yamlDepth) {
+      fail(
+        'limit',
+        `nested deeper than the limit of ${LIMITS.yamlDepth} levels; check the brackets`,
+        locate(parser.offset),
+      );
+    }
+    if (++count > LIMITS.yamlTokens) {
+      fail(
+        'limit',
+        `more than the limit of ${grouped(LIMITS.yamlTokens)} YAML tokens; split the file`,
+        locate(parser.offset),
+      );
+    }
+  }
+  return [...tokens, ...parser.end()];
+}
+
+/** Names the usual typing mistakes in plain words, and falls back on the library's message. */
+function explainSyntax(text: string, file: string, errors: YAMLError[], locate: Locate, findings: Findings): void {
+  const lines = text.split('\n');
+  let isExplained = false;
+  for (const [index, line] of lines.entries()) {
+    const mistake = typingMistake(line);
+    if (mistake) findings.error({ file, line: index + 1, column: mistake.column }, mistake.message);
+    isExplained ||= mistake !== undefined;
+  }
+  if (isExplained) return;
+  let lastLine: number | undefined;
+  for (const error of errors.slice(0, SYNTAX_ERRORS_SHOWN)) {
+    const location = locate(error.pos[0]);
+    if (location.line === lastLine) continue;
+    lastLine = location.line;
+    const near = quoted(lines[(location.line ?? 1) - 1].trim());
+    findings.error(
+      location,
+      `not valid YAML at ${near}: ${error.message}. Check the indentation and quotes here and on the next line`,
+    );
+  }
+}
+
+function typingMistake(line: string): { column: number; message: string } | undefined {
+  if (/^ *\t\s*[^\s#]/.test(line)) {
+    return {
+      column: line.indexOf('\t') + 1,
+      message: 'this line is indented with a tab, whose width is unclear; indent with spaces',
+    };
+  }
+  const crowded = /^( *(?:- +)?)([a-z_]\w*) *(:(?=[^\s:])|=)/.exec(line);
+  if (!crowded) return undefined;
+  const [, indent, key, separator] = crowded;
+  const found = separator === '=' ? 'found "="' : 'found no space after the colon';
+  return { column: indent.length + 1, message: `${key}: ${found}, expected "${key}: VALUE"` };
+}
