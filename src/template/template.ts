@@ -115,6 +115,11 @@ export class TemplatePacket {
   get wireLength(): number {
     return Math.max(SHORTEST_FRAME, this.end);
   }
+
+  /** How much of that is written: less for a packet that the capture cut. */
+  get capturedLength(): number {
+    return this.end > this.frame.length ? this.frame.length : this.wireLength;
+  }
 }
 
 /** In seconds, the last packet's gap included. */
