@@ -49,4 +49,6 @@ export interface Engine {
   readonly batch: Batch;
   /** Does a bounded amount of work and leaves its packets, if any, in `batch`. False when none will follow them. */
   advance(): boolean;
+  /** How many flows a template has started so far. */
+  flowsStarted(template: number): number;
 }

@@ -8,6 +8,8 @@ import type { TimedTemplate, Timetable } from './timetable.js';
 export interface TemplateForecast {
   /** Flows a second. */
   readonly rate: number;
+  /** The part of `rate` that is kept up. Below 1 for repeating flows, whose own length adds to their cycle. */
+  readonly pace: number;
   readonly flows: number;
   /** How often each of its packets is sent. */
   readonly sends: Float64Array;
@@ -48,7 +50,7 @@ export function forecastRun(timetable: Timetable, duration: number, cutsOff: boo
     packets: sumOf(templates, (template: TemplateForecast): number => sumOf(template.sends, Number)),
     openFlows: sumOf(templates, (template: TemplateForecast): number => template.openFlows),
     stop: FIRST_TICK + duration,
-end: largestOf(templates, (template: TemplateForecast): number => template.end),
+    end: largestOf(templates, (template: TemplateForecast): number => template.end),
     ports: forecastPorts(timetable.templates, templates),
   };
 }
@@ -75,7 +77,8 @@ function forecastTemplate(
     else if (offset <= duration) sends[packet] = passesWithin(duration - offset);
   }
   const openFlows = limit === undefined ? Math.min(flows, Math.max(1, rate * span)) : flows;
-  return { rate, flows, sends, openFlows, span, end: FIRST_TICK + duration + (isCut || flows === 0 ? 0 : span) };
+  const pace = flows === 0 ? 0 : limit === undefined ? 1 : limit / rate / cycle;
+  return { rate, pace, flows, sends, openFlows, span, end: FIRST_TICK + duration + (isCut || flows === 0 ? 0 : span) };
 }
 
 function forecastPorts(

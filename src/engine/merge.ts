@@ -1,3 +1,4 @@
+import { sumOf } from '../base/numbers.js';
 import { BATCH_CAPACITY, Batch, type Engine } from './batch.js';
 
 /** The packets of several threads in time order, the lower thread first at a tie. */
@@ -15,6 +16,10 @@ export class MergedEngines implements Engine {
     this.times = new Float64Array(engines.length).fill(-1);
     this.hasMore = engines.map((): boolean => true);
     this.heap = [...engines.keys()];
+  }
+
+  flowsStarted(template: number): number {
+    return sumOf(this.engines, (engine: Engine): number => engine.flowsStarted(template));
   }
 
   advance(): boolean {

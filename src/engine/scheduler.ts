@@ -40,6 +40,10 @@ export class Scheduler implements Engine {
     this.tickTime = setup.firstTick;
   }
 
+  flowsStarted(template: number): number {
+    return this.setup.ticks.started(template);
+  }
+
   advance(): boolean {
     const { queue, batch, repeatLanes } = this;
     const { flows, ticks, period, stop, cutsOff, repeats } = this.setup;

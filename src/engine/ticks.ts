@@ -5,11 +5,12 @@ export const NO_FLOW = -1;
 const BUCKET_SIZE = 100;
 /** A template's fields. */
 const RATE = 0;
-const FLOWS_LEFT = 1;
+const LIMIT = 1;
 const LEVEL = 2;
 /** When it was last asked, or 0 for never. */
 const NOTED = 3;
-const STRIDE = 4;
+const STARTED = 4;
+const STRIDE = 5;
 
 /** Decides on each tick which template, if any, starts a flow. */
 export class Ticks {
@@ -23,9 +24,13 @@ export class Ticks {
     this.buckets = new Float64Array(kiloRates.length * STRIDE);
     for (const [template, kiloRate] of kiloRates.entries()) {
       this.buckets[template * STRIDE + RATE] = kiloRate * 1000;
-      this.buckets[template * STRIDE + FLOWS_LEFT] = limits[template];
+      this.buckets[template * STRIDE + LIMIT] = limits[template];
     }
     this.cursor = firstTemplate * STRIDE;
+  }
+
+  started(template: number): number {
+    return this.buckets[template * STRIDE + STARTED];
   }
 
   /** The template that starts a flow now, or `NO_FLOW`. */
@@ -35,7 +40,7 @@ export class Ticks {
     for (let looked = 0; looked < buckets.length; looked += STRIDE) {
       const at = this.cursor;
       this.cursor = at + STRIDE < buckets.length ? at + STRIDE : 0;
-      if (buckets[at + FLOWS_LEFT] === 0) continue;
+      if (buckets[at + STARTED] === buckets[at + LIMIT]) continue;
       isExhausted = false;
       const noted = buckets[at + NOTED];
       buckets[at + NOTED] = now;
@@ -44,7 +49,7 @@ export class Ticks {
         buckets[at + LEVEL] = level > 1 ? level - 1 : level;
         if (!(level > 1)) continue;
       }
-      buckets[at + FLOWS_LEFT]--;
+      buckets[at + STARTED]++;
       return (at / STRIDE) | 0;
     }
     this.isExhausted = isExhausted;

@@ -1,0 +1,41 @@
+import { printable, shortened } from '../../base/wording.js';
+
+/** Keeps the page's size bounded whatever the names are. */
+const LONGEST_TEXT = 300;
+
+/** Users' text, safe in an element or an attribute. */
+export function escaped(text: string): string {
+  return printable(shortened(text, LONGEST_TEXT)).replace(
+    /[&<>"']/g,
+    (character: string): string => `&#${character.charCodeAt(0)};`,
+  );
+}
+
+export interface BarRow {
+  /** HTML. */
+  readonly label: string;
+  /** Of the whole, from 0 to 1. */
+  readonly share: number;
+  /** An index into the page's palette. */
+  readonly colour: number;
+  readonly cells: readonly string[];
+}
+
+/** A table with a bar in each row. The first two headings are for the label and the bar. */
+export function barTable(headings: readonly string[], rows: readonly BarRow[]): string {
+  const largest = Math.max(Number.MIN_VALUE, ...rows.map((row: BarRow): number => row.share));
+  const head = headings.map((heading: string): string => `<th scope="col">${heading}</th>`).join('');
+  const body = rows.map(({ label, share, colour, cells }: BarRow): string => {
+    const bar = `<span class="track"><i style="width:${((100 * share) / largest).toFixed(1)}%;background:var(--colour-${colour})"></i></span>`;
+    const numbers = cells
+      .map((cell: string, index: number): string => `<td data-label="${headings[index + 2]}">${cell}</td>`)
+      .join('');
+    return `<tr><th scope="row">${label}</th><td class="share"><div>${bar}<span>${(100 * share).toFixed(1)}%</span></div></td>${numbers}</tr>`;
+  });
+  return `<table><thead><tr>${head}</tr></thead><tbody>${body.join('\n')}</tbody></table>`;
+}
+
+/** All arguments are HTML. */
+export function card(title: string, remark: string, content: string, isWide = false): string {
+  return `<section${isWide ? ' class="wide"' : ''}><h2>${title}</h2><p class="remark">${remark}</p>${content}</section>`;
+}

@@ -1,0 +1,76 @@
+import uPlot from 'uplot';
+import { rounded, scaled } from '../../../base/wording.js';
+
+const FONT = '12px system-ui, sans-serif';
+
+/** Read on each draw, so that a chart follows a change between light and dark. */
+export function themeColour(name: string): string {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+}
+
+export function secondsText(seconds: number): string {
+  return `${Number(seconds.toPrecision(9))} s`;
+}
+
+function axis(label: (value: number) => string): uPlot.Axis {
+  return {
+    font: FONT,
+    stroke: (): string => themeColour('faint'),
+    grid: { stroke: (): string => themeColour('grid'), width: 1 },
+    ticks: { show: false },
+    values: (_: uPlot, ticks: number[]): string[] => ticks.map(label),
+  };
+}
+
+export interface ChartPlan {
+  readonly element: HTMLElement;
+  readonly data: uPlot.AlignedData;
+  readonly series: uPlot.Series;
+  /** Whole numbers only on the y axis. */
+  readonly counts: boolean;
+  /** The end of the time axis, in seconds. */
+  readonly end: number;
+  readonly extra?: Partial<uPlot.Options>;
+}
+
+/** A chart against time that fills its element. All charts zoom together. */
+export function drawChart({ element, data, series, counts, end, extra }: ChartPlan): void {
+  const size = (): { width: number; height: number } => ({ width: element.clientWidth, height: element.clientHeight });
+  const wholeSteps = Array.from(
+    { length: 45 },
+    (_: unknown, step: number): number => [1, 2, 5][step % 3] * 10 ** Math.floor(step / 3),
+  );
+  const isZoomedOut = (plot: uPlot, from: number | null, to: number): boolean =>
+    from === null || (from <= plot.data[0][0] && to >= plot.data[0][plot.data[0].length - 1]);
+  const chart = new uPlot(
+    {
+      ...size(),
+      padding: [10, 16, 0, 0],
+      legend: { show: false },
+      cursor: { y: false, sync: { key: 'time' } },
+      scales: {
+        x: {
+          time: false,
+          range: (plot: uPlot, from: number, to: number): uPlot.Range.MinMax =>
+            isZoomedOut(plot, from, to) ? [0, end] : [from, to],
+        },
+        y: { range: (_: uPlot, _low: number, high: number): uPlot.Range.MinMax => [0, 1.08 * (high || 1)] },
+      },
+      axes: [
+        { ...axis(secondsText), size: 28, space: 64 },
+        {
+          ...axis((value: number): string => (value < 1000 ? rounded(value) : scaled(value, ''))),
+          size: 54,
+          space: 32,
+          ...(counts && { incrs: wholeSteps }),
+        },
+      ],
+      series: [{}, series],
+      ...extra,
+    },
+    data,
+    element,
+  );
+  new ResizeObserver((): void => chart.setSize(size())).observe(element);
+  matchMedia('(prefers-color-scheme: dark)').addEventListener('change', (): void => chart.redraw(true, true));
+}

@@ -1,0 +1,24 @@
+import type { CaptureFormat } from '../../capture/record.js';
+import type { Totals } from '../frames/meter.js';
+import type { Traffic } from '../frames/traffic.js';
+import { fileStats } from './file-stats.js';
+import { memoryBlock } from './memory-block.js';
+import { loadingLines, shortTable, wideTable } from './template-tables.js';
+
+/** What `-v` prints before the packets. At level 1 that is all. */
+export function openingText(
+  { templates, packets, simulation }: Traffic,
+  level: number,
+  multiplier: number,
+  format: CaptureFormat,
+): string {
+  const tables =
+    level === 1
+      ? [...wideTable(templates, multiplier, simulation.duration), ...memoryBlock(packets)]
+      : [...shortTable(templates, multiplier), '', ` Generating ${format} file ...`];
+  return [...loadingLines(templates), ...tables, ''].join('\n');
+}
+
+export function closingText(totals: Totals): string {
+  return ['', ...fileStats(totals), ''].join('\n');
+}
