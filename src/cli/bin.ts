@@ -1,0 +1,22 @@
+import { main } from './main.js';
+
+const interruption = new AbortController();
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+  // The abort removes unfinished files before it returns. Dying of the signal then tells the shell what happened.
+  process.once(signal, (): void => {
+    interruption.abort();
+    process.kill(process.pid, signal);
+  });
+}
+// A closed pipe is no fault, and any other failure also reaches the write that caused it.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', (): void => {});
+
+const environment = {
+  stdout: process.stdout,
+  stderr: process.stderr,
+  variables: process.env,
+  signal: interruption.signal,
+};
+void main(process.argv.slice(2), environment).then((code: number): void => {
+  process.exitCode = code;
+});

@@ -1,0 +1,64 @@
+// The flags of a live TRex, so that a pasted command line runs or is told why it cannot.
+import { type Command, Option } from 'commander';
+import { fail, type Notify } from '../base/errors.js';
+import { listed } from '../base/wording.js';
+
+export const HARDWARE_FLAGS: readonly string[] = [
+  '--iom <mode>',
+  '-k <seconds>',
+  '-w <seconds>',
+  '--no-key',
+  '--no-watchdog',
+  '--software',
+  '--checksum-offload',
+  '--allow-coredump',
+  '--arp-refresh-period <seconds>',
+  '--no-flow-control-change',
+  '--pm <factor>',
+  '--pubd',
+];
+
+export const DEVICE_FLAGS: readonly string[] = [
+  '-l [rate]',
+  '--l-pkt-mode [mode]',
+  '--lo',
+  '--lm [mask]',
+  '--rx-check [rate]',
+  '--hops [count]',
+  '--learn-mode [mode]',
+  '--learn-verify',
+];
+
+/** TRex spells these with one hyphen, which commander would read as several short flags. */
+const ONE_HYPHEN_FLAGS: readonly string[] = ['-pm', '-pubd'];
+/** Flags that TRex spells with an underscore are taken with a hyphen too. */
+const HYPHENATED = /^--(client-cfg|core-index)(?==|$)/;
+
+export function respell(argument: string): string {
+  if (ONE_HYPHEN_FLAGS.includes(argument)) return `-${argument}`;
+  return argument.replace(HYPHENATED, (_: string, name: string): string => `--${name.replace('-', '_')}`);
+}
+
+function nameOf(flags: string): string {
+  const [name] = flags.split(' ');
+  return ONE_HYPHEN_FLAGS.includes(name.slice(1)) ? name.slice(1) : name;
+}
+
+export function addLiveFlags(command: Command): void {
+  for (const flags of [...HARDWARE_FLAGS, ...DEVICE_FLAGS]) command.addOption(new Option(flags).hideHelp());
+}
+
+export function reviewLiveFlags(command: Command, notify: Notify): void {
+  const isGiven = (flags: string): boolean => command.getOptionValueSource(new Option(flags).attributeName()) === 'cli';
+  const refused = DEVICE_FLAGS.filter(isGiven).map(nameOf);
+  if (refused.length > 0) {
+    const why = 'latency, receive checks and NAT learning need a device under test, and are not simulated';
+    fail('usage', `${listed(refused, 'and')}: ${why}; leave ${refused.length > 1 ? 'them' : 'it'} out`);
+  }
+  const ignored = HARDWARE_FLAGS.filter(isGiven).map(nameOf);
+  if (ignored.length > 0)
+    notify({
+      level: 'note',
+      message: `ignoring ${listed(ignored, 'and')}, which only a live TRex's hardware or console uses`,
+    });
+}

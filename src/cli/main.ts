@@ -1,0 +1,97 @@
+import { Command, CommanderError } from 'commander';
+import { BpSimError, fail } from '../base/errors.js';
+import { nearest } from '../base/nearest.js';
+import { packageVersion } from '../base/package-files.js';
+import { quoted } from '../base/wording.js';
+import { checkRun } from '../run/check.js';
+import { addDiffFlags, diffCommand } from './diff-command.js';
+import { EXIT } from './exit-codes.js';
+import { addImportFlags, importCommand } from './import-command.js';
+import { respell } from './live-flags.js';
+import { runCommand } from './run-command.js';
+import { addRunFlags, readRunFlags } from './run-flags.js';
+import { type Environment, Terminal } from './terminal.js';
+
+const EXAMPLES = `
+Examples:
+  bp-sim -f dns.yaml -o out.erf -v 3                  the TRex manual's first example
+  bp-sim -f sfr_delay_10_1g.yaml -d 5 --report r.html a mix of 18 templates, as charts
+  bp-sim -f dns.yaml -o - --pcap | tshark -r -        straight into tshark
+  bp-sim import office.pcapng --out office            your own capture as a profile
+  bp-sim check office/profile.yaml -m 100             what a run would do
+  bp-sim -f dns.yaml --golden dns.pcap                a regression test
+
+Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
+
+type Action = (command: Command, terminal: Terminal) => Promise<number>;
+
+async function defaultAction(command: Command, terminal: Terminal): Promise<number> {
+  const [stray] = command.args;
+  if (stray === undefined && command.opts().version) {
+    await terminal.print([packageVersion()]);
+    return EXIT.success;
+  }
+  if (stray === undefined) return runCommand(readRunFlags(command, terminal), terminal);
+  const guess = /\.ya?ml$/i.test(stray) ? `-f ${stray}` : nearest(stray, ['check', 'diff', 'import']);
+  return fail('usage', `found ${quoted(stray)}, expected a flag or a command, such as ${guess}; see bp-sim --help`);
+}
+
+async function checkAction(command: Command, terminal: Terminal): Promise<number> {
+  await terminal.print(await checkRun(readRunFlags(command, terminal, command.args[0])));
+  return EXIT.success;
+}
+
+/** The command tree. `choose` is told which action the arguments select. */
+export function buildProgram({ stdout }: Environment, choose: (action: Action, command: Command) => void): Command {
+  const program = new Command('bp-sim')
+    .description('Replays the pcap templates of a TRex profile as many flows, and writes captures and tables.')
+    .usage('-f <profile> [flags]\n       bp-sim check|diff|import ...')
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ writeOut: (text: string): unknown => stdout.write(text), outputError: (): void => {} })
+    .addHelpText('after', EXAMPLES);
+  const bind = (command: Command, action: Action): Command => command.action((): void => choose(action, command));
+  const check = program.command('check').description('validate a profile, and say what a run would do');
+  bind(addRunFlags(check.argument('[profile]', 'the YAML profile; the flags are those of a run')), checkAction);
+  bind(addDiffFlags(program.command('diff')), diffCommand);
+  bind(addImportFlags(program.command('import')), importCommand);
+  addRunFlags(program)
+    .optionsGroup('Other:')
+    .option('--version', 'print the version')
+    .helpOption('-h, --help', 'print this help');
+  return bind(program.allowExcessArguments(), defaultAction);
+}
+
+/** The whole command. Returns its exit code. */
+export async function main(argv: readonly string[], environment: Environment): Promise<number> {
+  const terminal = new Terminal(environment);
+  try {
+    let start = async (): Promise<number> => EXIT.success;
+    const program = buildProgram(environment, (action: Action, command: Command): void => {
+      start = (): Promise<number> => action(command, terminal);
+    });
+    program.parse(argv.map(respell), { from: 'user' });
+    return await start();
+  } catch (error) {
+    return report(error, terminal);
+  }
+}
+
+function report(error: unknown, terminal: Terminal): number {
+  if (error instanceof CommanderError) {
+    if (error.exitCode === 0) return EXIT.success;
+    terminal.say('error', {
+      message: `${error.message.replace(/^error: /, '').replace('\n', ' ')}; see bp-sim --help`,
+    });
+  } else if (error instanceof BpSimError) {
+    for (const problem of error.problems) terminal.say('error', problem);
+  } else if (error instanceof RangeError && /allocation failed/i.test(error.message)) {
+    terminal.say('error', {
+      message: 'out of memory; lower -m, or spread the run over shards with -c and --core_index',
+    });
+  } else if (!terminal.environment.signal?.aborted) {
+    terminal.say('error', { message: 'this is a bug in bp-sim; please report it with the input and the lines below' });
+    terminal.environment.stderr.write(`${error instanceof Error ? error.stack : error}\n`);
+  }
+  return EXIT.trouble;
+}

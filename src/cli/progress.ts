@@ -1,0 +1,23 @@
+import { counted, rounded, scaled } from '../base/wording.js';
+import type { Progress } from '../run/options.js';
+import type { Terminal } from './terminal.js';
+
+const QUIET_MS = 1000;
+
+/** Shows progress on the status line once the run has taken a second. `now` is in milliseconds. */
+export function progressPrinter(terminal: Terminal, now: () => number = Date.now): (progress: Progress) => void {
+  const start = now();
+  return ({ seconds, packets, bytes, fraction }: Progress): void => {
+    const elapsed = now() - start;
+    if (elapsed < QUIET_MS) return;
+    const left = fraction > 0 ? `, ${timeText((elapsed / 1000) * (1 / fraction - 1))} left` : '';
+    terminal.showStatus(
+      `${Math.floor(100 * fraction)}%  ${rounded(seconds)} s simulated, ${counted(packets, 'packet')}, ${scaled(bytes, 'B')}${left}`,
+    );
+  };
+}
+
+function timeText(seconds: number): string {
+  if (seconds < 100) return `${Math.ceil(seconds)} s`;
+  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${rounded(seconds / 3600)} h`;
+}

@@ -1,0 +1,46 @@
+import { fail } from '../base/errors.js';
+import { inSeconds, listed } from '../base/wording.js';
+import { describeComparison } from '../compare/describe.js';
+import type { Target } from '../output/files/output-files.js';
+import type { Totals } from '../output/frames/meter.js';
+import { bytesWithFcs } from '../output/text/file-stats.js';
+import type { RunOptions } from '../run/options.js';
+import { isTerminal } from '../run/outputs.js';
+import { run } from '../run/run.js';
+import { EXIT } from './exit-codes.js';
+import { progressPrinter } from './progress.js';
+import type { Terminal } from './terminal.js';
+
+export async function runCommand(options: RunOptions, terminal: Terminal): Promise<number> {
+  const { stdout, stderr } = terminal.environment;
+  const { output, flows, table, json, report, golden, text } = options;
+  const written = [output, flows, table, json, report, options.updateGolden ? golden : undefined].filter(
+    (target: Target | undefined): target is Target => target !== undefined,
+  );
+  if (written.length === 0 && golden === undefined && !text && !options.updateGolden) {
+    fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
+  }
+  if (output === stdout && isTerminal(stdout)) {
+    fail('usage', '-o - would write a binary capture to the terminal; pipe it into a reader, or name a file');
+  }
+
+  // A status line would be torn by rows that scroll past on the same terminal.
+  const scrolls =
+    (isTerminal(stdout) && written.includes(stdout)) || (text?.level === 3 && isTerminal(text.to as typeof stdout));
+  const onProgress = terminal.isInteractive && !scrolls ? progressPrinter(terminal) : undefined;
+  const clearStatus = (): void => terminal.clearStatus();
+  const { totals, comparison, endedEarly } = await run({ ...options, onProgress }).finally(clearStatus);
+
+  const results = written.includes(stdout) ? stderr : stdout;
+  if (!text && !endedEarly && written.length > 0) await terminal.print([summaryLine(totals, written)], results);
+  if (!comparison) return EXIT.success;
+  await terminal.print(describeComparison(comparison).split('\n'), results);
+  return comparison.same ? EXIT.success : EXIT.different;
+}
+
+function summaryLine(totals: Totals, written: readonly Target[]): string {
+  const count = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
+  const names = written.map((target: Target): string => (typeof target === 'string' ? target : 'stdout'));
+  const counts = `${count(totals.packets, 'packet')}, ${count(totals.flows, 'flow')}, ${bytesWithFcs(totals)} bytes`;
+  return `${counts}, ${inSeconds(totals.seconds)} simulated, written to ${listed(names, 'and')}`;
+}

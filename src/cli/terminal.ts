@@ -1,0 +1,58 @@
+import type { Writable } from 'node:stream';
+import { describeProblem, type Notice, type Problem } from '../base/errors.js';
+import { printable } from '../base/wording.js';
+import { streamDestination } from '../output/files/destination.js';
+import { Channel } from '../run/channel.js';
+import { isTerminal } from '../run/outputs.js';
+
+/** All that the command touches outside the file system, so that tests can call it as a function. */
+export interface Environment {
+  readonly stdout: Writable;
+  readonly stderr: Writable;
+  readonly variables: Readonly<Record<string, string | undefined>>;
+  readonly signal?: AbortSignal;
+}
+
+const COLOURS = { error: 31, warning: 33, note: 36 } as const;
+const ERASE_LINE = '\r\x1b[K';
+
+/** Prints results, messages and a status line. Users' text never reaches the terminal as control codes. */
+export class Terminal {
+  private hasStatus = false;
+
+  constructor(readonly environment: Environment) {}
+
+  /** Whether stderr is a terminal that can redraw a line. */
+  get isInteractive(): boolean {
+    return isTerminal(this.environment.stderr) && this.environment.variables.TERM !== 'dumb';
+  }
+
+  /** Settles once the lines are written, or their reader has gone. */
+  async print(lines: readonly string[], stream: Writable = this.environment.stdout): Promise<void> {
+    this.clearStatus();
+    const destination = streamDestination(stream);
+    await new Channel(destination).finish(`${lines.map(printable).join('\n')}\n`);
+    destination.commit();
+  }
+
+  readonly notify = (notice: Notice): void => this.say(notice.level, notice);
+
+  say(level: keyof typeof COLOURS, problem: Problem): void {
+    const isColoured = this.isInteractive && !this.environment.variables.NO_COLOR;
+    const label = isColoured ? `\x1b[1;${COLOURS[level]}m${level}:\x1b[0m` : `${level}:`;
+    this.clearStatus();
+    this.environment.stderr.write(`${label} ${printable(describeProblem(problem))}\n`);
+  }
+
+  showStatus(text: string): void {
+    const { stderr } = this.environment;
+    const width = 'columns' in stderr && typeof stderr.columns === 'number' && stderr.columns > 0 ? stderr.columns : 80;
+    stderr.write(`${ERASE_LINE}${text.slice(0, width - 1)}`);
+    this.hasStatus = true;
+  }
+
+  clearStatus(): void {
+    if (this.hasStatus) this.environment.stderr.write(ERASE_LINE);
+    this.hasStatus = false;
+  }
+}

@@ -1,0 +1,84 @@
+import { existsSync } from 'node:fs';
+import { PassThrough } from 'node:stream';
+import { fail } from '../base/errors.js';
+import { chunkSource } from '../capture/byte-source.js';
+import { CaptureReader } from '../capture/reader.js';
+import type { CaptureFormat } from '../capture/record.js';
+import { compareReaders } from '../compare/compare.js';
+import type { CompareOptions, Comparison } from '../compare/comparison.js';
+import type { Destination } from '../output/files/destination.js';
+
+const LIVE_NAME = 'this run';
+
+/** Lent bytes, and what to call once they have been read. */
+interface Offer {
+  readonly bytes: Uint8Array;
+  taken(): void;
+}
+
+/** A destination that compares what is written to it with a golden capture, and keeps none of it. */
+export class GoldenCheck implements Destination {
+  readonly result: Promise<Comparison>;
+  private readonly offers: PassThrough = new PassThrough({ objectMode: true });
+  private abandonWrite: (reason: unknown) => void = (): void => {};
+
+  private constructor(
+    private readonly golden: CaptureReader,
+    options: CompareOptions,
+  ) {
+    this.result = this.compare(options);
+    this.result.catch((reason: unknown): void => {
+      this.offers.destroy();
+      this.abandonWrite(reason);
+    });
+  }
+
+  static async open(file: string, options: CompareOptions): Promise<GoldenCheck> {
+    if (!existsSync(file))
+      fail('capture', 'there is no golden capture of this name; write it with --update-golden', { file });
+    return new GoldenCheck(await CaptureReader.openFile(file), options);
+  }
+
+  /** The run is encoded as the golden is, so that both round their times alike. */
+  get format(): CaptureFormat {
+    return this.golden.format;
+  }
+
+  async write(bytes: Uint8Array): Promise<void> {
+    if (this.offers.destroyed) await this.result;
+    await new Promise<void>((taken: () => void, abandon: (reason: unknown) => void): void => {
+      this.abandonWrite = abandon;
+      this.offers.write({ bytes, taken } satisfies Offer);
+    });
+  }
+
+  async close(): Promise<void> {
+    this.offers.end();
+    await this.result;
+  }
+
+  commit(): void {}
+
+  discard(): void {
+    this.offers.destroy();
+  }
+
+  private async compare(options: CompareOptions): Promise<Comparison> {
+    try {
+      return await compareReaders(
+        this.golden,
+        await CaptureReader.open(chunkSource(this.chunks()), LIVE_NAME),
+        options,
+      );
+    } finally {
+      await this.golden.close();
+    }
+  }
+
+  private async *chunks(): AsyncGenerator<Uint8Array> {
+    for await (const offer of this.offers as AsyncIterable<Offer>) {
+      yield offer.bytes;
+      offer.taken();
+    }
+  }
+}

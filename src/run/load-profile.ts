@@ -1,0 +1,48 @@
+import type { Notice } from '../base/errors.js';
+import { readProfileFile, readProfileObject } from '../profile/load-profile.js';
+import type { Profile, TemplateSpec } from '../profile/profile.js';
+import { NoticeLog } from './notices.js';
+
+export interface LoadOptions {
+  /** For an object: where template names are looked up besides the working directory. */
+  readonly folder?: string;
+  /** Called with each warning and note as it arises. */
+  readonly onNotice?: (notice: Notice) => void;
+}
+
+/** A validated profile. Any number of runs can share it. */
+export class LoadedProfile {
+  readonly file: string;
+  /** In seconds. */
+  readonly duration: number | undefined;
+  /** `path` is the file that was found for `name`. */
+  readonly templates: readonly { readonly name: string; readonly path: string; readonly cps: number }[];
+
+  /** @internal */
+  constructor(
+    /** @internal */
+    readonly content: Profile,
+    /** The warnings and notes from loading it. */
+    readonly notices: readonly Notice[],
+  ) {
+    this.file = content.file;
+    this.duration = content.duration;
+    this.templates = content.templates.map(({ name, path, cps }: TemplateSpec): LoadedProfile['templates'][number] => ({
+      name,
+      path,
+      cps,
+    }));
+  }
+}
+
+/** Reads and validates a YAML file, or an object with the same keys. */
+export async function loadProfile(
+  source: string | object,
+  { folder = '.', onNotice }: LoadOptions = {},
+): Promise<LoadedProfile> {
+  const { notify, notices } = new NoticeLog(onNotice);
+  return new LoadedProfile(
+    typeof source === 'string' ? await readProfileFile(source, notify) : readProfileObject(source, folder, notify),
+    notices,
+  );
+}

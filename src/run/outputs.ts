@@ -1,0 +1,91 @@
+import type { Writable } from 'node:stream';
+import { fail, type Notify } from '../base/errors.js';
+import { sumOf } from '../base/numbers.js';
+import { formatOfName } from '../capture/formats.js';
+import type { CaptureFormat } from '../capture/record.js';
+import type { PlannedOutput, Target } from '../output/files/output-files.js';
+import { captureEncoder, forecastCaptureSize, requireFormatFits } from '../output/frames/capture-encoder.js';
+import type { Traffic } from '../output/frames/traffic.js';
+import type { RowEncoder } from '../output/sink.js';
+import { FlowTable } from '../output/tables/flow-table.js';
+import { PacketTable } from '../output/tables/packet-table.js';
+import type { TableFormat } from '../output/tables/table-style.js';
+import type { Template } from '../template/template.js';
+import type { RunOptions } from './options.js';
+
+/** A file that is written packet by packet. */
+export interface StreamedOutput extends PlannedOutput {
+  createEncoder(): RowEncoder;
+}
+
+/** About how long a row is, without a template's name. */
+const ROW_BYTES = { table: { csv: 60, jsonl: 175 }, flows: { csv: 80, jsonl: 300 } } as const;
+
+function formatFor(target: Target | undefined, stated: CaptureFormat | undefined): CaptureFormat {
+  return stated ?? (typeof target === 'string' ? formatOfName(target) : 'erf');
+}
+
+/** The format of `-o`, or else of a golden that is written. */
+export function mainFormat({ output, golden, updateGolden, format, annotate }: RunOptions): CaptureFormat {
+  const isStream = output !== undefined && typeof output !== 'string';
+  return formatFor(
+    output ?? (updateGolden ? golden : undefined),
+    format ?? (annotate && isStream ? 'pcapng' : undefined),
+  );
+}
+
+function tableFormat(target: Target): TableFormat {
+  if (typeof target === 'string') return /\.jsonl(?:\.gz)?$/i.test(target) ? 'jsonl' : 'csv';
+  return isTerminal(target) ? 'aligned' : 'csv';
+}
+
+export function isTerminal(stream: Writable): boolean {
+  return 'isTTY' in stream && stream.isTTY === true;
+}
+
+export function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Notify): StreamedOutput[] {
+  const { output, golden, flows, table, annotate = false } = options;
+  const { forecast, threads, layout } = traffic.simulation;
+  const share = threads.length / layout.threads;
+  const outputs: StreamedOutput[] = [];
+  const addCapture = (target: Target, format: CaptureFormat, annotates: boolean): void => {
+    if (annotates && format !== 'pcapng') {
+      fail(
+        'usage',
+        `--annotate writes packet comments, which ${format} cannot hold; use a name that ends in .pcapng, or --format pcapng`,
+      );
+    }
+    requireFormatFits(traffic, format);
+    const size = share * forecastCaptureSize(traffic, { format, annotates });
+    outputs.push({ target, size, createEncoder: (): RowEncoder => captureEncoder(traffic, { format, annotates }) });
+  };
+  const rowBytes = (kind: keyof typeof ROW_BYTES, target: Target): number =>
+    ROW_BYTES[kind][tableFormat(target) === 'jsonl' ? 'jsonl' : 'csv'];
+
+  if (output !== undefined) addCapture(output, mainFormat(options), annotate);
+  if (golden !== undefined && options.updateGolden) {
+    addCapture(
+      golden,
+      output === undefined ? mainFormat(options) : formatOfName(golden),
+      annotate && output === undefined,
+    );
+  }
+  if (annotate && outputs.length === 0) notify({ level: 'warning', message: '--annotate has no effect without -o' });
+  if (table !== undefined) {
+    const size = share * forecast.packets * rowBytes('table', table);
+    outputs.push({
+      target: table,
+      size,
+      createEncoder: (): RowEncoder => new PacketTable(traffic, tableFormat(table)),
+    });
+  }
+  if (flows !== undefined) {
+    const size = sumOf(traffic.templates.entries(), ([index, { spec, conversations }]: [number, Template]): number => {
+      return (
+        share * forecast.templates[index].flows * conversations.length * (rowBytes('flows', flows) + spec.name.length)
+      );
+    });
+    outputs.push({ target: flows, size, createEncoder: (): RowEncoder => new FlowTable(traffic, tableFormat(flows)) });
+  }
+  return outputs;
+}

@@ -1,0 +1,42 @@
+import { setImmediate } from 'node:timers/promises';
+
+const PAUSE_EVERY_MS = 20;
+
+/** Lets timers, signals and other runs have their turn during long work, and honours an abort. */
+export class Pacer {
+  private lastPause: number = Date.now();
+
+  constructor(private readonly signal: AbortSignal | undefined) {}
+
+  async breathe(): Promise<void> {
+    if (Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS) {
+      await setImmediate();
+      this.lastPause = Date.now();
+    }
+    this.signal?.throwIfAborted();
+  }
+}
+
+/**
+ * Runs `work`, and `cleanUp` if it fails. An abort cleans up at once, within the call to `abort`,
+ * and does not wait for `work`, which may be stuck on a pipe.
+ */
+export function withCleanUp<T>(
+  signal: AbortSignal | undefined,
+  cleanUp: () => void,
+  work: () => Promise<T>,
+): Promise<T> {
+  return new Promise((resolve: (result: T) => void, reject: (reason: unknown) => void): void => {
+    signal?.throwIfAborted();
+    const giveUp = (reason: unknown): void => {
+      cleanUp();
+      reject(reason);
+    };
+    const onAbort = (): void => giveUp(signal?.reason);
+    signal?.addEventListener('abort', onAbort, { once: true });
+    work()
+      .finally((): void => signal?.removeEventListener('abort', onAbort))
+      .then(resolve, giveUp)
+      .catch(reject);
+  });
+}

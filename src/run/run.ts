@@ -1,0 +1,135 @@
+import type { Notice } from '../base/errors.js';
+import { MIB } from '../base/limits.js';
+import type { Comparison } from '../compare/comparison.js';
+import { OutputFiles, type PlannedOutput, type Target, vetOutputs } from '../output/files/output-files.js';
+import { captureEncoder, requireFormatFits } from '../output/frames/capture-encoder.js';
+import { Meter, type Totals } from '../output/frames/meter.js';
+import { renderReport } from '../output/report/render.js';
+import { Timeline } from '../output/report/timeline.js';
+import { EncodingSink } from '../output/sink.js';
+import { Statistics } from '../output/statistics.js';
+import { buildSummary, type RunSummary } from '../output/summary.js';
+import { PacketRows } from '../output/text/packet-rows.js';
+import { closingText, openingText } from '../output/text/verbose.js';
+import { Channel } from './channel.js';
+import { GoldenCheck } from './golden.js';
+import { NoticeLog } from './notices.js';
+import { checkRunOptions, type RunOptions } from './options.js';
+import { mainFormat, planStreamedOutputs, type StreamedOutput } from './outputs.js';
+import { withCleanUp } from './pacer.js';
+import { type Plan, planRun } from './plan.js';
+import { simulate } from './simulate.js';
+
+export interface RunResult {
+  /** All 0 when level 1 text was all that was asked for, since that needs no simulation. */
+  readonly totals: Totals;
+  readonly notices: readonly Notice[];
+  /** With `summary`, `json` or `report`. */
+  readonly summary?: RunSummary;
+  /** With `golden`, unless it was updated. */
+  readonly comparison?: Comparison;
+  /** Every output was a pipe whose reader left, so the run ended early. */
+  readonly endedEarly: boolean;
+}
+
+const NOTHING_SENT: Totals = { packets: 0, bytes: 0, flows: 0, closedFlows: 0, seconds: 0 };
+
+/** Does what the command does. It never prints or exits, and it writes each file whole or not at all. */
+export async function run(options: RunOptions): Promise<RunResult> {
+  checkRunOptions(options);
+  const log = new NoticeLog(options.onNotice);
+  const plan = await planRun(options, log.notify);
+  const streamed = planStreamedOutputs(plan.traffic, options, log.notify);
+  const { json, report, text, golden, updateGolden } = options;
+  const small = [json, report, text?.to].flatMap((target: Target | undefined): PlannedOutput[] =>
+    target === undefined ? [] : [{ target, size: MIB / 16 }],
+  );
+  vetOutputs(
+    [...streamed, ...small],
+    golden === undefined || updateGolden ? plan.inputs : [...plan.inputs, golden],
+    options.force ?? false,
+  );
+
+  const files = new OutputFiles();
+  const cleanUp = (): void => files.discard();
+  return withCleanUp(options.signal, cleanUp, async (): Promise<RunResult> => {
+    const result = await execute(plan, options, streamed, files, log.notices);
+    options.signal?.throwIfAborted();
+    files.commit();
+    return result;
+  });
+}
+
+async function execute(
+  plan: Plan,
+  options: RunOptions,
+  streamed: readonly StreamedOutput[],
+  files: OutputFiles,
+  notices: readonly Notice[],
+): Promise<RunResult> {
+  const { traffic, settings } = plan;
+  const channels: Channel[] = [];
+  const check =
+    options.golden === undefined || options.updateGolden
+      ? undefined
+      : files.adopt(await GoldenCheck.open(options.golden, options));
+  if (check) {
+    requireFormatFits(traffic, check.format);
+    channels.push(
+      new Channel(check, new EncodingSink(captureEncoder(traffic, { format: check.format, annotates: false }), check)),
+    );
+  }
+  for (const { target, createEncoder } of streamed) {
+    const destination = await files.open(target);
+    channels.push(new Channel(destination, new EncodingSink(createEncoder(), destination)));
+  }
+  const json = options.json === undefined ? undefined : new Channel(await files.open(options.json));
+  const report = options.report === undefined ? undefined : new Channel(await files.open(options.report));
+  const text = await startText(plan, options, files);
+
+  const timeline = report && new Timeline(traffic);
+  const statistics = options.summary || json || report ? new Statistics(traffic, timeline) : undefined;
+  const level = options.text?.level;
+  if (level === 1 && channels.length === 0 && !statistics) {
+    await text?.finish();
+    return { totals: NOTHING_SENT, notices, endedEarly: false };
+  }
+  const watched = text && level !== 1 ? [...channels, text] : channels;
+  const isWanted = (): boolean =>
+    statistics !== undefined || watched.length === 0 || watched.some((channel: Channel): boolean => !channel.isClosed);
+  const meter = new Meter(traffic);
+  const totals = await simulate(
+    traffic,
+    { meter, sinks: statistics ? [...watched, statistics] : watched, isWanted },
+    options,
+  );
+
+  for (const channel of channels) await channel.finish();
+  const summary = statistics && buildSummary(traffic, { settings, statistics, meter, totals, notices });
+  await json?.finish(`${JSON.stringify(summary, null, 2)}\n`);
+  if (summary && timeline) await report.finish(renderReport(summary, timeline));
+  await text?.finish(level === 1 ? '' : closingText(totals));
+  return {
+    totals,
+    notices,
+    ...(summary && { summary }),
+    ...(check && { comparison: await check.result }),
+    endedEarly: !isWanted(),
+  };
+}
+
+async function startText(
+  { traffic, settings }: Plan,
+  options: RunOptions,
+  files: OutputFiles,
+): Promise<Channel | undefined> {
+  if (!options.text) return undefined;
+  const { level, to } = options.text;
+  const destination = await files.open(to);
+  const channel = new Channel(
+    destination,
+    level === 3 ? new EncodingSink(new PacketRows(traffic), destination) : undefined,
+  );
+  await channel.writeText(openingText(traffic, level, settings.multiplier, mainFormat(options)));
+  return channel;
+}
