@@ -1,0 +1,14 @@
+# limit: 3 starts three flows and then repeats them.
+- duration: 3
+  generator:
+    distribution: seq
+    clients_start: 16.0.0.1
+    clients_end: 16.0.0.255
+    servers_start: 48.0.0.1
+    servers_end: 48.0.255.255
+    dual_port_mask: 1.0.0.0
+  cap_info:
+    - name: cap2/udp_64B.pcap
+      cps: 10
+      ipg: 10000
+      limit: 3

@@ -1,0 +1,15 @@
+# Two connections in one template. The server opens the second, and both use the flow's one port.
+- duration: 1
+  generator:
+    distribution: seq
+    clients_start: 16.0.0.1
+    clients_end: 16.0.0.255
+    servers_start: 48.0.0.1
+    servers_end: 48.0.0.255
+    dual_port_mask: 1.0.0.0
+  cap_ipg: true
+  cap_info:
+    - name: cap2/call_back.pcap
+      cps: 3
+      multi_flow_enabled: true
+      flows_dirs: [0, 1]

@@ -1,0 +1,14 @@
+# Via, Contact and SDP follow each call, and so does its RTP stream.
+- duration: 1
+  generator:
+    distribution: seq
+    clients_start: 16.0.0.1
+    clients_end: 16.0.0.255
+    servers_start: 48.0.0.1
+    servers_end: 48.0.0.255
+    dual_port_mask: 1.0.0.0
+  cap_ipg: true
+  cap_info:
+    - name: cap2/sip_short.pcap
+      cps: 3
+      plugin_id: 2

@@ -1,0 +1,15 @@
+# HTTP within VXLAN. The inner addresses follow the pools, and the flows spread over four tunnels.
+- duration: 1
+  generator:
+    distribution: seq
+    clients_start: 16.0.0.1
+    clients_end: 16.0.0.255
+    servers_start: 48.0.0.1
+    servers_end: 48.0.0.255
+    dual_port_mask: 1.0.0.0
+  cap_ipg: true
+  cap_info:
+    - name: cap2/vxlan_http.pcap
+      cps: 5
+      ip_header_offset: 64
+      max_ip_tunnels: 4

@@ -1,0 +1,14 @@
+# Odd clients get the second tag and trade ports, so both ports carry both directions.
+- duration: 1
+  generator:
+    distribution: seq
+    clients_start: 16.0.0.1
+    clients_end: 16.0.0.255
+    servers_start: 48.0.0.1
+    servers_end: 48.0.0.255
+    dual_port_mask: 1.0.0.0
+  cap_ipg: true
+  vlan: { enable: 1, vlan0: 100, vlan1: 200 }
+  cap_info:
+    - name: cap2/dns.pcap
+      cps: 10

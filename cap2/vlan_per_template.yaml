@@ -1,0 +1,16 @@
+# One template with a tag for each direction, beside one without tags.
+- duration: 1
+  generator:
+    distribution: seq
+    clients_start: 16.0.0.1
+    clients_end: 16.0.0.255
+    servers_start: 48.0.0.1
+    servers_end: 48.0.0.255
+    dual_port_mask: 1.0.0.0
+  cap_ipg: true
+  cap_info:
+    - name: cap2/dns.pcap
+      cps: 10
+      vlan: { client: 10, server: 20 }
+    - name: avl/delay_10_http_browsing_0.pcap
+      cps: 1
