@@ -1,8 +1,11 @@
-import { open } from 'node:fs/promises';
-import { fail, failOnFile, systemCode } from '../base/errors.js';
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { type ErrorCode, fail, failOnFile, systemCode } from '../base/errors.js';
 import { KIB } from '../base/limits.js';
+import { Pacer } from '../base/pacer.js';
 
 export interface ByteSource {
+  /** The bytes come out of gzip, so the file's size says little about their number. */
+  readonly isPacked?: boolean;
   /** Fills the start of `into` and returns how many bytes that was. 0 means the end. */
   read(into: Uint8Array): Promise<number>;
   close(): Promise<void>;
@@ -32,21 +35,53 @@ export function chunkSource(chunks: AsyncIterator<Uint8Array> | Iterator<Uint8Ar
   };
 }
 
-export async function fileSource(file: string): Promise<ByteSource> {
-  const refuse = (error: unknown): never => failOnFile('capture', 'read the capture', file, error);
-  const handle = await open(file, 'r').catch(refuse);
+/** `what` names the kind of file in errors. */
+export async function fileSource(file: string, code: ErrorCode = 'capture', what = 'capture'): Promise<ByteSource> {
+  const refuse = (error: unknown): never => failOnFile(code, `read the ${what}`, file, error);
+  const source = await openSource(file).catch(refuse);
+  let closing: Promise<void> | undefined;
   return {
-    read: async (into: Uint8Array): Promise<number> =>
-      (await handle.read(into, 0, into.length).catch(refuse)).bytesRead,
-    close: (): Promise<void> => handle.close(),
+    read: async (into: Uint8Array): Promise<number> => (closing ? 0 : source.read(into).catch(refuse)),
+    close(): Promise<void> {
+      closing ??= source.close();
+      return closing;
+    },
   };
+}
+
+async function openSource(file: string): Promise<ByteSource> {
+  if (!statSync(file).isFile()) {
+    // A pipe may keep us waiting, and signals must be heard meanwhile.
+    const handle = await (await import('node:fs/promises')).open(file, 'r');
+    return {
+      read: async (into: Uint8Array): Promise<number> => (await handle.read(into, 0, into.length)).bytesRead,
+      close: (): Promise<void> => handle.close(),
+    };
+  }
+  // For a regular file, the round trip through the thread pool takes longer than the read.
+  const descriptor = openSync(file, 'r');
+  const pacer = new Pacer();
+  return {
+    async read(into: Uint8Array): Promise<number> {
+      const length = readSync(descriptor, into);
+      await pacer.breathe();
+      return length;
+    },
+    close: async (): Promise<void> => closeSync(descriptor),
+  };
+}
+
+/** Fills all of `into`, unless the source ends first. Returns how many bytes that was. */
+export async function readFully(source: ByteSource, into: Uint8Array): Promise<number> {
+  let length = 0;
+  for (let got = 1; got > 0 && length < into.length; length += got) got = await source.read(into.subarray(length));
+  return length;
 }
 
 /** The same bytes, unpacked if they are gzip. */
 export async function unpacked(source: ByteSource, file: string): Promise<ByteSource> {
   const peek = new Uint8Array(GZIP_MAGIC.length);
-  let length = 0;
-  for (let got = 1; got > 0 && length < peek.length; length += got) got = await source.read(peek.subarray(length));
+  const length = await readFully(source, peek);
   const head = chunkSource([peek.subarray(0, length)].values());
   const whole: ByteSource = {
     read: async (into: Uint8Array): Promise<number> => (await head.read(into)) || source.read(into),
@@ -73,6 +108,7 @@ async function gunzipped(source: ByteSource, file: string): Promise<ByteSource> 
     return fail('capture', `the gzip data is damaged or cut short (${error.message}); copy the file again`, { file });
   };
   return {
+    isPacked: true,
     read: (into: Uint8Array): Promise<number> => plain.read(into).catch(refuse),
     close(): Promise<void> {
       gunzip.destroy();

@@ -37,9 +37,9 @@ export class ErfWriter implements CaptureWriter {
   stamp(view: DataView, at: number, time: number, port: number): void {
     const seconds = Math.floor(time);
     const units = this.clock(time - seconds, ERF_UNITS_PER_SECOND);
-    // A whole second of units wraps to 0 in 32 bits.
+    // A whole second of units wraps to 0 in 32 bits, and is carried.
     view.setUint32(at + ERF.fraction, units, true);
-    view.setUint32(at + ERF.seconds, units === ERF_UNITS_PER_SECOND ? seconds + 1 : seconds, true);
+    view.setUint32(at + ERF.seconds, seconds + (units === ERF_UNITS_PER_SECOND ? 1 : 0), true);
     view.setUint8(at + ERF.flags, ERF_FLAG.variableLength | port);
   }
 }

@@ -16,6 +16,8 @@ const SIGNATURE_LENGTH = 24;
 /** Streams the packets of a pcap, pcapng or ERF capture, gzipped or not. */
 export class CaptureReader {
   readonly input: Input;
+  /** Set this to own every frame: no buffer is then reused. */
+  givesFramesAway = false;
   private decoder: Decoder = new ErfDecoder();
   /** Grows as a file proves long, so that a small one costs little. */
   private readSize = FIRST_READ;
@@ -46,6 +48,10 @@ export class CaptureReader {
     }
   }
 
+  get isPacked(): boolean {
+    return this.source.isPacked ?? false;
+  }
+
   get format(): CaptureFormat {
     return this.decoder.format;
   }
@@ -69,7 +75,7 @@ export class CaptureReader {
     return false;
   }
 
-  /** The record's frame, lent until the next refill. */
+  /** The record's frame, lent until the next refill unless `givesFramesAway`. */
   frameOf(record: CaptureRecord): Uint8Array {
     return this.input.bytes.subarray(record.start, record.start + record.capturedLength);
   }
@@ -105,7 +111,7 @@ export class CaptureReader {
     const { input } = this;
     const from = kept[0]?.start ?? input.at;
     const held = input.end - from;
-    if (held + size <= input.bytes.length) {
+    if (held + size <= input.bytes.length && !this.givesFramesAway) {
       input.bytes.copyWithin(0, from, input.end);
     } else {
       const larger = new Uint8Array(2 * (held + size));

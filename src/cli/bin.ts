@@ -1,5 +1,7 @@
-import { main } from './main.js';
+import { loadCommand } from './load-command.js';
+import { tuneV8 } from './tune-v8.js';
 
+const { main } = loadCommand();
 const interruption = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
   // The abort removes unfinished files before it returns. Dying of the signal then tells the shell what happened.
@@ -16,6 +18,7 @@ const environment = {
   stderr: process.stderr,
   variables: process.env,
   signal: interruption.signal,
+  tune: tuneV8,
 };
 void main(process.argv.slice(2), environment).then((code: number): void => {
   process.exitCode = code;

@@ -7,7 +7,8 @@ const QUIET_MS = 1000;
 /** Shows progress on the status line once the run has taken a second. `now` is in milliseconds. */
 export function progressPrinter(terminal: Terminal, now: () => number = Date.now): (progress: Progress) => void {
   const start = now();
-  return ({ seconds, packets, bytes, fraction }: Progress): void => {
+  return ({ seconds, packets, bytes, expectedPackets }: Progress): void => {
+    const fraction = Math.min(1, packets / Math.max(1, expectedPackets));
     const elapsed = now() - start;
     if (elapsed < QUIET_MS) return;
     const left = fraction > 0 ? `, ${timeText((elapsed / 1000) * (1 / fraction - 1))} left` : '';

@@ -4,12 +4,14 @@ import { describeComparison } from '../compare/describe.js';
 import type { Target } from '../output/files/output-files.js';
 import type { Totals } from '../output/frames/meter.js';
 import { bytesWithFcs } from '../output/text/file-stats.js';
-import type { RunOptions } from '../run/options.js';
+import type { Progress, RunOptions } from '../run/options.js';
 import { isTerminal } from '../run/outputs.js';
 import { run } from '../run/run.js';
 import { EXIT } from './exit-codes.js';
 import { progressPrinter } from './progress.js';
 import type { Terminal } from './terminal.js';
+
+const LONG_RUN_PACKETS = 200_000;
 
 export async function runCommand(options: RunOptions, terminal: Terminal): Promise<number> {
   const { stdout, stderr } = terminal.environment;
@@ -27,7 +29,11 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
   // A status line would be torn by rows that scroll past on the same terminal.
   const scrolls =
     (isTerminal(stdout) && written.includes(stdout)) || (text?.level === 3 && isTerminal(text.to as typeof stdout));
-  const onProgress = terminal.isInteractive && !scrolls ? progressPrinter(terminal) : undefined;
+  const showProgress = terminal.isInteractive && !scrolls ? progressPrinter(terminal) : undefined;
+  const onProgress = (progress: Progress): void => {
+    if (progress.packets === 0 && progress.expectedPackets > LONG_RUN_PACKETS) terminal.environment.tune?.();
+    showProgress?.(progress);
+  };
   const clearStatus = (): void => terminal.clearStatus();
   const { totals, comparison, endedEarly } = await run({ ...options, onProgress }).finally(clearStatus);
 

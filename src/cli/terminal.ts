@@ -11,6 +11,8 @@ export interface Environment {
   readonly stderr: Writable;
   readonly variables: Readonly<Record<string, string | undefined>>;
   readonly signal?: AbortSignal;
+  /** Called before a simulation that is long enough for the process to be tuned for it. */
+  readonly tune?: () => void;
 }
 
 const COLOURS = { error: 31, warning: 33, note: 36 } as const;

@@ -1,4 +1,5 @@
 import { grown } from '../base/numbers.js';
+import { EventHeap } from './event-heap.js';
 
 export const LANES = 16_384;
 
@@ -22,11 +23,11 @@ const LANE_STRIDE = 4;
  * of the chains are in a heap. A lane is only a hint: any lane gives the same order.
  */
 export class EventQueue {
-  private size = 0;
   private pushes = 0;
   private events: Float64Array;
-  private heapTime: Float64Array = new Float64Array(64);
-  private heapEvent: Int32Array = new Int32Array(64);
+  private readonly heads: EventHeap = new EventHeap(
+    (event: number, than: number): boolean => this.orderOf(event) > this.orderOf(than),
+  );
   private readonly lanes: Float64Array = new Float64Array(LANES * LANE_STRIDE);
 
   constructor(expectedEvents: number) {
@@ -35,7 +36,7 @@ export class EventQueue {
 
   /** Infinity when the queue is empty. */
   firstTime(): number {
-    return this.size > 0 ? this.heapTime[0] : Number.POSITIVE_INFINITY;
+    return this.heads.firstTime();
   }
 
   /** Marks a moment in the order of pushes, for an event that the caller keeps itself. */
@@ -45,7 +46,7 @@ export class EventQueue {
 
   /** Whether the first event was pushed after that moment. */
   isFirstPushedAfter(order: number): boolean {
-    return this.size > 0 && this.events[this.heapEvent[0] * EVENT_STRIDE + ORDER] > order;
+    return Number.isFinite(this.firstTime()) && this.orderOf(this.heads.first()) > order;
   }
 
   /** `now` is not before the last popped event's time, and not negative. */
@@ -73,60 +74,22 @@ export class EventQueue {
       lanes[laneAt + BEFORE_TIES_TIME] = tailTime;
     } else {
       lanes[laneAt + BEFORE_TIES_TIME] = 0;
-      this.insertHead(event, time);
+      this.heads.add(event, time);
     }
     lanes[laneAt + TAIL] = event;
     lanes[laneAt + TAIL_TIME] = time;
   }
 
+  /** Only after `firstTime` has shown that there is an event. */
   pop(): number {
-    const event = this.heapEvent[0];
-    let successor = this.events[event * EVENT_STRIDE + NEXT] | 0;
-    if (successor === NONE) successor = this.heapEvent[--this.size];
-    const time = this.events[successor * EVENT_STRIDE + TIME];
-    const hole = this.size > 1 ? this.sinkHole(successor, time) : 0;
-    this.heapTime[hole] = time;
-    this.heapEvent[hole] = successor;
+    const event = this.heads.first();
+    const successor = this.events[event * EVENT_STRIDE + NEXT] | 0;
+    if (successor === NONE) this.heads.removeFirst();
+    else this.heads.replaceFirst(successor, this.events[successor * EVENT_STRIDE + TIME]);
     return event;
   }
 
-  /** The newest event wins every tie, so it rises past equal times. */
-  private insertHead(event: number, time: number): void {
-    if (this.size === this.heapTime.length) {
-      this.heapTime = grown(this.heapTime, 2 * this.size);
-      this.heapEvent = grown(this.heapEvent, 2 * this.size);
-    }
-    const { heapTime, heapEvent } = this;
-    let hole = this.size++;
-    for (let parent = (hole - 1) >> 1; hole > 0 && time <= heapTime[parent]; parent = (hole - 1) >> 1) {
-      heapTime[hole] = heapTime[parent];
-      heapEvent[hole] = heapEvent[parent];
-      hole = parent;
-    }
-    heapTime[hole] = time;
-    heapEvent[hole] = event;
-  }
-
-  /** Moves the hole at the root down to where this event belongs. */
-  private sinkHole(event: number, time: number): number {
-    const { heapTime, heapEvent, size } = this;
-    let hole = 0;
-    for (let child = 1; child < size; child = 2 * hole + 1) {
-      if (child + 1 < size) {
-        const left = heapTime[child];
-        const right = heapTime[child + 1];
-        child += Number(left === right ? this.isNewer(heapEvent[child + 1], heapEvent[child]) : right < left);
-      }
-      const childTime = heapTime[child];
-      if (childTime > time || (childTime === time && this.isNewer(event, heapEvent[child]))) break;
-      heapTime[hole] = childTime;
-      heapEvent[hole] = heapEvent[child];
-      hole = child;
-    }
-    return hole;
-  }
-
-  private isNewer(event: number, than: number): boolean {
-    return this.events[event * EVENT_STRIDE + ORDER] > this.events[than * EVENT_STRIDE + ORDER];
+  private orderOf(event: number): number {
+    return this.events[event * EVENT_STRIDE + ORDER];
   }
 }

@@ -47,7 +47,7 @@ export class Flows implements PortHolders {
     this.numbers = new Float64Array(this.records.buffer);
   }
 
-  start(template: number, now: number): number {
+  readonly start = (template: number, now: number): number => {
     const source = this.setup.sources[template];
     const pool = source.nextPair();
     const ports = this.setup.ports[pool.id];
@@ -67,7 +67,7 @@ export class Flows implements PortHolders {
     this.numbers[slot * DOUBLE_STRIDE + NUMBER] = ++this.started;
     this.open++;
     return slot;
-  }
+  };
 
   /** Adds the flow's next packet to the batch, moves the flow on, and returns that packet. */
   send(slot: number, time: number, batch: Batch): number {
@@ -97,7 +97,7 @@ export class Flows implements PortHolders {
     this.records[slot * STRIDE + PACKET] = this.setup.sources[template].firstPacket;
   }
 
-  close(slot: number, template: number, now: number): void {
+  readonly close = (slot: number, template: number, now: number): void => {
     const { records, setup } = this;
     const at = slot * STRIDE;
     const { portCount, portIsTcp } = setup.sources[template];
@@ -115,7 +115,7 @@ export class Flows implements PortHolders {
     records[at + PACKET] = -2 - this.firstFree;
     this.firstFree = slot;
     this.open--;
-  }
+  };
 
   addHeldPorts(of: ClientPorts, to: PortSet): void {
     const { records, setup } = this;

@@ -45,42 +45,46 @@ export class Scheduler implements Engine {
   }
 
   advance(): boolean {
-    const { queue, batch, repeatLanes } = this;
-    const { flows, ticks, period, stop, cutsOff, repeats } = this.setup;
-    const { gap, lane, templateOf } = this.setup.timetable;
-    batch.count = 0;
-    for (let step = 0; step < BATCH_CAPACITY; step++) {
-      let now = queue.firstTime();
-      let slot: number;
-      if (now < this.tickTime || (now === this.tickTime && queue.isFirstPushedAfter(this.tickOrder))) {
-        slot = queue.pop();
-        if (now > stop && cutsOff) return false;
-        if (now > stop && repeats[flows.templateOf(slot)] !== NO_REPEAT) continue;
-      } else {
-        now = this.tickTime;
-        if (now === NEVER) return false;
-        const template = ticks.admit(now);
-        this.tickTime = now + period <= stop && !ticks.isExhausted ? now + period : NEVER;
-        this.tickOrder = queue.nextOrder();
-        if (template === NO_FLOW) continue;
-        slot = flows.start(template, now);
-      }
-
-      const packet = flows.send(slot, now, batch);
-      let wait = gap[packet];
-      let nextLane = lane[packet];
-      if (nextLane === LAST_PACKET) {
-        const template = templateOf[packet];
-        wait = repeats[template];
-        if (wait === NO_REPEAT) {
-          flows.close(slot, template, now);
-          continue;
-        }
-        flows.rewind(slot, template);
-        nextLane = repeatLanes[template];
-      }
-      queue.push(slot, now + wait, nextLane, now);
-    }
-    return true;
+    this.batch.count = 0;
+    let steps = 0;
+    while (steps < BATCH_CAPACITY && this.step()) steps++;
+    return steps === BATCH_CAPACITY;
   }
+
+  /** Runs the next event, which sends one packet or none. False when the run is over. */
+  private readonly step = (): boolean => {
+    const { queue, setup } = this;
+    const { flows, ticks, timetable, repeats, stop } = setup;
+    let now = queue.firstTime();
+    let slot: number;
+    if (now < this.tickTime || (now === this.tickTime && queue.isFirstPushedAfter(this.tickOrder))) {
+      slot = queue.pop();
+      if (now > stop && setup.cutsOff) return false;
+      if (now > stop && repeats[flows.templateOf(slot)] !== NO_REPEAT) return true;
+    } else {
+      now = this.tickTime;
+      if (now === NEVER) return false;
+      const template = ticks.admit(now);
+      this.tickTime = now + setup.period <= stop && !ticks.isExhausted ? now + setup.period : NEVER;
+      this.tickOrder = queue.nextOrder();
+      if (template === NO_FLOW) return true;
+      slot = flows.start(template, now);
+    }
+
+    const packet = flows.send(slot, now, this.batch);
+    let wait = timetable.gap[packet];
+    let lane = timetable.lane[packet];
+    if (lane === LAST_PACKET) {
+      const template = timetable.templateOf[packet];
+      wait = repeats[template];
+      if (wait === NO_REPEAT) {
+        flows.close(slot, template, now);
+        return true;
+      }
+      flows.rewind(slot, template);
+      lane = this.repeatLanes[template];
+    }
+    queue.push(slot, now + wait, lane, now);
+    return true;
+  };
 }

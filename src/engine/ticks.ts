@@ -34,7 +34,7 @@ export class Ticks {
   }
 
   /** The template that starts a flow now, or `NO_FLOW`. */
-  admit(now: number): number {
+  readonly admit = (now: number): number => {
     const { buckets } = this;
     let isExhausted = true;
     for (let looked = 0; looked < buckets.length; looked += STRIDE) {
@@ -54,5 +54,5 @@ export class Ticks {
     }
     this.isExhausted = isExhausted;
     return NO_FLOW;
-  }
+  };
 }

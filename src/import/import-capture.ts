@@ -1,6 +1,7 @@
 // `bp-sim import`: a capture in, a template for each conversation and a profile out.
 import { statSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { withCleanUp } from '../base/clean-up.js';
 import { fail, type Notify } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { sumOf } from '../base/numbers.js';
@@ -12,7 +13,6 @@ import { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
 import { nearestUnit } from '../capture/writer.js';
 import { demandWhole } from '../run/options.js';
-import { withCleanUp } from '../run/pacer.js';
 import { type IpFrame, IpFramePicker } from '../template/ip-frames.js';
 import { PROTOCOL, protocolName } from '../wire/ip-layout.js';
 import { profileText } from './profile-text.js';

@@ -1,6 +1,6 @@
 import type { Batch } from '../engine/batch.js';
 import type { Destination } from './files/destination.js';
-import { OutputBuffer } from './files/output-buffer.js';
+import type { OutputBuffer } from './files/output-buffer.js';
 
 /** Something that a run's packets go to. */
 export interface Sink {
@@ -9,42 +9,47 @@ export interface Sink {
   finish(): Promise<void> | void;
 }
 
-/** Turns packets into the rows or records of a file. Each call stops when the buffer is full. */
+/** Turns packets into the rows or records of a file. Each call adds at most one to `out`. */
 export interface RowEncoder {
-  /** In bytes. */
-  readonly longestRow: number;
-  header(): Uint8Array;
-  /** Encodes from the row `from` on, and returns the first row that it has not done. */
-  encode(out: OutputBuffer, batch: Batch, from: number, lengths: Int32Array): number;
-  /** Encodes what is left at the end of the run. False when it has more. */
-  encodeRest?(out: OutputBuffer): boolean;
+  /** It starts with the file's header. */
+  readonly out: OutputBuffer;
+  /** `length` is the packet's on the wire. */
+  readonly encode: (batch: Batch, row: number, length: number) => void;
+  /** After the last packet: encodes a row that is left, or returns false. */
+  encodeRest?(): boolean;
+}
+
+/** Encodes from the row `from` on until the buffer is full, and returns the first row that is not done. */
+export function encodeRows({ out, encode }: RowEncoder, batch: Batch, from: number, lengths: Int32Array): number {
+  const { count } = batch;
+  const { limit } = out;
+  let row = from;
+  for (; row < count && out.at < limit; row++) encode(batch, row, lengths[row]);
+  return row;
 }
 
 export class EncodingSink implements Sink {
-  private readonly out: OutputBuffer;
-
   constructor(
     private readonly encoder: RowEncoder,
-    destination: Destination,
-  ) {
-    const header = encoder.header();
-    this.out = new OutputBuffer(destination, Math.max(header.length, encoder.longestRow));
-    this.out.append(header);
-  }
+    private readonly destination: Destination,
+  ) {}
 
   async consume(batch: Batch, lengths: Int32Array): Promise<void> {
-    const { encoder, out } = this;
+    const { encoder } = this;
     for (
-      let row = encoder.encode(out, batch, 0, lengths);
+      let row = encodeRows(encoder, batch, 0, lengths);
       row < batch.count;
-      row = encoder.encode(out, batch, row, lengths)
+      row = encodeRows(encoder, batch, row, lengths)
     ) {
-      await out.flush();
+      await encoder.out.flush(this.destination);
     }
   }
 
   async finish(): Promise<void> {
-    while (this.encoder.encodeRest?.(this.out) === false) await this.out.flush();
-    await this.out.drain();
+    const { out } = this.encoder;
+    do {
+      if (out.at >= out.limit) await out.flush(this.destination);
+    } while (this.encoder.encodeRest?.());
+    await out.drain(this.destination);
   }
 }

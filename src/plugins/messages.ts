@@ -1,5 +1,6 @@
 // HTTP, RTSP and SIP frame their messages in the same way.
 import { PROTOCOL } from '../wire/ip-layout.js';
+import { payloadStart } from '../wire/transport.js';
 import { runsOf, type Stream } from './streams.js';
 
 export interface Message {
@@ -16,6 +17,10 @@ export interface Message {
 /** `version` is the token in each start line, such as "RTSP/". */
 export function messagesOf(stream: Stream, version: string): Message[] {
   const messages: Message[] = [];
+  const { frame, ip } = stream.segments[0].packet;
+  const isDatagram = ip.protocol === PROTOCOL.udp;
+  // Most datagrams are RTP, whose first byte is no text.
+  if (isDatagram && frame[payloadStart(frame, ip)] > 0x7f) return messages;
   for (const { offset, text } of runsOf(stream)) {
     for (let at = 0, token = text.indexOf(version); token >= 0; token = text.indexOf(version, at)) {
       const start = at + text.slice(at, token).lastIndexOf('\n') + 1;
@@ -25,7 +30,7 @@ export function messagesOf(stream: Stream, version: string): Message[] {
       const head = text.slice(start, headEnd);
       const lengthField = findLengthField(head);
       // Over UDP the length may be left out, and the body is the rest of the datagram.
-      const impliedLength = stream.segments[0].packet.ip.protocol === PROTOCOL.udp ? text.length : 0;
+      const impliedLength = isDatagram ? text.length : 0;
       at = Math.min(text.length, headEnd + (lengthField?.value ?? impliedLength));
       messages.push({ stream, offset: offset + start, head, body: text.slice(headEnd, at), lengthField });
     }

@@ -1,10 +1,10 @@
+import { withCleanUp } from '../base/clean-up.js';
 import { MIB } from '../base/limits.js';
 import { chunkSource, fileSource, unpacked } from '../capture/byte-source.js';
 import { type CaptureInput, compareCaptures } from '../compare/compare.js';
 import type { CompareOptions, Comparison } from '../compare/comparison.js';
 import { OutputFiles } from '../output/files/output-files.js';
 import type { RunOptions } from './options.js';
-import { withCleanUp } from './pacer.js';
 import { run } from './run.js';
 
 /** What a golden capture stands for: a capture's path or bytes, or the options of a run. */

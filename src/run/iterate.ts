@@ -1,3 +1,4 @@
+import { Pacer } from '../base/pacer.js';
 import type { Batch } from '../engine/batch.js';
 import { startEngine } from '../engine/simulation.js';
 import { FrameBuilder, longestFrame } from '../output/frames/frame-builder.js';
@@ -11,7 +12,6 @@ import { viewOf } from '../wire/bytes.js';
 import { protocolName } from '../wire/ip-layout.js';
 import { NoticeLog } from './notices.js';
 import type { SimulationOptions } from './options.js';
-import { Pacer } from './pacer.js';
 import { planRun } from './plan.js';
 
 /** A row of `--table`, with the frame. */

@@ -73,7 +73,7 @@ export interface RunOptions extends SimulationOptions, CompareOptions {
   readonly updateGolden?: boolean;
   /** `--force`. */
   readonly force?: boolean;
-  /** Called about ten times a second. */
+  /** Called when the simulation starts, and then about ten times a second. */
   readonly onProgress?: (progress: Progress) => void;
 }
 
@@ -82,8 +82,8 @@ export interface Progress {
   readonly seconds: number;
   readonly packets: number;
   readonly bytes: number;
-  /** From 0 to 1, by the predicted number of packets. */
-  readonly fraction: number;
+  /** About how many packets the whole run will have. */
+  readonly expectedPackets: number;
 }
 
 /** The least that IPv4 allows. */

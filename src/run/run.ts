@@ -1,3 +1,4 @@
+import { withCleanUp } from '../base/clean-up.js';
 import type { Notice } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import type { Comparison } from '../compare/comparison.js';
@@ -16,7 +17,6 @@ import { GoldenCheck } from './golden.js';
 import { NoticeLog } from './notices.js';
 import { checkRunOptions, type RunOptions } from './options.js';
 import { mainFormat, planStreamedOutputs, type StreamedOutput } from './outputs.js';
-import { withCleanUp } from './pacer.js';
 import { type Plan, planRun } from './plan.js';
 import { simulate } from './simulate.js';
 

@@ -1,9 +1,9 @@
+import { Pacer } from '../base/pacer.js';
 import { startEngine } from '../engine/simulation.js';
 import type { Meter, Totals } from '../output/frames/meter.js';
 import type { Traffic } from '../output/frames/traffic.js';
 import type { Sink } from '../output/sink.js';
 import type { Progress, RunOptions } from './options.js';
-import { Pacer } from './pacer.js';
 
 const PROGRESS_EVERY_MS = 100;
 
@@ -22,11 +22,12 @@ export async function simulate(
 ): Promise<Totals> {
   const engine = startEngine(simulation);
   const pacer = new Pacer(signal);
-  const predictedPackets = (simulation.forecast.packets * simulation.threads.length) / simulation.layout.threads;
+  const expectedPackets = (simulation.forecast.packets * simulation.threads.length) / simulation.layout.threads;
   const progress = (): Progress => {
     const { seconds, packets, bytes } = meter;
-    return { seconds, packets, bytes, fraction: Math.min(1, packets / Math.max(1, predictedPackets)) };
+    return { seconds, packets, bytes, expectedPackets };
   };
+  onProgress?.(progress());
   for (let hasMore = true, reported = Date.now(); hasMore && isWanted(); ) {
     hasMore = engine.advance();
     meter.measure(engine.batch);

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { fail, type Notify } from '../base/errors.js';
-import { KIB } from '../base/limits.js';
+import { MIB } from '../base/limits.js';
 import { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
 import { parseIp } from '../wire/ip.js';
@@ -8,9 +8,8 @@ import type { TemplateBudget } from './budget.js';
 import { IpFramePicker } from './ip-frames.js';
 import { TemplatePacket } from './template.js';
 
-/** A file of this size cannot unpack to more than about 64 MB. */
-const SURELY_SMALL = 64 * KIB;
-const SLAB_BYTES = 1024 * KIB;
+/** A capture of this size, unpacked, takes little memory whatever it holds. */
+const SURELY_SMALL = 8 * MIB;
 
 export interface ReadSettings {
   readonly budget: TemplateBudget;
@@ -26,15 +25,14 @@ export async function readPackets(
 ): Promise<TemplatePacket[]> {
   const { budget, notify, signal } = settings;
   // A dry run refuses a capture that is too large before any of it is kept.
-  const size = statSync(file, { throwIfNoEntry: false })?.size ?? 0;
-  if (size > SURELY_SMALL) {
-    budget.copy().spend(size, 0, file);
-    await readWithin(await CaptureReader.openFile(file), budget.copy(), signal, (): void => {});
+  let reader = await CaptureReader.openFile(file);
+  const stats = statSync(file);
+  if (stats.isFile() && (reader.isPacked || stats.size > SURELY_SMALL)) {
+    await readWithin(reader, budget.copy(), signal, (): void => {});
+    reader = await CaptureReader.openFile(file);
   }
-
-  const reader = await CaptureReader.openFile(file);
   const picker = new IpFramePicker(reader);
-  const keep = frameKeeper();
+  reader.givesFramesAway = true;
   const packets: TemplatePacket[] = [];
   await readWithin(reader, budget, signal, (record: CaptureRecord): void => {
     const picked = picker.pick(record);
@@ -43,7 +41,7 @@ export async function readPackets(
       reader.input.packets,
       record.seconds,
       record.nanoseconds,
-      keep(picked.frame),
+      picked.frame,
       picked.ip,
     );
     if (innerOffset !== undefined) enterTunnel(packet, innerOffset + picked.frame.length - record.capturedLength, file);
@@ -66,21 +64,6 @@ function readWithin(
     budget.spend(input.offset + input.end - bytes, input.packets - packets, input.file);
     [bytes, packets] = [input.offset + input.end, input.packets];
   });
-}
-
-/** Copies frames into shared slabs. Millions of separate buffers would be slow to collect. */
-function frameKeeper(): (frame: Uint8Array) => Uint8Array {
-  let slab = new Uint8Array(0);
-  let used = 0;
-  return (frame: Uint8Array): Uint8Array => {
-    if (used + frame.length > slab.length) {
-      slab = new Uint8Array(Math.max(frame.length, Math.min(SLAB_BYTES, 2 * slab.length)));
-      used = 0;
-    }
-    slab.set(frame, used);
-    used += frame.length;
-    return slab.subarray(used - frame.length, used);
-  };
 }
 
 function enterTunnel(packet: TemplatePacket, start: number, file: string): void {

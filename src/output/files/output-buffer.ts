@@ -1,46 +1,41 @@
 import { MIB } from '../../base/limits.js';
-import { viewOf } from '../../wire/bytes.js';
+import { alignedUp, viewOf } from '../../wire/bytes.js';
 import type { Destination } from './destination.js';
 
-/** Two buffers: one is filled while the other is written. */
+/** A half is written once it holds this much. */
+const HALF_BYTES = 2 * MIB;
+
+/** A buffer in two halves: one is filled while the other is written. */
 export class OutputBuffer {
-  /** A row may be started below this length. The buffer has room for the longest one beyond it. */
-  readonly capacity: number = 2 * MIB;
-  bytes: Uint8Array;
-  view: DataView;
-  length = 0;
-  private spare: Uint8Array;
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+  /** Where the next row goes. */
+  at: number;
+  /** A row may start below this offset. The half has room for the longest row beyond it. */
+  limit: number = HALF_BYTES;
+  private start = 0;
   private writing: Promise<void> = Promise.resolve();
 
-  constructor(
-    private readonly destination: Destination,
-    longestRow: number,
-  ) {
-    this.bytes = new Uint8Array(this.capacity + longestRow);
-    this.spare = new Uint8Array(this.bytes.length);
+  constructor(header: Uint8Array, longestRow: number) {
+    this.bytes = new Uint8Array(2 * (HALF_BYTES + alignedUp(Math.max(header.length, longestRow), 64)));
     this.view = viewOf(this.bytes);
+    this.bytes.set(header);
+    this.at = header.length;
   }
 
-  append(bytes: Uint8Array): void {
-    this.bytes.set(bytes, this.length);
-    this.length += bytes.length;
-  }
-
-  /** Starts writing what is there, and switches to the other buffer. */
-  async flush(): Promise<void> {
+  /** Starts writing what is there, and switches to the other half. */
+  async flush(destination: Destination): Promise<void> {
     await this.writing;
-    const full = this.bytes;
-    this.writing = this.destination.write(full.subarray(0, this.length));
+    this.writing = destination.write(this.bytes.subarray(this.start, this.at));
     // A failure surfaces at the next flush. Until then it must not count as unhandled.
     this.writing.catch((): void => {});
-    this.bytes = this.spare;
-    this.spare = full;
-    this.view = viewOf(this.bytes);
-    this.length = 0;
+    this.start = this.start === 0 ? this.bytes.length >> 1 : 0;
+    this.at = this.start;
+    this.limit = this.start + HALF_BYTES;
   }
 
-  async drain(): Promise<void> {
-    await this.flush();
+  async drain(destination: Destination): Promise<void> {
+    await this.flush(destination);
     await this.writing;
   }
 }

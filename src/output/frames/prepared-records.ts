@@ -9,109 +9,129 @@ import { IPV4 } from '../../wire/ipv4.js';
 import { hasPseudoHeader } from '../../wire/transport.js';
 import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import { FrameBuilder } from './frame-builder.js';
+import type { LinkLayer } from './link-layer.js';
 import type { Traffic } from './traffic.js';
 
-/** A packet's fields in `PreparedRecords.fields`. Offsets count from the start of its record, and 0 means none. */
-export const FIELD = {
-  /** The record's offset in `words`, in words. */
-  start: 0,
-  /** In bytes. 0 for a packet that must be built the general way. */
-  length: 1,
-  clientAt: 2,
-  serverAt: 3,
-  portAt: 4,
-  secondPortAt: 5,
-  portIndex: 6,
-  ipChecksumAt: 7,
-  /** The sum of the header without the flow's share. */
-  ipSum: 8,
-  checksumAt: 9,
-  transportSum: 10,
-  /** What a computed checksum of 0 is written as. */
-  zeroChecksum: 11,
+/** Short records are copied four doubles at a time, the widest words that JavaScript moves. */
+export const COPY_STEP = 32;
+/** Up to here that beats a call into the runtime. */
+const LONGEST_WORDWISE = 192;
+
+/** Where a flow's values go in a record. Offsets count from its start, and 0 means none. Most packets share one. */
+export class Patches {
+  readonly clientAt: number;
+  readonly serverAt: number;
+  readonly portAt: number;
+  readonly secondPortAt: number;
+  readonly portIndex: number;
+  readonly ipChecksumAt: number;
+  readonly checksumAt: number;
+  /** What a computed transport checksum of 0 is written as. */
+  readonly zeroChecksum: number;
   /** The physical port and the tag's length that the record was prepared with. */
-  port: 12,
-  tagLength: 13,
-  /** 1 when it is copied in one call, 0 when word by word. */
-  isCopiedWhole: 14,
-  stride: 15,
-} as const;
+  readonly port: number;
+  readonly tagLength: number;
 
-export const WORD_BYTES = 8;
-/** Up to here a loop of loads and stores beats the call into the runtime. */
-const LONGEST_WORDWISE = 160;
+  constructor(
+    { clientAt, serverAt, portAt, secondPortAt, portIndex, ip, checksum }: TemplatePacket,
+    frameAt: number,
+    link: LinkLayer,
+  ) {
+    this.clientAt = frameAt + clientAt;
+    this.serverAt = frameAt + serverAt;
+    this.portAt = portAt < 0 ? 0 : frameAt + portAt;
+    this.secondPortAt = secondPortAt < 0 ? 0 : frameAt + secondPortAt;
+    this.portIndex = portIndex;
+    this.ipChecksumAt = ip.version === 4 ? frameAt + ip.start + IPV4.checksum : 0;
+    this.checksumAt = checksum ? frameAt + checksum.at : 0;
+    this.zeroChecksum = ip.protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : 0;
+    this.port = link.port;
+    this.tagLength = link.tagLength();
+  }
 
-/** Each ordinary packet as a finished record of the flow whose addresses and port are 0. */
-export class PreparedRecords {
-  readonly fields: Int32Array;
-  /** Doubles are the widest words that JavaScript copies. */
+  equals(other: Patches): boolean {
+    const {
+      clientAt,
+      serverAt,
+      portAt,
+      secondPortAt,
+      portIndex,
+      ipChecksumAt,
+      checksumAt,
+      zeroChecksum,
+      port,
+      tagLength,
+    } = other;
+    const isSameAddresses =
+      clientAt === this.clientAt && serverAt === this.serverAt && ipChecksumAt === this.ipChecksumAt;
+    const isSamePorts = portAt === this.portAt && secondPortAt === this.secondPortAt && portIndex === this.portIndex;
+    const isSameChecksum = checksumAt === this.checksumAt && zeroChecksum === this.zeroChecksum;
+    return isSameAddresses && isSamePorts && isSameChecksum && port === this.port && tagLength === this.tagLength;
+  }
+}
+
+/** An ordinary packet as a finished record of the flow whose addresses and port are 0. */
+export interface PreparedRecord {
+  /** An index into the shared words. */
+  readonly firstWord: number;
+  readonly length: number;
+  /** The same memory, for a record that is copied in one call. */
+  readonly whole: Uint8Array | undefined;
+  /** The sums that the two checksums cover, without the flow's share. */
+  readonly ipSum: number;
+  readonly transportSum: number;
+  readonly patches: Patches;
+}
+
+export interface PreparedRecords {
   readonly words: Float64Array;
-  /** By packet, for records that are copied in one call. */
-  readonly wholes: (Uint8Array | undefined)[];
+  /** By packet. Undefined for one that must be built the general way. */
+  readonly records: readonly (PreparedRecord | undefined)[];
+}
 
-  constructor(traffic: Traffic, writer: CaptureWriter, isWanted: boolean) {
-    const { packets, simulation } = traffic;
-    const room = (packet: TemplatePacket): number =>
-      isWanted && isOrdinary(packet, traffic)
-        ? alignedUp(writer.recordLength(packet.frame.length + TAG_LENGTH), WORD_BYTES)
-        : 0;
-    const bytes = new Uint8Array(sumOf(packets, room));
-    const view = viewOf(bytes);
-    const builder = new FrameBuilder(traffic);
-    this.words = new Float64Array(bytes.buffer);
-    this.fields = new Int32Array(packets.length * FIELD.stride);
-    this.wholes = new Array(packets.length).fill(undefined);
-
-    let at = 0;
-    for (const [index, packet] of packets.entries()) {
-      if (room(packet) === 0) continue;
-      builder.select(index, 0, 0, 0, simulation.threads[0]);
-      const frameAt = writer.frameOffset + builder.link.tagLength();
-      bytes.set(packet.frame, at + frameAt);
-      builder.link.write(view, at + writer.frameOffset);
-      const captured = packet.frame.length + builder.link.tagLength();
-      writer.wrap(view, at, captured, builder.measure());
-      this.describe(index, packet, frameAt, builder);
-      this.place(index, at, writer.recordLength(captured));
-      at += room(packet);
-    }
-  }
-
-  private describe(index: number, packet: TemplatePacket, frameAt: number, { link }: FrameBuilder): void {
+export function prepareRecords(traffic: Traffic, writer: CaptureWriter, isWanted: boolean): PreparedRecords {
+  const room = (packet: TemplatePacket): number =>
+    isWanted && isOrdinary(packet, traffic)
+      ? alignedUp(writer.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP)
+      : 0;
+  const bytes = new Uint8Array(sumOf(traffic.packets, room));
+  const [view, words] = [viewOf(bytes), new Float64Array(bytes.buffer)];
+  const builder = new FrameBuilder(traffic);
+  const { link } = builder;
+  const lastPatches: Patches[] = [];
+  let end = 0;
+  const records = traffic.packets.map((packet: TemplatePacket, index: number): PreparedRecord | undefined => {
+    const at = end;
+    end += room(packet);
+    if (end === at) return undefined;
     const { frame, ip, checksum } = packet;
-    const set = (field: number, value: number): void => {
-      this.fields[index * FIELD.stride + field] = value;
-    };
-    set(FIELD.clientAt, frameAt + packet.clientAt);
-    set(FIELD.serverAt, frameAt + packet.serverAt);
-    set(FIELD.portIndex, packet.portIndex);
-    set(FIELD.port, link.port);
-    set(FIELD.tagLength, link.tagLength());
-    if (packet.portAt >= 0) set(FIELD.portAt, frameAt + packet.portAt);
-    if (packet.secondPortAt >= 0) set(FIELD.secondPortAt, frameAt + packet.secondPortAt);
-    if (ip.version === 4) {
-      set(FIELD.ipChecksumAt, frameAt + ip.start + IPV4.checksum);
-      set(FIELD.ipSum, read16(frame, ip.start + IPV4.checksum) ^ 0xffff);
-    }
-    if (checksum) {
-      set(FIELD.checksumAt, frameAt + checksum.at);
-      set(FIELD.transportSum, read16(frame, checksum.at) ^ 0xffff);
-      set(FIELD.zeroChecksum, ip.protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : 0);
-    }
-  }
+    builder.select(index, 0, 0, 0, traffic.simulation.threads[0]);
+    const frameAt = writer.frameOffset + link.tagLength();
+    const captured = frame.length + link.tagLength();
+    bytes.set(frame, at + frameAt);
+    link.write(view, at + writer.frameOffset);
+    writer.wrap(view, at, captured, builder.measure());
 
-  private place(index: number, at: number, length: number): void {
-    const start = at / WORD_BYTES;
-    this.fields[index * FIELD.stride + FIELD.start] = start;
-    this.fields[index * FIELD.stride + FIELD.length] = length;
-    let isCopiedWhole = length > LONGEST_WORDWISE;
-    // A word that reads as NaN may change its bits on its way through a register.
-    for (let word = 0; word * WORD_BYTES < length && !isCopiedWhole; word++)
-      isCopiedWhole = Number.isNaN(this.words[start + word]);
-    if (!isCopiedWhole) return;
-    this.fields[index * FIELD.stride + FIELD.isCopiedWhole] = 1;
-    this.wholes[index] = new Uint8Array(this.words.buffer, at, length);
-  }
+    const patches = new Patches(packet, frameAt, link);
+    if (!lastPatches[link.port]?.equals(patches)) lastPatches[link.port] = patches;
+    const length = writer.recordLength(captured);
+    const isWordwise = length <= LONGEST_WORDWISE && !hasNan(words, at / 8, end / 8);
+    return {
+      firstWord: at >> 3,
+      length,
+      whole: isWordwise ? undefined : bytes.subarray(at, at + length),
+      ipSum: read16(frame, ip.start + IPV4.checksum) ^ 0xffff,
+      transportSum: checksum ? read16(frame, checksum.at) ^ 0xffff : 0,
+      patches: lastPatches[link.port],
+    };
+  });
+  return { words, records };
+}
+
+/** A word that reads as NaN may change its bits on its way through a register. */
+function hasNan(words: Float64Array, start: number, end: number): boolean {
+  for (let index = start; index < end; index++) if (Number.isNaN(words[index])) return true;
+  return false;
 }
 
 /** Whether a flow changes only the packet's two addresses and its port, and each checksum by their sum. */

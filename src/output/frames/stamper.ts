@@ -1,17 +1,18 @@
 import type { CaptureWriter } from '../../capture/writer.js';
 import type { Batch } from '../../engine/batch.js';
 import { checksumOf, sumOfWord } from '../../wire/checksum.js';
-import type { OutputBuffer } from '../files/output-buffer.js';
+import { OutputBuffer } from '../files/output-buffer.js';
 import type { RowEncoder } from '../sink.js';
 import type { Annotator } from './annotator.js';
 import { FrameBuilder, longestFrame } from './frame-builder.js';
-import { FIELD, PreparedRecords, WORD_BYTES } from './prepared-records.js';
+import { COPY_STEP, type PreparedRecord, prepareRecords } from './prepared-records.js';
 import { type Traffic, templateIndexOf } from './traffic.js';
 
-/** Writes batches as capture records: a copy and a few stores for an ordinary packet, and the builder for the rest. */
+/** Writes packets as capture records: a copy and a few stores for an ordinary one, and the builder for the rest. */
 export class Stamper implements RowEncoder {
-  readonly longestRow: number;
-  private readonly records: PreparedRecords;
+  readonly out: OutputBuffer;
+  private readonly records: readonly (PreparedRecord | undefined)[];
+  private readonly words: Float64Array;
   private readonly builder: FrameBuilder;
   private readonly isUniform: boolean;
 
@@ -20,92 +21,79 @@ export class Stamper implements RowEncoder {
     private readonly writer: CaptureWriter,
     private readonly annotator: Annotator | undefined,
   ) {
+    const { records, words } = prepareRecords(traffic, writer, !annotator);
+    this.records = records;
+    this.words = words;
     this.builder = new FrameBuilder(traffic);
-    this.records = new PreparedRecords(traffic, writer, !annotator);
     this.isUniform = this.builder.link.isUniformFor(traffic.simulation.threads);
-    this.longestRow = writer.recordLength(longestFrame(traffic)) + WORD_BYTES + (annotator?.longestComment ?? 0);
+    const longestRecord = writer.recordLength(longestFrame(traffic)) + (annotator?.longestComment ?? 0);
+    this.out = new OutputBuffer(writer.fileHeader(), longestRecord + COPY_STEP);
   }
 
-  header(): Uint8Array {
-    return this.writer.fileHeader();
-  }
-
-  encode(out: OutputBuffer, batch: Batch, from: number): number {
-    const { writer, isUniform } = this;
-    const { link } = this.builder;
-    const { fields, words, wholes } = this.records;
-    const { bytes, view, capacity } = out;
-    const { count, time, packet, client: clients, server: servers } = batch;
-    let at = out.length;
-    let row = from;
-    for (; row < count && at < capacity; row++) {
-      const field = packet[row] * FIELD.stride;
-      const length = fields[field + FIELD.length];
-      if (length === 0 || (!isUniform && !this.selectLink(batch, row, fields[field + FIELD.tagLength]))) {
-        at += this.buildRecord(out, at, batch, row);
-        continue;
-      }
-
-      if (fields[field + FIELD.isCopiedWhole] === 1) {
-        bytes.set(wholes[packet[row]] as Uint8Array, at);
-      } else {
-        // The last word may reach past the record. The next record overwrites that.
-        for (let to = at, word = fields[field + FIELD.start]; to < at + length; to += WORD_BYTES)
-          view.setFloat64(to, words[word++], true);
-      }
-      let client = clients[row];
-      let server = servers[row];
-      let physicalPort = fields[field + FIELD.port];
-      if (!isUniform) {
-        link.write(view, at + writer.frameOffset);
-        physicalPort = link.port;
-        if (link.reverses(client)) {
-          client = servers[row];
-          server = clients[row];
-        }
-      }
-      writer.stamp(view, at, time[row], physicalPort);
-      view.setInt32(at + fields[field + FIELD.clientAt], client);
-      view.setInt32(at + fields[field + FIELD.serverAt], server);
-
-      let share = sumOfWord(client) + sumOfWord(server);
-      const ipChecksumAt = fields[field + FIELD.ipChecksumAt];
-      if (ipChecksumAt !== 0) view.setUint16(at + ipChecksumAt, checksumOf(fields[field + FIELD.ipSum] + share));
-      const portAt = fields[field + FIELD.portAt];
-      if (portAt !== 0) {
-        const port = batch.portOf(row, fields[field + FIELD.portIndex]);
-        const secondPortAt = fields[field + FIELD.secondPortAt];
-        view.setUint16(at + portAt, port);
-        if (secondPortAt !== 0) view.setUint16(at + secondPortAt, port);
-        share += secondPortAt !== 0 ? 2 * port : port;
-      }
-      const checksumAt = fields[field + FIELD.checksumAt];
-      if (checksumAt !== 0) {
-        const zero = fields[field + FIELD.zeroChecksum];
-        view.setUint16(at + checksumAt, checksumOf(fields[field + FIELD.transportSum] + share) || zero);
-      }
-      at += length;
+  /** A property, not a method: V8 then compiles it for this one object, with its arrays as constants. */
+  readonly encode = (batch: Batch, row: number): void => {
+    const { out, writer, isUniform } = this;
+    const record = this.records[batch.packet[row]];
+    if (record === undefined || (!isUniform && !this.selectLink(batch, row, record))) {
+      this.buildRecord(batch, row);
+      return;
     }
-    out.length = at;
-    return row;
-  }
+    const { at, view } = out;
+    out.at = at + record.length;
+    if (record.whole !== undefined) out.bytes.set(record.whole, at);
+    else copyWords(this.words, record.firstWord, view, at, at + record.length);
+
+    const { patches } = record;
+    const client = batch.client[row];
+    const server = batch.server[row];
+    const { link } = this.builder;
+    const isReversed = !isUniform && link.reverses(client);
+    if (!isUniform) link.write(view, at + writer.frameOffset);
+    writer.stamp(view, at, batch.time[row], isUniform ? patches.port : link.port);
+    view.setInt32(at + patches.clientAt, isReversed ? server : client);
+    view.setInt32(at + patches.serverAt, isReversed ? client : server);
+
+    let share = sumOfWord(client) + sumOfWord(server);
+    if (patches.ipChecksumAt !== 0) view.setUint16(at + patches.ipChecksumAt, checksumOf(record.ipSum + share));
+    if (patches.portAt !== 0) {
+      const port = batch.portOf(row, patches.portIndex);
+      view.setUint16(at + patches.portAt, port);
+      if (patches.secondPortAt !== 0) view.setUint16(at + patches.secondPortAt, port);
+      share += patches.secondPortAt !== 0 ? 2 * port : port;
+    }
+    if (patches.checksumAt !== 0) {
+      const { zeroChecksum } = patches;
+      view.setUint16(at + patches.checksumAt, checksumOf(record.transportSum + share) || zeroChecksum);
+    }
+  };
 
   /** False when the prepared record has room for a tag that this flow lacks, or the other way round. */
-  private selectLink(batch: Batch, row: number, preparedTagLength: number): boolean {
+  private selectLink(batch: Batch, row: number, record: PreparedRecord): boolean {
     const { traffic } = this;
     const { link } = this.builder;
     const packet = batch.packet[row];
     const { spec } = traffic.templates[templateIndexOf(traffic, packet)];
     link.select(spec, traffic.packets[packet].fromClient, batch.client[row], batch.server[row], batch.thread[row]);
-    return link.tagLength() === preparedTagLength;
+    return link.tagLength() === record.patches.tagLength;
   }
 
-  private buildRecord({ bytes, view }: OutputBuffer, at: number, batch: Batch, row: number): number {
-    const { writer, builder } = this;
+  private buildRecord(batch: Batch, row: number): void {
+    const { writer, builder, out } = this;
+    const { bytes, view, at } = out;
     builder.selectRow(batch, row);
     const captured = builder.build(bytes, view, at + writer.frameOffset);
     writer.wrap(view, at, captured, builder.wireLength);
     writer.stamp(view, at, batch.time[row], builder.link.port);
-    return this.annotator?.annotate(view, at, batch, row) ?? writer.recordLength(captured);
+    out.at = at + (this.annotator?.annotate(view, at, batch, row) ?? writer.recordLength(captured));
+  }
+}
+
+/** The last step may reach past `end`. The next record overwrites that. */
+function copyWords(words: Float64Array, firstWord: number, view: DataView, start: number, end: number): void {
+  for (let to = start, word = firstWord; to < end; to += COPY_STEP, word += 4) {
+    view.setFloat64(to, words[word], true);
+    view.setFloat64(to + 8, words[word + 1], true);
+    view.setFloat64(to + 16, words[word + 2], true);
+    view.setFloat64(to + 24, words[word + 3], true);
   }
 }

@@ -1,7 +1,7 @@
 import { FIRST_PORT } from '../../pools/client-ports.js';
 import { type PoolSpec, sharesOf } from '../../profile/profile.js';
 import { FrameBuilder } from './frame-builder.js';
-import { type Traffic, templateIndexOf } from './traffic.js';
+import type { Traffic } from './traffic.js';
 
 function firstAddressOf(pool: PoolSpec): number {
   return sharesOf(pool)[0].pool.ranges[0].first | 0;
@@ -13,15 +13,12 @@ export function forEachTypicalPacket(
   visit: (packet: number, wireLength: number, builder: FrameBuilder) => void,
 ): void {
   const builder = new FrameBuilder(traffic);
-  for (let packet = 0; packet < traffic.packets.length; packet++) {
-    const { clientPool, serverPool } = traffic.templates[templateIndexOf(traffic, packet)].spec;
-    builder.select(
-      packet,
-      firstAddressOf(clientPool),
-      firstAddressOf(serverPool),
-      FIRST_PORT,
-      traffic.simulation.threads[0],
-    );
-    visit(packet, builder.measure(), builder);
+  const { timetable, threads } = traffic.simulation;
+  for (const { spec, firstPacket, endPacket } of timetable.templates) {
+    const [client, server] = [firstAddressOf(spec.clientPool), firstAddressOf(spec.serverPool)];
+    for (let packet = firstPacket; packet < endPacket; packet++) {
+      builder.select(packet, client, server, FIRST_PORT, threads[0]);
+      visit(packet, builder.measure(), builder);
+    }
   }
 }

@@ -8,7 +8,7 @@ import type { RowEncoder } from '../sink.js';
 import { ConversationEnds } from './conversation-ends.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from './conversation-tally.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
-import { RowWriter } from './row-writer.js';
+import { preparedCell, RowWriter } from './row-writer.js';
 import { type Column, type TableFormat, tableStyle } from './table-style.js';
 
 const COLUMNS: readonly Column[] = [
@@ -33,7 +33,7 @@ const IPV6_WIDTH = 39;
 
 /** `--flows`: one row for each conversation, written when it ends. */
 export class FlowTable implements RowEncoder {
-  readonly longestRow: number;
+  readonly out: OutputBuffer;
   private readonly row: RowWriter;
   private readonly tally: ConversationTally;
   private readonly ends: ConversationEnds;
@@ -50,44 +50,37 @@ export class FlowTable implements RowEncoder {
       client_ip: addressWidth,
       server_ip: addressWidth,
     };
-    this.row = new RowWriter(tableStyle(format, COLUMNS, widths));
+    const style = tableStyle(format, COLUMNS, widths);
     this.tally = new ConversationTally(traffic);
     this.ends = new ConversationEnds(traffic);
-    this.names = traffic.templates.map(({ spec }: Template): Uint8Array => this.row.prepare(spec.name));
+    this.names = traffic.templates.map(({ spec }: Template): Uint8Array => preparedCell(style, spec.name));
     this.protocols = Array.from(
       { length: 256 },
-      (_: unknown, protocol: number): Uint8Array => this.row.prepare(protocolName(protocol)),
+      (_: unknown, protocol: number): Uint8Array => preparedCell(style, protocolName(protocol)),
     );
-    this.longestRow = this.row.longestRow + largestOf(this.names, (name: Uint8Array): number => name.length);
+    this.row = new RowWriter(
+      style,
+      largestOf(this.names, (name: Uint8Array): number => name.length),
+    );
+    this.out = this.row.out;
   }
 
-  header(): Uint8Array {
-    return this.row.header();
+  readonly encode = (batch: Batch, index: number, length: number): void => {
+    const ended = this.tally.add(batch, index, length);
+    if (ended !== NO_ENTRY) this.writeRow(ended);
+  };
+
+  encodeRest(): boolean {
+    const entry = this.tally.nextOpen();
+    if (entry !== NO_ENTRY) this.writeRow(entry);
+    return entry !== NO_ENTRY;
   }
 
-  encode(out: OutputBuffer, batch: Batch, from: number, lengths: Int32Array): number {
-    let index = from;
-    for (; index < batch.count && out.length < out.capacity; index++) {
-      const ended = this.tally.add(batch, index, lengths[index]);
-      if (ended !== NO_ENTRY) this.writeRow(out, ended);
-    }
-    return index;
-  }
-
-  encodeRest(out: OutputBuffer): boolean {
-    while (out.length < out.capacity) {
-      const entry = this.tally.nextOpen();
-      if (entry === NO_ENTRY) return true;
-      this.writeRow(out, entry);
-    }
-    return false;
-  }
-
-  private writeRow(out: OutputBuffer, entry: number): void {
+  private writeRow(entry: number): void {
     const { row, ends } = this;
     const { entries } = this.tally;
     ends.select(entries, entry);
-    row.startRow(out);
+    row.startRow();
     row.flowId(entries[entry + ENTRY.thread], entries[entry + ENTRY.flowNumber]);
     row.text(this.names[ends.template]);
     row.text(this.protocols[ends.protocol]);
@@ -101,7 +94,6 @@ export class FlowTable implements RowEncoder {
     row.count(entries[entry + ENTRY.packetsToServer] + entries[entry + ENTRY.packetsToClient]);
     row.count(entries[entry + ENTRY.bytesToServer] + entries[entry + ENTRY.bytesToClient]);
     for (let field: number = ENTRY.packetsToServer; field < ENTRY.stride; field++) row.count(entries[entry + field]);
-    row.endRow(out);
     this.tally.release(entry);
   }
 }

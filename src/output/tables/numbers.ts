@@ -19,7 +19,7 @@ export function writeTime(out: Uint8Array, start: number, time: number): number 
   const seconds = Math.floor(time);
   const microseconds = nearestUnit(time - seconds, 1e6);
   const carries = microseconds === 1e6;
-  const at = writeCount(out, start, carries ? seconds + 1 : seconds);
+  const at = writeCount(out, start, seconds + (carries ? 1 : 0));
   out[at] = DOT;
   return writeDecimal(out, at + 1, carries ? 0 : microseconds, 6);
 }

@@ -3,7 +3,7 @@ import type { OutputBuffer } from '../files/output-buffer.js';
 import type { Traffic } from '../frames/traffic.js';
 import type { RowEncoder } from '../sink.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
-import { RowWriter } from './row-writer.js';
+import { preparedCell, RowWriter } from './row-writer.js';
 import { type Column, type TableFormat, tableStyle } from './table-style.js';
 
 const COLUMNS: readonly Column[] = [
@@ -20,7 +20,7 @@ const COLUMNS: readonly Column[] = [
 
 /** `--table`: the TRex manual's formatted table, one row a packet. */
 export class PacketTable implements RowEncoder {
-  readonly longestRow: number;
+  readonly out: OutputBuffer;
   private readonly row: RowWriter;
   private readonly toServer: Uint8Array;
   private readonly toClient: Uint8Array;
@@ -31,35 +31,27 @@ export class PacketTable implements RowEncoder {
     format: TableFormat,
   ) {
     const idWidth = traffic.simulation.layout.threads > 1 ? LONGEST_FLOW_ID : 0;
-    this.row = new RowWriter(tableStyle(format, COLUMNS, { fid: idWidth }));
-    this.longestRow = this.row.longestRow;
-    this.toServer = this.row.prepare('to_server');
-    this.toClient = this.row.prepare('to_client');
+    const style = tableStyle(format, COLUMNS, { fid: idWidth });
+    this.row = new RowWriter(style);
+    this.out = this.row.out;
+    this.toServer = preparedCell(style, 'to_server');
+    this.toClient = preparedCell(style, 'to_client');
   }
 
-  header(): Uint8Array {
-    return this.row.header();
-  }
-
-  encode(out: OutputBuffer, batch: Batch, from: number): number {
+  readonly encode = (batch: Batch, index: number): void => {
     const { row } = this;
     const { packets, simulation } = this.traffic;
     const { templates, templateOf } = simulation.timetable;
-    let index = from;
-    for (; index < batch.count && out.length < out.capacity; index++) {
-      const packet = batch.packet[index];
-      row.startRow(out);
-      row.count(++this.written);
-      row.time(batch.time[index]);
-      row.small(templateOf[packet]);
-      row.flowId(batch.thread[index], batch.flowNumber[index]);
-      row.small(packet - templates[templateOf[packet]].firstPacket + 1);
-      row.ipv4(batch.client[index]);
-      row.small(batch.portOf(index, 0));
-      row.ipv4(batch.server[index]);
-      row.text(packets[packet].fromClient ? this.toServer : this.toClient);
-      row.endRow(out);
-    }
-    return index;
-  }
+    const packet = batch.packet[index];
+    row.startRow();
+    row.count(++this.written);
+    row.time(batch.time[index]);
+    row.small(templateOf[packet]);
+    row.flowId(batch.thread[index], batch.flowNumber[index]);
+    row.small(packet - templates[templateOf[packet]].firstPacket + 1);
+    row.ipv4(batch.client[index]);
+    row.small(batch.portOf(index, 0));
+    row.ipv4(batch.server[index]);
+    row.text(packets[packet].fromClient ? this.toServer : this.toClient);
+  };
 }

@@ -1,6 +1,6 @@
 import { sumOf } from '../../base/numbers.js';
 import { LONGEST_ADDRESS_TEXT, writeAddress, writeDecimal, writeHex, writeIpv4 } from '../../wire/address-text.js';
-import type { OutputBuffer } from '../files/output-buffer.js';
+import { OutputBuffer } from '../files/output-buffer.js';
 import { writeCount, writeFlowId, writeTime } from './numbers.js';
 import type { TableStyle } from './table-style.js';
 
@@ -8,81 +8,68 @@ const SPACE = 0x20;
 
 /** Writes rows cell by cell, straight into an output buffer. The last cell ends its row. */
 export class RowWriter {
-  /** Without users' text. */
-  readonly longestRow: number;
+  readonly out: OutputBuffer;
   private readonly separators: readonly Uint8Array[];
   private readonly widths: readonly number[] | undefined;
   private readonly absent: Uint8Array;
-  private bytes: Uint8Array = new Uint8Array(0);
-  private at = 0;
+  private readonly bytes: Uint8Array;
   private column = 0;
 
-  constructor(private readonly style: TableStyle) {
+  /** `longestText` is the most bytes that a row takes from the user. */
+  constructor(style: TableStyle, longestText = 0) {
     this.separators = style.separators.map((text: string): Uint8Array => new TextEncoder().encode(text));
     this.widths = style.widths;
     this.absent = new TextEncoder().encode(style.absent);
-    this.longestRow =
+    const longestRow =
       sumOf(this.separators, (text: Uint8Array): number => text.length + LONGEST_ADDRESS_TEXT) +
       sumOf(style.widths ?? [], Number);
+    this.out = new OutputBuffer(Buffer.from(style.header), longestRow + longestText);
+    this.bytes = this.out.bytes;
   }
 
-  header(): Uint8Array {
-    return Buffer.from(this.style.header);
-  }
-
-  /** A cell's bytes, for `text`. */
-  prepare(text: string): Uint8Array {
-    return new TextEncoder().encode(this.style.escape(text));
-  }
-
-  startRow(out: OutputBuffer): void {
-    this.bytes = out.bytes;
+  startRow(): void {
     this.column = 0;
-    this.at = this.copy(this.separators[0], out.length);
-  }
-
-  endRow(out: OutputBuffer): void {
-    out.length = this.at;
+    this.out.at = this.copy(this.separators[0], this.out.at);
   }
 
   count(value: number): void {
-    this.endCell(writeCount(this.bytes, this.at, value));
+    this.endCell(writeCount(this.bytes, this.out.at, value));
   }
 
   /** Below 2^31. A negative number stands for none. */
   small(value: number): void {
-    this.endCell(value < 0 ? this.copy(this.absent, this.at) : writeDecimal(this.bytes, this.at, value));
+    this.endCell(value < 0 ? this.copy(this.absent, this.out.at) : writeDecimal(this.bytes, this.out.at, value));
   }
 
   hex(value: number): void {
-    this.endCell(writeHex(this.bytes, this.at, value));
+    this.endCell(writeHex(this.bytes, this.out.at, value));
   }
 
   time(seconds: number): void {
-    this.endCell(writeTime(this.bytes, this.at, seconds));
+    this.endCell(writeTime(this.bytes, this.out.at, seconds));
   }
 
   flowId(thread: number, flowNumber: number): void {
-    this.endCell(writeFlowId(this.bytes, this.at, thread, flowNumber));
+    this.endCell(writeFlowId(this.bytes, this.out.at, thread, flowNumber));
   }
 
   ipv4(address: number): void {
-    this.endCell(writeIpv4(this.bytes, this.at, address));
+    this.endCell(writeIpv4(this.bytes, this.out.at, address));
   }
 
   /** The address of 4 or 16 bytes at `from`. */
   address(source: Uint8Array, from: number, length: number): void {
-    this.endCell(writeAddress(this.bytes, this.at, source, from, length));
+    this.endCell(writeAddress(this.bytes, this.out.at, source, from, length));
   }
 
   text(prepared: Uint8Array): void {
-    this.endCell(this.copy(prepared, this.at));
+    this.endCell(this.copy(prepared, this.out.at));
   }
 
   private endCell(textEnd: number): void {
     let end = textEnd;
-    if (this.widths) while (end < this.at + this.widths[this.column]) this.bytes[end++] = SPACE;
-    this.at = this.copy(this.separators[++this.column], end);
+    if (this.widths) while (end < this.out.at + this.widths[this.column]) this.bytes[end++] = SPACE;
+    this.out.at = this.copy(this.separators[++this.column], end);
   }
 
   private copy(text: Uint8Array, at: number): number {
@@ -90,4 +77,9 @@ export class RowWriter {
     for (let index = 0; index < text.length; index++) bytes[at + index] = text[index];
     return at + text.length;
   }
+}
+
+/** A cell's bytes, for `RowWriter.text`. */
+export function preparedCell(style: TableStyle, text: string): Uint8Array {
+  return new TextEncoder().encode(style.escape(text));
 }

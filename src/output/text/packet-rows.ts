@@ -17,39 +17,30 @@ const STYLE: TableStyle = {
 /** The rows of -v 3. */
 export class PacketRows implements RowEncoder {
   private readonly row: RowWriter = new RowWriter(STYLE);
-  readonly longestRow: number = this.row.longestRow;
+  readonly out: OutputBuffer = this.row.out;
   private written = 0;
 
   constructor(private readonly traffic: Traffic) {}
 
-  header(): Uint8Array {
-    return this.row.header();
-  }
-
-  encode(out: OutputBuffer, batch: Batch, from: number, lengths: Int32Array): number {
+  readonly encode = (batch: Batch, index: number, length: number): void => {
     const { row } = this;
     const { packets, simulation } = this.traffic;
     const { templates, templateOf } = simulation.timetable;
-    let index = from;
-    for (; index < batch.count && out.length < out.capacity; index++) {
-      const packet = batch.packet[index];
-      const { firstPacket, endPacket } = templates[templateOf[packet]];
-      row.startRow(out);
-      row.count(++this.written);
-      row.time(batch.time[index]);
-      row.flowId(batch.thread[index], batch.flowNumber[index]);
-      row.hex(packet + 1);
-      row.small(packet - firstPacket + 1);
-      row.small(lengths[index] + FCS_LENGTH);
-      row.small(templateOf[packet]);
-      row.small(Number(packets[packet].fromClient));
-      row.small(Number(packet + 1 === endPacket));
-      row.small(batch.thread[index]);
-      row.hex(batch.client[index]);
-      row.hex(batch.server[index]);
-      row.small(batch.portOf(index, 0));
-      row.endRow(out);
-    }
-    return index;
-  }
+    const packet = batch.packet[index];
+    const { firstPacket, endPacket } = templates[templateOf[packet]];
+    row.startRow();
+    row.count(++this.written);
+    row.time(batch.time[index]);
+    row.flowId(batch.thread[index], batch.flowNumber[index]);
+    row.hex(packet + 1);
+    row.small(packet - firstPacket + 1);
+    row.small(length + FCS_LENGTH);
+    row.small(templateOf[packet]);
+    row.small(Number(packets[packet].fromClient));
+    row.small(Number(packet + 1 === endPacket));
+    row.small(batch.thread[index]);
+    row.hex(batch.client[index]);
+    row.hex(batch.server[index]);
+    row.small(batch.portOf(index, 0));
+  };
 }

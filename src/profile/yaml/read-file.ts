@@ -1,6 +1,6 @@
-import { open } from 'node:fs/promises';
-import { fail, failOnFile } from '../../base/errors.js';
+import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
+import { type ByteSource, fileSource, readFully } from '../../capture/byte-source.js';
 import { decodeText } from './decode.js';
 import type { Findings } from './findings.js';
 import { parseYaml } from './parse.js';
@@ -13,9 +13,7 @@ export interface YamlFile {
 
 /** `what` names the kind of file in messages. */
 export async function readYamlFile(file: string, what: string, findings: Findings): Promise<YamlFile> {
-  const bytes = await readUpTo(file, LIMITS.yamlBytes + 1).catch((error: unknown): never =>
-    failOnFile('profile', `read the ${what}`, file, error),
-  );
+  const bytes = await readUpTo(await fileSource(file, 'profile', what), LIMITS.yamlBytes + 1);
   const { text, isLegacy } = decodeText(bytes);
   if (text.includes('\0')) {
     fail('profile', `found binary data, expected a YAML ${what}; to replay a capture, run bp-sim import on it first`, {
@@ -29,15 +27,7 @@ export async function readYamlFile(file: string, what: string, findings: Finding
 }
 
 /** Works on pipes and devices too, whose size is not known beforehand. */
-async function readUpTo(file: string, limit: number): Promise<Buffer> {
-  const handle = await open(file, 'r');
-  try {
-    const bytes = Buffer.allocUnsafe(limit);
-    let length = 0;
-    for (let got = 1; got > 0 && length < limit; length += got)
-      got = (await handle.read(bytes, length, limit - length)).bytesRead;
-    return bytes.subarray(0, length);
-  } finally {
-    await handle.close();
-  }
+async function readUpTo(source: ByteSource, limit: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafe(limit);
+  return bytes.subarray(0, await readFully(source, bytes).finally(source.close));
 }

@@ -1,22 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
-
-const PAUSE_EVERY_MS = 20;
-
-/** Lets timers, signals and other runs have their turn during long work, and honours an abort. */
-export class Pacer {
-  private lastPause: number = Date.now();
-
-  constructor(private readonly signal: AbortSignal | undefined) {}
-
-  async breathe(): Promise<void> {
-    if (Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS) {
-      await setImmediate();
-      this.lastPause = Date.now();
-    }
-    this.signal?.throwIfAborted();
-  }
-}
-
 /**
  * Runs `work`, and `cleanUp` if it fails. An abort cleans up at once, within the call to `abort`,
  * and does not wait for `work`, which may be stuck on a pipe.

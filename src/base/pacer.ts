@@ -1,0 +1,16 @@
+const PAUSE_EVERY_MS = 20;
+
+/** Lets timers, signals and other runs have their turn during long work, and honours an abort. */
+export class Pacer {
+  private lastPause: number = Date.now();
+
+  constructor(private readonly signal?: AbortSignal) {}
+
+  async breathe(): Promise<void> {
+    if (Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS) {
+      await new Promise(setImmediate);
+      this.lastPause = Date.now();
+    }
+    this.signal?.throwIfAborted();
+  }
+}
