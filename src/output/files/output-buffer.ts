@@ -3,7 +3,7 @@ import { alignedUp, viewOf } from '../../wire/bytes.js';
 import type { Destination } from './destination.js';
 
 /** A half is written once it holds this much. */
-const HALF_BYTES = 2 * MIB;
+const HALF_BYTES = 4 * MIB;
 
 /** A buffer in two halves: one is filled while the other is written. */
 export class OutputBuffer {
