@@ -8,6 +8,8 @@ const LONGEST_BURST = 31;
 /** A ring of first-in, first-out lists of flows. */
 export class TimerWheel {
   waiting = 0;
+  /** Its turn was not scheduled again. Flows that join it now wait for ever. */
+  isStopped = false;
   private current = 0;
   private readonly heads: Int32Array;
   private readonly tails: Int32Array;

@@ -41,6 +41,7 @@ export class WheelScheduler implements Engine {
   private turning: TimerWheel | undefined = undefined;
   private isDraining = false;
   private repeatingFlows = 0;
+  private flowsOnHeap = 0;
 
   constructor(
     private readonly setup: ThreadSetup,
@@ -64,15 +65,20 @@ export class WheelScheduler implements Engine {
   }
 
   advance(): boolean {
-    const { batch, heap } = this;
+    const { batch } = this;
     batch.count = 0;
     for (let step = 0; step < STEPS_PER_BATCH && batch.count < BATCH_CAPACITY; step++) {
       if (this.turning) this.continueTurn(this.turning);
-      else if (heap.size === 0 || (this.isDraining && (this.setup.cutsOff || this.setup.flows.open === 0)))
-        return false;
+      else if (this.isDraining && (this.setup.cutsOff || !this.canSendMore())) return false;
       else this.handleFirstEvent();
     }
     return true;
+  }
+
+  /** TRex goes on until its heap is empty, but writes nothing more once this is false. */
+  private canSendMore(): boolean {
+    const { fine, coarse } = this;
+    return this.flowsOnHeap > 0 || (fine.waiting > 0 && !fine.isStopped) || (coarse.waiting > 0 && !coarse.isStopped);
   }
 
   private handleFirstEvent(): void {
@@ -80,6 +86,7 @@ export class WheelScheduler implements Engine {
     const time = heap.firstTime();
     const event = heap.pop();
     if (event >= 0) {
+      this.flowsOnHeap--;
       this.send(event, false);
     } else if (event === STOP) {
       this.isDraining = true;
@@ -112,8 +119,8 @@ export class WheelScheduler implements Engine {
     const slot = wheel.takeOrTurn();
     if (slot === EMPTY) {
       this.turning = undefined;
-      const isNeeded = !this.isDraining || this.fine.waiting + this.coarse.waiting > 0;
-      if (isNeeded) this.heap.push(isCoarse ? COARSE_TURN : FINE_TURN, this.now + this.periodOf(wheel));
+      wheel.isStopped = this.isDraining && this.fine.waiting + this.coarse.waiting === 0;
+      if (!wheel.isStopped) this.heap.push(isCoarse ? COARSE_TURN : FINE_TURN, this.now + this.periodOf(wheel));
     } else if (isCoarse && this.state[slot * STRIDE + TURNS_LEFT] > 0) {
       this.waitCoarsely(slot, this.state[slot * STRIDE + TURNS_LEFT]);
     } else {
@@ -140,6 +147,7 @@ export class WheelScheduler implements Engine {
       flows.rewind(slot, template);
       state[clockAt] += repeat;
       this.heap.push(slot, state[clockAt]);
+      this.flowsOnHeap++;
     } else {
       flows.close(slot, template, this.now);
       this.repeatingFlows--;
