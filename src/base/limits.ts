@@ -4,7 +4,7 @@ export const MIB = 1024 * KIB;
 /** Past any of these, input is refused. docs/limits.md lists them for users. */
 export const LIMITS = {
   /** A profile, platform file or client file. */
-  yamlBytes: 4 * MIB,
+  yamlBytes: 8 * MIB,
   yamlDepth: 64,
   yamlTokens: 1_000_000,
   /** Values after aliases are expanded. */
@@ -24,5 +24,5 @@ export const LIMITS = {
   seconds: 2 ** 32 - 1,
   importConversations: 1_000_000,
   /** As many templates as fit in one profile. */
-  importTemplates: 20_000,
+  importTemplates: 25_000,
 } as const;

@@ -1,5 +1,5 @@
 // RTSP, SIP, their RTP streams, and the video call.
-import { type Figures, filler, fitted, microseconds, portion } from './filler.js';
+import { type Figures, filler, microseconds, portion } from './filler.js';
 import {
   be16,
   be32,
@@ -24,8 +24,9 @@ import {
   textMessage,
 } from './tcp-session.js';
 
-/** Ethernet, IPv4, UDP and RTP. */
-const RTP_OVERHEAD = 54;
+/** Ethernet, IPv4 and UDP headers, and then RTP's too. */
+const UDP_OVERHEAD = 42;
+const RTP_OVERHEAD = UDP_OVERHEAD + 12;
 const SIGNALLING_GAP = 11_000;
 /** Microseconds that media leaves free at each end of a session. */
 const MEDIA_MARGIN = 300_000;
@@ -229,11 +230,10 @@ export function sipSession(figures: Figures): Session {
 export function videoCall(figures: Figures): TimedFrame[] {
   const { packets } = figures;
   const server = serverAt(16_476);
-  return fitted(figures, (length: number): TimedFrame[] =>
-    Array.from({ length: packets }, (_: unknown, index: number): TimedFrame => {
-      const [from, to] = index % 5 === 0 || index % 5 === 3 ? [CLIENT_HOST, server] : [server, CLIENT_HOST];
-      const time = Math.round((index * microseconds(figures.seconds)) / (packets - 1));
-      return { time, frame: udpFrame(from, to, filler(portion(length, packets, index)), 1 + index) };
-    }),
-  );
+  const length = figures.bytes - packets * UDP_OVERHEAD;
+  return Array.from({ length: packets }, (_: unknown, index: number): TimedFrame => {
+    const [from, to] = index % 5 === 0 || index % 5 === 3 ? [CLIENT_HOST, server] : [server, CLIENT_HOST];
+    const time = Math.round((index * microseconds(figures.seconds)) / (packets - 1));
+    return { time, frame: udpFrame(from, to, filler(portion(length, packets, index)), 1 + index) };
+  });
 }

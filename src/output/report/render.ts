@@ -22,7 +22,8 @@ export function renderReport(summary: RunSummary, timeline: Timeline): string {
     `<div class="chart" id="${id}" role="img" aria-label="${label}"></div>`;
   const overTime = (id: string, name: string, remark: string): string =>
     card(name, remark, chart(id, `${name} over time`));
-  const each = `in each ${inSeconds(timeline.width)}`;
+  const { width } = timeline;
+  const each = `in steps of ${width < 1 ? `${rounded(1000 * width)} ms` : inSeconds(width)}`;
   const { thinning } = timeline.dots;
   const dots =
     thinning === 1 ? 'A dot for each packet' : `A dot for one packet in ${grouped(thinning)}, picked at random`;
@@ -41,10 +42,10 @@ export function renderReport(summary: RunSummary, timeline: Timeline): string {
 ${totals(summary)}
 <main>
 ${warnings(summary.warnings)}
-${overTime('bit-rate', 'Bit rate', `The mean ${each}, without FCS.`)}
-${overTime('packet-rate', 'Packet rate', `The mean ${each}.`)}
-${overTime('new-flows', 'New flows', `The mean ${each}.`)}
-${overTime('open-flows', 'Open flows', `The most at once ${each}.`)}
+${overTime('bit-rate', 'Bit rate', `Bits a second without FCS, ${each}.`)}
+${overTime('packet-rate', 'Packet rate', `Packets a second, ${each}.`)}
+${overTime('new-flows', 'New flows', `Flows started a second, ${each}.`)}
+${overTime('open-flows', 'Open flows', `The most at once, ${each}.`)}
 ${card('Flow id against time', `${dots}, in its template's colour.`, chart('flow-dots', 'Flow id against time'), true)}
 ${templateMix(summary)}
 ${packetSizes(summary, timeline.sizes)}

@@ -9,7 +9,7 @@ import { DotSample } from './dot-sample.js';
 export const SIZE_CLASSES: readonly number[] = [64, 127, 255, 511, 1023, 1518];
 
 const MOST_INTERVALS = 1000;
-const INTERVALS = { fewest: 10, most: 400, packetsInEach: 40 } as const;
+const INTERVALS = { fewest: 10, most: 400, packetsInEach: 200 } as const;
 /** Keeps a tick that rounding put a hair before an interval's start within it. */
 const BOUNDARY_SLACK = 1e-6;
 

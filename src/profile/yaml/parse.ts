@@ -18,6 +18,7 @@ export function parseYaml(text: string, file: string, findings: Findings): Node 
     const { line, col } = lines.linePos(offset);
     return { file, line: Math.max(1, line), column: col };
   };
+  requireFewTokens(text, file);
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
   const documents = [...composer.compose(tokenise(text, lines, locate), true, text.length)];
   // A backslash in a quoted Windows path is no mistake: the path is taken as it was typed.
@@ -35,11 +36,20 @@ export function parseYaml(text: string, file: string, findings: Findings): Node 
   return first ?? trees[0];
 }
 
-/** Checks the limits as it goes, before the recursive part of the library sees the text. */
+/** Counted apart, since the parser would keep them all. */
+function requireFewTokens(text: string, file: string): void {
+  if (text.length < LIMITS.yamlTokens / 2) return;
+  let count = 0;
+  for (const _ of new Lexer().lex(text)) {
+    if (++count > LIMITS.yamlTokens)
+      fail('limit', `more than the limit of ${grouped(LIMITS.yamlTokens)} YAML tokens; split the file`, { file });
+  }
+}
+
+/** Checks the depth as it goes, before the recursive part of the library sees the text. */
 function tokenise(text: string, lines: LineCounter, locate: Locate): CST.Token[] {
   const parser = new Parser(lines.addNewLine);
   const tokens: CST.Token[] = [];
-  let count = 0;
   lines.addNewLine(0);
   for (const lexeme of new Lexer().lex(text)) {
     for (const token of parser.next(lexeme)) tokens.push(token);
@@ -47,13 +57,6 @@ function tokenise(text: string, lines: LineCounter, locate: Locate): CST.Token[]
       fail(
         'limit',
         `nested deeper than the limit of ${LIMITS.yamlDepth} levels; check the brackets`,
-        locate(parser.offset),
-      );
-    }
-    if (++count > LIMITS.yamlTokens) {
-      fail(
-        'limit',
-        `more than the limit of ${grouped(LIMITS.yamlTokens)} YAML tokens; split the file`,
         locate(parser.offset),
       );
     }

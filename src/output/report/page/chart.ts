@@ -45,7 +45,7 @@ export function drawChart({ element, data, series, counts, end, extra }: ChartPl
   const chart = new uPlot(
     {
       ...size(),
-      padding: [10, 16, 0, 0],
+      padding: [10, 24, 0, 0],
       legend: { show: false },
       cursor: { y: false, sync: { key: 'time' } },
       scales: {
