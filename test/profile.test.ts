@@ -37,6 +37,7 @@ describe('a profile as people save and paste it', () => {
       'with a backslash': ORIGINAL.replace('cap2/', 'cap2\\'),
       'with a quoted Windows path': ORIGINAL.replace('cap2/dns.pcap', '"C:\\new\\trex\\cap2\\dns.pcap"'),
       'as a bare mapping between document marks': `---\n${ORIGINAL.replace(/^[- ] /gm, '')}...\n`,
+      'within Markdown fences': `\`\`\`yaml\n${ORIGINAL}\`\`\`\n`,
       'with tabs after colons': ORIGINAL.replaceAll(': ', ':\t'),
       'as JSON': JSON.stringify(parse(ORIGINAL), null, '\t'),
       'with anchors and merge keys': ORIGINAL.replace(

@@ -63,6 +63,8 @@ function normalised(text: string): string {
       .replace(ODD_SPACES, (space: string, at: number, all: string): string =>
         isWordCharacter(all[at - 1]) && isWordCharacter(all[at + 1]) ? space : ' ',
       )
+      // The fences of a Markdown code block, pasted with it.
+      .replace(/^```\w* *$/gm, '')
       .replace(/^( *)[–—−] /gm, '$1- ')
       .replace(CURLY_DOUBLE, '"$1"')
       .replace(CURLY_SINGLE, "'$1'")
