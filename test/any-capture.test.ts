@@ -100,6 +100,7 @@ describe('formats and link types', () => {
     Object.entries({
       'stacked tags': [be16(0x88a8, 5, 0x8100, 6, 0x800), be16(0x88a8, 5, 0x8100, 6, 0x86dd)],
       'MPLS labels': [be16(0x8847, 1, 0x40, 2, 0x140), be16(0x8847, 1, 0x40, 2, 0x140)],
+      'a pseudowire': [0x800, 0x86dd].map((type) => be16(0x8847, 1, 0x140, 0, 0, 1, 2, 3, 4, 5, 6, type)),
       PPPoE: [be16(0x8864, 0x1100, 9, 61, 0x21), be16(0x8864, 0x1100, 9, 81, 0x57)],
     }),
   )('%s are kept, and follow --ipv6', async (_, headers) => {
@@ -222,6 +223,60 @@ describe('rewriting', () => {
     ]);
   });
 
+  test('so do tiny TCP fragments, whose checksum is not in the first, and fragments that were captured twice', async () => {
+    const twice = fragments(segment(A, B, 0x18, TEXT), 8).flatMap((fragment) => [fragment, fragment]);
+    const sent = (await replay(twice)).frames.map((frame) => dissect(frame));
+    for (const copy of [0, 1]) {
+      const body = Buffer.concat(sent.filter((_, index) => index % 2 === copy).map((each) => each.body));
+      expect([body.readUInt16BE(0), onesSum(sent[0].ip.subarray(12, 20), be16(6, body.length), body)]).toEqual([
+        1024, 0,
+      ]);
+    }
+  });
+
+  test('wrong checksums within a tunnel or an ICMP error are corrected, and nothing else there changes', async () => {
+    const inner = segment(B, C, 0x18, TEXT);
+    const wrong = Buffer.from(inner).fill(1, 24, 26).fill(1, 50, 52);
+    const wrappers = [
+      (frame) => udpFrame(A, { ...B, port: 4789 }, bytes(be32(0x800_0000, 256), frame)),
+      (frame) =>
+        udpFrame(A, { ...B, port: 2152 }, bytes([0x30, 0xff], be16(frame.length - 14), be32(1), frame.subarray(14))),
+      (frame) => ipFrame(A.address, B.address, 47, bytes(be16(0x2000, 0x800), be32(9), frame.subarray(14))),
+      (frame) => ipFrame(A.address, B.address, 1, bytes([3, 3, 0, 0], be32(0), frame.subarray(14))),
+    ];
+    const { frames } = await replay(wrappers.map((wrap) => wrap(wrong)));
+    expect(frames.map((frame) => frame.subarray(14 - inner.length).equals(inner.subarray(14)))).toEqual([
+      true,
+      true,
+      true,
+      true,
+    ]);
+  });
+
+  test('a ping on loopback is answered by the server', async () => {
+    expect((await replay([ping(A, A, 8), ping(A, A, 0)])).sent.map(({ fromClient }) => fromClient)).toEqual([
+      true,
+      false,
+    ]);
+  });
+
+  test('a frame above 65,535 bytes becomes an IPv6 jumbogram', async () => {
+    const [frame] = (
+      await replay(
+        pcap([bytes(segment(A, B, 0x10, TEXT).fill(0, 16, 18), Buffer.alloc(80_000))]),
+        {},
+        {},
+        { ipv6: true },
+      )
+    ).frames;
+    expect([frame.readUInt16BE(18), frame[20], frame[56], frame.readUInt32BE(58)]).toEqual([
+      0,
+      0,
+      0xc2,
+      frame.length - 54,
+    ]);
+  });
+
   test("a cut packet is the whole packet's beginning, with its true length and one warning", async () => {
     const whole = segment(A, B, 0x18, TEXT.repeat(3));
     const { sent, notices } = await replay(
@@ -294,6 +349,10 @@ describe('rewriting', () => {
         ipFrame(A6.address, B6.address, 60, bytes([17, 2, 1, 2, 0, 0, 0xc9, 16], addressBytes('2001:db8::8'), udp)),
         ipFrame(A.address, B.address, 51, bytes([17, 4, 0, 0], Buffer.alloc(20), udp)),
         routed,
+        ...[
+          bytes([60, 0, 0, 1], be32(7), [17, 0, 1, 4, 0, 0, 0, 0], udp.subarray(0, 16)),
+          bytes([60, 0, 0, 24], be32(7), udp.subarray(16)),
+        ].map((body) => ipFrame(A6.address, B6.address, 44, body)),
         ping(A6, B6, 128),
         ...fragments(ping(A, B, 8, 100), 64),
       ];
@@ -311,7 +370,7 @@ describe('rewriting', () => {
           file('out.pcap'),
           'udp.checksum.status == 1 or icmp.checksum.status == 1 or icmpv6.checksum.status == 1',
         ),
-      ).toHaveLength(6);
+      ).toHaveLength(7);
     },
   );
 });

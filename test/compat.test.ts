@@ -110,6 +110,16 @@ describe('the timer wheels', () => {
     ]);
   });
 
+  test('a carry that rounding left below 0 adds no turn', async () => {
+    const [up, down] = [udpFrame(CLIENT_HOST, serverAt(9), 'x'), udpFrame(serverAt(9), CLIENT_HOST, 'x')];
+    const { sent } = await replay([up, down, down, up], { ipg: 0, rtt: 60 }, { cap_ipg: false }, V3);
+    expect(microseconds(sent)).toEqual([10_000, 10_080, 10_080, 10_120]);
+  });
+
+  test('years of idle turns are refused', async () => {
+    await expect(withGap(1e14)).rejects.toThrow(/limit for the timer wheels/);
+  });
+
   test('a repeating flow keeps its own exact clock, and finishes after the stop', async () => {
     expect(await withGap(110, { limit: 1, cps: 10 }, { duration: 0.1002 })).toEqual([10_000, 10_110, 110_110, 110_220]);
   });

@@ -22,6 +22,8 @@ export const LIMITS = {
   threads: 256,
   /** The capture formats count seconds in 32 bits. */
   seconds: 2 ** 32 - 1,
+  /** Turns of the fine timer wheel under --compat v3, each of which takes time even when idle. */
+  wheelTurns: 10_000_000_000,
   importConversations: 1_000_000,
   /** As many templates as fit in one profile. */
   importTemplates: 25_000,

@@ -1,4 +1,7 @@
+import { fail } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
 import { largestOf, sumOf } from '../base/numbers.js';
+import { grouped } from '../base/wording.js';
 import type { Engine } from '../engine/batch.js';
 import type { TemplateForecast } from '../engine/forecast.js';
 import type { ThreadSetup } from '../engine/scheduler.js';
@@ -26,10 +29,18 @@ function createPorts(pools: readonly Pool[], { forecast, timetable, layout }: Si
   });
 }
 
+function createScheduler(setup: ThreadSetup, { profile, forecast }: Simulation): Engine {
+  const longest = LIMITS.wheelTurns * profile.timerWheel.slotTime;
+  if (forecast.end > longest) {
+    const found = `the run would last ${grouped(forecast.end)} s, and the limit for the timer wheels of --compat v3 is ${grouped(longest)} s`;
+    fail('limit', `${found}; lower the duration or the gaps, or run without --compat`, { file: profile.file });
+  }
+  return new WheelScheduler(setup, profile.timerWheel);
+}
+
 export const V3_ENGINE_RULES: EngineRules = {
   interval: (flows: number, kiloRate: number): number => flows / (1000 * kiloRate),
   asksIdleTemplates: true,
   createPorts,
-  createScheduler: (setup: ThreadSetup, { profile }: Simulation): Engine =>
-    new WheelScheduler(setup, profile.timerWheel),
+  createScheduler,
 };

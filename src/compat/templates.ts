@@ -58,6 +58,7 @@ function dropChecksum(packet: TemplatePacket): void {
 export const V3_TEMPLATE_RULES: TemplateRules = {
   chooseGapMeasure: (): GapMeasure => differenceOfDoubles,
   replacesCapturedPrefixes: false,
+  mendsNestedChecksums: false,
   reorient,
   createFinisher,
 };

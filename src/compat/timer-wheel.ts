@@ -54,10 +54,11 @@ export function gapsInTurns({ templates, gap }: Timetable, slotTime: number): Fl
     let shortGaps = 0;
     for (let packet = firstPacket; packet < endPacket; packet++) {
       const sum = carry + gap[packet];
-      const whole = Math.floor(sum / slotTime);
+      // Rounding can leave a carry just below 0.
+      const whole = Math.max(0, Math.floor(sum / slotTime));
       carry = sum - slotTime * whole;
       shortGaps = whole < 1 ? shortGaps + 1 : 0;
-      turns[packet] = shortGaps === LONGEST_BURST ? 1 : Math.max(0, whole);
+      turns[packet] = shortGaps === LONGEST_BURST ? 1 : whole;
       shortGaps %= LONGEST_BURST;
     }
   }

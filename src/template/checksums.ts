@@ -1,18 +1,25 @@
+import { sumOf } from '../base/numbers.js';
 import { read16 } from '../wire/bytes.js';
 import { checksumOf, fold, sumOfBytes } from '../wire/checksum.js';
-import { capturedEnd, isCut } from '../wire/ip.js';
+import { isCut, parseIp } from '../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../wire/ip-layout.js';
+import { setIpv4Checksum } from '../wire/ipv4.js';
+import { TCP } from '../wire/tcp.js';
 import {
   type ChecksumPlan,
   checksumAt,
   hasPlainChecksum,
   hasPseudoHeader,
   payloadStart,
+  setChecksum,
   transportEnd,
   visibleSum,
 } from '../wire/transport.js';
-import { fragmentOffset, groupFragments } from './fragments.js';
+import { findTunnelled } from '../wire/tunnels.js';
+import { fragmentData, fragmentOffset, groupFragments } from './fragments.js';
 import type { TemplatePacket } from './template.js';
+
+const DEEPEST_NESTING = 8;
 
 /**
  * Where a checksum covers bytes that the frame lacks, only the captured checksum tells their sum.
@@ -36,19 +43,57 @@ function unseenSum(frame: Uint8Array, ip: IpLayout): number | undefined {
 
 /** Where all fragments of a datagram are there, sums them, so that a wrong captured checksum is not carried over. */
 export function sumWholeDatagrams(packets: readonly TemplatePacket[]): void {
-  for (const fragments of groupFragments(packets)) {
+  for (const copies of groupFragments(packets)) {
+    const fragments = copies.filter(
+      (each: TemplatePacket, index: number): boolean =>
+        index === 0 || fragmentOffset(each) > fragmentOffset(copies[index - 1]),
+    );
     const [first] = fragments;
-    let length = 0;
-    let sum = 0;
-    let isWhole = hasPlainChecksum(first.ip) && fragments.at(-1)?.ip.fragment?.isLast;
-    for (const fragment of fragments) {
-      const { frame, ip } = fragment;
-      isWhole &&= fragmentOffset(fragment) === length && !isCut(frame, ip);
-      length += ip.end - ip.transportStart;
-      if (fragment !== first) sum = fold(sum + sumOfBytes(frame, ip.transportStart, capturedEnd(frame, ip)));
+    if (!hasPlainChecksum(first.ip) || !isWhole(fragments)) continue;
+    const length = sumOf(fragments, ({ ip }: TemplatePacket): number => ip.end - ip.transportStart);
+    const sumWithout = (one: TemplatePacket): number =>
+      fragments.reduce(
+        (sum: number, other: TemplatePacket): number =>
+          fragmentOffset(other) === fragmentOffset(one)
+            ? sum
+            : fold(sum + sumOfBytes(other.frame, other.ip.transportStart, other.ip.end)),
+        hasPseudoHeader(first.ip) ? length : 0,
+      );
+    const firstsRest = sumWithout(first);
+    for (const copy of copies) {
+      const { ip } = copy;
+      const at = ip.transportStart + TCP.checksum - fragmentOffset(copy);
+      if (fragmentOffset(copy) === 0) {
+        copy.unseenSum = firstsRest;
+      } else if (ip.protocol === PROTOCOL.tcp && at >= ip.transportStart && at + 2 <= ip.end) {
+        // Tiny fragments, as used to test intrusion detectors, push the TCP checksum out of the first.
+        copy.checksum = { at, end: ip.end, rest: sumWithout(copy), lacksPort: first.portAt >= 0 };
+      }
     }
-    if (isWhole) first.unseenSum = fold(sum + (hasPseudoHeader(first.ip) ? length : 0));
   }
+}
+
+function isWhole(fragments: readonly TemplatePacket[]): boolean {
+  let length = 0;
+  for (const fragment of fragments) {
+    if (fragmentOffset(fragment) !== length || isCut(fragment.frame, fragment.ip)) return false;
+    length += fragmentData(fragment).length;
+  }
+  return fragments.at(-1)?.ip.fragment?.isLast ?? false;
+}
+
+/** Corrects the checksums of the packets within this one: in a tunnel, or quoted by an ICMP error. */
+export function mendNestedChecksums(frame: Uint8Array, outer: IpLayout, depth = 0): void {
+  const start = depth < DEEPEST_NESTING ? findTunnelled(frame, outer)?.ipStart : undefined;
+  if (start === undefined) return;
+  const visible = frame.subarray(0, outer.end);
+  const ip = parseIp(visible, start, outer.end);
+  if (!ip) return;
+  mendNestedChecksums(visible, ip, depth + 1);
+  if (ip.version === 4) setIpv4Checksum(visible, ip.start);
+  const plan =
+    !isCut(visible, ip) && !ip.fragment && hasPlainChecksum(ip) && planChecksum(visible, ip, undefined, true);
+  if (plan) setChecksum(visible, 0, ip, plan, 0);
 }
 
 /** Undefined when there is no checksum to keep right. A payload that never changes is summed here, once. */

@@ -1,5 +1,6 @@
 import { addressText } from '../wire/address-text.js';
 import { read16 } from '../wire/bytes.js';
+import { isEcho, isEchoRequest } from '../wire/icmp.js';
 import { addressLength, destinationAt, sourceAt } from '../wire/ip.js';
 import type { IpLayout } from '../wire/ip-layout.js';
 import { isSynAck, readPort } from '../wire/transport.js';
@@ -46,7 +47,11 @@ function addressAt(ip: IpLayout, end: 'source' | 'destination'): number {
 }
 
 function endKey(frame: Uint8Array, ip: IpLayout, end: 'source' | 'destination'): string {
-  const port = readPort(frame, ip, end);
+  // An echo's identifier belongs to the end that asks, which tells the two apart even on loopback.
+  const isAnswerer =
+    isEcho(ip.protocol, frame[ip.transportStart]) &&
+    isEchoRequest(frame[ip.transportStart]) === (end === 'destination');
+  const port = isAnswerer ? -1 : readPort(frame, ip, end);
   const words = [port, Number(port < 0)];
   for (let at = addressAt(ip, end), last = at + addressLength(ip); at < last; at += 2) words.push(read16(frame, at));
   return String.fromCharCode(...words);

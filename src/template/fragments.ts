@@ -5,30 +5,36 @@ import type { TemplatePacket } from './template.js';
 
 /** The same for all fragments of one datagram. */
 export function datagramKey(frame: Uint8Array, ip: IpLayout): string {
-  return `${ip.fragment?.id} ${ip.protocol} ${latin1(frame, sourceAt(ip), sourceAt(ip) + 2 * addressLength(ip))}`;
+  return `${ip.fragment?.id} ${ip.fragment?.protocol} ${latin1(frame, sourceAt(ip), sourceAt(ip) + 2 * addressLength(ip))}`;
 }
 
 export function fragmentOffset(packet: TemplatePacket): number {
   return packet.ip.fragment?.offset ?? 0;
 }
 
-/** The fragments of each datagram, in order of offset. An offset that comes again starts another datagram. */
+/** The captured part of the datagram that a fragment carries. */
+export function fragmentData({ frame, ip }: TemplatePacket): Uint8Array {
+  return frame.subarray(ip.fragment?.start, ip.end);
+}
+
+/** The fragments of each datagram in order of offset, with any copies. Other data at a known offset starts another datagram. */
 export function groupFragments(packets: readonly TemplatePacket[]): TemplatePacket[][] {
-  const datagrams: Map<number, TemplatePacket>[] = [];
-  const latest = new Map<string, Map<number, TemplatePacket>>();
+  const datagrams: TemplatePacket[][] = [];
+  const latest = new Map<string, { fragments: TemplatePacket[]; byOffset: Map<number, TemplatePacket> }>();
   for (const packet of packets) {
     if (!packet.ip.fragment) continue;
     const key = datagramKey(packet.frame, packet.ip);
     let datagram = latest.get(key);
-    if (!datagram || datagram.has(fragmentOffset(packet))) {
-      datagram = new Map();
-      datagrams.push(datagram);
+    const earlier = datagram?.byOffset.get(fragmentOffset(packet));
+    if (!datagram || (earlier && Buffer.compare(fragmentData(earlier), fragmentData(packet)) !== 0)) {
+      datagram = { fragments: [], byOffset: new Map() };
+      datagrams.push(datagram.fragments);
       latest.set(key, datagram);
     }
-    datagram.set(fragmentOffset(packet), packet);
+    datagram.fragments.push(packet);
+    datagram.byOffset.set(fragmentOffset(packet), packet);
   }
-  const byOffset = (a: TemplatePacket, b: TemplatePacket): number => fragmentOffset(a) - fragmentOffset(b);
-  return datagrams.map((datagram: Map<number, TemplatePacket>): TemplatePacket[] =>
-    [...datagram.values()].sort(byOffset),
-  );
+  for (const fragments of datagrams)
+    fragments.sort((a: TemplatePacket, b: TemplatePacket): number => fragmentOffset(a) - fragmentOffset(b));
+  return datagrams;
 }

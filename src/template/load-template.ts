@@ -3,7 +3,7 @@ import type { Profile, TemplateSpec } from '../profile/profile.js';
 import { destinationAt, sourceAt } from '../wire/ip.js';
 import { PROTOCOL } from '../wire/ip-layout.js';
 import { PREFIX_LENGTH } from '../wire/ipv6.js';
-import { noteUnseenSums } from './checksums.js';
+import { mendNestedChecksums, noteUnseenSums } from './checksums.js';
 import { assignGaps, chooseGapMeasure, type GapMeasure } from './gaps.js';
 import { type ReadSettings, readPackets } from './read-packets.js';
 import { fillInLength } from './resize.js';
@@ -18,13 +18,19 @@ export interface TemplateRules {
   chooseGapMeasure(packets: readonly TemplatePacket[]): GapMeasure;
   /** Whether `src_ipv6` and `dst_ipv6` also replace the prefixes of packets that were captured as IPv6. */
   readonly replacesCapturedPrefixes: boolean;
+  /** Whether wrong checksums are corrected in a packet that lies within the rewritten one. */
+  readonly mendsNestedChecksums: boolean;
   /** May decide anew which packets are the client's. */
   reorient?(draft: Draft): void;
   /** Called once for each template. */
   createFinisher?(): PacketFinisher;
 }
 
-export const STANDARD_TEMPLATE_RULES: TemplateRules = { chooseGapMeasure, replacesCapturedPrefixes: true };
+export const STANDARD_TEMPLATE_RULES: TemplateRules = {
+  chooseGapMeasure,
+  replacesCapturedPrefixes: true,
+  mendsNestedChecksums: true,
+};
 
 export interface TemplateSettings extends ReadSettings {
   readonly profile: Profile;
@@ -39,7 +45,10 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const warn = (message: string): void => settings.notify({ level: 'warning', message, location: { file: spec.path } });
   const captured = await readPackets(spec.path, spec.innerHeaderOffset, settings);
   const conversations = assignRoles(captured, spec);
-  for (const packet of captured) noteUnseenSums(packet);
+  for (const packet of captured) {
+    noteUnseenSums(packet);
+    if (rules.mendsNestedChecksums) mendNestedChecksums(packet.frame, packet.ip);
+  }
   const converted = new Set(settings.ipv6 ? convertToIpv6(captured, conversations).map(numberOf) : []);
   const packets = mtu === undefined ? captured : splitToMtu(captured, mtu, settings.budget, spec.path);
 
@@ -74,7 +83,7 @@ function mendAndWarn({ packets, warn }: Draft, { mtu, ipv6 }: TemplateSettings):
   );
   report(
     ({ frame, end }: TemplatePacket): boolean => end > frame.length,
-    'cut by the snap length, and written cut with the true wire length',
+    'cut short of the IP length, as by a snap length, and written cut with that wire length',
   );
   if (mtu !== undefined)
     report(

@@ -3,10 +3,9 @@ import { findIpHeader } from '../wire/ethernet.js';
 import { lengthFieldAt, lengthFieldValue, parseIp } from '../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../wire/ip-layout.js';
 import { readPort } from '../wire/transport.js';
+import { GTP } from '../wire/tunnels.js';
 import { UDP } from '../wire/udp.js';
 import type { TemplatePacket } from './template.js';
-
-const GTP = { port: 2152, length: 2 } as const;
 
 /** The offsets of the length fields that count the whole of `packet.ip`: those of the link and of a tunnel. */
 export function enclosingLengthFields({ frame, outer, ip }: TemplatePacket): number[] {

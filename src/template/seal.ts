@@ -14,17 +14,19 @@ export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array)
 /** Turns a draft into the packets of a flow whose addresses and ports are all 0. */
 export function seal(draft: Draft, finish: PacketFinisher | undefined): Template {
   const { spec, packets, conversations } = draft;
-  sumWholeDatagrams(packets);
+  const captured = packets.map((packet: TemplatePacket): Uint8Array => packet.frame);
   for (const packet of packets) {
-    const captured = packet.frame;
     packet.frame = trimmedAndPadded(packet);
     blankAddresses(packet, draft);
     blankPorts(packet, conversations[packet.conversation]);
+  }
+  sumWholeDatagrams(packets);
+  for (const [index, packet] of packets.entries()) {
     const { frame, ip, outer } = packet;
-    packet.checksum = planChecksum(frame, ip, packet.unseenSum, packet.editor?.changesPayload ?? false);
+    packet.checksum ??= planChecksum(frame, ip, packet.unseenSum, packet.editor?.changesPayload ?? false);
     packet.outerChecksum = outer && planChecksum(frame, outer, packet.outerUnseenSum, true);
-    finish?.(packet, captured);
-    writeChecksums(frame, 0, packet, 0);
+    finish?.(packet, captured[index]);
+    writeChecksums(frame, 0, packet, 0, 0);
   }
   const portProtocols = new Array<number>(draft.fewestPorts).fill(PROTOCOL.udp);
   for (const { portIndex, protocol } of conversations.toReversed()) portProtocols[portIndex] = protocol;
@@ -32,9 +34,16 @@ export function seal(draft: Draft, finish: PacketFinisher | undefined): Template
 }
 
 /** For a copy of the packet's frame at `base`, whose payload is `growth` bytes longer. Inner ones come first. */
-export function writeChecksums(bytes: Uint8Array, base: number, packet: TemplatePacket, growth: number): void {
+export function writeChecksums(
+  bytes: Uint8Array,
+  base: number,
+  packet: TemplatePacket,
+  growth: number,
+  port: number,
+): void {
   const { ip, outer, checksum, outerChecksum } = packet;
-  if (checksum) setChecksum(bytes, base, ip, checksum, growth);
+  if (checksum)
+    setChecksum(bytes, base, ip, checksum.lacksPort ? { ...checksum, rest: checksum.rest + port } : checksum, growth);
   if (ip.version === 4) setIpv4Checksum(bytes, base + ip.start);
   if (!outer) return;
   if (outerChecksum) setChecksum(bytes, base, outer, outerChecksum, growth);

@@ -3,15 +3,15 @@ import { joined, read16, read32, write16, write32 } from '../wire/bytes.js';
 import { isCut, lengthFieldAt, lengthFieldValue } from '../wire/ip.js';
 import { PROTOCOL } from '../wire/ip-layout.js';
 import { IPV4 } from '../wire/ipv4.js';
-import { IPV6 } from '../wire/ipv6.js';
+import { IPV6, IPV6_JUMBO } from '../wire/ipv6.js';
 import { TCP, TCP_FLAG, tcpHeaderLength } from '../wire/tcp.js';
 import { holdsHeader, payloadStart } from '../wire/transport.js';
 import type { TemplateBudget } from './budget.js';
 import { replaceFrame, writeLength } from './resize.js';
 import { TemplatePacket } from './template.js';
 
-/** The jumbo payload option, where it stands first in a hop-by-hop header, and padding of the same size. */
-const JUMBO = { at: IPV6.headerLength + 2, type: 0xc2, padding: [1, 4, 0, 0, 0, 0] } as const;
+/** Where a jumbo payload option stands in its packet, and padding of the same size. */
+const JUMBO = { at: IPV6.headerLength + IPV6_JUMBO.option, padding: [1, 4, 0, 0, 0, 0] } as const;
 
 export function exceedsMtu(packet: TemplatePacket, mtu: number): boolean {
   return packet.end - (packet.outer ?? packet.ip).start > mtu;
@@ -56,7 +56,10 @@ function segmentOf(whole: TemplatePacket, headersEnd: number, index: number, siz
   writeLength(frame, lengthFieldAt(ip), lengthFieldValue(ip) + growth);
   for (const layer of outer ? [outer, ip] : [ip]) {
     if (layer.version === 4) write16(frame, layer.start + IPV4.id, read16(frame, layer.start + IPV4.id) + index);
-    else if (frame[layer.start + IPV6.nextHeader] === 0 && frame[layer.start + JUMBO.at] === JUMBO.type)
+    else if (
+      frame[layer.start + IPV6.nextHeader] === IPV6_JUMBO.type &&
+      frame[layer.start + JUMBO.at] === IPV6_JUMBO.optionType
+    )
       frame.set(JUMBO.padding, layer.start + JUMBO.at);
   }
   advanceTcp(frame, ip.transportStart, index * size, end === ip.end);

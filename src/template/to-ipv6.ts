@@ -5,8 +5,9 @@ import { ECHO, ECHO_V6, isEcho } from '../wire/icmp.js';
 import { destinationAt, hasGroupDestination, sourceAt } from '../wire/ip.js';
 import { type Fragment, PROTOCOL } from '../wire/ip-layout.js';
 import { IPV4, ipv4HeaderLength } from '../wire/ipv4.js';
-import { IPV6, IPV6_FRAGMENT, PREFIX_LENGTH } from '../wire/ipv6.js';
+import { IPV6, IPV6_FRAGMENT, IPV6_JUMBO, PREFIX_LENGTH } from '../wire/ipv6.js';
 import { holdsHeader } from '../wire/transport.js';
+import { findTunnelled } from '../wire/tunnels.js';
 import { replaceFrame, writeLength } from './resize.js';
 import type { Conversation, TemplatePacket } from './template.js';
 
@@ -36,9 +37,8 @@ function convert(packet: TemplatePacket, isPing: boolean): void {
   const wider = joined(frame.subarray(0, ip.start), header, frame.subarray(bodyStart, packet.end));
 
   if (!outer) retypeAsIpv6(wider, findIpHeader(frame)?.typeAt ?? -1);
-  else if (outer.protocol === PROTOCOL.ipv4)
-    wider[outer.start + (outer.version === 4 ? IPV4.protocol : IPV6.nextHeader)] = PROTOCOL.ipv6;
-  else retypeAsIpv6(wider, ip.start - 2);
+  else if (outer.protocol === PROTOCOL.ipv4) wider[outer.protocolAt] = PROTOCOL.ipv6;
+  else retypeAsIpv6(wider, findTunnelled(frame, outer)?.typeAt ?? ip.start - 2);
 
   if (becomesIcmpv6 && holdsHeader(frame, ip, 1) && isEcho(protocol, frame[bodyStart])) {
     wider[ip.start + header.length] = frame[bodyStart] === ECHO.request ? ECHO_V6.request : ECHO_V6.reply;
@@ -49,17 +49,25 @@ function convert(packet: TemplatePacket, isPing: boolean): void {
 }
 
 function buildHeader({ frame, ip }: TemplatePacket, protocol: number, bodyLength: number): Uint8Array {
-  const extension = ip.fragment ? fragmentHeader(ip.fragment, protocol) : new Uint8Array(0);
+  const isJumbo = !ip.fragment && bodyLength > 0xffff;
+  let extension: Uint8Array = isJumbo ? jumboHeader(protocol, bodyLength) : new Uint8Array(0);
+  if (ip.fragment) extension = fragmentHeader(ip.fragment, protocol);
   const header = new Uint8Array(IPV6.headerLength + extension.length);
   header[0] = 6 << 4;
   writeLength(header, IPV6.length, extension.length + bodyLength);
-  header[IPV6.nextHeader] = ip.fragment ? IPV6_FRAGMENT.type : protocol;
+  header[IPV6.nextHeader] = isJumbo ? IPV6_JUMBO.type : ip.fragment ? IPV6_FRAGMENT.type : protocol;
   header[IPV6.hopLimit] = HOP_LIMIT;
   header.set(frame.subarray(sourceAt(ip), sourceAt(ip) + 4), IPV6.source + PREFIX_LENGTH);
   const destination = frame.subarray(destinationAt(ip), destinationAt(ip) + 4);
   if (hasGroupDestination(frame, ip)) header.set(multicastFor(destination), IPV6.destination);
   else header.set(destination, IPV6.destination + PREFIX_LENGTH);
   header.set(extension, IPV6.headerLength);
+  return header;
+}
+
+function jumboHeader(protocol: number, bodyLength: number): Uint8Array {
+  const header = Uint8Array.of(protocol, 0, IPV6_JUMBO.optionType, 4, 0, 0, 0, 0);
+  write32(header, IPV6_JUMBO.length, header.length + bodyLength);
   return header;
 }
 

@@ -9,6 +9,12 @@ export const FCS_LENGTH = 4;
 export const SHORTEST_FRAME = 60;
 
 const TAG_TYPES: readonly number[] = [ETHER_TYPE.vlan, 0x88a8, 0x9100, 0x9200];
+/** The lengths of a VN-Tag, and of a provider backbone tag with its inner MAC addresses. */
+const LONGER_TAGS: ReadonlyMap<number, number> = new Map([
+  [0x8926, 6],
+  [0x88e7, 18],
+]);
+const MPLS_WORD = 4;
 const MPLS_TYPES: readonly number[] = [0x8847, 0x8848];
 const LARGEST_802_3_LENGTH = 1500;
 const SNAP = { signature: 0xaaaa, type: 6, headerLength: 8 } as const;
@@ -24,17 +30,22 @@ export interface LinkHeader {
   readonly lengthAt: number;
 }
 
-/** Passes over tags, labels, SNAP and PPPoE. Undefined when the frame does not carry IP. */
-export function findIpHeader(frame: Uint8Array): LinkHeader | undefined {
+/** Passes over tags, labels, SNAP and PPPoE. Undefined when the frame at `frameStart` does not carry IP. */
+export function findIpHeader(frame: Uint8Array, frameStart = 0): LinkHeader | undefined {
   let lengthAt = -1;
-  for (let typeAt: number = ETHERNET.type; typeAt + 2 <= frame.length; ) {
+  for (let typeAt = frameStart + ETHERNET.type; typeAt + 2 <= frame.length; ) {
     const type = read16(frame, typeAt);
     const next = typeAt + 2;
     if (type === ETHER_TYPE.ipv4 || type === ETHER_TYPE.ipv6) return { ipStart: next, typeAt, lengthAt };
-    if (MPLS_TYPES.includes(type)) return behindLabels(frame, next);
     if (type === PPPOE.etherType) return behindPppoe(frame, next);
-    if (TAG_TYPES.includes(type)) {
-      typeAt += TAG_LENGTH;
+    if (MPLS_TYPES.includes(type)) {
+      const start = behindLabels(frame, next);
+      const version = frame[start] >> 4;
+      if (version !== 0) return version === 4 || version === 6 ? { ipStart: start, typeAt: -1, lengthAt } : undefined;
+      // A pseudowire: a control word, and another Ethernet header.
+      typeAt = start + MPLS_WORD + ETHERNET.type;
+    } else if (TAG_TYPES.includes(type) || LONGER_TAGS.has(type)) {
+      typeAt += LONGER_TAGS.get(type) ?? TAG_LENGTH;
     } else if (type <= LARGEST_802_3_LENGTH && read16(frame, next) === SNAP.signature) {
       lengthAt = typeAt;
       typeAt = next + SNAP.type;
@@ -45,14 +56,11 @@ export function findIpHeader(frame: Uint8Array): LinkHeader | undefined {
   return undefined;
 }
 
-function behindLabels(frame: Uint8Array, start: number): LinkHeader | undefined {
-  for (let at = start; at + 4 < frame.length; at += 4) {
-    const isBottomOfStack = (frame[at + 2] & 1) === 1;
-    if (!isBottomOfStack) continue;
-    const version = frame[at + 4] >> 4;
-    return version === 4 || version === 6 ? { ipStart: at + 4, typeAt: -1, lengthAt: -1 } : undefined;
-  }
-  return undefined;
+function behindLabels(frame: Uint8Array, start: number): number {
+  let at = start;
+  // The lowest bit of a label's third byte marks the bottom of the stack.
+  while (at < frame.length && (frame[at + 2] & 1) === 0) at += MPLS_WORD;
+  return at + MPLS_WORD;
 }
 
 function behindPppoe(frame: Uint8Array, start: number): LinkHeader | undefined {

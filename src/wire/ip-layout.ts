@@ -17,6 +17,8 @@ export interface IpLayout {
   readonly end: number;
   /** The protocol behind all options and extension headers. */
   readonly protocol: number;
+  /** The field that names it. */
+  readonly protocolAt: number;
   readonly transportStart: number;
   /** Undefined unless the packet is a fragment. */
   readonly fragment: Fragment | undefined;
@@ -30,6 +32,9 @@ export interface Fragment {
   /** In bytes. */
   readonly offset: number;
   readonly isLast: boolean;
+  /** Where its part of the datagram starts, and what all fragments call that. Extension headers may come first. */
+  readonly start: number;
+  readonly protocol: number;
 }
 
 /** The length of the IPsec authentication header at `at`. It leaves the transport header readable. */

@@ -33,19 +33,21 @@ export function parseIpv4(frame: Uint8Array, start: number, wireEnd: number): Ip
   const flags = read16(frame, start + IPV4.fragment);
   const offset = (flags & FRAGMENT_OFFSET) * 8;
   const isLast = (flags & MORE_FRAGMENTS) === 0;
-  const fragment = offset === 0 && isLast ? undefined : { id: read16(frame, start + IPV4.id), offset, isLast };
-
-  let protocol = frame[start + IPV4.protocol];
+  let protocolAt = start + IPV4.protocol;
+  const id = read16(frame, start + IPV4.id);
+  const fragment =
+    offset === 0 && isLast ? undefined : { id, offset, isLast, start: optionsEnd, protocol: frame[protocolAt] };
   let transportStart = optionsEnd;
-  if (protocol === PROTOCOL.authentication && !fragment) {
+  if (frame[protocolAt] === PROTOCOL.authentication && offset === 0) {
     const behind = optionsEnd + authenticationLength(frame, optionsEnd);
-    if (behind <= Math.min(frame.length, end)) [protocol, transportStart] = [frame[optionsEnd], behind];
+    if (behind <= Math.min(frame.length, end)) [protocolAt, transportStart] = [optionsEnd, behind];
   }
   return {
     version: 4,
     start,
     end,
-    protocol,
+    protocol: frame[protocolAt],
+    protocolAt,
     transportStart,
     fragment,
     pseudoSourceAt: start + IPV4.source,

@@ -24,6 +24,8 @@ const HDLC = { type: 2, headerLength: 4 } as const;
 const PPP_ADDRESS_AND_CONTROL = 0xff03;
 const SLL = { type: 14, headerLength: 16 } as const;
 const SLL2 = { type: 0, headerLength: 20 } as const;
+/** Linux's protocol number for frames that have a length in place of a type. */
+const SLL_802_2 = 4;
 /** An EtherType that carries nothing bp-sim knows. */
 const NOT_IP = 0xffff;
 
@@ -81,7 +83,7 @@ export function asEthernet(frame: Uint8Array, linkType: number): Uint8Array | un
   if (!header) return undefined;
   const body = frame.subarray(header.length);
   const ethernet = new Uint8Array(ETHERNET.headerLength + body.length);
-  write16(ethernet, ETHERNET.type, header.etherType);
+  write16(ethernet, ETHERNET.type, header.etherType === SLL_802_2 ? body.length : header.etherType);
   ethernet.set(body, ETHERNET.headerLength);
   return ethernet;
 }

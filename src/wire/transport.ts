@@ -10,10 +10,17 @@ import { UDP, UDP_ZERO_CHECKSUM } from './udp.js';
 export const PORT = { source: 0, destination: 2 } as const;
 
 const GRE = { hasChecksum: 0x80, checksum: 4 } as const;
-/** Checksum offsets of DCCP, the mobility header and UDP-Lite, which cover the addresses too. */
-const OTHER_CHECKSUMS: Readonly<Record<number, number>> = { 33: 6, 135: 4, 136: 6 };
-/** Those of OSPF, PIM and VRRP, which cover the addresses over IPv6 only. */
-const OTHER_IPV6_CHECKSUMS: Readonly<Record<number, number>> = { 89: 12, 103: 2, 112: 6 };
+const OTHER = { dccp: 33, ospf: 89, pim: 103, vrrp: 112, mobility: 135, udpLite: 136, hip: 139 } as const;
+/** The checksum offsets of the other protocols whose checksums may cover the addresses. */
+const OTHER_CHECKSUMS: Readonly<Record<number, number>> = {
+  [OTHER.dccp]: 6,
+  [OTHER.ospf]: 12,
+  [OTHER.pim]: 2,
+  [OTHER.vrrp]: 6,
+  [OTHER.mobility]: 4,
+  [OTHER.udpLite]: 6,
+  [OTHER.hip]: 4,
+};
 
 /** Whether the capture holds the first `length` bytes of the transport header. Later fragments have none. */
 export function holdsHeader(frame: Uint8Array, ip: IpLayout, length: number): boolean {
@@ -65,7 +72,7 @@ export function transportEnd(frame: Uint8Array, ip: IpLayout): number {
 
 /** Whether the checksum covers exactly the pseudo-header and the whole datagram, so that it can be recomputed. */
 export function hasPlainChecksum({ protocol }: IpLayout): boolean {
-  return !(protocol in OTHER_CHECKSUMS || protocol in OTHER_IPV6_CHECKSUMS);
+  return !(protocol in OTHER_CHECKSUMS);
 }
 
 /** The offset of the transport checksum, or -1 when there is none in the captured bytes. */
@@ -86,8 +93,14 @@ function checksumOffset(frame: Uint8Array, ip: IpLayout): number | undefined {
     case PROTOCOL.gre:
       return frame[ip.transportStart] & GRE.hasChecksum ? GRE.checksum : undefined;
     default:
-      return OTHER_CHECKSUMS[ip.protocol] ?? (ip.version === 6 ? OTHER_IPV6_CHECKSUMS[ip.protocol] : undefined);
+      return coversAddresses(frame[ip.transportStart], ip) ? OTHER_CHECKSUMS[ip.protocol] : undefined;
   }
+}
+
+/** OSPF and VRRP do so from their version 3 on, and PIM over IPv6. */
+function coversAddresses(firstByte: number, { protocol, version }: IpLayout): boolean {
+  if (protocol === OTHER.ospf) return firstByte === 3;
+  return protocol === OTHER.vrrp ? firstByte >> 4 === 3 : protocol !== OTHER.pim || version === 6;
 }
 
 export function hasPseudoHeader({ protocol }: IpLayout): boolean {
@@ -112,6 +125,8 @@ export interface ChecksumPlan {
   readonly end: number;
   /** The sum of all else that is covered: the length, the bytes after `end`, cut bytes and other fragments. */
   readonly rest: number;
+  /** The flow's port is covered too, but lies in an earlier fragment. */
+  readonly lacksPort?: boolean;
 }
 
 /** For a frame at `base` whose payload is `growth` bytes longer than when the plan was made. */

@@ -87,7 +87,7 @@ export class FrameBuilder implements FlowValues {
     if (packet.secondPortAt >= 0) write16(bytes, base + packet.secondPortAt, this.port(packet.portIndex));
     const growth = packet.editor?.apply(bytes, base, this) ?? 0;
     if (growth !== 0) bytes.fill(0, base + packet.end + growth, base + SHORTEST_FRAME);
-    writeChecksums(bytes, base, packet, growth);
+    writeChecksums(bytes, base, packet, growth, this.port(packet.portIndex));
     this.wireLength = this.wireLengthWith(growth);
     return this.wireLength - (packet.wireLength - packet.capturedLength);
   }

@@ -136,7 +136,15 @@ function hasNan(words: Float64Array, start: number, end: number): boolean {
 
 /** Whether a flow changes only the packet's two addresses and its port, and each checksum by their sum. */
 function isOrdinary({ ip, editor, outer, clientAt, serverAt, checksum }: TemplatePacket, { link }: Traffic): boolean {
-  if (editor || outer || clientAt < 0 || serverAt < 0 || (ip.version === 6 && link.flip === 'addresses')) return false;
+  if (
+    editor ||
+    outer ||
+    checksum?.lacksPort ||
+    clientAt < 0 ||
+    serverAt < 0 ||
+    (ip.version === 6 && link.flip === 'addresses')
+  )
+    return false;
   return (
     !checksum ||
     (hasPseudoHeader(ip) && ip.pseudoSourceAt === sourceAt(ip) && ip.pseudoDestinationAt === destinationAt(ip))
