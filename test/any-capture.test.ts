@@ -224,7 +224,7 @@ describe('rewriting', () => {
   });
 
   test('so do tiny TCP fragments, whose checksum is not in the first, and fragments that were captured twice', async () => {
-    const twice = fragments(segment(A, B, 0x18, TEXT), 8).flatMap((fragment) => [fragment, fragment]);
+    const twice = fragments(segment(A, B, 0x18, `${TEXT}!!`), 8).flatMap((fragment) => [fragment, fragment]);
     const sent = (await replay(twice)).frames.map((frame) => dissect(frame));
     for (const copy of [0, 1]) {
       const body = Buffer.concat(sent.filter((_, index) => index % 2 === copy).map((each) => each.body));

@@ -47,6 +47,11 @@ test('wrong options are usage errors', async () => {
     { profile: { cap_info: [] } },
     { profile: 'dns.yaml', multiplier: '2' },
     { profile: 'dns.yaml', flip: 'yes' },
+    ...[{ out: 'x' }, { ipv6: 'false' }, { output: null }, { text: { level: 3 } }, { ignore: 'time' }].map((wrong) => ({
+      profile: 'dns.yaml',
+      ...wrong,
+    })),
+    undefined,
   ]) {
     await expect(api.run(options)).rejects.toMatchObject({ name: 'BpSimError', code: 'usage' });
   }

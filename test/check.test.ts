@@ -24,6 +24,12 @@ test.each([
   for (const ratio of ratios) expect(ratio).toBeCloseTo(1, 1);
 });
 
+test('it counts only the templates that a short run gets round to', async () => {
+  const profile = profileFile(scratch(), new Array(100).fill({}), { duration: 0.095 });
+  expect((await cli(['check', profile])).out).toMatch(/Flows: +10 flows/);
+  expect((await run({ profile })).totals.flows).toBe(10);
+});
+
 test('it gives the bit rate and the port use', async () => {
   const { out } = await cli(['check', 'sfr_delay_10_1g.yaml', '-d', 100]);
   expect(out).toMatch(/Bit rate: +997 Mbit\/s/);

@@ -18,7 +18,7 @@ test('the built command runs the first example in any folder, and says which pro
 test('each level prints its part', async () => {
   const output = scratch()('out.pcap');
   expect((await cli([...DNS, '-o', output])).out).toBe(
-    `20 packets, 10 flows, 1700 bytes, 10.02 s simulated, written to ${output}\n`,
+    `20 packets, 10 flows, 1700 bytes with FCS, 10.02 s simulated, written to ${output}\n`,
   );
   expect((await cli([...DNS, '-o', output, '-v', 2])).out).toMatch(/ Generating pcap file \.\.\.\n\nfile stats\n/);
   expect((await cli([...DNS, '-v', 1, '-d', 1e9, '-m', 1000])).out).toMatch(/util\n$/);
@@ -58,6 +58,10 @@ test.each([
     [...DNS, '-v', 2, '-l', 1000, '--rx-check', 128, '--learn-verify'],
     /-l, --rx-check and --learn-verify: .* not simulated/,
   ],
+  [[...DNS, '-o', '--pcap'], /-o: found "--pcap", expected its value/],
+  [['check', 'dns', '-o', 'x'], /dns: cannot read the profile/],
+  [['check', DNS[1], '--golden', 'absent.pcap'], /no golden capture/],
+  [['check', DNS[1], '-o', '/no/such/folder/x'], /cannot write/],
   [['dif', 'a', 'b'], /such as diff/],
   [['-f', 'absent.yaml', '-v', 1], /absent.yaml: cannot read the profile/],
 ])('%j is one line of error', async (args, message) => {
@@ -72,6 +76,16 @@ test('a command line from a live TRex runs, with one note', async () => {
   const { code, err, bytes } = await cli([...DNS, ...live.split(' '), '--cores', 1, '-o', '-']);
   expect([code, bytes.equals(readFileSync(inPackage('sim-output/dns.erf')))]).toEqual([0, true]);
   expect(err.match(/^note: .*/gm)).toEqual([expect.stringMatching(/--iom, -k, .* -pm and -pubd/)]);
+});
+
+test.each([
+  [[...DNS, '-d', 1, '-d', 2], /-d is given twice; "2" counts/],
+  [
+    ['-f', inPackage('cap2/dns_and_http.yaml'), '-d', 0],
+    /dns_and_http.yaml:\d+:\d+: the run ended before the turn of 1 template/,
+  ],
+])('%j runs with a warning', async (args, message) => {
+  expect(await cli([...args, '-v', 2])).toMatchObject({ code: 0, err: expect.stringMatching(message) });
 });
 
 test('--version and --help', async () => {

@@ -49,6 +49,14 @@ test('it makes a template for each conversation, keeps media with its signalling
   expect(replayed.every(({ frame }) => dissect(Buffer.from(frame)).isSound)).toBe(true);
 });
 
+test('a DHCP exchange stays together, with its plugin', async () => {
+  const file = scratch();
+  await cli(['import', inPackage('cap2/dhcp.pcap'), '--out', file()]);
+  expect(parse(readFileSync(file('profile.yaml'), 'utf8'))[0].cap_info).toMatchObject([
+    { name: 'dhcp-1-dhcp.pcap', plugin_id: 5 },
+  ]);
+});
+
 test('--top keeps the largest and says what it left out', async () => {
   const file = scratch();
   const { out } = await cli(['import', await busyCapture(file), '--out', file('top'), '--top', 1]);

@@ -5,7 +5,7 @@ import { parse } from 'yaml';
 import { BpSimError, loadProfile } from '../src/index.js';
 import { jsonSchemas } from '../src/profile/json-schemas.js';
 import { DNS, inPackage, profileData, scratch } from './support/files.js';
-import { cli } from './support/run.js';
+import { cli, shell } from './support/run.js';
 
 const ORIGINAL = readFileSync(inPackage('cap2/dns_one_server.yaml'), 'utf8');
 const quotedValues = (open, close) => ORIGINAL.replace(/: (seq|[\d.]{7,}|cap2\S+)$/gm, `: ${open}$1${close}`);
@@ -79,6 +79,8 @@ describe('a profile as people save and paste it', () => {
     ['cps: 1', 'cps: 10k', /without a unit/],
     ['cps: 1', 'cps: 1   <2>', /footnote/],
     ['cps: 1', 'cps: -1', /cps: found "-1", expected a number of flows a second, 0 or more/],
+    ['cps: 1', 'cps 1', /p.yaml:13:7: cps: found no plain colon/],
+    ['name: ', 'name: "', /p.yaml:12:13: the quote " is not closed/],
     ['cps: 1', 'cps:1', /p.yaml:13:7: cps: found no space after the colon/],
     ['cps: 1', 'cps: 1\n      vlan: { client: 1,500 }', /found "500" after a comma/],
     ['cps: 1', 'cps: 1\n      client_pool: lab', /p.yaml:14:20: client_pool: found "lab", expected a pool/],
@@ -111,6 +113,8 @@ describe('a profile as people save and paste it', () => {
   test.each([
     ['cps: 1', 'cps: 9\n      cps: 1', /cps is also set on line 13; the last value counts/],
     ['cps: 1', 'cps: 1\n      limt: 1', /unknown key "limt" .* is limit/],
+    ['cap_ipg: true', 'cap_ipg: true\n  limit: 3', /"limit" is ignored; it belongs within cap_info/],
+    ['cps: 1', 'cps: 1\n      rtt: 10.000', /10.000 is read as 10; for thousands write 10000/],
     ['one_app_server: true', 'w: 1', /server_addr has no effect without one_app_server/],
   ])('%j typed as %j runs with a warning', async (from, to, message) => {
     expect(await runText(ORIGINAL.replace(from, to))).toMatchObject({ code: 0, err: expect.stringMatching(message) });
@@ -132,7 +136,21 @@ test("a template is found beside the profile, in its parent, and by its path's t
     file('lab/John’s.pcap'),
     inPackage('cap2/udp_64B.pcap'),
   ]);
-  expect(notices.map(({ message }) => message.split('using ')[1])).toEqual([templates[2].path, templates[4].path]);
+  expect(notices.map(({ message }) => message.split('using ')[1])).toEqual([
+    templates[2].path,
+    `the shipped ${templates[4].path}`,
+  ]);
+  expect(notices.map(({ level }) => level)).toEqual(['note', 'warning']);
+});
+
+test('a template in the working directory that hides the one beside the profile draws a warning', () => {
+  const file = scratch();
+  for (const name of ['t.pcap', 'lab/t.pcap']) file(name, readFileSync(DNS));
+  file('lab/p.yaml', JSON.stringify(profileData({ name: 't.pcap' })));
+  expect(shell('node "$BP" check lab/p.yaml', { cwd: file() }).err).toMatch(
+    /using t.pcap from the working directory, and not lab\/t.pcap/,
+  );
+  expect(shell('node "$BP" check p.yaml', { cwd: file('lab') }).err).toBe('');
 });
 
 test('an error is typed, and locates a fault in an object by its path', async () => {

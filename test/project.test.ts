@@ -33,7 +33,7 @@ test('the references name every key and flag', () => {
     typeof schema === 'object'
       ? [...Object.keys(schema.properties ?? {}), ...Object.values(schema).flatMap(keysOf)]
       : [];
-  const program = buildProgram({}, () => {});
+  const program = buildProgram({ notify() {} }, () => {});
   const flags = [program, ...program.commands].flatMap((command) =>
     command.options.map((option) => (option.long ?? option.short).replace(/^-(-pm|-pubd)$/, '$1')),
   );

@@ -68,6 +68,7 @@ const SYSTEM_CAUSES: Readonly<Record<string, string>> = {
   ENOSPC: 'the disk is full; free some space or shorten the run with -d',
   EDQUOT: 'the disk quota is used up; free some space or shorten the run with -d',
   EFBIG: 'the file is larger than this system allows; shorten the run with -d',
+  ELOOP: 'its symbolic links go round in a circle; check them',
   ENAMETOOLONG: 'the name is too long; shorten it',
 };
 

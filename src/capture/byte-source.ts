@@ -38,6 +38,7 @@ export function chunkSource(chunks: AsyncIterator<Uint8Array> | Iterator<Uint8Ar
 /** `what` names the kind of file in errors. */
 export async function fileSource(file: string, code: ErrorCode = 'capture', what = 'capture'): Promise<ByteSource> {
   const refuse = (error: unknown): never => failOnFile(code, `read the ${what}`, file, error);
+  if (file === '-') fail(code, `cannot read the ${what} from "-"; name a file, or /dev/stdin`);
   const source = await openSource(file).catch(refuse);
   let closing: Promise<void> | undefined;
   return {

@@ -3,7 +3,7 @@ import { tuneV8 } from './tune-v8.js';
 
 const { main } = loadCommand();
 const interruption = new AbortController();
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const) {
   // The abort removes unfinished files before it returns. Dying of the signal then tells the shell what happened.
   process.once(signal, (): void => {
     interruption.abort();

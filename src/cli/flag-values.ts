@@ -1,5 +1,6 @@
+import type { EventEmitter } from 'node:events';
 import { type Command, Option } from 'commander';
-import { fail } from '../base/errors.js';
+import { fail, type Notify } from '../base/errors.js';
 import { parseNumber } from '../base/numbers.js';
 import { listed, quoted } from '../base/wording.js';
 import { IGNORABLE } from '../compare/comparison.js';
@@ -27,6 +28,27 @@ function parseTolerance(text: string): number {
     'usage',
     `--time-tolerance: found ${quoted(text)}, expected a time with a unit, such as 1ms, 20us, 500ns or 0.5s`,
   );
+}
+
+/** commander would take a flag for a forgotten value, and drop the first of two values without a word. */
+export function guardValues(command: Command, notify: Notify): Command {
+  for (const option of command.options) {
+    const flag = option.short ?? option.long;
+    let earlier: string | undefined;
+    if (!option.required) continue;
+    (command as Command & EventEmitter).prependListener(`option:${option.name()}`, (value: string): void => {
+      if (/^--?[a-z]/i.test(value) || (value === '-' && flag === '--golden'))
+        fail('usage', `${flag}: found ${quoted(value)}, expected its value`);
+      if (earlier !== undefined && earlier !== value && flag !== '--ignore') {
+        notify({
+          level: 'warning',
+          message: `${flag} is given twice; ${quoted(value)} counts, and ${quoted(earlier)} does not`,
+        });
+      }
+      earlier = value;
+    });
+  }
+  return command;
 }
 
 export function addComparisonFlags(command: Command): Command {

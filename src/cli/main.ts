@@ -6,6 +6,7 @@ import { quoted } from '../base/wording.js';
 import { checkRun } from '../run/check.js';
 import { addDiffFlags, diffCommand } from './diff-command.js';
 import { EXIT } from './exit-codes.js';
+import { guardValues } from './flag-values.js';
 import { addImportFlags, importCommand } from './import-command.js';
 import { respell } from './live-flags.js';
 import { runCommand } from './run-command.js';
@@ -42,15 +43,19 @@ async function checkAction(command: Command, terminal: Terminal): Promise<number
 }
 
 /** The command tree. `choose` is told which action the arguments select. */
-export function buildProgram({ stdout }: Environment, choose: (action: Action, command: Command) => void): Command {
+export function buildProgram(terminal: Terminal, choose: (action: Action, command: Command) => void): Command {
   const program = new Command('bp-sim')
     .description('Replays the pcap templates of a TRex profile as many flows, and writes captures and tables.')
     .usage('-f <profile> [flags]\n       bp-sim check|diff|import ...')
     .enablePositionalOptions()
     .exitOverride()
-    .configureOutput({ writeOut: (text: string): unknown => stdout.write(text), outputError: (): void => {} })
+    .configureOutput({
+      writeOut: (text: string): unknown => terminal.environment.stdout.write(text),
+      outputError: (): void => {},
+    })
     .addHelpText('after', EXAMPLES);
-  const bind = (command: Command, action: Action): Command => command.action((): void => choose(action, command));
+  const bind = (command: Command, action: Action): Command =>
+    guardValues(command, terminal.notify).action((): void => choose(action, command));
   const check = program.command('check').description('validate a profile, and say what a run would do');
   bind(addRunFlags(check.argument('[profile]', 'the YAML profile; the flags are those of a run')), checkAction);
   bind(addDiffFlags(program.command('diff')), diffCommand);
@@ -67,7 +72,7 @@ export async function main(argv: readonly string[], environment: Environment): P
   const terminal = new Terminal(environment);
   try {
     let start = async (): Promise<number> => EXIT.success;
-    const program = buildProgram(environment, (action: Action, command: Command): void => {
+    const program = buildProgram(terminal, (action: Action, command: Command): void => {
       start = (): Promise<number> => action(command, terminal);
     });
     program.parse(argv.map(respell), { from: 'user' });

@@ -47,6 +47,6 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
 function summaryLine(totals: Totals, written: readonly Target[]): string {
   const count = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
   const names = written.map((target: Target): string => (typeof target === 'string' ? target : 'stdout'));
-  const counts = `${count(totals.packets, 'packet')}, ${count(totals.flows, 'flow')}, ${bytesWithFcs(totals)} bytes`;
+  const counts = `${count(totals.packets, 'packet')}, ${count(totals.flows, 'flow')}, ${bytesWithFcs(totals)} bytes with FCS`;
   return `${counts}, ${inSeconds(totals.seconds)} simulated, written to ${listed(names, 'and')}`;
 }

@@ -12,6 +12,7 @@ import { Tally } from './tally.js';
 export type CaptureInput = string | Uint8Array;
 
 export function checkCompareOptions({ timeTolerance = 0, ignore = [] }: CompareOptions): void {
+  if (!Array.isArray(ignore)) fail('usage', `ignore: found ${quoted(String(ignore))}, expected a list`);
   if (!(timeTolerance >= 0)) fail('usage', `--time-tolerance: found ${timeTolerance}, expected a time of 0 or more`);
   for (const what of ignore) {
     if (!IGNORABLE.includes(what))
@@ -20,6 +21,8 @@ export function checkCompareOptions({ timeTolerance = 0, ignore = [] }: CompareO
 }
 
 function openCapture(input: CaptureInput, name: string): Promise<CaptureReader> {
+  if (typeof input !== 'string' && !ArrayBuffer.isView(input))
+    fail('usage', `${name} is missing, expected a path or a Uint8Array`);
   return typeof input === 'string'
     ? CaptureReader.openFile(input)
     : CaptureReader.open(chunkSource([input].values()), name);

@@ -85,6 +85,8 @@ function explainBytes(matcher: PacketMatcher, expected: number, actual: number, 
       actual: valueText(found.subarray(from, to), style),
     };
     differences.push({ field: name, ...(style === 'bytes' && { offset: at - start }), ...values });
+    // Behind it the two frames have different layouts.
+    if (name === 'Ethernet type') break;
   }
   return differences;
 }

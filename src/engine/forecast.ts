@@ -40,9 +40,19 @@ export interface Forecast {
 }
 
 export function forecastRun(timetable: Timetable, duration: number, cutsOff: boolean): Forecast {
+  // A template admits its first flow whatever its rate, if a tick gets round to it.
+  const ticks =
+    1 + duration * sumOf(timetable.templates, (template: TimedTemplate): number => 1000 * template.kiloRate);
+  let asked = 0;
   const templates = timetable.templates.map(
     (template: TimedTemplate): TemplateForecast =>
-      forecastTemplate(template, timetable.gap.subarray(template.firstPacket, template.endPacket), duration, cutsOff),
+      forecastTemplate(
+        template,
+        timetable.gap.subarray(template.firstPacket, template.endPacket),
+        duration,
+        cutsOff,
+        template.kiloRate > 0 && ++asked <= ticks,
+      ),
   );
   return {
     templates,
@@ -60,10 +70,11 @@ function forecastTemplate(
   gaps: Float64Array,
   duration: number,
   cutsOff: boolean,
+  isAsked: boolean,
 ): TemplateForecast {
   const rate = kiloRate * 1000;
   const { limit } = spec;
-  const flows = rate > 0 ? Math.min(limit ?? Number.POSITIVE_INFINITY, Math.max(1, rate * duration)) : 0;
+  const flows = isAsked ? Math.min(limit ?? Number.POSITIVE_INFINITY, Math.max(1, rate * duration)) : 0;
   const span = sumOf(gaps.subarray(0, -1), Number);
   const isCut = cutsOff || limit !== undefined;
   // Repeating flows start at `rate` for the first limit / rate seconds of each cycle.

@@ -17,7 +17,7 @@ export function profileText(captureName: string, span: number, templates: Readon
   const cps = Number((0.99999 / duration).toPrecision(6));
   const entries = [...templates].map(
     ([{ first, protocol, conversations, packets, bytes }, name]: [Part, string]): string => {
-      const media = conversations > 1 ? ` with ${counted(conversations - 1, 'media stream')}` : '';
+      const media = conversations > 1 ? ` with ${counted(conversations - 1, 'related conversation')}` : '';
       const ends = `${protocolName(first.protocol)} ${endText(first.opener)} > ${endText(first.responder)}${media}`;
       const plugin = protocol ? `      plugin_id: ${PLUGIN_NAMES.indexOf(protocol)} # ${protocol.toUpperCase()}\n` : '';
       return `    # ${ends}, ${counted(packets, 'packet')}, ${scaled(bytes, 'B')}\n    - name: ${name}\n      cps: ${cps}\n${plugin}`;

@@ -1,3 +1,4 @@
+import { isDhcp } from '../plugins/dhcp.js';
 import { announcedPorts, mediaKind } from '../plugins/media.js';
 import type { IpFrame } from '../template/ip-frames.js';
 import type { Conversation } from '../template/template.js';
@@ -13,7 +14,7 @@ const CONNECTION = /^c=IN IP[46] ([0-9a-f.:]{2,45})/gim;
 
 export interface Session {
   /** Set once one of its packets shows that it is signalling. */
-  protocol: 'rtsp' | 'sip' | undefined;
+  protocol: 'rtsp' | 'sip' | 'dhcp' | undefined;
 }
 
 /** Links media conversations to the RTSP or SIP that announced them, in one pass. */
@@ -21,9 +22,16 @@ export class SessionFinder<S extends Session> {
   /** By "host port", and by host alone: the latest session that announced it. */
   private readonly announcers: Map<string, S> = new Map();
 
+  /** A DHCP request and its answer have no address in common, so all DHCP goes together. */
+  private dhcp: S | undefined = undefined;
+
   /** Learns from a packet of `session`. */
   read({ frame, ip }: IpFrame, session: S): void {
     if (ip.protocol !== PROTOCOL.tcp && ip.protocol !== PROTOCOL.udp) return;
+    if (isDhcp({ frame, ip })) {
+      session.protocol ??= 'dhcp';
+      this.dhcp ??= session;
+    }
     const [start, end] = [payloadStart(frame, ip), capturedEnd(frame, ip)];
     const isLetter = start < end && frame[start] >= 0x41 && frame[start] <= 0x7a;
     if (!isLetter) return;
@@ -46,6 +54,7 @@ export class SessionFinder<S extends Session> {
 
   /** The session that a new conversation is the media of. RTP on other ports, as after NAT, goes by its hosts. */
   ownerOf(conversation: Conversation, { frame, ip }: IpFrame): S | undefined {
+    if (isDhcp({ frame, ip })) return this.dhcp;
     if (conversation.protocol !== PROTOCOL.udp || this.announcers.size === 0) return undefined;
     const { opener, responder } = conversation;
     const announcer =

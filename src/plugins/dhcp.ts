@@ -1,4 +1,5 @@
 import { fail } from '../base/errors.js';
+import type { IpFrame } from '../template/ip-frames.js';
 import type { Draft, TemplatePacket } from '../template/template.js';
 import { write16 } from '../wire/bytes.js';
 import { PROTOCOL } from '../wire/ip-layout.js';
@@ -9,7 +10,7 @@ const DHCP = { operation: 0, offeredAddress: 16, hardwareAddress: 28, shortest: 
 const REQUEST = 1;
 const PORTS: readonly number[] = [67, 68];
 
-function isDhcp(packet: TemplatePacket): boolean {
+export function isDhcp(packet: IpFrame): boolean {
   const { frame, ip } = packet;
   return (
     ip.protocol === PROTOCOL.udp &&

@@ -1,6 +1,7 @@
 import { fail } from '../base/errors.js';
 import { counted } from '../base/wording.js';
 import type { PayloadRule } from '../profile/profile.js';
+import type { IpFrame } from '../template/ip-frames.js';
 import type { Draft, FlowValues, PacketEditor, TemplatePacket } from '../template/template.js';
 import { payloadStart, transportEnd } from '../wire/transport.js';
 
@@ -39,7 +40,7 @@ function byteSwapped(word: number): number {
 }
 
 /** How many payload bytes a rule may touch. A later fragment has none: its checksum is in another packet. */
-export function editableLength({ frame, ip }: TemplatePacket): number {
+export function editableLength({ frame, ip }: IpFrame): number {
   return ip.fragment?.offset ? 0 : Math.min(frame.length, transportEnd(frame, ip)) - payloadStart(frame, ip);
 }
 

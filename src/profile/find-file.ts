@@ -1,6 +1,6 @@
-import { existsSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, join } from 'node:path';
-import type { Notify } from '../base/errors.js';
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
+import type { Notice, Notify } from '../base/errors.js';
 import { packagePath } from '../base/package-files.js';
 
 const SHIPPED_FOLDERS: readonly string[] = ['cap2', 'avl'];
@@ -9,8 +9,8 @@ const LONGEST_TAIL = 64;
 
 export interface FoundFile {
   readonly path: string;
-  /** The file is not where its name says, so the user must be told. */
-  readonly isFallback: boolean;
+  /** What the user must be told, if the file is not where its name says or another could be meant. */
+  readonly remark?: Pick<Notice, 'level' | 'message'> | undefined;
 }
 
 function isReadable(path: string): boolean {
@@ -30,6 +30,7 @@ export function findTemplate(spellings: readonly string[], folder: string): Foun
       spellings.flatMap((name: string): string[] => [
         name,
         name.replaceAll('\\', '/'),
+        name.replace(/^~(?=\/)/, process.env.HOME ?? '~'),
         name.normalize('NFC'),
         name.normalize('NFD'),
       ]),
@@ -40,20 +41,45 @@ export function findTemplate(spellings: readonly string[], folder: string): Foun
       isAbsolute(name) ? [name] : [name, join(folder, name), join(folder, '..', name)],
     )
     .find(isReadable);
-  if (direct) return { path: direct, isFallback: false };
+  if (direct) return { path: direct, remark: rivalOf(direct, folder, names) };
 
   const parts = names.map((name: string): string[] => name.split('/').filter(Boolean).slice(-LONGEST_TAIL));
   const tails = (all: string[]): string[] =>
     all.map((_: string, from: number): string => join(folder, ...all.slice(from)));
-  const fallback = parts.flatMap(tails).find(isReadable) ?? parts.flatMap(shippedPaths).find(isReadable);
-  return fallback ? { path: fallback, isFallback: true } : undefined;
+  const moved = parts.flatMap(tails).find(isReadable);
+  if (moved) return { path: moved, remark: { level: 'note', message: `${names[0]} is not there; using ${moved}` } };
+  const shipped = parts.flatMap(shippedPaths).find(isReadable);
+  if (!shipped) return undefined;
+  // A path into some other folder probably meant the user's own capture.
+  const level = namesShippedFile(names[0].split(/[\\/]/).slice(-2).join('/')) ? 'note' : 'warning';
+  return { path: shipped, remark: { level, message: `${names[0]} is not there; using the shipped ${shipped}` } };
+}
+
+/** The working directory comes first, so its file can hide another of that name beside the profile. */
+function rivalOf(found: string, folder: string, names: readonly string[]): FoundFile['remark'] {
+  const beside = join(folder, found);
+  if (
+    isAbsolute(found) ||
+    !names.includes(found) ||
+    !isReadable(beside) ||
+    realpathSync(beside) === realpathSync(found)
+  )
+    return undefined;
+  return {
+    level: 'warning',
+    message: `using ${found} from the working directory, and not ${beside}; run from the profile's folder for that one`,
+  };
+}
+
+function namesShippedFile(name: string): boolean {
+  const parts = name.split(/[\\/]/);
+  return parts.length === 1 || (parts.length === 2 && ['.', ...SHIPPED_FOLDERS].includes(parts[0]));
 }
 
 /** The file itself or, for a name such as dns.yaml or cap2/dns.yaml that does not exist, the shipped one. */
 export function findYamlFile(file: string, notify: Notify): string {
-  const parts = file.split(/[\\/]/);
-  const mayBeShipped = dirname(file) === '.' || (parts.length === 2 && SHIPPED_FOLDERS.includes(parts[0]));
-  const shipped = mayBeShipped && !existsSync(file) ? shippedPaths(parts).find(isReadable) : undefined;
+  const shipped =
+    namesShippedFile(file) && !existsSync(file) ? shippedPaths(file.split(/[\\/]/)).find(isReadable) : undefined;
   if (shipped)
     notify({ level: 'note', message: `${file} is not in the working directory; using the shipped ${shipped}` });
   return shipped ?? file;

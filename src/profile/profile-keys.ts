@@ -2,11 +2,22 @@
 import type { MacOverride } from './profile.js';
 import { addressBlock, ipv4Address, ipv6Prefix } from './shapes/addresses.js';
 import { documentOf, mapping, type ValueOf } from './shapes/mapping.js';
-import { amount, between, fileName, flag, label, oneOf, parseFlag, vlanId, whole } from './shapes/scalars.js';
+import {
+  amount,
+  between,
+  doubtingThousands,
+  fileName,
+  flag,
+  label,
+  oneOf,
+  parseFlag,
+  vlanId,
+  whole,
+} from './shapes/scalars.js';
 import { about, ignored, listOf, type Shape, scalar } from './shapes/shape.js';
 
 const seconds: Shape<number> = amount('a number of seconds');
-const microseconds: Shape<number> = amount('a number of microseconds');
+const microseconds: Shape<number> = doubtingThousands(amount('a number of microseconds'));
 const legacy: Shape<true> = ignored('it is a legacy key of TRex');
 
 const POOL_SETTINGS = {

@@ -70,7 +70,7 @@ function locateCapture(
   const { name } = section.values;
   if (!name) return undefined;
   const found = findTemplate([name.text, name.verbatim ?? name.text], folder);
-  if (found?.isFallback) findings.note(name.location, `${name.text} is not there; using ${found.path}`);
+  if (found?.remark) findings[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
   if (found) return found.path;
   const isGuess = isLegacyText && /[^ -~]/.test(name.text);
   const fix = isGuess

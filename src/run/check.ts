@@ -5,6 +5,7 @@ import { counted, grouped, inSeconds, quoted, rounded, scaled } from '../base/wo
 import type { CaptureFormat } from '../capture/record.js';
 import type { PortDemand } from '../engine/forecast.js';
 import { clientsNeeded } from '../engine/refusals.js';
+import { startEngine } from '../engine/simulation.js';
 import { forecastCaptureSize } from '../output/frames/capture-encoder.js';
 import type { Traffic } from '../output/frames/traffic.js';
 import { expectedRates, type TemplateRates } from '../output/summary.js';
@@ -15,7 +16,7 @@ import type { RangePoolSpec } from '../profile/profile.js';
 import type { Template } from '../template/template.js';
 import { NoticeLog } from './notices.js';
 import { checkRunOptions, type RunOptions } from './options.js';
-import { planStreamedOutputs } from './outputs.js';
+import { planOutputs } from './outputs.js';
 import { planRun } from './plan.js';
 import { findUnusedSettings } from './unused.js';
 
@@ -25,8 +26,10 @@ const TEMPLATES_LISTED = 50;
 export async function checkRun(options: RunOptions): Promise<string[]> {
   checkRunOptions(options);
   const { notify } = new NoticeLog(options.onNotice);
-  const { traffic } = await planRun(options, notify);
-  planStreamedOutputs(traffic, options, notify);
+  const plan = await planRun(options, notify);
+  const { traffic } = plan;
+  planOutputs(plan, options, notify);
+  startEngine(traffic.simulation);
   const { forecast, profile } = traffic.simulation;
   const unused = findUnusedSettings(traffic, options);
   return [

@@ -1,6 +1,4 @@
-import { existsSync } from 'node:fs';
 import { PassThrough } from 'node:stream';
-import { fail } from '../base/errors.js';
 import { chunkSource } from '../capture/byte-source.js';
 import { CaptureReader } from '../capture/reader.js';
 import type { CaptureFormat } from '../capture/record.js';
@@ -34,8 +32,6 @@ export class GoldenCheck implements Destination {
   }
 
   static async open(file: string, options: CompareOptions): Promise<GoldenCheck> {
-    if (!existsSync(file))
-      fail('capture', 'there is no golden capture of this name; write it with --update-golden', { file });
     return new GoldenCheck(await CaptureReader.openFile(file), options);
   }
 

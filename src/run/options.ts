@@ -8,6 +8,7 @@ import { COMPAT_MODES, type CompatMode } from '../compat/rules.js';
 import type { Target } from '../output/files/output-files.js';
 import { FLIP_MODES, type FlipMode } from '../output/frames/link-layer.js';
 import { LoadedProfile } from './load-profile.js';
+import { checkOptionKinds } from './option-kinds.js';
 
 /** What is simulated. Each option is the flag named beside it. */
 export interface SimulationOptions {
@@ -104,10 +105,16 @@ function demandOneOf<T>(flag: string, value: T | undefined, choices: readonly T[
 }
 
 export function checkSimulationOptions(options: SimulationOptions): void {
+  checkOptionKinds(options);
   const { profile, duration, multiplier, activeFlows, ports } = options;
   const isAboveZero = (value: number | undefined): boolean => Number.isFinite(value) && Number(value) > 0;
   const isProfile = typeof profile === 'string' ? profile !== '' : profile instanceof LoadedProfile;
-  demand('-f', profile ?? null, isProfile, "a profile's path, or the result of loadProfile");
+  demand(
+    typeof profile === 'string' ? '-f' : 'profile',
+    profile ?? null,
+    isProfile,
+    "a profile's path, or the result of loadProfile",
+  );
   demand('-d', duration, duration === 0 || isAboveZero(duration), 'a number of seconds, 0 or more');
   demand('-m', multiplier, isAboveZero(multiplier), 'a number above 0');
   demand('--active-flows', activeFlows, isAboveZero(activeFlows), 'a number above 0');
@@ -121,6 +128,7 @@ export function checkSimulationOptions(options: SimulationOptions): void {
 }
 
 export function checkRunOptions(options: RunOptions): void {
+  checkOptionKinds(options);
   checkCompareOptions(options);
   demandOneOf('--format', options.format, CAPTURE_FORMATS);
   demandOneOf('-v', options.text?.level, [1, 2, 3]);

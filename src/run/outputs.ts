@@ -1,9 +1,10 @@
+import { existsSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { fail, type Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
 import { formatOfName } from '../capture/formats.js';
 import type { CaptureFormat } from '../capture/record.js';
-import type { PlannedOutput, Target } from '../output/files/output-files.js';
+import { type PlannedOutput, type Target, vetOutputs } from '../output/files/output-files.js';
 import { captureEncoder, forecastCaptureSize, requireFormatFits } from '../output/frames/capture-encoder.js';
 import type { Traffic } from '../output/frames/traffic.js';
 import type { RowEncoder } from '../output/sink.js';
@@ -12,12 +13,14 @@ import { PacketTable } from '../output/tables/packet-table.js';
 import type { TableFormat } from '../output/tables/table-style.js';
 import type { Template } from '../template/template.js';
 import type { RunOptions } from './options.js';
+import type { Plan } from './plan.js';
 
 /** A file that is written packet by packet. */
 export interface StreamedOutput extends PlannedOutput {
   createEncoder(): RowEncoder;
 }
 
+const SMALL_FILE_BYTES = 65_536;
 /** About how long a row is, without a template's name. */
 const ROW_BYTES = { table: { csv: 60, jsonl: 175 }, flows: { csv: 80, jsonl: 300 } } as const;
 
@@ -43,7 +46,21 @@ export function isTerminal(stream: Writable): boolean {
   return 'isTTY' in stream && stream.isTTY === true;
 }
 
-export function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Notify): StreamedOutput[] {
+/** The outputs that are written packet by packet. Refuses any output that would do harm or cannot be written. */
+export function planOutputs({ traffic, inputs }: Plan, options: RunOptions, notify: Notify): StreamedOutput[] {
+  const { json, report, text, golden, updateGolden, force = false } = options;
+  const streamed = planStreamedOutputs(traffic, options, notify);
+  const small = [json, report, text?.to].flatMap((target: Target | undefined): PlannedOutput[] =>
+    target === undefined ? [] : [{ target, size: SMALL_FILE_BYTES }],
+  );
+  const isCompared = golden !== undefined && !updateGolden;
+  if (isCompared && !existsSync(golden))
+    fail('capture', 'there is no golden capture of this name; write it with --update-golden', { file: golden });
+  vetOutputs([...streamed, ...small], isCompared ? [...inputs, golden] : inputs, force);
+  return streamed;
+}
+
+function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Notify): StreamedOutput[] {
   const { output, golden, flows, table, annotate = false } = options;
   const { forecast, threads, layout } = traffic.simulation;
   const share = threads.length / layout.threads;
@@ -71,6 +88,8 @@ export function planStreamedOutputs(traffic: Traffic, options: RunOptions, notif
     );
   }
   if (annotate && outputs.length === 0) notify({ level: 'warning', message: '--annotate has no effect without -o' });
+  if (options.format && outputs.length === 0 && !options.text)
+    notify({ level: 'warning', message: '--format and --pcap have no effect without -o' });
   if (table !== undefined) {
     const size = share * forecast.packets * rowBytes('table', table);
     outputs.push({

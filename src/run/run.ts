@@ -1,8 +1,7 @@
 import { withCleanUp } from '../base/clean-up.js';
 import type { Notice } from '../base/errors.js';
-import { MIB } from '../base/limits.js';
 import type { Comparison } from '../compare/comparison.js';
-import { OutputFiles, type PlannedOutput, type Target, vetOutputs } from '../output/files/output-files.js';
+import { OutputFiles } from '../output/files/output-files.js';
 import { captureEncoder, requireFormatFits } from '../output/frames/capture-encoder.js';
 import { Meter, type Totals } from '../output/frames/meter.js';
 import { renderReport } from '../output/report/render.js';
@@ -16,7 +15,7 @@ import { Channel } from './channel.js';
 import { GoldenCheck } from './golden.js';
 import { NoticeLog } from './notices.js';
 import { checkRunOptions, type RunOptions } from './options.js';
-import { mainFormat, planStreamedOutputs, type StreamedOutput } from './outputs.js';
+import { mainFormat, planOutputs, type StreamedOutput } from './outputs.js';
 import { type Plan, planRun } from './plan.js';
 import { simulate } from './simulate.js';
 
@@ -39,21 +38,12 @@ export async function run(options: RunOptions): Promise<RunResult> {
   checkRunOptions(options);
   const log = new NoticeLog(options.onNotice);
   const plan = await planRun(options, log.notify);
-  const streamed = planStreamedOutputs(plan.traffic, options, log.notify);
-  const { json, report, text, golden, updateGolden } = options;
-  const small = [json, report, text?.to].flatMap((target: Target | undefined): PlannedOutput[] =>
-    target === undefined ? [] : [{ target, size: MIB / 16 }],
-  );
-  vetOutputs(
-    [...streamed, ...small],
-    golden === undefined || updateGolden ? plan.inputs : [...plan.inputs, golden],
-    options.force ?? false,
-  );
+  const streamed = planOutputs(plan, options, log.notify);
 
   const files = new OutputFiles();
   const cleanUp = (): void => files.discard();
   return withCleanUp(options.signal, cleanUp, async (): Promise<RunResult> => {
-    const result = await execute(plan, options, streamed, files, log.notices);
+    const result = await execute(plan, options, streamed, files, log);
     options.signal?.throwIfAborted();
     files.commit();
     return result;
@@ -65,7 +55,7 @@ async function execute(
   options: RunOptions,
   streamed: readonly StreamedOutput[],
   files: OutputFiles,
-  notices: readonly Notice[],
+  { notices, notify }: NoticeLog,
 ): Promise<RunResult> {
   const { traffic, settings } = plan;
   const channels: Channel[] = [];
@@ -102,6 +92,7 @@ async function execute(
     traffic,
     { meter, sinks: statistics ? [...watched, statistics] : watched, isWanted },
     options,
+    notify,
   );
 
   for (const channel of channels) await channel.finish();

@@ -1,8 +1,12 @@
+import type { Notify } from '../base/errors.js';
 import { Pacer } from '../base/pacer.js';
-import { startEngine } from '../engine/simulation.js';
+import { counted } from '../base/wording.js';
+import type { Engine } from '../engine/batch.js';
+import { type Simulation, startEngine } from '../engine/simulation.js';
 import type { Meter, Totals } from '../output/frames/meter.js';
 import type { Traffic } from '../output/frames/traffic.js';
 import type { Sink } from '../output/sink.js';
+import type { TemplateSpec } from '../profile/profile.js';
 import type { Progress, RunOptions } from './options.js';
 
 const PROGRESS_EVERY_MS = 100;
@@ -19,6 +23,7 @@ export async function simulate(
   { simulation }: Traffic,
   { meter, sinks, isWanted }: Consumers,
   { signal, onProgress }: RunOptions,
+  notify: Notify,
 ): Promise<Totals> {
   const engine = startEngine(simulation);
   const pacer = new Pacer(signal);
@@ -38,5 +43,22 @@ export async function simulate(
     }
     await pacer.breathe();
   }
+  // A shard, or a run that ended early, is expected to leave some out.
+  if (simulation.threads.length === simulation.layout.threads && isWanted())
+    warnOfIdleTemplates(simulation, engine, notify);
   return meter.totals((template: number): number => engine.flowsStarted(template));
+}
+
+function warnOfIdleTemplates({ profile, layout }: Simulation, engine: Engine, notify: Notify): void {
+  const idle = profile.templates.filter(
+    (spec: TemplateSpec, index: number): boolean =>
+      spec.cps > 0 && spec.limit !== 0 && engine.flowsStarted(index) === 0,
+  );
+  if (idle.length === 0) return;
+  const fix = layout.threads > 1 ? 'raise -d or -m, since each thread takes the templates in turn' : 'raise -d or -m';
+  notify({
+    level: 'warning',
+    location: idle[0].location,
+    message: `the run ended before the turn of ${counted(idle.length, 'template')}, from this one on; ${fix}`,
+  });
 }

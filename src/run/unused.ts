@@ -43,12 +43,13 @@ export function findUnusedSettings({ simulation, templates, packets }: Traffic, 
       spec.locations,
       'no packet of the template is followed by one in the same direction',
     );
-    add(
-      forecast.templates[index].flows === 0,
-      'name',
-      spec.locations,
-      'with cps 0 or limit 0 this template starts no flow',
-    );
+    if (forecast.templates[index].flows === 0) {
+      const reason = spec.cps === 0 || spec.limit === 0 ? 'its cps or limit is 0' : 'the run ends before its turn';
+      unused.push({
+        location: spec.location,
+        message: `${spec.name} has no effect: it starts no flow, since ${reason}`,
+      });
+    }
   }
 
   const pools = [...poolsInUse(profile, 'client'), ...poolsInUse(profile, 'server')];

@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import { failOnFile, systemCode } from '../../base/errors.js';
+import { fail, failOnFile, systemCode } from '../../base/errors.js';
 
 /** Where bytes go. Nothing is final before `commit`. */
 export interface Destination {
@@ -17,6 +17,7 @@ export class PipeClosed extends Error {}
 
 export function failOnWrite(name: string, error: unknown): never {
   const code = systemCode(error);
+  if (code === undefined && error instanceof Error) fail('output', `cannot write: ${error.message}`, { file: name });
   if (code === 'EPIPE' || code === 'ECONNRESET' || code === 'ERR_STREAM_DESTROYED') throw new PipeClosed();
   return failOnFile('output', 'write', name, error);
 }

@@ -71,16 +71,18 @@ function reportUnknown(key: string, { keyLocation, value }: Entry, known: readon
   } else if (isBare && /[:=]/.test(key)) {
     findings.error(keyLocation, `found ${quoted(key)}, expected "KEY: VALUE" with a space after the colon`);
   } else {
-    findings.warn(
-      keyLocation,
-      `unknown key ${quoted(key)} is ignored; the nearest known key here is ${nearest(key, known)}`,
-    );
+    const home = findings.homes.get(key);
+    const advice = home
+      ? `it belongs ${home}, so check its indentation`
+      : `the nearest known key here is ${nearest(key, known)}`;
+    findings.warn(keyLocation, `unknown key ${quoted(key)} is ignored; ${advice}`);
   }
 }
 
 /** TRex's files are a list of one mapping. A bare mapping is taken too. */
 export function documentOf<T>(body: Shape<T>): Shape<T> {
   const read = (node: Node, key: string, findings: Findings): T | undefined => {
+    findings.homes = homesIn(body.schema, 'at the top level', new Map());
     if (node.kind !== 'list' || node.items.length === 0) return body.read(node, key, findings);
     if (node.items.length === 1) return body.read(node.items[0], key, findings);
     return findings.error(
@@ -91,6 +93,16 @@ export function documentOf<T>(body: Shape<T>): Shape<T> {
   const reference = { $ref: '#/definitions/body' };
   const list = { type: 'array', items: reference, minItems: 1, maxItems: 1 };
   return { expected: body.expected, schema: { anyOf: [list, reference], definitions: { body: body.schema } }, read };
+}
+
+/** The outermost place of each key. */
+function homesIn(schema: JsonSchema, place: string, homes: Map<string, string>): Map<string, string> {
+  const properties = Object.entries(
+    (((schema.items as JsonSchema | undefined) ?? schema).properties ?? {}) as Record<string, JsonSchema>,
+  );
+  for (const [key] of properties) if (!homes.has(key)) homes.set(key, place);
+  for (const [key, inner] of properties) homesIn(inner, `within ${key}`, homes);
+  return homes;
 }
 
 /** Whether the document's top mapping has one of these keys. */

@@ -31,6 +31,20 @@ export function amount(what: string): Shape<number> {
   return numberWhere(`${what}, 0 or more`, { type: 'number', minimum: 0 }, (value: number): boolean => value >= 0);
 }
 
+/** For values that are mostly in the thousands, where 10.000 may be how the user writes ten thousand. */
+export function doubtingThousands(shape: Shape<number>): Shape<number> {
+  const read = (node: Node, key: string, findings: Findings): number | undefined => {
+    if (node.kind === 'scalar' && /^[1-9]\d{0,2}\.\d{3}$/.test(node.text)) {
+      findings.warn(
+        node.location,
+        `${key}: ${node.text} is read as ${Number(node.text)}; for thousands write ${node.text.replace('.', '')}`,
+      );
+    }
+    return shape.read(node, key, findings);
+  };
+  return { ...shape, read };
+}
+
 export function between(what: string, minimum: number, maximum: number): Shape<number> {
   const isAllowed = (value: number): boolean => value >= minimum && value <= maximum;
   return numberWhere(`${what} from ${minimum} to ${maximum}`, { type: 'number', minimum, maximum }, isAllowed);

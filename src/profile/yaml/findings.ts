@@ -4,6 +4,8 @@ import { BpSimError, describeProblem, type Location, type Notify, type Problem }
 export class Findings {
   /** Settings that are accepted and do nothing. Only `check` mentions them. */
   readonly unused: Problem[] = [];
+  /** For each key of this kind of file, the key that it belongs under. It explains one at the wrong depth. */
+  homes: ReadonlyMap<string, string> = new Map();
   private readonly errors: Problem[] = [];
   /** An aliased value is read once for each use, and reported once. */
   private readonly seen: Set<string> = new Set();

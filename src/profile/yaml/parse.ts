@@ -94,6 +94,12 @@ function typingMistake(line: string): { column: number; message: string } | unde
       message: 'this line is indented with a tab, whose width is unclear; indent with spaces',
     };
   }
+  const unclosed = /^([^#"']*:\s+)(["'])(?:(?!\2).)*$/.exec(line);
+  if (unclosed)
+    return { column: unclosed[1].length + 1, message: `the quote ${unclosed[2]} is not closed on this line; close it` };
+  const bare = /^( *(?:- +)?)([a-z_]\w*)(?: *：| +[^\s:=#][^:]*$)/.exec(line);
+  if (bare)
+    return { column: bare[1].length + 1, message: `${bare[2]}: found no plain colon, expected "${bare[2]}: VALUE"` };
   const crowded = /^( *(?:- +)?)([a-z_]\w*) *(:(?=[^\s:])|=)/.exec(line);
   if (!crowded) return undefined;
   const [, indent, key, separator] = crowded;
