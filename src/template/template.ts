@@ -128,8 +128,3 @@ export function durationOf({ packets }: Template): number {
   for (const packet of packets) duration += packet.gap;
   return duration;
 }
-
-/** Seconds from a flow's first packet to its last. */
-export function spanOf(template: Template): number {
-  return Math.max(0, durationOf(template) - template.packets[template.packets.length - 1].gap);
-}

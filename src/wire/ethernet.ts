@@ -2,7 +2,6 @@ import { read16, write16 } from './bytes.js';
 
 export const ETHERNET = { destination: 0, source: 6, type: 12, headerLength: 14 } as const;
 export const ETHER_TYPE = { ipv4: 0x0800, ipv6: 0x86dd, vlan: 0x8100 } as const;
-export const MAC_LENGTH = 6;
 export const TAG_LENGTH = 4;
 export const FCS_LENGTH = 4;
 /** Without the FCS. */

@@ -1,6 +1,5 @@
 // What IPv4 and IPv6 have in common.
 import { read32 } from './bytes.js';
-import { findIpHeader } from './ethernet.js';
 import type { IpLayout } from './ip-layout.js';
 import { IPV4, parseIpv4 } from './ipv4.js';
 import { IPV6, parseIpv6 } from './ipv6.js';
@@ -10,11 +9,6 @@ export function parseIp(frame: Uint8Array, start: number, wireEnd: number): IpLa
   const version = frame[start] >> 4;
   if (version === 4) return parseIpv4(frame, start, wireEnd);
   return version === 6 ? parseIpv6(frame, start, wireEnd) : undefined;
-}
-
-export function parseIpInEthernet(frame: Uint8Array, wireLength: number): IpLayout | undefined {
-  const link = findIpHeader(frame);
-  return link && parseIp(frame, link.ipStart, wireLength);
 }
 
 export function addressLength(ip: IpLayout): number {
