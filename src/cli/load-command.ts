@@ -1,4 +1,4 @@
-// Loads the bundled command with the bytecode that the build cached, which halves the time to start.
+// Loads the bundled command with the bytecode that the build cached, so that it need not be compiled at each start.
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { Script } from 'node:vm';
