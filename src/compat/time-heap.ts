@@ -2,7 +2,7 @@ import { grown } from '../base/numbers.js';
 
 /** A binary heap ordered by time alone. Ties fall out by its shape, so it moves entries exactly as TRex's does. */
 export class TimeHeap {
-  size = 0;
+  private size = 0;
   private times: Float64Array = new Float64Array(64);
   private events: Int32Array = new Int32Array(64);
 

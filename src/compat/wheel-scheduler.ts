@@ -18,7 +18,7 @@ const SYNC_PERIOD = 0.001;
 const COARSE_DIVISOR = 16;
 /** Most steps are idle turns, so a batch is allowed many. */
 const STEPS_PER_BATCH = 64 * BATCH_CAPACITY;
-/** Repeating flows can keep each other going for ever after the stop. TRex then never ends; this does. */
+/** Repeating flows can keep each other going for ever after the stop. TRex's rules set no end to that. */
 const MOST_LATE_RESTARTS = 64;
 
 /** A flow's fields. */
@@ -95,7 +95,7 @@ export class WheelScheduler implements Engine {
       if (event === FINE_TURN) this.turning = this.fine;
       else if (event === COARSE_TURN) this.turning = this.coarse;
       else if (event === TICK && !this.isDraining) this.tick();
-      else if (event === SYNC && (!this.isDraining || heap.size > 0)) heap.push(SYNC, time + SYNC_PERIOD);
+      else if (event === SYNC) heap.push(SYNC, time + SYNC_PERIOD);
     }
   }
 
