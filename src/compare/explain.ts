@@ -1,6 +1,6 @@
 import { hex } from '../base/wording.js';
 import type { CaptureRecord } from '../capture/record.js';
-import { addressText } from '../wire/address-text.js';
+import { addressText, endpointText } from '../wire/address-text.js';
 import { addressLength, destinationAt, sourceAt } from '../wire/ip.js';
 import { LINK_TYPE } from '../wire/link-types.js';
 import { readPort } from '../wire/transport.js';
@@ -15,11 +15,8 @@ const EXCERPT_BYTES = 16;
 export function summarise(frame: Uint8Array, record: CaptureRecord): string {
   const ip = locateIp(frame, record);
   if (!ip) return `a frame of ${record.wireLength - record.fcsLength} bytes without IP`;
-  const end = (at: number, port: number): string => {
-    const address = addressText(frame, at, addressLength(ip));
-    if (port < 0) return address;
-    return ip.version === 6 ? `[${address}]:${port}` : `${address}:${port}`;
-  };
+  const end = (at: number, port: number): string =>
+    endpointText({ host: addressText(frame, at, addressLength(ip)), port });
   const [source, destination] = [readPort(frame, ip, 'source'), readPort(frame, ip, 'destination')];
   return `${transportName(ip) ?? `IPv${ip.version}`} ${end(sourceAt(ip), source)} > ${end(destinationAt(ip), destination)}`;
 }

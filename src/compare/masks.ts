@@ -1,8 +1,8 @@
 import type { CaptureRecord } from '../capture/record.js';
 import { read16, write16 } from '../wire/bytes.js';
 import { ETHERNET } from '../wire/ethernet.js';
+import { ttlAt } from '../wire/ip.js';
 import { IPV4 } from '../wire/ipv4.js';
-import { IPV6 } from '../wire/ipv6.js';
 import { LINK_TYPE } from '../wire/link-types.js';
 import { checksumAt } from '../wire/transport.js';
 import type { Ignorable } from './comparison.js';
@@ -32,11 +32,11 @@ export class FrameMask {
     if (this.macs && record.linkType === LINK_TYPE.ethernet) copy.fill(0, 0, ETHERNET.type);
     const ip = locateIp(frame, record);
     if (!ip) return copy;
-    if (this.ttl) copy[ip.start + (ip.version === 4 ? IPV4.ttl : IPV6.hopLimit)] = 0;
+    if (this.ttl) copy[ttlAt(ip)] = 0;
     if (this.ttl && ip.version === 4) {
       // The TTL's share is taken out of the header checksum, so that a wrong checksum still shows.
       const at = ip.start + IPV4.checksum;
-      write16(copy, at, (read16(frame, at) + (frame[ip.start + IPV4.ttl] << 8)) % 0xffff);
+      write16(copy, at, (read16(frame, at) + (frame[ttlAt(ip)] << 8)) % 0xffff);
     }
     if (!this.checksums) return copy;
     if (ip.version === 4) write16(copy, ip.start + IPV4.checksum, 0);

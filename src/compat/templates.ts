@@ -4,10 +4,9 @@ import type { PacketFinisher } from '../template/seal.js';
 import type { Draft, TemplatePacket } from '../template/template.js';
 import { read32, write16 } from '../wire/bytes.js';
 import { SHORTEST_FRAME } from '../wire/ethernet.js';
-import { lowDestinationAt, lowSourceAt } from '../wire/ip.js';
+import { lowDestinationAt, lowSourceAt, ttlAt } from '../wire/ip.js';
 import { PROTOCOL } from '../wire/ip-layout.js';
 import { IPV4 } from '../wire/ipv4.js';
-import { IPV6 } from '../wire/ipv6.js';
 
 const HIGHEST_TTL = 128;
 /** The lowest bit of the traffic class, in the second byte of an IPv6 header. */
@@ -42,8 +41,7 @@ function createFinisher(): PacketFinisher {
 }
 
 function clampHeader({ frame, ip }: TemplatePacket): void {
-  const ttlAt = ip.start + (ip.version === 4 ? IPV4.ttl : IPV6.hopLimit);
-  frame[ttlAt] = Math.min(HIGHEST_TTL, frame[ttlAt]);
+  frame[ttlAt(ip)] = Math.min(HIGHEST_TTL, frame[ttlAt(ip)]);
   if (ip.version === 4) frame[ip.start + IPV4.tos] &= ~1;
   else frame[ip.start + IPV6_CLASS_BIT.at] &= ~IPV6_CLASS_BIT.mask;
 }

@@ -51,6 +51,11 @@ export interface Simulation {
   readonly rules: EngineRules;
 }
 
+/** How much of a whole run's amount falls to the threads that this process runs. */
+export function ownPartOf(whole: number, { threads, layout }: Pick<Simulation, 'threads' | 'layout'>): number {
+  return (whole * threads.length) / layout.threads;
+}
+
 export function startEngine(simulation: Simulation): Engine {
   const engines = simulation.threads.map(
     (thread: number): Engine => simulation.rules.createScheduler(setUpThread(simulation, thread), simulation),

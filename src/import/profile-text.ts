@@ -1,14 +1,10 @@
 import { counted, inSeconds, printable, scaled } from '../base/wording.js';
 import { PLUGIN_NAMES } from '../profile/template-spec.js';
-import type { Endpoint } from '../template/template.js';
+import { endpointText } from '../wire/address-text.js';
 import { protocolName } from '../wire/ip-layout.js';
 import type { Part } from './survey.js';
 
 const SHORTEST_DURATION = 0.001;
-
-function endText({ host, port }: Endpoint): string {
-  return port < 0 ? host : `${host.includes(':') ? `[${host}]` : host}:${port}`;
-}
 
 /** The commented profile for these templates, by file name. `span` is the capture's length in seconds. */
 export function profileText(captureName: string, span: number, templates: ReadonlyMap<Part, string>): string {
@@ -18,7 +14,7 @@ export function profileText(captureName: string, span: number, templates: Readon
   const entries = [...templates].map(
     ([{ first, protocol, conversations, packets, bytes }, name]: [Part, string]): string => {
       const media = conversations > 1 ? ` with ${counted(conversations - 1, 'related conversation')}` : '';
-      const ends = `${protocolName(first.protocol)} ${endText(first.opener)} > ${endText(first.responder)}${media}`;
+      const ends = `${protocolName(first.protocol)} ${endpointText(first.opener)} > ${endpointText(first.responder)}${media}`;
       const plugin = protocol ? `      plugin_id: ${PLUGIN_NAMES.indexOf(protocol)} # ${protocol.toUpperCase()}\n` : '';
       return `    # ${ends}, ${counted(packets, 'packet')}, ${scaled(bytes, 'B')}\n    - name: ${name}\n      cps: ${cps}\n${plugin}`;
     },

@@ -53,15 +53,14 @@ export class SessionFinder<S extends Session> {
   }
 
   /** The session that a new conversation is the media of. RTP on other ports, as after NAT, goes by its hosts. */
-  ownerOf(conversation: Conversation, { frame, ip }: IpFrame): S | undefined {
-    if (isDhcp({ frame, ip })) return this.dhcp;
+  ownerOf(conversation: Conversation, packet: IpFrame): S | undefined {
+    if (isDhcp(packet)) return this.dhcp;
     if (conversation.protocol !== PROTOCOL.udp || this.announcers.size === 0) return undefined;
     const { opener, responder } = conversation;
     const announcer =
       this.announcers.get(`${responder.host} ${responder.port}`) ??
       this.announcers.get(`${opener.host} ${opener.port}`);
-    if (announcer || !mediaKind(conversation, frame.subarray(payloadStart(frame, ip), capturedEnd(frame, ip))))
-      return announcer;
+    if (announcer || !mediaKind(conversation, packet)) return announcer;
     return this.announcers.get(responder.host) ?? this.announcers.get(opener.host);
   }
 }

@@ -1,4 +1,5 @@
 import type { Notice } from '../base/errors.js';
+import { ownPartOf } from '../engine/simulation.js';
 import type { Template } from '../template/template.js';
 import type { FrameBuilder } from './frames/frame-builder.js';
 import type { FlipMode } from './frames/link-layer.js';
@@ -72,7 +73,7 @@ type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
 export function expectedRates(traffic: Traffic): { templates: TemplateRates[]; ports: Rates[] } {
   const { forecast, threads, layout } = traffic.simulation;
   const templates = traffic.templates.map((_: Template, index: number): Mutable<TemplateRates> => {
-    const flowsPerSecond = (forecast.templates[index].rate * threads.length) / layout.threads;
+    const flowsPerSecond = ownPartOf(forecast.templates[index].rate, traffic.simulation);
     return { flowsPerSecond, packetsPerSecond: 0, bitsPerSecond: 0 };
   });
   const ports = Array.from(

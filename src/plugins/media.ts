@@ -1,7 +1,9 @@
+import type { IpFrame } from '../template/ip-frames.js';
 import { type Conversation, type Draft, endpointOf, type Role } from '../template/template.js';
 import { capturedEnd } from '../wire/ip.js';
 import { PROTOCOL } from '../wire/ip-layout.js';
 import { payloadStart } from '../wire/transport.js';
+import { portField, type TextField } from './text-fields.js';
 
 /** RTSP and SIP flows take this many ports for media, straight after their first. */
 export const MEDIA_PORTS = 2;
@@ -14,9 +16,10 @@ const LOWEST_MEDIA_PORT = 1024;
 /** What the first payload of a UDP conversation says that it is. */
 export function mediaKind(
   { protocol, opener, responder }: Conversation,
-  payload: Uint8Array,
+  { frame, ip }: IpFrame,
 ): 'rtp' | 'rtcp' | undefined {
   if (protocol !== PROTOCOL.udp || Math.min(opener.port, responder.port) < LOWEST_MEDIA_PORT) return undefined;
+  const payload = frame.subarray(payloadStart(frame, ip), capturedEnd(frame, ip));
   if (payload.length < RTP.shortestPacket || payload[0] >> 6 !== RTP.version) return undefined;
   return payload[1] >= RTCP_TYPES.first && payload[1] <= RTCP_TYPES.last ? 'rtcp' : 'rtp';
 }
@@ -43,10 +46,10 @@ export class MediaStreams {
     const isAnnounced = (each: Conversation): boolean =>
       announced.has(each.opener.port) || announced.has(each.responder.port);
     const kinds = new Map<Conversation, 'rtp' | 'rtcp' | undefined>();
-    for (const { conversation: index, frame, ip } of draft.packets) {
-      const conversation = draft.conversations[index];
+    for (const packet of draft.packets) {
+      const conversation = draft.conversations[packet.conversation];
       if (kinds.has(conversation) || signalling.has(conversation) || conversation.protocol !== PROTOCOL.udp) continue;
-      const kind = mediaKind(conversation, frame.subarray(payloadStart(frame, ip), capturedEnd(frame, ip)));
+      const kind = mediaKind(conversation, packet);
       kinds.set(conversation, kind ?? (isAnnounced(conversation) ? 'rtp' : undefined));
     }
     const ofKind = (kind: string): Conversation[] =>
@@ -66,8 +69,14 @@ export class MediaStreams {
   }
 
   /** The port index of the captured stream in which `role` has this port. */
-  find(role: Role, port: number): number | undefined {
+  private find(role: Role, port: number): number | undefined {
     return this.indexes.get(`${role} ${port}`);
+  }
+
+  /** What an announced RTCP port becomes: that of its captured conversation, or else the one behind `stream`'s. */
+  controlPort(role: Role, port: number, stream: number): TextField {
+    const control = this.find(role, port);
+    return control === undefined ? portField(stream, 1) : portField(control);
   }
 
   /** As `find`, but an announcement without a stream is given one, or else a media port that no stream uses. */

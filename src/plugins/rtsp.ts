@@ -39,8 +39,7 @@ function editTransports(message: SignallingMessage): void {
       const role = side === 'client' ? 'client' : 'server';
       const stream =
         role === 'server' && clientPort ? media.claim('client', Number(clientPort)) : media.claim(role, Number(low));
-      const control = media.find(role, Number(high));
-      const second = control === undefined ? portField(stream, 1) : portField(control);
+      const second = media.controlPort(role, Number(high), stream);
       const end = header.index + match.index + match[0].length;
       message.replace(end - pair.length, end, high ? sequence(portField(stream), '-', second) : portField(stream));
     }

@@ -40,8 +40,7 @@ function editPorts(message: SignallingMessage): void {
       stream = port === 0 ? undefined : media.claim(sender, port);
       if (stream !== undefined) message.replace(start, end, portField(stream));
     } else if (stream !== undefined) {
-      const control = media.find(sender, port);
-      message.replace(start, end, control === undefined ? portField(stream, 1) : portField(control));
+      message.replace(start, end, media.controlPort(sender, port, stream));
     }
   }
 }

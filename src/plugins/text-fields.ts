@@ -1,3 +1,4 @@
+import { sumOf } from '../base/numbers.js';
 import type { Draft, FlowValues, Role, TemplatePacket } from '../template/template.js';
 import { LONGEST_ADDRESS_TEXT, writeDecimal, writeIpv4, writeIpv6 } from '../wire/address-text.js';
 import { latin1, write32 } from '../wire/bytes.js';
@@ -30,7 +31,7 @@ export function sequence(...parts: (TextField | string)[]): TextField {
   };
   return {
     key: fields.map((field: TextField): string => field.key).join(),
-    longest: fields.reduce((sum: number, field: TextField): number => sum + field.longest, 0),
+    longest: sumOf(fields, (field: TextField): number => field.longest),
     write,
   };
 }

@@ -5,7 +5,7 @@ import { counted, grouped, inSeconds, quoted, rounded, scaled } from '../base/wo
 import type { CaptureFormat } from '../capture/record.js';
 import type { PortDemand } from '../engine/forecast.js';
 import { clientsNeeded } from '../engine/refusals.js';
-import { startEngine } from '../engine/simulation.js';
+import { ownPartOf, startEngine } from '../engine/simulation.js';
 import { forecastCaptureSize } from '../output/frames/capture-encoder.js';
 import type { Traffic } from '../output/frames/traffic.js';
 import { expectedRates, type TemplateRates } from '../output/summary.js';
@@ -58,8 +58,8 @@ function line(label: string, text: string): string {
 }
 
 function describeTotals(traffic: Traffic): string[] {
-  const { forecast, duration, threads, layout } = traffic.simulation;
-  const share = threads.length / layout.threads;
+  const { forecast, duration, layout } = traffic.simulation;
+  const share = ownPartOf(1, traffic.simulation);
   const { templates } = expectedRates(traffic);
   const rate = (key: keyof TemplateRates): number =>
     sumOf(

@@ -4,6 +4,7 @@ import { fail, type Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
 import { formatOfName } from '../capture/formats.js';
 import type { CaptureFormat } from '../capture/record.js';
+import { ownPartOf } from '../engine/simulation.js';
 import { type PlannedOutput, type Target, vetOutputs } from '../output/files/output-files.js';
 import { captureEncoder, forecastCaptureSize, requireFormatFits } from '../output/frames/capture-encoder.js';
 import type { Traffic } from '../output/frames/traffic.js';
@@ -62,8 +63,8 @@ export function planOutputs({ traffic, inputs }: Plan, options: RunOptions, noti
 
 function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Notify): StreamedOutput[] {
   const { output, golden, flows, table, annotate = false } = options;
-  const { forecast, threads, layout } = traffic.simulation;
-  const share = threads.length / layout.threads;
+  const { forecast } = traffic.simulation;
+  const share = ownPartOf(1, traffic.simulation);
   const outputs: StreamedOutput[] = [];
   const addCapture = (target: Target, format: CaptureFormat, annotates: boolean): void => {
     if (annotates && format !== 'pcapng') {

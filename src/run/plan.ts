@@ -4,6 +4,7 @@ import { quoted } from '../base/wording.js';
 import { rulesFor } from '../compat/rules.js';
 import { forecastRun } from '../engine/forecast.js';
 import { requireFeasible } from '../engine/refusals.js';
+import { ownPartOf } from '../engine/simulation.js';
 import { Timetable } from '../engine/timetable.js';
 import { sourceMacOf } from '../output/frames/link-layer.js';
 import type { Traffic } from '../output/frames/traffic.js';
@@ -62,7 +63,7 @@ export async function planRun(options: SimulationOptions, notify: Notify): Promi
   const timetable = new Timetable(templates, multiplier);
   const forecast = forecastRun(timetable, duration, cutOff);
   const threads = coreIndex === undefined ? [...new Array(layout.threads).keys()] : [coreIndex];
-  requireFeasible(timetable, forecast, threads.length / layout.threads, profile.file);
+  requireFeasible(timetable, forecast, ownPartOf(1, { threads, layout }), profile.file);
   return {
     traffic: {
       simulation: {

@@ -2,7 +2,7 @@ import type { Notify } from '../base/errors.js';
 import { Pacer } from '../base/pacer.js';
 import { counted } from '../base/wording.js';
 import type { Engine } from '../engine/batch.js';
-import { type Simulation, startEngine } from '../engine/simulation.js';
+import { ownPartOf, type Simulation, startEngine } from '../engine/simulation.js';
 import type { Meter, Totals } from '../output/frames/meter.js';
 import type { Traffic } from '../output/frames/traffic.js';
 import type { Sink } from '../output/sink.js';
@@ -27,7 +27,7 @@ export async function simulate(
 ): Promise<Totals> {
   const engine = startEngine(simulation);
   const pacer = new Pacer(signal);
-  const expectedPackets = (simulation.forecast.packets * simulation.threads.length) / simulation.layout.threads;
+  const expectedPackets = ownPartOf(simulation.forecast.packets, simulation);
   const progress = (): Progress => {
     const { seconds, packets, bytes } = meter;
     return { seconds, packets, bytes, expectedPackets };

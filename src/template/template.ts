@@ -1,3 +1,4 @@
+import { sumOf } from '../base/numbers.js';
 import type { WordSource } from '../base/random.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import { SHORTEST_FRAME } from '../wire/ethernet.js';
@@ -124,7 +125,5 @@ export class TemplatePacket {
 
 /** In seconds, the last packet's gap included. */
 export function durationOf({ packets }: Template): number {
-  let duration = 0;
-  for (const packet of packets) duration += packet.gap;
-  return duration;
+  return sumOf(packets, (packet: TemplatePacket): number => packet.gap);
 }

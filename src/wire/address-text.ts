@@ -81,6 +81,12 @@ export function addressText(bytes: Uint8Array, from = 0, length: number = bytes.
   return latin1(out, 0, writeAddress(out, 0, bytes, from, length));
 }
 
+/** Such as "16.0.0.1:53" or "[::1]:53". A negative port means that there is none. */
+export function endpointText({ host, port }: { readonly host: string; readonly port: number }): string {
+  if (port < 0) return host;
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
 export function ipv4Text(address: number): string {
   return `${address >>> 24}.${(address >>> 16) & 0xff}.${(address >>> 8) & 0xff}.${address & 0xff}`;
 }

@@ -32,6 +32,11 @@ export function lowDestinationAt(ip: IpLayout): number {
   return lowSourceAt(ip) + addressLength(ip);
 }
 
+/** The TTL, or IPv6's hop limit. */
+export function ttlAt(ip: IpLayout): number {
+  return ip.start + (ip.version === 4 ? IPV4.ttl : IPV6.hopLimit);
+}
+
 export function lengthFieldAt(ip: IpLayout): number {
   return ip.start + (ip.version === 4 ? IPV4.length : IPV6.length);
 }

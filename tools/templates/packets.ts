@@ -1,4 +1,5 @@
 // Sound packets from scratch, for the shipped templates and the tests.
+import { sumOf } from '../../src/base/numbers.js';
 import { PcapWriter } from '../../src/capture/pcap-writer.js';
 import { nearestUnit } from '../../src/capture/writer.js';
 import { parseIpv4Address, parseIpv6Address } from '../../src/wire/address-parse.js';
@@ -120,7 +121,7 @@ export function tcpFrame(
 }
 
 export function byteCount(frames: readonly TimedFrame[]): number {
-  return frames.reduce((sum: number, { frame }: TimedFrame): number => sum + frame.length, 0);
+  return sumOf(frames, ({ frame }: TimedFrame): number => frame.length);
 }
 
 export function inTimeOrder(...parts: (readonly TimedFrame[])[]): TimedFrame[] {

@@ -1,3 +1,4 @@
+import { sumOf } from '../../src/base/numbers.js';
 import { TCP_FLAG } from '../../src/wire/tcp.js';
 import { type Figures, fitted, microseconds, portion } from './filler.js';
 import { be16, bytes, CLIENT, type Host, type Piece, SERVER, type TimedFrame, tcpFrame } from './packets.js';
@@ -73,7 +74,7 @@ export function tcpSession(
   send(true, TCP_FLAG.syn);
   send(false, TCP_FLAG.syn | TCP_FLAG.ack);
   send(true, TCP_FLAG.ack);
-  const acks = planAcks(turns.reduce((sum: number, { data }: Turn): number => sum + Math.ceil(data.length / MSS), 0));
+  const acks = planAcks(sumOf(turns, ({ data }: Turn): number => Math.ceil(data.length / MSS)));
   for (const { fromClient, data } of turns) {
     let unacknowledged: number[] = [];
     for (let at = 0; at < data.length; at += MSS) {
@@ -104,10 +105,7 @@ export function paced(sent: readonly SentFrame[], seconds: number, firstGaps: re
       ({ fromClient }: SentFrame, index: number): number | undefined =>
         firstGaps.at(index) ?? (fromClient === sent[index].fromClient ? BURST_GAP : undefined),
     );
-  const spare = fixedGaps.reduce(
-    (rest: number, gap: number | undefined): number => rest - (gap ?? 0),
-    microseconds(seconds),
-  );
+  const spare = microseconds(seconds) - sumOf(fixedGaps, (gap: number | undefined): number => gap ?? 0);
   const turns = fixedGaps.filter((gap: number | undefined): boolean => gap === undefined).length;
   let [time, turn] = [0, 0];
   return sent.map(({ frame }: SentFrame, index: number): TimedFrame => {
