@@ -1,7 +1,8 @@
 // The public API. What is listed here keeps working in every later release.
 export { BpSimError, type ErrorCode, type Location, type Notice, type Problem } from './base/errors.js';
 export type { CaptureFormat } from './capture/record.js';
-export { type CaptureInput, compareCaptures } from './compare/compare.js';
+export type { Target } from './files/output-files.js';
+export { type CaptureInput, compareCaptures } from './judge/diff/compare.js';
 export type {
   CompareOptions,
   Comparison,
@@ -9,12 +10,11 @@ export type {
   FieldDifference,
   Ignorable,
   Verdict,
-} from './compare/comparison.js';
-export { describeComparison } from './compare/describe.js';
-export type { Target } from './output/files/output-files.js';
-export type { Totals } from './output/frames/meter.js';
-export type { PortSummary, RunSummary, TemplateSummary } from './output/summary.js';
+} from './judge/diff/comparison.js';
+export { describeComparison } from './judge/diff/describe.js';
+export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
 export { type Flow, flows, type Packet, packets } from './run/iterate.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-profile.js';
 export type { Progress, RunOptions, SimulationOptions } from './run/options.js';
 export { type RunResult, run } from './run/run.js';
+export type { Totals } from './stateful/frames/meter.js';

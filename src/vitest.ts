@@ -2,8 +2,8 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { expect, type MatcherState } from 'vitest';
-import type { CompareOptions } from './compare/comparison.js';
-import { describeComparison } from './compare/describe.js';
+import type { CompareOptions } from './judge/diff/comparison.js';
+import { describeComparison } from './judge/diff/describe.js';
 import { compareWithGolden, type GoldenSubject, writeGolden } from './run/golden-subject.js';
 
 export type { GoldenSubject };

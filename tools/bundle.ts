@@ -67,7 +67,7 @@ writeFileSync(CACHE_FILE, await compileCache());
 writeFileSync(packagePath('dist', 'bp-sim.cjs'), `#!/usr/bin/env node\n${bundleForNode('bin.ts')}`, { mode: 0o755 });
 
 const page = { bundle: true, minify: true, target: 'es2022' };
-const pageSource = (name: string): string[] => [packagePath('src', 'output', 'report', 'page', name)];
+const pageSource = (name: string): string[] => [packagePath('src', 'record', 'report', 'page', name)];
 buildSync({
   ...page,
   entryPoints: pageSource('main.ts'),

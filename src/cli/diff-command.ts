@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { hex } from '../base/wording.js';
-import { compareCaptures } from '../compare/compare.js';
-import type { CompareOptions } from '../compare/comparison.js';
-import { describeComparison } from '../compare/describe.js';
+import { compareCaptures } from '../judge/diff/compare.js';
+import type { CompareOptions } from '../judge/diff/comparison.js';
+import { describeComparison } from '../judge/diff/describe.js';
 import { EXIT } from './exit-codes.js';
 import { addComparisonFlags } from './flag-values.js';
 import type { Terminal } from './terminal.js';

@@ -3,8 +3,8 @@ import { type Command, Option } from 'commander';
 import { fail, type Notify } from '../base/errors.js';
 import { parseNumber } from '../base/numbers.js';
 import { listed, quoted } from '../base/wording.js';
-import { IGNORABLE } from '../compare/comparison.js';
-import { numberHint } from '../profile/shapes/scalars.js';
+import { numberHint } from '../config/shapes/scalars.js';
+import { IGNORABLE } from '../judge/diff/comparison.js';
 
 const TIME_UNITS: Readonly<Record<string, number>> = { ns: 1e9, us: 1e6, µs: 1e6, μs: 1e6, ms: 1e3, s: 1 };
 

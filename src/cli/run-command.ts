@@ -1,12 +1,12 @@
 import { fail } from '../base/errors.js';
 import { inSeconds, listed } from '../base/wording.js';
-import { describeComparison } from '../compare/describe.js';
-import type { Target } from '../output/files/output-files.js';
-import type { Totals } from '../output/frames/meter.js';
-import { bytesWithFcs } from '../output/text/file-stats.js';
+import type { Target } from '../files/output-files.js';
+import { describeComparison } from '../judge/diff/describe.js';
 import type { Progress, RunOptions } from '../run/options.js';
 import { isTerminal } from '../run/outputs.js';
 import { run } from '../run/run.js';
+import type { Totals } from '../stateful/frames/meter.js';
+import { bytesWithFcs } from '../stateful/text/file-stats.js';
 import { EXIT } from './exit-codes.js';
 import { progressPrinter } from './progress.js';
 import type { Terminal } from './terminal.js';

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { fail } from '../base/errors.js';
 import type { CaptureFormat } from '../capture/record.js';
-import type { Ignorable } from '../compare/comparison.js';
-import type { CompatMode } from '../compat/rules.js';
-import type { Target } from '../output/files/output-files.js';
-import type { FlipMode } from '../output/frames/link-layer.js';
+import type { Target } from '../files/output-files.js';
+import type { Ignorable } from '../judge/diff/comparison.js';
 import type { RunOptions } from '../run/options.js';
+import type { CompatMode } from '../stateful/compat/rules.js';
+import type { FlipMode } from '../stateful/frames/link-layer.js';
 import { addComparisonFlags, numberOption } from './flag-values.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
 import type { Terminal } from './terminal.js';

@@ -1,8 +1,8 @@
 import type { Writable } from 'node:stream';
 import { describeProblem, type Notice, type Problem } from '../base/errors.js';
 import { printable } from '../base/wording.js';
-import { streamDestination } from '../output/files/destination.js';
-import { Channel } from '../run/channel.js';
+import { streamDestination } from '../files/destination.js';
+import { Channel } from '../record/channel.js';
 import { isTerminal } from '../run/outputs.js';
 
 /** All that the command touches outside the file system, so that tests can call it as a function. */

@@ -13,7 +13,7 @@ import { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
 import { nearestUnit } from '../capture/writer.js';
 import { demandWhole } from '../run/options.js';
-import { type IpFrame, IpFramePicker } from '../template/ip-frames.js';
+import { type IpFrame, IpFramePicker } from '../stateful/template/ip-frames.js';
 import { PROTOCOL, protocolName } from '../wire/ip-layout.js';
 import { profileText } from './profile-text.js';
 import { StagedFolder } from './staging.js';

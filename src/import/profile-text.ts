@@ -1,5 +1,5 @@
 import { counted, inSeconds, printable, scaled } from '../base/wording.js';
-import { PLUGIN_NAMES } from '../profile/template-spec.js';
+import { PLUGIN_NAMES } from '../stateful/profile/template-spec.js';
 import { endpointText } from '../wire/address-text.js';
 import { protocolName } from '../wire/ip-layout.js';
 import type { Part } from './survey.js';

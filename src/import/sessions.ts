@@ -1,7 +1,7 @@
-import { isDhcp } from '../plugins/dhcp.js';
-import { announcedPorts, mediaKind } from '../plugins/media.js';
-import type { IpFrame } from '../template/ip-frames.js';
-import type { Conversation } from '../template/template.js';
+import { isDhcp } from '../stateful/plugins/dhcp.js';
+import { announcedPorts, mediaKind } from '../stateful/plugins/media.js';
+import type { IpFrame } from '../stateful/template/ip-frames.js';
+import type { Conversation } from '../stateful/template/template.js';
 import { addressText } from '../wire/address-text.js';
 import { latin1 } from '../wire/bytes.js';
 import { addressLength, capturedEnd, destinationAt, sourceAt } from '../wire/ip.js';

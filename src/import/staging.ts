@@ -2,8 +2,8 @@ import { appendFileSync, lstatSync, mkdirSync, renameSync, rmdirSync, rmSync } f
 import { dirname, join, resolve } from 'node:path';
 import { fail, failOnFile } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
-import { inspectTarget, temporaryNameBeside } from '../output/files/file-destination.js';
-import { refuseOverwritingInput } from '../output/files/output-files.js';
+import { inspectTarget, temporaryNameBeside } from '../files/file-destination.js';
+import { refuseOverwritingInput } from '../files/output-files.js';
 
 const HELD_BYTES = 8 * MIB;
 /** What holding one more chunk costs, beyond its bytes. */

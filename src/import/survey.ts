@@ -2,10 +2,10 @@ import { fail } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { grouped } from '../base/wording.js';
 import type { CaptureRecord } from '../capture/record.js';
-import { ConversationFinder } from '../template/conversations.js';
-import { datagramKey } from '../template/fragments.js';
-import type { IpFrame } from '../template/ip-frames.js';
-import type { Conversation } from '../template/template.js';
+import { ConversationFinder } from '../stateful/template/conversations.js';
+import { datagramKey } from '../stateful/template/fragments.js';
+import type { IpFrame } from '../stateful/template/ip-frames.js';
+import type { Conversation } from '../stateful/template/template.js';
 import { type Session, SessionFinder } from './sessions.js';
 
 /** Datagrams whose later fragments may still come. Older ones are forgotten. */

@@ -1,24 +1,24 @@
 // `bp-sim check`: what a run would do, in plain words.
 import { describeProblem, fail, type Problem } from '../base/errors.js';
+import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
 import { counted, grouped, inSeconds, quoted, rounded, scaled } from '../base/wording.js';
 import type { CaptureFormat } from '../capture/record.js';
-import type { PortDemand } from '../engine/forecast.js';
-import { clientsNeeded } from '../engine/refusals.js';
-import { ownPartOf, startEngine } from '../engine/simulation.js';
-import { forecastCaptureSize } from '../output/frames/capture-encoder.js';
-import type { Traffic } from '../output/frames/traffic.js';
-import { expectedRates, type TemplateRates } from '../output/summary.js';
-import { AddressSet } from '../pools/address-set.js';
-import { PORTS_PER_CLIENT } from '../pools/client-ports.js';
-import { sliceCount } from '../pools/threads.js';
-import type { RangePoolSpec } from '../profile/profile.js';
-import type { Template } from '../template/template.js';
-import { NoticeLog } from './notices.js';
+import { forecastCaptureSize } from '../record/capture/capture-encoder.js';
+import { expectedRates, type TemplateRates } from '../record/summary.js';
+import type { PortDemand } from '../stateful/engine/forecast.js';
+import { clientsNeeded } from '../stateful/engine/refusals.js';
+import { ownPartOf, startEngine } from '../stateful/engine/simulation.js';
+import type { Traffic } from '../stateful/frames/traffic.js';
+import { AddressSet } from '../stateful/pools/address-set.js';
+import { PORTS_PER_CLIENT } from '../stateful/pools/client-ports.js';
+import { sliceCount } from '../stateful/pools/threads.js';
+import type { RangePoolSpec } from '../stateful/profile/profile.js';
+import type { Template } from '../stateful/template/template.js';
+import { findUnusedSettings } from '../stateful/text/unused.js';
 import { checkRunOptions, type RunOptions } from './options.js';
 import { planOutputs } from './outputs.js';
 import { planRun } from './plan.js';
-import { findUnusedSettings } from './unused.js';
 
 const TEMPLATES_LISTED = 50;
 

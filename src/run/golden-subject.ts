@@ -1,9 +1,9 @@
 import { withCleanUp } from '../base/clean-up.js';
 import { MIB } from '../base/limits.js';
 import { chunkSource, fileSource, unpacked } from '../capture/byte-source.js';
-import { type CaptureInput, compareCaptures } from '../compare/compare.js';
-import type { CompareOptions, Comparison } from '../compare/comparison.js';
-import { OutputFiles } from '../output/files/output-files.js';
+import { OutputFiles } from '../files/output-files.js';
+import { type CaptureInput, compareCaptures } from '../judge/diff/compare.js';
+import type { CompareOptions, Comparison } from '../judge/diff/comparison.js';
 import type { RunOptions } from './options.js';
 import { run } from './run.js';
 

@@ -2,9 +2,9 @@ import { PassThrough } from 'node:stream';
 import { chunkSource } from '../capture/byte-source.js';
 import { CaptureReader } from '../capture/reader.js';
 import type { CaptureFormat } from '../capture/record.js';
-import { compareReaders } from '../compare/compare.js';
-import type { CompareOptions, Comparison } from '../compare/comparison.js';
-import type { Destination } from '../output/files/destination.js';
+import type { Destination } from '../files/destination.js';
+import { compareReaders } from '../judge/diff/compare.js';
+import type { CompareOptions, Comparison } from '../judge/diff/comparison.js';
 
 const LIVE_NAME = 'this run';
 

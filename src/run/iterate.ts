@@ -1,16 +1,16 @@
+import { NoticeLog } from '../base/notices.js';
 import { Pacer } from '../base/pacer.js';
-import type { Batch } from '../engine/batch.js';
-import { startEngine } from '../engine/simulation.js';
-import { FrameBuilder, longestFrame } from '../output/frames/frame-builder.js';
-import { Meter } from '../output/frames/meter.js';
-import { type Traffic, templateIndexOf } from '../output/frames/traffic.js';
-import { ConversationEnds } from '../output/tables/conversation-ends.js';
-import { ConversationTally, ENTRY, NO_ENTRY } from '../output/tables/conversation-tally.js';
-import { flowIdText } from '../output/tables/numbers.js';
+import { ConversationEnds } from '../record/tables/conversation-ends.js';
+import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
+import { flowIdText } from '../record/tables/numbers.js';
+import type { Batch } from '../stateful/engine/batch.js';
+import { startEngine } from '../stateful/engine/simulation.js';
+import { FrameBuilder, longestFrame } from '../stateful/frames/frame-builder.js';
+import { Meter } from '../stateful/frames/meter.js';
+import { type Traffic, templateIndexOf } from '../stateful/frames/traffic.js';
 import { addressText, ipv4Text } from '../wire/address-text.js';
 import { viewOf } from '../wire/bytes.js';
 import { protocolName } from '../wire/ip-layout.js';
-import { NoticeLog } from './notices.js';
 import type { SimulationOptions } from './options.js';
 import { planRun } from './plan.js';
 

@@ -1,7 +1,7 @@
 import type { Notice } from '../base/errors.js';
-import { readProfileFile, readProfileObject } from '../profile/load-profile.js';
-import type { Profile, TemplateSpec } from '../profile/profile.js';
-import { NoticeLog } from './notices.js';
+import { NoticeLog } from '../base/notices.js';
+import { readProfileFile, readProfileObject } from '../stateful/profile/load-profile.js';
+import type { Profile, TemplateSpec } from '../stateful/profile/profile.js';
 
 export interface LoadOptions {
   /** For an object: where template names are looked up besides the working directory. */

@@ -2,11 +2,11 @@ import { fail, type Notice } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { listed, quoted } from '../base/wording.js';
 import { CAPTURE_FORMATS, type CaptureFormat } from '../capture/record.js';
-import { checkCompareOptions } from '../compare/compare.js';
-import type { CompareOptions } from '../compare/comparison.js';
-import { COMPAT_MODES, type CompatMode } from '../compat/rules.js';
-import type { Target } from '../output/files/output-files.js';
-import { FLIP_MODES, type FlipMode } from '../output/frames/link-layer.js';
+import type { Target } from '../files/output-files.js';
+import { checkCompareOptions } from '../judge/diff/compare.js';
+import type { CompareOptions } from '../judge/diff/comparison.js';
+import { COMPAT_MODES, type CompatMode } from '../stateful/compat/rules.js';
+import { FLIP_MODES, type FlipMode } from '../stateful/frames/link-layer.js';
 import { LoadedProfile } from './load-profile.js';
 import { checkOptionKinds } from './option-kinds.js';
 

@@ -1,22 +1,22 @@
 import { fail, type Notify } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { quoted } from '../base/wording.js';
-import { rulesFor } from '../compat/rules.js';
-import { forecastRun } from '../engine/forecast.js';
-import { requireFeasible } from '../engine/refusals.js';
-import { ownPartOf } from '../engine/simulation.js';
-import { Timetable } from '../engine/timetable.js';
-import { sourceMacOf } from '../output/frames/link-layer.js';
-import type { Traffic } from '../output/frames/traffic.js';
-import type { SummarySettings } from '../output/summary.js';
-import { sliceForThread, type ThreadLayout } from '../pools/threads.js';
-import { type ClientGroups, readClientGroups, requireCoverage } from '../profile/client-groups.js';
-import { type Platform, readPlatformFile } from '../profile/platform.js';
-import { type Profile, type RangePoolSpec, sharesOf, type TemplateSpec } from '../profile/profile.js';
-import { TemplateBudget } from '../template/budget.js';
-import type { Draft, Template, TemplatePacket } from '../template/template.js';
+import { type Platform, readPlatformFile } from '../config/platform.js';
+import type { SummarySettings } from '../record/summary.js';
+import { rulesFor } from '../stateful/compat/rules.js';
+import { forecastRun } from '../stateful/engine/forecast.js';
+import { requireFeasible } from '../stateful/engine/refusals.js';
+import { ownPartOf } from '../stateful/engine/simulation.js';
+import { Timetable } from '../stateful/engine/timetable.js';
+import { sourceMacOf } from '../stateful/frames/link-layer.js';
+import type { Traffic } from '../stateful/frames/traffic.js';
+import { sliceForThread, type ThreadLayout } from '../stateful/pools/threads.js';
+import { type ClientGroups, readClientGroups, requireCoverage } from '../stateful/profile/client-groups.js';
+import { type Profile, type RangePoolSpec, sharesOf, type TemplateSpec } from '../stateful/profile/profile.js';
+import { TemplateBudget } from '../stateful/template/budget.js';
+import { loadTemplates, stretchGaps } from '../stateful/template/load-templates.js';
+import type { Draft, Template, TemplatePacket } from '../stateful/template/template.js';
 import { loadProfile } from './load-profile.js';
-import { loadTemplates, stretchGaps } from './load-templates.js';
 import { checkSimulationOptions, demandWhole, type SimulationOptions } from './options.js';
 
 /** A run with everything loaded and checked, before anything is simulated or written. */

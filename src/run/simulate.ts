@@ -1,12 +1,12 @@
 import type { Notify } from '../base/errors.js';
 import { Pacer } from '../base/pacer.js';
 import { counted } from '../base/wording.js';
-import type { Engine } from '../engine/batch.js';
-import { ownPartOf, type Simulation, startEngine } from '../engine/simulation.js';
-import type { Meter, Totals } from '../output/frames/meter.js';
-import type { Traffic } from '../output/frames/traffic.js';
-import type { Sink } from '../output/sink.js';
-import type { TemplateSpec } from '../profile/profile.js';
+import type { Sink } from '../record/sink.js';
+import type { Engine } from '../stateful/engine/batch.js';
+import { ownPartOf, type Simulation, startEngine } from '../stateful/engine/simulation.js';
+import type { Meter, Totals } from '../stateful/frames/meter.js';
+import type { Traffic } from '../stateful/frames/traffic.js';
+import type { TemplateSpec } from '../stateful/profile/profile.js';
 import type { Progress, RunOptions } from './options.js';
 
 const PROGRESS_EVERY_MS = 100;

@@ -1,0 +1,139 @@
+import {
+  accessSync,
+  close,
+  constants,
+  fchmodSync,
+  lstatSync,
+  open,
+  openSync,
+  readlinkSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  type Stats,
+  statSync,
+  write,
+} from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { fail, failOnFile } from '../base/errors.js';
+import { type Destination, failOnWrite } from './destination.js';
+
+/** Leaves room for the temporary name's additions within the usual 255 bytes. */
+const LONGEST_STEM = 48;
+const MOST_LINKS = 40;
+
+/** What writing to a path would touch. */
+export interface FileTarget {
+  readonly name: string;
+  /** With symbolic links followed, so that the link stays and its file is replaced. */
+  readonly path: string;
+  readonly existing: Stats | undefined;
+  /** A pipe, a device or an open descriptor, which is written as it is. */
+  readonly isDirect: boolean;
+}
+
+export function inspectTarget(name: string): FileTarget {
+  try {
+    const existing = statSync(name, { throwIfNoEntry: false });
+    if (existing?.isDirectory() || /[\\/]$/.test(name))
+      fail('output', 'cannot write: it is a folder; name a file', { file: name });
+    const isDirect = existing !== undefined && (!existing.isFile() || /^\/(?:dev\/(?:fd\/|std)|proc\/)/.test(name));
+    if (existing) accessSync(name, constants.W_OK);
+    return { name, path: isDirect ? name : followLinks(name), existing, isDirect };
+  } catch (error) {
+    return failOnFile('output', 'write', name, error);
+  }
+}
+
+/** Unlike realpath, this also follows a link to a file that does not exist yet. */
+function followLinks(name: string): string {
+  let path = name;
+  for (let links = 0; links < MOST_LINKS; links++) {
+    path = join(realpathSync.native(dirname(path)), basename(path));
+    if (!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) break;
+    path = resolve(dirname(path), readlinkSync(path));
+  }
+  return path;
+}
+
+export function temporaryNameBeside(path: string): string {
+  const unique = `${process.pid}-${Math.random().toString(36).slice(2, 8)}`;
+  return join(dirname(path), `.${basename(path).slice(0, LONGEST_STEM)}.${unique}.part`);
+}
+
+/** Writes beside the target and renames at the end, so that the target is always either as it was or whole. */
+export class FileDestination implements Destination {
+  private isOpen = true;
+  private writing: Promise<unknown> = Promise.resolve();
+
+  private constructor(
+    private readonly target: FileTarget,
+    private readonly descriptor: number,
+    private temporary: string | undefined,
+  ) {}
+
+  /** For a regular file. It does not wait, so its caller can register it before any signal is handled. */
+  static beside(target: FileTarget): FileDestination {
+    const temporary = temporaryNameBeside(target.path);
+    let destination: FileDestination;
+    try {
+      destination = new FileDestination(target, openSync(temporary, 'wx'), temporary);
+    } catch (error) {
+      return failOnFile('output', 'write', target.name, error);
+    }
+    try {
+      if (target.existing) fchmodSync(destination.descriptor, target.existing.mode & 0o777);
+    } catch {
+      // Some file systems have no modes to keep.
+    }
+    return destination;
+  }
+
+  /** For a pipe or device. Opening a pipe waits for its reader. */
+  static async direct(target: FileTarget): Promise<FileDestination> {
+    const descriptor = await promisify(open)(target.path, 'a').catch((error: unknown): never =>
+      failOnWrite(target.name, error),
+    );
+    return new FileDestination(target, descriptor, undefined);
+  }
+
+  async write(bytes: Uint8Array): Promise<void> {
+    for (let done = 0; done < bytes.length && this.isOpen; ) {
+      const writing = this.writeSome(bytes, done);
+      this.writing = writing;
+      done += await writing.catch((error: unknown): never => failOnWrite(this.target.name, error));
+    }
+  }
+
+  async close(): Promise<void> {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    // The descriptor's number must not be reused while a write still names it.
+    await this.writing.catch((): void => {});
+    await promisify(close)(this.descriptor).catch((error: unknown): never => failOnWrite(this.target.name, error));
+  }
+
+  commit(): void {
+    try {
+      if (this.temporary) renameSync(this.temporary, this.target.path);
+      this.temporary = undefined;
+    } catch (error) {
+      failOnFile('output', 'replace', this.target.name, error);
+    }
+  }
+
+  discard(): void {
+    if (this.temporary) rmSync(this.temporary, { force: true });
+    this.temporary = undefined;
+    this.close().catch((): void => {});
+  }
+
+  private writeSome(bytes: Uint8Array, from: number): Promise<number> {
+    return new Promise((resolve: (written: number) => void, reject: (error: Error) => void): void => {
+      write(this.descriptor, bytes, from, bytes.length - from, null, (error: Error | null, written: number): void =>
+        error ? reject(error) : resolve(written),
+      );
+    });
+  }
+}

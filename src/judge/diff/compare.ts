@@ -1,0 +1,86 @@
+import { fail } from '../../base/errors.js';
+import { listed, quoted } from '../../base/wording.js';
+import { chunkSource } from '../../capture/byte-source.js';
+import { CaptureReader } from '../../capture/reader.js';
+import { Aligner } from './align.js';
+import { type CompareOptions, type Comparison, IGNORABLE } from './comparison.js';
+import { PacketMatcher } from './packet-matcher.js';
+import { PacketWindow } from './packet-window.js';
+import { Tally } from './tally.js';
+
+/** A capture file's path, or its content. */
+export type CaptureInput = string | Uint8Array;
+
+export function checkCompareOptions({ timeTolerance = 0, ignore = [] }: CompareOptions): void {
+  if (!Array.isArray(ignore)) fail('usage', `ignore: found ${quoted(String(ignore))}, expected a list`);
+  if (!(timeTolerance >= 0)) fail('usage', `--time-tolerance: found ${timeTolerance}, expected a time of 0 or more`);
+  for (const what of ignore) {
+    if (!IGNORABLE.includes(what))
+      fail('usage', `--ignore: found ${quoted(String(what))}, expected ${listed(IGNORABLE, 'or')}`);
+  }
+}
+
+function openCapture(input: CaptureInput, name: string): Promise<CaptureReader> {
+  if (typeof input !== 'string' && !ArrayBuffer.isView(input))
+    fail('usage', `${name} is missing, expected a path or a Uint8Array`);
+  return typeof input === 'string'
+    ? CaptureReader.openFile(input)
+    : CaptureReader.open(chunkSource([input].values()), name);
+}
+
+/** Compares two captures in any of the formats, gzipped or not. It streams. */
+export async function compareCaptures(
+  expected: CaptureInput,
+  actual: CaptureInput,
+  options: CompareOptions = {},
+): Promise<Comparison> {
+  checkCompareOptions(options);
+  const expectedReader = await openCapture(expected, 'the expected capture');
+  try {
+    const actualReader = await openCapture(actual, 'the actual capture');
+    return await compareReaders(expectedReader, actualReader, options).finally(
+      (): Promise<void> => actualReader.close(),
+    );
+  } finally {
+    await expectedReader.close();
+  }
+}
+
+export async function compareReaders(
+  expectedReader: CaptureReader,
+  actualReader: CaptureReader,
+  options: CompareOptions,
+): Promise<Comparison> {
+  const [expected, actual] = [new PacketWindow(expectedReader), new PacketWindow(actualReader)];
+  const matcher = new PacketMatcher(expected, actual, options);
+  const tally = new Tally(matcher);
+  for (;;) {
+    options.signal?.throwIfAborted();
+    await Promise.all([expected.fill(), actual.fill()]);
+    if (expected.count === 0 && actual.count === 0) return tally.result();
+    const inStep = passPacketsInStep(matcher, tally);
+    const reached = inStep > 0 ? { expected: inStep, actual: inStep } : realign(matcher, tally);
+    expected.drop(reached.expected);
+    actual.drop(reached.actual);
+  }
+}
+
+/** The usual case: packets are the same, or one has changed and the next are the same again. */
+function passPacketsInStep(matcher: PacketMatcher, tally: Tally): number {
+  const count = Math.min(matcher.expected.count, matcher.actual.count);
+  let index = 0;
+  for (; index < count; index++) {
+    if (matcher.isSame(index, index)) continue;
+    if (index + 1 === count || !matcher.isSame(index + 1, index + 1)) break;
+    tally.pair(index, index);
+  }
+  return index;
+}
+
+function realign(matcher: PacketMatcher, tally: Tally): { expected: number; actual: number } {
+  const { expected, actual } = matcher;
+  if (expected.count > 0 && actual.count > 0) return new Aligner(matcher, tally).align();
+  for (const window of [expected, actual])
+    for (let index = 0; index < window.count; index++) tally.stray(window, index);
+  return { expected: expected.count, actual: actual.count };
+}

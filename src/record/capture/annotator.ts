@@ -1,0 +1,41 @@
+import { largestOf } from '../../base/numbers.js';
+import { printable, shortened } from '../../base/wording.js';
+import { commentOverhead, type PcapngWriter } from '../../capture/pcapng-writer.js';
+import type { Batch } from '../../stateful/engine/batch.js';
+import { type Traffic, templateIndexOf } from '../../stateful/frames/traffic.js';
+import type { Template } from '../../stateful/template/template.js';
+import { LONGEST_FLOW_ID, writeFlowId } from '../tables/numbers.js';
+
+const START = 'flow=';
+/** An option's length has 16 bits. */
+const LONGEST_NAME = 4096;
+
+/** `--annotate`: gives each pcapng packet the comment "flow=ID template=NAME". */
+export class Annotator {
+  /** The most bytes that a comment adds to a record. */
+  readonly longestComment: number;
+  private readonly endings: readonly Uint8Array[];
+  private readonly text: Uint8Array;
+
+  constructor(
+    private readonly traffic: Traffic,
+    private readonly writer: PcapngWriter,
+  ) {
+    this.endings = traffic.templates.map(
+      ({ spec }: Template): Uint8Array => Buffer.from(` template=${shortened(printable(spec.name), LONGEST_NAME)}`),
+    );
+    this.text = new Uint8Array(
+      START.length + LONGEST_FLOW_ID + largestOf(this.endings, (ending: Uint8Array): number => ending.length),
+    );
+    this.text.set(Buffer.from(START));
+    this.longestComment = commentOverhead(this.text.length);
+  }
+
+  /** Extends the finished record at `at`, and returns its new length. */
+  annotate(view: DataView, at: number, batch: Batch, row: number): number {
+    const ending = this.endings[templateIndexOf(this.traffic, batch.packet[row])];
+    const idEnd = writeFlowId(this.text, START.length, batch.thread[row], batch.flowNumber[row]);
+    this.text.set(ending, idEnd);
+    return this.writer.addComment(view, at, this.text, idEnd + ending.length);
+  }
+}

@@ -1,0 +1,86 @@
+import type { Batch } from '../../stateful/engine/batch.js';
+import { FIRST_TICK } from '../../stateful/engine/ticks.js';
+import { type Traffic, templateIndexOf } from '../../stateful/frames/traffic.js';
+import { FCS_LENGTH } from '../../wire/ethernet.js';
+import type { PacketObserver } from '../statistics.js';
+import { DotSample } from './dot-sample.js';
+
+/** The upper ends of RMON's size classes, which count the FCS. One more class holds all longer frames. */
+export const SIZE_CLASSES: readonly number[] = [64, 127, 255, 511, 1023, 1518];
+
+const MOST_INTERVALS = 1000;
+const INTERVALS = { fewest: 10, most: 400, packetsInEach: 200 } as const;
+/** Keeps a tick that rounding put a hair before an interval's start within it. */
+const BOUNDARY_SLACK = 1e-6;
+
+export class Interval {
+  packets = 0;
+  bytes = 0;
+  newFlows = 0;
+  mostOpen = 0;
+  /** After its last packet. */
+  leftOpen = 0;
+
+  absorb(later: Interval): void {
+    this.packets += later.packets;
+    this.bytes += later.bytes;
+    this.newFlows += later.newFlows;
+    this.mostOpen = Math.max(this.mostOpen, later.mostOpen);
+    this.leftOpen = later.leftOpen;
+  }
+}
+
+/** A run over time, in a bounded number of intervals from the first tick on. */
+export class Timeline implements PacketObserver {
+  intervals: Interval[] = [];
+  /** In seconds. */
+  width: number;
+  readonly sizes: Float64Array = new Float64Array(SIZE_CLASSES.length + 1);
+  readonly dots: DotSample = new DotSample();
+
+  constructor(private readonly traffic: Traffic) {
+    const { packets, end } = traffic.simulation.forecast;
+    const count = Math.min(INTERVALS.most, Math.max(INTERVALS.fewest, packets / INTERVALS.packetsInEach));
+    this.width = roundWidth(Math.max(1e-6, (end - FIRST_TICK) / count));
+  }
+
+  observe(batch: Batch, row: number, length: number, isNewFlow: boolean, openFlows: number, closes: boolean): void {
+    const interval = this.intervalAt(batch.time[row]);
+    interval.packets++;
+    interval.bytes += length;
+    if (isNewFlow) interval.newFlows++;
+    interval.mostOpen = Math.max(interval.mostOpen, openFlows);
+    interval.leftOpen = closes ? openFlows - 1 : openFlows;
+    let sizeClass = 0;
+    while (sizeClass < SIZE_CLASSES.length && length + FCS_LENGTH > SIZE_CLASSES[sizeClass]) sizeClass++;
+    this.sizes[sizeClass]++;
+    this.dots.offer(batch.time[row], batch.flowNumber[row], templateIndexOf(this.traffic, batch.packet[row]));
+  }
+
+  private intervalAt(time: number): Interval {
+    while ((time - FIRST_TICK) / this.width >= MOST_INTERVALS) this.coarsen();
+    const index = Math.floor((time - FIRST_TICK) / this.width + BOUNDARY_SLACK);
+    while (index >= this.intervals.length) {
+      const interval = new Interval();
+      interval.leftOpen = this.intervals.at(-1)?.leftOpen ?? 0;
+      interval.mostOpen = interval.leftOpen;
+      this.intervals.push(interval);
+    }
+    return this.intervals[index];
+  }
+
+  /** For a run that outlasts its forecast. */
+  private coarsen(): void {
+    const { intervals } = this;
+    for (let index = 1; index < intervals.length; index += 2) intervals[index - 1].absorb(intervals[index]);
+    this.intervals = intervals.filter((_: Interval, index: number): boolean => index % 2 === 0);
+    this.width *= 2;
+  }
+}
+
+/** The nearest 1, 2 or 5 times a power of ten. */
+function roundWidth(seconds: number): number {
+  const exponent = Math.floor(Math.log10(seconds));
+  const mantissa = seconds / 10 ** exponent;
+  return Number(`${[1, 2, 5].find((step: number): boolean => mantissa < 1.5 * step) ?? 10}e${exponent}`);
+}

@@ -1,0 +1,17 @@
+import { platformDocument } from '../config/platform.js';
+import type { JsonSchema, Shape } from '../config/shapes/shape.js';
+import { clientsDocument } from '../stateful/profile/client-groups.js';
+import { profileDocument } from '../stateful/profile/profile-keys.js';
+
+function titled(title: string, { schema }: Shape<unknown>): JsonSchema {
+  return { $schema: 'http://json-schema.org/draft-07/schema#', title, ...schema };
+}
+
+/** The files of schema/, by name. */
+export function jsonSchemas(): Record<string, JsonSchema> {
+  return {
+    'profile.schema.json': titled('bp-sim traffic profile', profileDocument),
+    'platform.schema.json': titled('bp-sim platform file', platformDocument),
+    'clients.schema.json': titled('bp-sim client file', clientsDocument),
+  };
+}

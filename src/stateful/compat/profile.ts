@@ -1,0 +1,48 @@
+import type { Location, Notify } from '../../base/errors.js';
+import type { PoolShare, PoolSpec, Profile, RangePoolSpec, TemplateSpec } from '../profile/profile.js';
+
+/** The profile as TRex 3 understands it. What that leaves out is reported. */
+export function profileAsV3(profile: Profile, notify: Notify): Profile {
+  const warn = (location: Location | undefined, message: string): void =>
+    notify({ level: 'warning', location, message: `--compat v3 ${message}` });
+  const sequential = new Map<RangePoolSpec, RangePoolSpec>();
+  const plainAsSequential = (pool: RangePoolSpec): RangePoolSpec => {
+    if (pool.distribution !== 'seq') warn(pool.location, `takes this pool's distribution ${pool.distribution} as seq`);
+    const known = sequential.get(pool) ?? { ...pool, distribution: 'seq' };
+    sequential.set(pool, known);
+    return known;
+  };
+  const asSequential = (pool: PoolSpec): PoolSpec =>
+    pool.kind === 'ranges'
+      ? plainAsSequential(pool)
+      : {
+          ...pool,
+          members: pool.members.map(
+            (member: PoolShare): PoolShare => ({ ...member, pool: plainAsSequential(member.pool) }),
+          ),
+        };
+
+  const templates = profile.templates.map((template: TemplateSpec): TemplateSpec => {
+    // A template without ipg is one that TRex refuses, so it follows the usual rules.
+    const usesCapturedGaps = template.ipg === undefined ? template.usesCapturedGaps : profile.usesCapturedGaps;
+    if (usesCapturedGaps !== template.usesCapturedGaps)
+      warn(template.locations.cap_ipg, "ignores a template's own cap_ipg");
+    return {
+      ...template,
+      usesCapturedGaps,
+      clientPool: asSequential(template.clientPool),
+      serverPool: asSequential(template.serverPool),
+    };
+  });
+  if (profile.macOverride !== 'off') warn(profile.locations.mac_override_by_ip, 'ignores mac_override_by_ip');
+  const hasOnePrefix = !profile.clientPrefix !== !profile.serverPrefix;
+  if (hasOnePrefix)
+    warn(profile.locations.src_ipv6 ?? profile.locations.dst_ipv6, 'ignores src_ipv6 and dst_ipv6 unless both are set');
+  return {
+    ...profile,
+    templates,
+    macOverride: 'off',
+    vlan: profile.vlan && { ...profile.vlan, balancesPorts: false },
+    ...(hasOnePrefix && { clientPrefix: undefined, serverPrefix: undefined }),
+  };
+}

@@ -1,0 +1,65 @@
+import type { Notify } from '../../base/errors.js';
+import type { WordSource } from '../../base/random.js';
+import { snapLengthCovering } from '../../capture/formats.js';
+import { STANDARD_OUTPUT_RULES } from '../../record/capture/capture-encoder.js';
+import { type EngineRules, STANDARD_ENGINE_RULES } from '../engine/simulation.js';
+import type { OutputRules } from '../frames/traffic.js';
+import { type Plugins, STANDARD_PLUGINS } from '../plugins/plugins.js';
+import type { Profile } from '../profile/profile.js';
+import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';
+import { truncatingClock } from './clock.js';
+import { V3_ENGINE_RULES } from './engine.js';
+import { GlibcRandom } from './glibc-random.js';
+import { V3_PLUGINS } from './plugins.js';
+import { profileAsV3 } from './profile.js';
+import { V3_TEMPLATE_RULES } from './templates.js';
+
+export const COMPAT_MODES = ['v3'] as const;
+export type CompatMode = (typeof COMPAT_MODES)[number];
+
+/** Every seam at which `--compat` changes a run. */
+export interface Rules {
+  /** For the values of `-m` and `-d`. */
+  roundFlag(value: number): number;
+  adjustProfile(profile: Profile, notify: Notify): Profile;
+  readonly templates: TemplateRules;
+  readonly plugins: Plugins;
+  readonly engine: EngineRules;
+  readonly output: OutputRules;
+}
+
+const STANDARD_RULES: Rules = {
+  roundFlag: Number,
+  adjustProfile(profile: Profile): Profile {
+    const location = profile.locations.tw;
+    const unused = location ? [{ location, message: 'tw has no effect without --compat v3' }] : [];
+    return { ...profile, unused: [...profile.unused, ...unused] };
+  },
+  templates: STANDARD_TEMPLATE_RULES,
+  plugins: STANDARD_PLUGINS,
+  engine: STANDARD_ENGINE_RULES,
+  output: STANDARD_OUTPUT_RULES,
+};
+
+const V3_SNAP_LENGTH = 2000;
+/** TRex refuses longer frames, so for those the usual rule holds. */
+const LONGEST_V3_FRAME = 9238 + 64;
+
+const V3_RULES: Rules = {
+  roundFlag: Math.fround,
+  adjustProfile: profileAsV3,
+  templates: V3_TEMPLATE_RULES,
+  plugins: V3_PLUGINS,
+  engine: V3_ENGINE_RULES,
+  output: {
+    clock: truncatingClock,
+    snapLength: (longestFrame: number): number =>
+      longestFrame <= LONGEST_V3_FRAME ? V3_SNAP_LENGTH : snapLengthCovering(longestFrame),
+    createRandom: (): WordSource => new GlibcRandom(),
+    reversesPrefixes: false,
+  },
+};
+
+export function rulesFor(compat: CompatMode | undefined): Rules {
+  return compat === 'v3' ? V3_RULES : STANDARD_RULES;
+}

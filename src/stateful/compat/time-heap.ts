@@ -1,0 +1,47 @@
+import { grown } from '../../base/numbers.js';
+
+/** A binary heap ordered by time alone. Ties fall out by its shape, so it moves entries exactly as TRex's does. */
+export class TimeHeap {
+  private size = 0;
+  private times: Float64Array = new Float64Array(64);
+  private events: Int32Array = new Int32Array(64);
+
+  firstTime(): number {
+    return this.times[0];
+  }
+
+  push(event: number, time: number): void {
+    if (this.size === this.times.length) {
+      this.times = grown(this.times, 2 * this.size);
+      this.events = grown(this.events, 2 * this.size);
+    }
+    this.raise(this.size++, event, time);
+  }
+
+  pop(): number {
+    const { times, events } = this;
+    const first = events[0];
+    const size = --this.size;
+    let hole = 0;
+    for (let child = 1; child < size; child = 2 * hole + 1) {
+      if (child + 1 < size) child += Number(times[child + 1] <= times[child]);
+      times[hole] = times[child];
+      events[hole] = events[child];
+      hole = child;
+    }
+    this.raise(hole, events[size], times[size]);
+    return first;
+  }
+
+  private raise(from: number, event: number, time: number): void {
+    const { times, events } = this;
+    let hole = from;
+    for (let parent = (hole - 1) >> 1; hole > 0 && times[parent] > time; parent = (hole - 1) >> 1) {
+      times[hole] = times[parent];
+      events[hole] = events[parent];
+      hole = parent;
+    }
+    times[hole] = time;
+    events[hole] = event;
+  }
+}

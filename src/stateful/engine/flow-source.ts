@@ -1,0 +1,43 @@
+import { PROTOCOL } from '../../wire/ip-layout.js';
+import type { Pool, PoolChoice } from '../pools/pool.js';
+import type { TimedTemplate } from './timetable.js';
+
+/** One template in one thread: where its flows get their client and server. */
+export class FlowSource {
+  client = 0;
+  server = 0;
+  clientPool: Pool | undefined = undefined;
+  readonly firstPacket: number;
+  readonly portCount: number;
+  /** For each port, whether it ages as TCP. */
+  readonly portIsTcp: Uint8Array;
+  private readonly burst: number;
+  private burstLeft = 0;
+
+  constructor(
+    template: TimedTemplate,
+    private readonly clients: PoolChoice,
+    private readonly servers: PoolChoice,
+    private readonly fixedServer: number | undefined,
+  ) {
+    this.firstPacket = template.firstPacket;
+    this.portCount = template.portProtocols.length;
+    this.portIsTcp = Uint8Array.from(template.portProtocols, (protocol: number): number =>
+      Number(protocol === PROTOCOL.tcp),
+    );
+    this.burst = template.spec.burst;
+  }
+
+  /** Sets `client` and `server` for a new flow, and returns the client's pool. */
+  nextPair(): Pool {
+    if (this.clientPool !== undefined && --this.burstLeft > 0) return this.clientPool;
+    this.burstLeft = this.burst;
+    const pool = this.clients.choose();
+    this.clientPool = pool;
+    this.client = pool.next();
+    // A fixed server still advances the server pool.
+    const server = this.servers.choose().next();
+    this.server = this.fixedServer ?? server;
+    return pool;
+  }
+}

@@ -1,0 +1,61 @@
+import { sumOf } from '../../base/numbers.js';
+import { BATCH_CAPACITY, Batch, type Engine } from './batch.js';
+
+/** The packets of several threads in time order, the lower thread first at a tie. */
+export class MergedEngines implements Engine {
+  readonly batch: Batch = new Batch(0);
+  /** By thread: its next row, that row's time, and whether its engine has more batches. */
+  private readonly rows: Int32Array;
+  private readonly times: Float64Array;
+  private readonly hasMore: boolean[];
+  /** The unfinished threads. One that waits for a batch has the time -1, which brings it to the top. */
+  private readonly heap: number[];
+
+  constructor(private readonly engines: readonly Engine[]) {
+    this.rows = new Int32Array(engines.length);
+    this.times = new Float64Array(engines.length).fill(-1);
+    this.hasMore = engines.map((): boolean => true);
+    this.heap = [...engines.keys()];
+  }
+
+  flowsStarted(template: number): number {
+    return sumOf(this.engines, (engine: Engine): number => engine.flowsStarted(template));
+  }
+
+  advance(): boolean {
+    const { batch, heap, rows, times } = this;
+    batch.count = 0;
+    while (batch.count < BATCH_CAPACITY && heap.length > 0) {
+      const thread = heap[0];
+      const source = this.engines[thread].batch;
+      if (rows[thread] < source.count) {
+        batch.append(source, rows[thread]++);
+      } else if (this.hasMore[thread]) {
+        this.hasMore[thread] = this.engines[thread].advance();
+        rows[thread] = 0;
+        if (source.count === 0) return true;
+      } else {
+        heap[0] = heap[heap.length - 1];
+        heap.pop();
+      }
+      times[thread] = rows[thread] < source.count ? source.time[rows[thread]] : -1;
+      this.sinkTop();
+    }
+    return heap.length > 0;
+  }
+
+  private sinkTop(): void {
+    const { heap } = this;
+    for (let at = 0, child = 1; child < heap.length; at = child, child = 2 * at + 1) {
+      if (child + 1 < heap.length && this.precedes(heap[child + 1], heap[child])) child++;
+      const thread = heap[at];
+      if (this.precedes(thread, heap[child])) return;
+      heap[at] = heap[child];
+      heap[child] = thread;
+    }
+  }
+
+  private precedes(thread: number, other: number): boolean {
+    return this.times[thread] < this.times[other] || (this.times[thread] === this.times[other] && thread < other);
+  }
+}

@@ -1,0 +1,52 @@
+import { sumOf } from '../../base/numbers.js';
+import type { TemplateSpec } from '../profile/profile.js';
+import type { Template } from '../template/template.js';
+import { LANES } from './event-queue.js';
+
+/** In `Timetable.lane`, for a template's last packet. */
+export const LAST_PACKET = -1;
+
+export interface TimedTemplate {
+  readonly spec: TemplateSpec;
+  /** Its packets are those from here up to `endPacket`. */
+  readonly firstPacket: number;
+  readonly endPacket: number;
+  readonly portProtocols: readonly number[];
+  /** Flows a millisecond, for all threads: the `k` of the TRex manual. */
+  readonly kiloRate: number;
+}
+
+/** All that the engine knows of the templates: their packets, laid end to end, and the gaps between them. */
+export class Timetable {
+  readonly templates: readonly TimedTemplate[];
+  /** By packet. */
+  readonly gap: Float64Array;
+  readonly lane: Int32Array;
+  readonly templateOf: Int32Array;
+  private readonly lanes: Map<number, number> = new Map();
+
+  constructor(templates: readonly Template[], multiplier: number) {
+    const packetCount = sumOf(templates, (template: Template): number => template.packets.length);
+    this.gap = new Float64Array(packetCount);
+    this.lane = new Int32Array(packetCount);
+    this.templateOf = new Int32Array(packetCount);
+    let next = 0;
+    this.templates = templates.map(({ spec, packets, portProtocols }: Template, index: number): TimedTemplate => {
+      const firstPacket = next;
+      for (const { gap } of packets) {
+        this.gap[next] = gap;
+        this.lane[next] = this.laneFor(gap);
+        this.templateOf[next++] = index;
+      }
+      this.lane[next - 1] = LAST_PACKET;
+      return { spec, firstPacket, endPacket: next, portProtocols, kiloRate: (spec.cps / 1000) * multiplier };
+    });
+  }
+
+  /** Equal gaps share a lane of the event queue. When the lanes run out, all further gaps share the last. */
+  laneFor(gap: number): number {
+    const lane = this.lanes.get(gap) ?? Math.min(this.lanes.size, LANES - 1);
+    if (lane < LANES - 1) this.lanes.set(gap, lane);
+    return lane;
+  }
+}

@@ -1,0 +1,115 @@
+import { largestOf } from '../../base/numbers.js';
+import type { WordSource } from '../../base/random.js';
+import { read32, write16, write32 } from '../../wire/bytes.js';
+import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
+import { lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
+import { PREFIX_LENGTH } from '../../wire/ipv6.js';
+import type { Batch } from '../engine/batch.js';
+import { SCATTERED } from '../pools/client-ports.js';
+import { writeChecksums } from '../template/seal.js';
+import type { FlowValues, TemplatePacket } from '../template/template.js';
+import { LinkLayer } from './link-layer.js';
+import { type Traffic, templateIndexOf } from './traffic.js';
+
+/** No frame of the run is longer, on the wire or in memory. */
+export function longestFrame({ packets }: Traffic): number {
+  return (
+    TAG_LENGTH +
+    largestOf(packets, (packet: TemplatePacket): number => packet.wireLength + (packet.editor?.largestGrowth ?? 0))
+  );
+}
+
+/**
+ * Builds any packet of any flow: the general way, and the definition of what a frame holds.
+ * `select` a packet, then ask for its length or `build` it.
+ */
+export class FrameBuilder implements FlowValues {
+  readonly link: LinkLayer;
+  client = 0;
+  server = 0;
+  isReversed = false;
+  packet: TemplatePacket;
+  /** Of the frame built last. */
+  wireLength = 0;
+  private thread = 0;
+  private tunnels = 1;
+  private firstPort = 0;
+  private scatteredPorts: Uint16Array | undefined = undefined;
+  /** One for each thread, so that a shard draws what its thread draws in the whole run. */
+  private readonly randoms: WordSource[] = [];
+
+  constructor(private readonly traffic: Traffic) {
+    this.link = new LinkLayer(traffic.link);
+    this.packet = traffic.packets[0];
+  }
+
+  get random(): WordSource {
+    this.randoms[this.thread] ??= this.traffic.rules.createRandom(this.traffic.simulation.seed, this.thread);
+    return this.randoms[this.thread];
+  }
+
+  port(index: number): number {
+    return this.scatteredPorts ? this.scatteredPorts[index] : this.firstPort + index;
+  }
+
+  selectRow(batch: Batch, row: number): void {
+    this.select(batch.packet[row], batch.client[row], batch.server[row], batch.port[row], batch.thread[row]);
+    if (batch.port[row] === SCATTERED) this.scatteredPorts = batch.scatteredPorts[row];
+  }
+
+  select(packet: number, client: number, server: number, firstPort: number, thread: number): void {
+    const { spec } = this.traffic.templates[templateIndexOf(this.traffic, packet)];
+    this.packet = this.traffic.packets[packet];
+    this.client = client;
+    this.server = server;
+    this.firstPort = firstPort;
+    this.scatteredPorts = undefined;
+    this.thread = thread;
+    this.tunnels = spec.tunnels;
+    this.isReversed = this.link.reverses(client);
+    this.link.select(spec, this.packet.fromClient, client, server, thread);
+  }
+
+  /** The selected packet's length on the wire, without FCS. */
+  measure(): number {
+    return this.wireLengthWith(this.packet.editor?.growth(this) ?? 0);
+  }
+
+  /** Writes the selected packet at `at`, and returns how many bytes that is. `view` covers the same memory. */
+  build(bytes: Uint8Array, view: DataView, at: number): number {
+    const { packet } = this;
+    // The tag goes where the template's MAC addresses end, so the template lies that much further on.
+    const base = at + this.link.tagLength();
+    bytes.set(packet.frame, base);
+    this.link.write(view, at);
+    this.writeAddresses(bytes, base);
+    if (packet.portAt >= 0) write16(bytes, base + packet.portAt, this.port(packet.portIndex));
+    if (packet.secondPortAt >= 0) write16(bytes, base + packet.secondPortAt, this.port(packet.portIndex));
+    const growth = packet.editor?.apply(bytes, base, this) ?? 0;
+    if (growth !== 0) bytes.fill(0, base + packet.end + growth, base + SHORTEST_FRAME);
+    writeChecksums(bytes, base, packet, growth, this.port(packet.portIndex));
+    this.wireLength = this.wireLengthWith(growth);
+    return this.wireLength - (packet.wireLength - packet.capturedLength);
+  }
+
+  private wireLengthWith(growth: number): number {
+    return Math.max(SHORTEST_FRAME, this.packet.end + growth) + this.link.tagLength();
+  }
+
+  private writeAddresses(bytes: Uint8Array, base: number): void {
+    const { client, server, isReversed } = this;
+    const { clientAt, serverAt, ip, outer, frame } = this.packet;
+    if (clientAt >= 0) write32(bytes, base + clientAt, isReversed ? server : client);
+    if (serverAt >= 0) write32(bytes, base + serverAt, isReversed ? client : server);
+    if (isReversed && ip.version === 6 && clientAt >= 0 && serverAt >= 0 && this.traffic.rules.reversesPrefixes) {
+      for (let back = 1; back <= PREFIX_LENGTH; back++) {
+        bytes[base + clientAt - back] = frame[serverAt - back];
+        bytes[base + serverAt - back] = frame[clientAt - back];
+      }
+    }
+    if (!outer) return;
+    const tunnel = (client >>> 0) % this.tunnels;
+    write32(bytes, base + lowSourceAt(outer), read32(frame, lowSourceAt(outer)) + tunnel);
+    write32(bytes, base + lowDestinationAt(outer), read32(frame, lowDestinationAt(outer)) + tunnel);
+  }
+}

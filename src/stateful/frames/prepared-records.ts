@@ -1,0 +1,152 @@
+import { sumOf } from '../../base/numbers.js';
+import type { CaptureWriter } from '../../capture/writer.js';
+import { alignedUp, read16, viewOf } from '../../wire/bytes.js';
+import { TAG_LENGTH } from '../../wire/ethernet.js';
+import { destinationAt, sourceAt } from '../../wire/ip.js';
+import { PROTOCOL } from '../../wire/ip-layout.js';
+import { IPV4 } from '../../wire/ipv4.js';
+import { hasPseudoHeader } from '../../wire/transport.js';
+import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
+import type { TemplatePacket } from '../template/template.js';
+import { FrameBuilder } from './frame-builder.js';
+import type { LinkLayer } from './link-layer.js';
+import type { Traffic } from './traffic.js';
+
+/** Short records are copied four doubles at a time, the widest words that JavaScript moves. */
+export const COPY_STEP = 32;
+/** Up to here that beats a call into the runtime. */
+const LONGEST_WORDWISE = 192;
+
+/** Where a flow's values go in a record. Offsets count from its start, and 0 means none. Most packets share one. */
+export class Patches {
+  readonly clientAt: number;
+  readonly serverAt: number;
+  readonly portAt: number;
+  readonly secondPortAt: number;
+  readonly portIndex: number;
+  readonly ipChecksumAt: number;
+  readonly checksumAt: number;
+  /** What a computed transport checksum of 0 is written as. */
+  readonly zeroChecksum: number;
+  /** The physical port and the tag's length that the record was prepared with. */
+  readonly port: number;
+  readonly tagLength: number;
+
+  constructor(
+    { clientAt, serverAt, portAt, secondPortAt, portIndex, ip, checksum }: TemplatePacket,
+    frameAt: number,
+    link: LinkLayer,
+  ) {
+    this.clientAt = frameAt + clientAt;
+    this.serverAt = frameAt + serverAt;
+    this.portAt = portAt < 0 ? 0 : frameAt + portAt;
+    this.secondPortAt = secondPortAt < 0 ? 0 : frameAt + secondPortAt;
+    this.portIndex = portIndex;
+    this.ipChecksumAt = ip.version === 4 ? frameAt + ip.start + IPV4.checksum : 0;
+    this.checksumAt = checksum ? frameAt + checksum.at : 0;
+    this.zeroChecksum = ip.protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : 0;
+    this.port = link.port;
+    this.tagLength = link.tagLength();
+  }
+
+  equals(other: Patches): boolean {
+    const {
+      clientAt,
+      serverAt,
+      portAt,
+      secondPortAt,
+      portIndex,
+      ipChecksumAt,
+      checksumAt,
+      zeroChecksum,
+      port,
+      tagLength,
+    } = other;
+    const isSameAddresses =
+      clientAt === this.clientAt && serverAt === this.serverAt && ipChecksumAt === this.ipChecksumAt;
+    const isSamePorts = portAt === this.portAt && secondPortAt === this.secondPortAt && portIndex === this.portIndex;
+    const isSameChecksum = checksumAt === this.checksumAt && zeroChecksum === this.zeroChecksum;
+    return isSameAddresses && isSamePorts && isSameChecksum && port === this.port && tagLength === this.tagLength;
+  }
+}
+
+/** An ordinary packet as a finished record of the flow whose addresses and port are 0. */
+export interface PreparedRecord {
+  /** An index into the shared words. */
+  readonly firstWord: number;
+  readonly length: number;
+  /** The same memory, for a record that is copied in one call. */
+  readonly whole: Uint8Array | undefined;
+  /** The sums that the two checksums cover, without the flow's share. */
+  readonly ipSum: number;
+  readonly transportSum: number;
+  readonly patches: Patches;
+}
+
+export interface PreparedRecords {
+  readonly words: Float64Array;
+  /** By packet. Undefined for one that must be built the general way. */
+  readonly records: readonly (PreparedRecord | undefined)[];
+}
+
+export function prepareRecords(traffic: Traffic, writer: CaptureWriter, isWanted: boolean): PreparedRecords {
+  const room = (packet: TemplatePacket): number =>
+    isWanted && isOrdinary(packet, traffic)
+      ? alignedUp(writer.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP)
+      : 0;
+  const bytes = new Uint8Array(sumOf(traffic.packets, room));
+  const [view, words] = [viewOf(bytes), new Float64Array(bytes.buffer)];
+  const builder = new FrameBuilder(traffic);
+  const { link } = builder;
+  const lastPatches: Patches[] = [];
+  let end = 0;
+  const records = traffic.packets.map((packet: TemplatePacket, index: number): PreparedRecord | undefined => {
+    const at = end;
+    end += room(packet);
+    if (end === at) return undefined;
+    const { frame, ip, checksum } = packet;
+    builder.select(index, 0, 0, 0, traffic.simulation.threads[0]);
+    const frameAt = writer.frameOffset + link.tagLength();
+    const captured = frame.length + link.tagLength();
+    bytes.set(frame, at + frameAt);
+    link.write(view, at + writer.frameOffset);
+    writer.wrap(view, at, captured, builder.measure());
+
+    const patches = new Patches(packet, frameAt, link);
+    if (!lastPatches[link.port]?.equals(patches)) lastPatches[link.port] = patches;
+    const length = writer.recordLength(captured);
+    const isWordwise = length <= LONGEST_WORDWISE && !hasNan(words, at / 8, end / 8);
+    return {
+      firstWord: at >> 3,
+      length,
+      whole: isWordwise ? undefined : bytes.subarray(at, at + length),
+      ipSum: read16(frame, ip.start + IPV4.checksum) ^ 0xffff,
+      transportSum: checksum ? read16(frame, checksum.at) ^ 0xffff : 0,
+      patches: lastPatches[link.port],
+    };
+  });
+  return { words, records };
+}
+
+/** A word that reads as NaN may change its bits on its way through a register. */
+function hasNan(words: Float64Array, start: number, end: number): boolean {
+  for (let index = start; index < end; index++) if (Number.isNaN(words[index])) return true;
+  return false;
+}
+
+/** Whether a flow changes only the packet's two addresses and its port, and each checksum by their sum. */
+function isOrdinary({ ip, editor, outer, clientAt, serverAt, checksum }: TemplatePacket, { link }: Traffic): boolean {
+  if (
+    editor ||
+    outer ||
+    checksum?.lacksPort ||
+    clientAt < 0 ||
+    serverAt < 0 ||
+    (ip.version === 6 && link.flip === 'addresses')
+  )
+    return false;
+  return (
+    !checksum ||
+    (hasPseudoHeader(ip) && ip.pseudoSourceAt === sourceAt(ip) && ip.pseudoDestinationAt === destinationAt(ip))
+  );
+}

@@ -1,0 +1,123 @@
+import { fail, type Location, type Notify } from '../../base/errors.js';
+import { countWhile } from '../../base/numbers.js';
+import { findYamlFile } from '../../config/find-file.js';
+import { gatewayMac, type LinkOverride } from '../../config/link-override.js';
+import {
+  byFirstAddress,
+  forbidOverlaps,
+  ipv4Address,
+  ipv6Address,
+  macAddress,
+  rangeBetween,
+  rangeText,
+} from '../../config/shapes/addresses.js';
+import { documentOf, mapping, type ValueOf } from '../../config/shapes/mapping.js';
+import { flag, vlanId, whole } from '../../config/shapes/scalars.js';
+import { about, ignored, listOf, type Shape } from '../../config/shapes/shape.js';
+import { Findings } from '../../config/yaml/findings.js';
+import { readYamlFile } from '../../config/yaml/read-file.js';
+import { ipv4Text } from '../../wire/address-text.js';
+import type { AddressRange } from './profile.js';
+
+/** TRex's client clustering file, `--client_cfg`. */
+export interface ClientGroups {
+  readonly file: string;
+  /** In address order. */
+  readonly groups: readonly ClientGroup[];
+}
+
+export interface ClientGroup extends AddressRange {
+  /** How many devices, with consecutive MACs, the clients are spread over. */
+  readonly count: number;
+  /** For the even port and the odd port. */
+  readonly sides: readonly [LinkOverride, LinkOverride];
+  readonly location: Location;
+}
+
+const unresolved: Shape<true> = ignored('nothing is resolved on a link');
+
+const side = mapping({
+  vlan: about('The VLAN tag', vlanId),
+  dst_mac: about('The first destination MAC', macAddress),
+  src_mac: about('The first source MAC', macAddress),
+  next_hop: about('Gives the destination MAC when dst_mac does not', ipv4Address),
+  ipv6_next_hop: about('Gives the destination MAC when dst_mac does not', ipv6Address),
+  src_ip: unresolved,
+  src_ipv6: unresolved,
+});
+
+const group = mapping(
+  {
+    ip_start: about("The group's first client", ipv4Address),
+    ip_end: about('Its last client', ipv4Address),
+    count: about('How many devices, with consecutive MACs', whole(1)),
+    initiator: about('For packets that leave by the even port', side),
+    responder: about('For packets that leave by the odd port', side),
+  },
+  ['ip_start', 'ip_end'],
+);
+
+const clients = mapping(
+  {
+    vlan: about('true: every group must have tags. false: none may', flag),
+    groups: about('Ranges of clients', listOf(group)),
+  },
+  ['groups'],
+);
+
+type GroupSection = ValueOf<typeof group>;
+
+export const clientsDocument: Shape<ValueOf<typeof clients>> = documentOf(clients);
+
+export async function readClientGroups(name: string, notify: Notify): Promise<ClientGroups> {
+  const file = findYamlFile(name, notify);
+  const findings = new Findings(notify);
+  const { root } = await readYamlFile(file, 'client file', findings);
+  const values = clientsDocument.read(root, 'client file', findings)?.values;
+  const groups = (values?.groups ?? []).flatMap((section: GroupSection): ClientGroup | [] => {
+    const range = rangeBetween(section, 'ip_start', 'ip_end', findings);
+    const sides = [
+      readSide(section, 'initiator', values?.vlan, findings),
+      readSide(section, 'responder', values?.vlan, findings),
+    ] as const;
+    return range ? { ...range, count: section.values.count ?? 1, sides, location: section.location } : [];
+  });
+  forbidOverlaps(groups, (each: ClientGroup): Location => each.location, findings);
+  return findings.settle({ file, groups: groups.sort(byFirstAddress) });
+}
+
+function readSide(
+  owner: GroupSection,
+  key: 'initiator' | 'responder',
+  wantsTags: boolean | undefined,
+  findings: Findings,
+): LinkOverride {
+  const section = owner.values[key];
+  const isTagged = section?.has('vlan') ?? false;
+  if (wantsTags !== undefined && wantsTags !== isTagged) {
+    const fault = wantsTags
+      ? 'has no vlan, but the file says vlan: true; add one'
+      : 'has a vlan, but the file says vlan: false; remove it';
+    findings.error(section?.at('vlan') ?? owner.location, `${key} ${fault}`);
+  }
+  const hopKey = section?.has('next_hop') ? 'next_hop' : 'ipv6_next_hop';
+  const destination =
+    section && (section.values.dst_mac ?? gatewayMac(hopKey, section.values[hopKey], section.at(hopKey), findings));
+  return { destination, source: section?.values.src_mac, vlan: section?.values.vlan };
+}
+
+export function findGroup({ groups }: ClientGroups, client: number): ClientGroup | undefined {
+  const candidate = groups[countWhile(groups.length, (index: number): boolean => groups[index].last < client)];
+  return candidate?.first <= client ? candidate : undefined;
+}
+
+export function requireCoverage(file: ClientGroups, range: AddressRange): void {
+  for (let client = range.first; client <= range.last; ) {
+    const covering = findGroup(file, client);
+    if (!covering) {
+      const message = `no group covers the client ${ipv4Text(client)}; extend the groups over all of ${rangeText(range)}`;
+      fail('profile', message, { file: file.file });
+    }
+    client = covering.last + 1;
+  }
+}

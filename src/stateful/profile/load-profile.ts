@@ -1,0 +1,111 @@
+import { dirname } from 'node:path';
+import { fail, type Notify } from '../../base/errors.js';
+import { findYamlFile } from '../../config/find-file.js';
+import { hasTopKey } from '../../config/shapes/mapping.js';
+import { Findings } from '../../config/yaml/findings.js';
+import { treeOfObject } from '../../config/yaml/from-object.js';
+import { readYamlFile, type YamlFile } from '../../config/yaml/read-file.js';
+import type { Node } from '../../config/yaml/tree.js';
+import { PoolCatalogue } from './pool-catalogue.js';
+import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
+import { type ProfileSection, profileDocument, type TemplateSection } from './profile-keys.js';
+import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
+
+/** What errors call a profile that came as an object. */
+const OBJECT_NAME = '<profile>';
+const DEFAULT_WHEEL = { slots: 1024, slotMicroseconds: 20 } as const;
+
+export async function readProfileFile(name: string, notify: Notify): Promise<Profile> {
+  const file = findYamlFile(name, notify);
+  const findings = new Findings(notify);
+  return buildProfile(await readYamlFile(file, 'profile', findings), file, dirname(file), findings);
+}
+
+/** `data` has the keys of a YAML profile. `folder` stands in for the profile's folder. */
+export function readProfileObject(data: unknown, folder: string, notify: Notify): Profile {
+  return buildProfile(
+    { root: treeOfObject(data, OBJECT_NAME), isLegacy: false },
+    OBJECT_NAME,
+    folder,
+    new Findings(notify),
+  );
+}
+
+function buildProfile({ root, isLegacy }: YamlFile, file: string, folder: string, findings: Findings): Profile {
+  refuseOtherFiles(root);
+  const section = profileDocument.read(root, 'profile', findings) ?? findings.settle<ProfileSection>(undefined);
+  const { values } = section;
+  const clients = values.generator && new PoolCatalogue('clients', values.generator, findings);
+  const servers = values.generator && new PoolCatalogue('servers', values.generator, findings);
+  const context = { profile: section, clients, servers, folder, isLegacyText: isLegacy, findings };
+  const templates = (values.cap_info ?? []).flatMap(
+    (entry: TemplateSection): TemplateSpec | [] => buildTemplateSpec(entry, context) ?? [],
+  );
+  if (values.cap_info?.length === 0)
+    findings.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');
+  clients?.reportUnused();
+  servers?.reportUnused();
+  reportUnusedOverrides(section, templates, findings);
+
+  return findings.settle({
+    file,
+    duration: values.duration,
+    templates,
+    shortestGap: fromMicroseconds(values.cap_ipg_min),
+    overrideGap: fromMicroseconds(values.cap_override_ipg),
+    vlan: readVlan(section, findings),
+    macOverride: values.mac_override_by_ip ?? 'off',
+    clientPrefix: values.src_ipv6,
+    serverPrefix: values.dst_ipv6,
+    timerWheel: {
+      slots: values.tw?.values.buckets ?? DEFAULT_WHEEL.slots,
+      slotTime: (values.tw?.values.bucket_time_usec ?? DEFAULT_WHEEL.slotMicroseconds) / 1e6,
+    },
+    usesCapturedGaps: values.cap_ipg ?? false,
+    locations: { ...values.generator?.locations, ...section.locations },
+    unused: findings.unused,
+  });
+}
+
+function refuseOtherFiles(root: Node): void {
+  if (hasTopKey(root, ['cap_info', 'generator'])) return;
+  if (hasTopKey(root, ['port_limit', 'interfaces', 'port_info'])) {
+    fail(
+      'profile',
+      'this is a platform file, not a traffic profile; give it with --cfg, and a profile with -f',
+      root.location,
+    );
+  }
+  if (hasTopKey(root, ['groups'])) {
+    fail(
+      'profile',
+      'this is a client file, not a traffic profile; give it with --client_cfg, and a profile with -f',
+      root.location,
+    );
+  }
+}
+
+function readVlan(profile: ProfileSection, findings: Findings): ProfileVlan | undefined {
+  const { vlan } = profile.values;
+  if (!vlan) return undefined;
+  if (!vlan.values.enable) {
+    const message = 'vlan has no effect without enable: 1';
+    if (vlan.has('enable')) findings.noEffect(vlan.location, message);
+    else findings.warn(vlan.location, message);
+    return undefined;
+  }
+  return { ids: [vlan.require('vlan0') ?? 0, vlan.require('vlan1') ?? 0], balancesPorts: true };
+}
+
+function reportUnusedOverrides(profile: ProfileSection, templates: readonly TemplateSpec[], findings: Findings): void {
+  const captured = templates.filter((template: TemplateSpec): boolean => template.usesCapturedGaps).length;
+  if (profile.has('cap_ipg_min') && !(profile.has('cap_override_ipg') && captured > 0)) {
+    findings.noEffect(profile.at('cap_ipg_min'), 'cap_ipg_min has no effect without both cap_ipg and cap_override_ipg');
+  }
+  if (profile.has('cap_override_ipg') && !profile.has('cap_ipg_min') && captured === templates.length) {
+    findings.noEffect(
+      profile.at('cap_override_ipg'),
+      'cap_override_ipg has no effect on captured gaps without cap_ipg_min',
+    );
+  }
+}

@@ -1,0 +1,119 @@
+import type { Location, Problem } from '../../base/errors.js';
+
+/** A validated profile. Times are in seconds, and IPv4 addresses are unsigned 32-bit numbers. */
+export interface Profile {
+  readonly file: string;
+  readonly duration: number | undefined;
+  readonly templates: readonly TemplateSpec[];
+  /** `cap_ipg_min`. */
+  readonly shortestGap: number | undefined;
+  /** `cap_override_ipg`. */
+  readonly overrideGap: number | undefined;
+  readonly vlan: ProfileVlan | undefined;
+  readonly macOverride: MacOverride;
+  /** The upper 12 bytes of IPv6 addresses. */
+  readonly clientPrefix: Uint8Array | undefined;
+  readonly serverPrefix: Uint8Array | undefined;
+  readonly timerWheel: TimerWheelSpec;
+  /** `cap_ipg`, which a template may override. */
+  readonly usesCapturedGaps: boolean;
+  /** Where each key of the profile and of its generator stands. */
+  readonly locations: Readonly<Partial<Record<string, Location>>>;
+  /** Settings that do nothing, whatever the flags. */
+  readonly unused: readonly Problem[];
+}
+
+export interface ProfileVlan {
+  /** The ids for flows with an even and an odd client address. */
+  readonly ids: readonly [number, number];
+  readonly balancesPorts: boolean;
+}
+
+/** `mac_override_by_ip`: false, true, 1 and 2. */
+export type MacOverride = 'off' | 'address-first' | 'address-last' | 'both-ends';
+
+export interface TimerWheelSpec {
+  readonly slots: number;
+  readonly slotTime: number;
+}
+
+export type PluginName = 'rtsp' | 'sip' | 'payload' | 'http' | 'dhcp';
+
+export interface TemplateSpec {
+  /** As the profile spells it. */
+  readonly name: string;
+  /** The file that was found for it. */
+  readonly path: string;
+  readonly cps: number;
+  readonly ipg: number | undefined;
+  readonly rtt: number | undefined;
+  readonly usesCapturedGaps: boolean;
+  /** `w`. */
+  readonly burst: number;
+  readonly limit: number | undefined;
+  readonly fixedServer: number | undefined;
+  readonly clientPool: PoolSpec;
+  readonly serverPool: PoolSpec;
+  readonly keepsSourcePort: boolean;
+  /** With `multi_flow_enabled`: for each conversation, whether the server opened it. */
+  readonly serverOpens: readonly boolean[] | undefined;
+  readonly innerHeaderOffset: number | undefined;
+  readonly tunnels: number;
+  readonly plugin: PluginName | undefined;
+  readonly payloadRules: readonly PayloadRule[];
+  readonly clientVlan: number | undefined;
+  readonly serverVlan: number | undefined;
+  /** Where the template's name stands, and each of its keys. */
+  readonly location: Location;
+  readonly locations: Readonly<Partial<Record<string, Location>>>;
+}
+
+/** One entry of `dyn_pyload`. */
+export interface PayloadRule {
+  /** From 0. */
+  readonly packet: number;
+  readonly offset: number;
+  readonly words: number;
+  readonly source: 'random' | 'client';
+  readonly mask: number;
+  readonly location: Location;
+}
+
+/** Both ends are included. */
+export interface AddressRange {
+  readonly first: number;
+  readonly last: number;
+}
+
+export type Distribution = 'seq' | 'random' | 'normal';
+
+export type PoolSpec = RangePoolSpec | MixedPoolSpec;
+
+export interface RangePoolSpec {
+  readonly kind: 'ranges';
+  readonly name: string;
+  readonly ranges: readonly AddressRange[];
+  readonly distribution: Distribution;
+  readonly dualPortMask: number;
+  readonly splitsToPorts: boolean;
+  readonly tcpAging: number;
+  readonly udpAging: number;
+  readonly location: Location;
+}
+
+/** A weighted mix. Mixes within it are already resolved into their members. */
+export interface MixedPoolSpec {
+  readonly kind: 'mix';
+  readonly name: string;
+  readonly members: readonly PoolShare[];
+}
+
+export interface PoolShare {
+  readonly pool: RangePoolSpec;
+  /** Above 0. A mix's shares add up to 1. */
+  readonly share: number;
+}
+
+export function sharesOf(pool: PoolSpec): readonly PoolShare[] {
+  return pool.kind === 'mix' ? pool.members : [{ pool, share: 1 }];
+}

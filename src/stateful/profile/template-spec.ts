@@ -1,0 +1,139 @@
+import { quoted } from '../../base/wording.js';
+import { findTemplate } from '../../config/find-file.js';
+import type { Findings } from '../../config/yaml/findings.js';
+import { DEFAULT_POOL, type PoolCatalogue } from './pool-catalogue.js';
+import type { PayloadRule, PluginName, TemplateSpec } from './profile.js';
+import type { PayloadRuleSection, ProfileSection, TemplateSection } from './profile-keys.js';
+
+/** By `plugin_id`. */
+export const PLUGIN_NAMES: readonly (PluginName | undefined)[] = [undefined, 'rtsp', 'sip', 'payload', 'http', 'dhcp'];
+
+export interface TemplateContext {
+  readonly profile: ProfileSection;
+  readonly clients: PoolCatalogue | undefined;
+  readonly servers: PoolCatalogue | undefined;
+  /** Where template names are looked up besides the working directory. */
+  readonly folder: string;
+  readonly isLegacyText: boolean;
+  readonly findings: Findings;
+}
+
+export function fromMicroseconds(microseconds: number | undefined): number | undefined {
+  return microseconds === undefined ? undefined : microseconds / 1e6;
+}
+
+export function buildTemplateSpec(section: TemplateSection, context: TemplateContext): TemplateSpec | undefined {
+  const { values } = section;
+  const { findings } = context;
+  const usesCapturedGaps = values.cap_ipg ?? context.profile.values.cap_ipg ?? false;
+  checkGaps(section, usesCapturedGaps, context);
+  if (section.has('max_ip_tunnels') && !section.has('ip_header_offset')) {
+    findings.noEffect(section.at('max_ip_tunnels'), 'max_ip_tunnels has no effect without ip_header_offset');
+  }
+  const settings = {
+    ipg: fromMicroseconds(values.ipg ?? values.rtt),
+    rtt: fromMicroseconds(values.rtt ?? values.ipg),
+    usesCapturedGaps,
+    burst: values.w ?? 1,
+    limit: values.limit,
+    fixedServer: readFixedServer(section, findings),
+    keepsSourcePort: values.keep_src_port ?? false,
+    serverOpens: readOpeners(section, findings),
+    innerHeaderOffset: values.ip_header_offset || undefined,
+    tunnels: values.max_ip_tunnels ?? 1,
+    plugin: readPlugin(section, findings),
+    payloadRules: (values.dyn_pyload ?? []).map(toPayloadRule),
+    clientVlan: values.vlan?.values.client,
+    serverVlan: values.vlan?.values.server,
+    location: section.at('name'),
+    locations: section.locations,
+  };
+  const path = locateCapture(section, context);
+  const clientPool = context.clients?.find(
+    values.client_pool ?? DEFAULT_POOL,
+    'client_pool',
+    section.at('client_pool'),
+  );
+  const serverPool = context.servers?.find(
+    values.server_pool ?? DEFAULT_POOL,
+    'server_pool',
+    section.at('server_pool'),
+  );
+  if (!values.name || !path || values.cps === undefined || !clientPool || !serverPool) return undefined;
+  return { name: values.name.text, path, cps: values.cps, clientPool, serverPool, ...settings };
+}
+
+function locateCapture(
+  section: TemplateSection,
+  { folder, isLegacyText, findings }: TemplateContext,
+): string | undefined {
+  const { name } = section.values;
+  if (!name) return undefined;
+  const found = findTemplate([name.text, name.verbatim ?? name.text], folder);
+  if (found?.remark) findings[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
+  if (found) return found.path;
+  const isGuess = isLegacyText && /[^ -~]/.test(name.text);
+  const fix = isGuess
+    ? 'the profile is in a legacy code page, so the name may be misread: save it as UTF-8'
+    : "looked from the working directory, the profile's folder and its parent, and among the shipped templates";
+  return findings.error(name.location, `name: found no file ${quoted(name.text)}, expected a capture; ${fix}`);
+}
+
+function checkGaps(section: TemplateSection, usesCapturedGaps: boolean, { profile, findings }: TemplateContext): void {
+  const given = (['ipg', 'rtt'] as const).filter((key: 'ipg' | 'rtt'): boolean => section.has(key));
+  if (usesCapturedGaps || profile.has('cap_override_ipg')) {
+    const reason = usesCapturedGaps ? 'cap_ipg takes the gaps from the capture' : 'cap_override_ipg replaces it';
+    for (const key of given) findings.noEffect(section.at(key), `${key} has no effect: ${reason}`);
+  } else if (given.length === 0) {
+    findings.error(
+      section.location,
+      'ipg and rtt are missing, expected a gap in microseconds; or set cap_ipg: true to use the captured gaps',
+    );
+  }
+}
+
+function readFixedServer(section: TemplateSection, findings: Findings): number | undefined {
+  const { one_app_server: isFixed, server_addr: address } = section.values;
+  if (isFixed && !section.has('server_addr')) {
+    findings.warn(section.at('one_app_server'), 'one_app_server has no effect without server_addr');
+  }
+  if (!isFixed && address !== undefined) {
+    findings.warn(section.at('server_addr'), 'server_addr has no effect without one_app_server: true');
+  }
+  return isFixed ? address : undefined;
+}
+
+function readOpeners(section: TemplateSection, findings: Findings): boolean[] | undefined {
+  if (section.values.multi_flow_enabled) return section.require('flows_dirs')?.map(Boolean);
+  if (section.has('flows_dirs'))
+    findings.warn(section.at('flows_dirs'), 'flows_dirs has no effect without multi_flow_enabled: true');
+  return undefined;
+}
+
+function readPlugin(section: TemplateSection, findings: Findings): PluginName | undefined {
+  const named = PLUGIN_NAMES[section.values.plugin_id ?? 0];
+  const plugin = named ?? (section.has('dyn_pyload') ? 'payload' : undefined);
+  if (plugin === 'payload') {
+    section.require('dyn_pyload');
+  } else if (section.has('dyn_pyload')) {
+    findings.error(
+      section.at('plugin_id'),
+      `plugin_id: found ${section.values.plugin_id}, expected 3 beside dyn_pyload; a template has one plugin`,
+    );
+  }
+  if (plugin && section.has('limit')) {
+    findings.error(section.at('limit'), 'limit cannot be used with a plugin or dyn_pyload; remove one of them');
+  }
+  return plugin;
+}
+
+function toPayloadRule({ values, location }: PayloadRuleSection): PayloadRule {
+  return {
+    packet: values.pkt_id ?? 0,
+    offset: values.pyld_offset ?? 0,
+    words: values.len ?? 1,
+    source: values.type === 1 ? 'client' : 'random',
+    mask: values.mask ?? 0xffff_ffff,
+    location,
+  };
+}

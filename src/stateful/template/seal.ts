@@ -1,0 +1,87 @@
+import { write16, write32 } from '../../wire/bytes.js';
+import { SHORTEST_FRAME } from '../../wire/ethernet.js';
+import { hasGroupDestination, hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
+import { PROTOCOL } from '../../wire/ip-layout.js';
+import { setIpv4Checksum } from '../../wire/ipv4.js';
+import { PREFIX_LENGTH } from '../../wire/ipv6.js';
+import { portAt, setChecksum } from '../../wire/transport.js';
+import { planChecksum, sumWholeDatagrams } from './checksums.js';
+import type { Conversation, Draft, Template, TemplatePacket } from './template.js';
+
+/** A last change to a packet whose frame is padded and whose checksums are planned, but not yet written. */
+export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array) => void;
+
+/** Turns a draft into the packets of a flow whose addresses and ports are all 0. */
+export function seal(draft: Draft, finish: PacketFinisher | undefined): Template {
+  const { spec, packets, conversations } = draft;
+  const captured = packets.map((packet: TemplatePacket): Uint8Array => packet.frame);
+  for (const packet of packets) {
+    packet.frame = trimmedAndPadded(packet);
+    blankAddresses(packet, draft);
+    blankPorts(packet, conversations[packet.conversation]);
+  }
+  sumWholeDatagrams(packets);
+  for (const [index, packet] of packets.entries()) {
+    const { frame, ip, outer } = packet;
+    packet.checksum ??= planChecksum(frame, ip, packet.unseenSum, packet.editor?.changesPayload ?? false);
+    packet.outerChecksum = outer && planChecksum(frame, outer, packet.outerUnseenSum, true);
+    finish?.(packet, captured[index]);
+    writeChecksums(frame, 0, packet, 0, 0);
+  }
+  const portProtocols = new Array<number>(draft.fewestPorts).fill(PROTOCOL.udp);
+  for (const { portIndex, protocol } of conversations.toReversed()) portProtocols[portIndex] = protocol;
+  return { spec, packets, conversations, portProtocols };
+}
+
+/** For a copy of the packet's frame at `base`, whose payload is `growth` bytes longer. Inner ones come first. */
+export function writeChecksums(
+  bytes: Uint8Array,
+  base: number,
+  packet: TemplatePacket,
+  growth: number,
+  port: number,
+): void {
+  const { ip, outer, checksum, outerChecksum } = packet;
+  if (checksum)
+    setChecksum(bytes, base, ip, checksum.lacksPort ? { ...checksum, rest: checksum.rest + port } : checksum, growth);
+  if (ip.version === 4) setIpv4Checksum(bytes, base + ip.start);
+  if (!outer) return;
+  if (outerChecksum) setChecksum(bytes, base, outer, outerChecksum, growth);
+  if (outer.version === 4) setIpv4Checksum(bytes, base + outer.start);
+}
+
+/** A cut frame stays as short as it is. */
+function trimmedAndPadded({ frame, end }: TemplatePacket): Uint8Array {
+  if (end > frame.length) return frame;
+  if (end >= SHORTEST_FRAME) return end === frame.length ? frame : frame.subarray(0, end);
+  const padded = new Uint8Array(SHORTEST_FRAME);
+  padded.set(frame.subarray(0, end));
+  return padded;
+}
+
+function blankAddresses(packet: TemplatePacket, draft: Draft): void {
+  const { frame, ip, fromClient } = packet;
+  const source = hasUnspecifiedSource(frame, ip) ? -1 : lowSourceAt(ip);
+  const destination = hasGroupDestination(frame, ip) ? -1 : lowDestinationAt(ip);
+  packet.clientAt = fromClient ? source : destination;
+  packet.serverAt = fromClient ? destination : source;
+  for (const role of ['client', 'server'] as const) {
+    const at = role === 'client' ? packet.clientAt : packet.serverAt;
+    if (at < 0) continue;
+    if (ip.version === 6) frame.set(draft.prefixOf(packet, role), at - PREFIX_LENGTH);
+    write32(frame, at, 0);
+  }
+}
+
+function blankPorts(packet: TemplatePacket, { portOwner, portIndex, serverOpened }: Conversation): void {
+  if (portOwner === 'nobody') return;
+  const { frame, ip } = packet;
+  const isOwnersPacket = portOwner === 'opener' ? packet.fromClient !== serverOpened : packet.fromClient;
+  packet.portIndex = portIndex;
+  packet.portAt = portAt(frame, ip, isOwnersPacket ? 'source' : 'destination');
+  if (packet.portAt < 0) return;
+  write16(frame, packet.portAt, 0);
+  if (portOwner !== 'both') return;
+  packet.secondPortAt = portAt(frame, ip, isOwnersPacket ? 'destination' : 'source');
+  write16(frame, packet.secondPortAt, 0);
+}

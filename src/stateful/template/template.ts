@@ -1,0 +1,129 @@
+import { sumOf } from '../../base/numbers.js';
+import type { WordSource } from '../../base/random.js';
+import { SHORTEST_FRAME } from '../../wire/ethernet.js';
+import type { IpLayout } from '../../wire/ip-layout.js';
+import type { ChecksumPlan } from '../../wire/transport.js';
+import type { TemplateSpec } from '../profile/profile.js';
+
+export type Role = 'client' | 'server';
+
+/** A capture, ready to stamp. */
+export interface Template {
+  readonly spec: TemplateSpec;
+  readonly packets: readonly TemplatePacket[];
+  readonly conversations: readonly Conversation[];
+  /** The IP protocol of each port that a flow takes from its client. */
+  readonly portProtocols: readonly number[];
+}
+
+/** A template while it is prepared. Its frames still have the captured addresses and ports. */
+export interface Draft {
+  readonly spec: TemplateSpec;
+  readonly packets: readonly TemplatePacket[];
+  readonly conversations: readonly Conversation[];
+  /** Ports that a flow takes even if it has fewer conversations. */
+  fewestPorts: number;
+  /** The upper 12 bytes that an end of an IPv6 packet will have. */
+  prefixOf(packet: TemplatePacket, role: Role): Uint8Array;
+  warn(message: string): void;
+}
+
+export interface Endpoint {
+  /** The captured address, as text. */
+  readonly host: string;
+  /** -1 for none. */
+  readonly port: number;
+}
+
+export interface Conversation {
+  readonly protocol: number;
+  readonly opener: Endpoint;
+  readonly responder: Endpoint;
+  serverOpened: boolean;
+  /** Which of the flow's ports it uses, from 0. */
+  portIndex: number;
+  /** Whose captured port that replaces. */
+  portOwner: 'client' | 'opener' | 'both' | 'nobody';
+}
+
+export function endpointOf(conversation: Conversation, role: Role): Endpoint {
+  return conversation.serverOpened === (role === 'server') ? conversation.opener : conversation.responder;
+}
+
+/** What one flow puts into its packets. Addresses are 32 bits, of either sign. */
+export interface FlowValues {
+  readonly client: number;
+  readonly server: number;
+  /** `-e` has traded the two addresses on the wire. */
+  readonly isReversed: boolean;
+  readonly random: WordSource;
+  port(index: number): number;
+}
+
+/** A plugin's changes to one packet. */
+export interface PacketEditor {
+  readonly changesPayload: boolean;
+  /** At most this many bytes are added for any flow. */
+  readonly largestGrowth: number;
+  growth(flow: FlowValues): number;
+  /** Edits the copy of the frame at `base`, all but its checksums, and returns the growth. */
+  apply(bytes: Uint8Array, base: number, flow: FlowValues): number;
+}
+
+/**
+ * Once its template is sealed, the frame is a sound packet of a flow whose addresses and ports are all 0.
+ * Any other flow's checksums follow by addition.
+ */
+export class TemplatePacket {
+  /** Seconds until the flow's next packet. */
+  gap = 0;
+  /** An index into the template's conversations. */
+  conversation = 0;
+  fromClient = true;
+  /** The packet around `ip`, in a tunnelled template. */
+  outer: IpLayout | undefined = undefined;
+  /** For a packet that is not all there: the sum of what its checksum covers besides the visible bytes. */
+  unseenSum: number | undefined = undefined;
+  outerUnseenSum: number | undefined = undefined;
+  editor: PacketEditor | undefined = undefined;
+  /** Where the flow's values go, or -1 for a field that keeps the template's. */
+  clientAt = -1;
+  serverAt = -1;
+  portAt = -1;
+  secondPortAt = -1;
+  portIndex = 0;
+  /** Undefined for a checksum that stays as it is in the frame. */
+  checksum: ChecksumPlan | undefined = undefined;
+  outerChecksum: ChecksumPlan | undefined = undefined;
+
+  constructor(
+    /** In the capture, from 1. */
+    readonly number: number,
+    readonly seconds: number,
+    readonly nanoseconds: number,
+    /** Ethernet. Sealing cuts it to the end of the IP packet, and pads it. */
+    public frame: Uint8Array,
+    /** The header that is rewritten. */
+    public ip: IpLayout,
+  ) {}
+
+  /** The frame's length on the wire before padding. */
+  get end(): number {
+    return (this.outer ?? this.ip).end;
+  }
+
+  /** Without FCS, added tags and a plugin's growth. */
+  get wireLength(): number {
+    return Math.max(SHORTEST_FRAME, this.end);
+  }
+
+  /** How much of that is written: less for a packet that the capture cut. */
+  get capturedLength(): number {
+    return this.end > this.frame.length ? this.frame.length : this.wireLength;
+  }
+}
+
+/** In seconds, the last packet's gap included. */
+export function durationOf({ packets }: Template): number {
+  return sumOf(packets, (packet: TemplatePacket): number => packet.gap);
+}

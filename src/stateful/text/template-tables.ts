@@ -1,0 +1,104 @@
+// The tables of -v 1 and -v 2, laid out character for character as in the TRex manual.
+import { largestOf, sumOf } from '../../base/numbers.js';
+import { printable } from '../../base/wording.js';
+import { FCS_LENGTH } from '../../wire/ethernet.js';
+import { durationOf, type Template, type TemplatePacket } from '../template/template.js';
+import { fixed } from './printf.js';
+
+const SHORT_NAME_WIDTH = 17;
+const WIDE_NAME_WIDTH = 40;
+const COMMON_COLUMNS = ', tps, cps,f-pkts,f-bytes, duration,   Mb/sec,   MB/sec,';
+
+interface Row {
+  readonly name: string;
+  /** Template starts a second. */
+  readonly tps: number;
+  readonly conversations: number;
+  readonly packets: number;
+  readonly bytes: number;
+  readonly duration: number;
+  readonly bytesPerSecond: number;
+  readonly packetsPerSecond: number;
+  readonly openFlows: number;
+}
+
+function rowOf(template: Template, multiplier: number, fcsLength: number): Row {
+  const tps = template.spec.cps * multiplier;
+  const bytes = sumOf(template.packets, (packet: TemplatePacket): number => packet.wireLength + fcsLength);
+  const duration = durationOf(template);
+  const packets = template.packets.length;
+  const rates = { bytesPerSecond: tps * bytes, packetsPerSecond: tps * packets, openFlows: tps * duration };
+  return {
+    name: printable(template.spec.name),
+    tps,
+    conversations: template.conversations.length,
+    packets,
+    bytes,
+    duration,
+    ...rates,
+  };
+}
+
+/** The manual's oddities: the duration is 0, and `cps` comes out as the product of two sums. */
+function sumRow(rows: readonly Row[]): Row {
+  const total = (key: Exclude<keyof Row, 'name'>): number => sumOf(rows, (row: Row): number => row[key]);
+  return {
+    name: 'sum',
+    tps: total('tps'),
+    conversations: total('conversations'),
+    packets: total('packets'),
+    bytes: total('bytes'),
+    duration: 0,
+    bytesPerSecond: total('bytesPerSecond'),
+    packetsPerSecond: total('packetsPerSecond'),
+    openFlows: total('openFlows'),
+  };
+}
+
+function commonCells(row: Row, id: number, nameWidth: number): string {
+  const start = ` ${String(id).padStart(2, '0')}, ${row.name.padEnd(nameWidth)} ,${fixed(row.tps, 2)},${fixed(row.tps * row.conversations, 2)},`;
+  const megabytes = row.bytesPerSecond / 1e6;
+  const cells = [
+    fixed(row.packets, 0, 5),
+    fixed(row.bytes, 0, 7),
+    fixed(row.duration, 2, 6),
+    fixed(8 * megabytes, 2, 6),
+    fixed(megabytes, 2, 7),
+  ];
+  return `${start} ${cells.join(' , ')} ,`;
+}
+
+export function loadingLines(templates: readonly Template[]): string[] {
+  return templates.map(({ spec }: Template): string => ` -- loading cap file ${printable(spec.name)}`);
+}
+
+/** Bytes count the FCS here. */
+export function shortTable(templates: readonly Template[], multiplier: number): string[] {
+  const rows = templates.map((template: Template): Row => rowOf(template, multiplier, FCS_LENGTH));
+  const width = Math.max(
+    SHORT_NAME_WIDTH,
+    largestOf(rows, (row: Row): number => row.name.length),
+  );
+  return [
+    ` id,${'name'.padEnd(width + 2)}${COMMON_COLUMNS}`,
+    ...rows.map((row: Row, id: number): string => commonCells(row, id, width)),
+    commonCells(sumRow(rows), 0, width),
+  ];
+}
+
+/** Bytes leave the FCS out here. */
+export function wideTable(templates: readonly Template[], multiplier: number, duration: number): string[] {
+  const rows = templates.map((template: Template): Row => rowOf(template, multiplier, 0));
+  const line = (row: Row, id: number): string => {
+    const cells = [
+      fixed(row.openFlows, 0, 10),
+      fixed(row.packetsPerSecond, 0, 5),
+      fixed((row.bytesPerSecond / 1e6) * duration, 0, 7),
+      0,
+      row.conversations,
+    ];
+    return `${commonCells(row, id, WIDE_NAME_WIDTH)} ${cells.join(' , ')}`;
+  };
+  const header = ` id,${'name'.padEnd(WIDE_NAME_WIDTH)}${COMMON_COLUMNS}   c-flows,  PPS,total-Mbytes-duration,errors,flows`;
+  return [header, ...rows.map(line), '', line(sumRow(rows), 0)];
+}

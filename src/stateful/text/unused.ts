@@ -1,0 +1,64 @@
+import type { Location, Problem } from '../../base/errors.js';
+import type { SimulationOptions } from '../../run/options.js';
+import { poolsInUse } from '../../run/plan.js';
+import type { Traffic } from '../frames/traffic.js';
+import type { RangePoolSpec, TemplateSpec } from '../profile/profile.js';
+import type { TemplatePacket } from '../template/template.js';
+
+/** The settings that do nothing in this run: the profile's own, and those that the flags or templates leave idle. */
+export function findUnusedSettings({ simulation, templates, packets }: Traffic, options: SimulationOptions): Problem[] {
+  const { profile, layout, forecast } = simulation;
+  const unused = [...profile.unused];
+  const add = (
+    isUnused: boolean,
+    key: string,
+    locations: Readonly<Partial<Record<string, Location>>>,
+    reason: string,
+  ): void => {
+    if (isUnused && locations[key])
+      unused.push({ location: locations[key], message: `${key} has no effect: ${reason}` });
+  };
+
+  const hasIpv6 = packets.some((packet: TemplatePacket): boolean => packet.ip.version === 6);
+  add(options.duration !== undefined, 'duration', profile.locations, '-d overrides it');
+  for (const key of ['src_ipv6', 'dst_ipv6'])
+    add(!hasIpv6, key, profile.locations, 'no template is IPv6, and --ipv6 is not given');
+  for (const key of ['dual_port_mask', 'split_to_ports'])
+    add(layout.pairs === 1, key, profile.locations, 'there is only one port pair');
+  for (const [index, { spec, packets: own }] of templates.entries()) {
+    const turns = own.filter(
+      (packet: TemplatePacket, at: number): boolean => at > 0 && packet.fromClient !== own[at - 1].fromClient,
+    ).length;
+    const usesSetGaps = !spec.usesCapturedGaps && profile.overrideGap === undefined;
+    const hasBoth = usesSetGaps && 'ipg' in spec.locations && 'rtt' in spec.locations;
+    add(
+      hasBoth ? turns === 0 : usesSetGaps && own.length === 1,
+      'rtt',
+      spec.locations,
+      'no packet of the template is followed by one in the other direction',
+    );
+    add(
+      hasBoth ? turns === own.length - 1 : usesSetGaps && own.length === 1,
+      'ipg',
+      spec.locations,
+      'no packet of the template is followed by one in the same direction',
+    );
+    if (forecast.templates[index].flows === 0) {
+      const reason = spec.cps === 0 || spec.limit === 0 ? 'its cps or limit is 0' : 'the run ends before its turn';
+      unused.push({
+        location: spec.location,
+        message: `${spec.name} has no effect: it starts no flow, since ${reason}`,
+      });
+    }
+  }
+
+  const pools = [...poolsInUse(profile, 'client'), ...poolsInUse(profile, 'server')];
+  const drawsAddresses = pools.some((pool: RangePoolSpec): boolean => pool.distribution !== 'seq');
+  const drawsOther = profile.templates.some(
+    ({ clientPool, serverPool, plugin }: TemplateSpec): boolean =>
+      clientPool.kind === 'mix' || serverPool.kind === 'mix' || plugin === 'payload',
+  );
+  if (options.seed !== undefined && !drawsAddresses && !drawsOther)
+    unused.push({ message: '--seed has no effect: nothing in the profile is random' });
+  return unused.sort((a: Problem, b: Problem): number => (a.location?.line ?? 0) - (b.location?.line ?? 0));
+}

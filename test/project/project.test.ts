@@ -1,0 +1,69 @@
+// The source and the docs keep to what the docs say about them.
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+import { expect, test } from 'vitest';
+import { buildProgram } from '../../src/cli/main.js';
+import { jsonSchemas } from '../../src/run/json-schemas.js';
+import { inPackage } from '../support/files.js';
+
+const read = (...path) => readFileSync(inPackage(...path), 'utf8');
+const SOURCES = readdirSync(inPackage('src'), { recursive: true }).filter((name) => name.endsWith('.ts'));
+
+test('imports point only to earlier layers of docs/architecture.md', () => {
+  const layers = [...read('docs/architecture.md').matchAll(/^\| `(\w+)\/` \|/gm)].map((match) => match[1]);
+  const layerOf = (path) => (path.includes(sep) ? layers.indexOf(path.split(sep)[0]) : layers.length);
+  const wrong = SOURCES.flatMap((name) => {
+    const imported = [...read('src', name).matchAll(/from '(\.[^']*)'/g)].map((match) =>
+      relative('.', join(dirname(name), match[1])),
+    );
+    return imported
+      .filter((path) => layerOf(path) > layerOf(name) || layerOf(name) < 0)
+      .map((path) => `${name} imports ${path}`);
+  });
+  expect(wrong).toEqual([]);
+});
+
+test('only cli/ prints or exits', () => {
+  const printers = SOURCES.filter((name) => /process\.(std|exit|kill)|console\./.test(read('src', name)));
+  expect(printers).toEqual([join('cli', 'bin.ts')]);
+});
+
+test('the references name every key and flag', () => {
+  const keysOf = (schema) =>
+    typeof schema === 'object'
+      ? [...Object.keys(schema.properties ?? {}), ...Object.values(schema).flatMap(keysOf)]
+      : [];
+  const program = buildProgram({ notify() {} }, () => {});
+  const flags = [program, ...program.commands].flatMap((command) =>
+    command.options.map((option) => (option.long ?? option.short).replace(/^-(-pm|-pubd)$/, '$1')),
+  );
+  const missing = (names, page) => names.filter((name) => !new RegExp(`\`${name}[\` ]`).test(read(page)));
+  expect([flags.length, keysOf(jsonSchemas()).length].map((count) => count > 50)).toEqual([true, true]);
+  expect(missing(keysOf(jsonSchemas()), 'docs/profiles.md')).toEqual([]);
+  expect(missing(flags, 'docs/command-line.md')).toEqual([]);
+});
+
+test('every link in the docs leads somewhere', () => {
+  const pages = [
+    'README.md',
+    ...readdirSync(inPackage('docs'))
+      .filter((name) => name.endsWith('.md'))
+      .map((name) => `docs/${name}`),
+  ];
+  const anchorsOf = (path) =>
+    [...read(path).matchAll(/^#+ (.*)/gm)].map((match) =>
+      match[1]
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\(([^)#:]*)(?:#([^)]*))?\)/g)].flatMap(([link, path, anchor]) => {
+      const target = path ? join(dirname(page), path) : page;
+      return existsSync(inPackage(target)) && (!anchor || anchorsOf(target).includes(anchor))
+        ? []
+        : [`${page}: ${link}`];
+    }),
+  );
+  expect(broken).toEqual([]);
+});

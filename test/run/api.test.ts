@@ -1,0 +1,92 @@
+import { readFileSync, symlinkSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import * as api from '../../src/index.js';
+import { inPackage, scratch } from '../support/files.js';
+import { collector, shell } from '../support/run.js';
+
+test('the public names stay', () => {
+  expect(Object.keys(api).sort()).toEqual([
+    'BpSimError',
+    'compareCaptures',
+    'describeComparison',
+    'flows',
+    'loadProfile',
+    'packets',
+    'run',
+  ]);
+});
+
+test('two runs can share a process and a profile', async () => {
+  const profile = await api.loadProfile(inPackage('cap2/pools.yaml'));
+  const capture = async (options) => {
+    const output = collector();
+    await api.run({ profile, output, multiplier: 200, ...options });
+    return output.bytes();
+  };
+  const variants = [{ seed: 1 }, { seed: 2, ipv6: true, activeFlows: 50 }, { compat: 'v3' }];
+  const together = await Promise.all(variants.map(capture));
+  for (const [index, options] of variants.entries()) expect(together[index].equals(await capture(options))).toBe(true);
+});
+
+test('iteration simulates only as far as it is read, and stops at an abort', async () => {
+  const controller = new AbortController();
+  const iterator = api.packets({
+    profile: inPackage('cap2/dns.yaml'),
+    multiplier: 1000,
+    duration: 1e9,
+    signal: controller.signal,
+  });
+  expect((await iterator.next()).value).toMatchObject({ number: 1, clientIp: '16.0.0.1', wireLength: 73 });
+  controller.abort();
+  await expect(iterator.next()).rejects.toMatchObject({ name: 'AbortError' });
+});
+
+test('wrong options are usage errors', async () => {
+  for (const options of [
+    {},
+    { profile: { cap_info: [] } },
+    { profile: 'dns.yaml', multiplier: '2' },
+    { profile: 'dns.yaml', flip: 'yes' },
+    ...[{ out: 'x' }, { ipv6: 'false' }, { output: null }, { text: { level: 3 } }, { ignore: 'time' }].map((wrong) => ({
+      profile: 'dns.yaml',
+      ...wrong,
+    })),
+    undefined,
+  ]) {
+    await expect(api.run(options)).rejects.toMatchObject({ name: 'BpSimError', code: 'usage' });
+  }
+});
+
+test("the docs' examples compile against the built package, and print what the docs say and no more", () => {
+  const file = scratch();
+  const examples = ['api', 'regression-testing'].flatMap((page) => [
+    ...readFileSync(inPackage(`docs/${page}.md`), 'utf8').matchAll(/```ts\n(.*?)```(?:\n\n```text\n(.*?)```)?/gs),
+  ]);
+  const names = examples.map(([, code], index) =>
+    code.includes("'vitest'") ? `example${index}.test` : `example${index}`,
+  );
+  for (const [index, [, code]] of examples.entries()) file(`${names[index]}.ts`, code);
+  file('package.json', '{ "type": "module" }');
+  file(
+    'tsconfig.json',
+    JSON.stringify({
+      compilerOptions: { strict: true, module: 'nodenext', target: 'es2022', types: ['node'], skipLibCheck: true },
+    }),
+  );
+  file('node_modules/.keep', '');
+  symlinkSync(inPackage(), file('node_modules/bp-sim'));
+  for (const name of ['@types', 'vitest']) symlinkSync(inPackage('node_modules', name), file(`node_modules/${name}`));
+
+  expect(shell(`node ${inPackage('node_modules/typescript/bin/tsc')} -p .`, { cwd: file() })).toMatchObject({
+    code: 0,
+    out: '',
+  });
+  expect(examples.length).toBeGreaterThan(4);
+  for (const [index, [, , printed = '']] of examples.entries()) {
+    if (names[index].endsWith('.test'))
+      expect(
+        shell(`env -i PATH="$PATH" node node_modules/vitest/vitest.mjs run ${names[index]}.ts`, { cwd: file() }).code,
+      ).toBe(0);
+    else expect(shell(`node ${names[index]}.js`, { cwd: file() })).toEqual({ code: 0, out: printed, err: '' });
+  }
+});
