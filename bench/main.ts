@@ -21,15 +21,14 @@ async function runBenchmark(): Promise<void> {
   });
   const names = values.suite.includes('all') ? Object.keys(SUITES) : values.suite;
   const [runs, trex] = [Number(values.runs), values.trex ?? positionals.at(0)];
-  if (!names.every((name: string): boolean => name in SUITES))
-    throw new Error(`--suite takes all, ${Object.keys(SUITES).join(', ')}`);
+  if (!names.every((name) => name in SUITES)) throw new Error(`--suite takes all, ${Object.keys(SUITES).join(', ')}`);
   if (!(Number.isInteger(runs) && runs > 0)) throw new Error('--runs takes a whole number above 0');
   if (trex !== undefined && !existsSync(trex))
     throw new Error(`${trex} does not exist; give the path of TRex's bp-sim-64`);
 
   const folder = mkdtempSync(join(resolve(values.dir), 'bp-sim-bench-'));
-  process.once('SIGINT', (): never => process.exit(130));
-  process.once('exit', (): void => rmSync(folder, { recursive: true, force: true }));
+  process.once('SIGINT', () => process.exit(130));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
   console.log(
     `${cpus().length} × ${cpus()[0]?.model}, Node ${process.version}, files in ${values.dir}, medians of ${runs}`,
   );
@@ -43,7 +42,7 @@ async function runBenchmark(): Promise<void> {
   for (const name of names) await SUITES[name](bench);
 }
 
-await runBenchmark().catch((error: Error): void => {
+await runBenchmark().catch((error) => {
   console.error(`error: ${error.message}. The outputs need up to 5 GB; --dir puts them elsewhere.`);
   process.exitCode = 2;
 });

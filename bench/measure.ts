@@ -16,13 +16,13 @@ const DD_BLOCK = 2 ** 20;
 const POLL_MS = 50;
 
 export function median(values: readonly number[]): number {
-  return values.toSorted((a: number, b: number): number => a - b)[values.length >> 1];
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
 export function medianSample(samples: readonly Sample[]): Sample {
   return {
-    seconds: median(samples.map((sample: Sample): number => sample.seconds)),
-    megabytes: median(samples.map((sample: Sample): number => sample.megabytes)),
+    seconds: median(samples.map((sample) => sample.seconds)),
+    megabytes: median(samples.map((sample) => sample.megabytes)),
   };
 }
 
@@ -64,7 +64,7 @@ export class Stopwatch {
     const blocks = Math.ceil(statSync(like).size / DD_BLOCK);
     rmSync(like);
     const timing = this.program('dd', ['if=/dev/zero', `of=${like}`, `bs=${DD_BLOCK}`, `count=${blocks}`], false);
-    const { seconds } = await timing.catch((): Pick<Sample, 'seconds'> => ({ seconds: Number.NaN }));
+    const { seconds } = await timing.catch(() => ({ seconds: Number.NaN }));
     rmSync(like, { force: true });
     return seconds;
   }
@@ -80,7 +80,7 @@ export class Stopwatch {
       megabytes = peakOf(child.pid) ?? megabytes;
     };
     const timer = watchesMemory ? setInterval(poll, POLL_MS) : undefined;
-    const [code] = await once(child, 'exit').finally((): void => {
+    const [code] = await once(child, 'exit').finally(() => {
       clearInterval(timer);
       for (const descriptor of [stdout, stderr]) closeSync(descriptor);
     });

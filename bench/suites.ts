@@ -49,7 +49,7 @@ async function main({ stopwatch, workloads, folder, runs, trex }: Bench): Promis
   for (const { name, args, suitsTrex } of Object.values(workloads)) {
     let [packets, bytes] = [0, 0];
     const [ours, dds, theirs]: [Sample[], number[], Sample[]] = [[], [], []];
-    await repeat(runs, async (): Promise<void> => {
+    await repeat(runs, async () => {
       ours.push(await stopwatch.bpSim([...args, '-o', file]));
       [packets, bytes] = [stopwatch.packetsSent(), statSync(file).size];
       dds.push(await stopwatch.dd(file));
@@ -83,7 +83,7 @@ async function packetRow(
   args: readonly string[],
   file?: string,
 ): Promise<void> {
-  const once = (): Promise<Sample> => stopwatch.bpSim(args).finally((): void => (file ? rmSync(file) : undefined));
+  const once = (): Promise<Sample> => stopwatch.bpSim(args).finally(() => (file ? rmSync(file) : undefined));
   const sample = medianSample(await repeat(runs, once));
   row(label, time(sample.seconds), millions(stopwatch.packetsSent() / sample.seconds), memory(sample));
 }
@@ -113,9 +113,7 @@ async function diff({ stopwatch, workloads, folder, runs }: Bench): Promise<void
     ['half its packets changed', ['--flip'], 1],
   ] as const) {
     await stopwatch.bpSim([...args, ...flags, '-o', other]);
-    const sample = medianSample(
-      await repeat(code === 0 ? runs : 1, (): Promise<Sample> => stopwatch.bpSim(['diff', erf, other], code)),
-    );
+    const sample = medianSample(await repeat(code === 0 ? runs : 1, () => stopwatch.bpSim(['diff', erf, other], code)));
     row(label, time(sample.seconds), `${(bytes / 1e6 / sample.seconds).toFixed(0)} MB/s`, memory(sample));
     rmSync(other);
   }
@@ -145,14 +143,14 @@ async function start({ stopwatch, folder, runs }: Bench): Promise<void> {
     'a day of one flow a second': (): Promise<Sample> => stopwatch.bpSim([...dns, '-d', '86400']),
   };
   // In turns, so that a slow spell of the machine hits all alike.
-  const rounds = await repeat(10 * runs, async (): Promise<number[]> => {
+  const rounds = await repeat(10 * runs, async () => {
     const seconds: number[] = [];
     for (const run of Object.values(cases)) seconds.push((await run()).seconds);
     return seconds;
   });
   heading('short runs', 'time');
   for (const [index, label] of Object.keys(cases).entries())
-    row(label, `${(1000 * median(rounds.map((round: number[]): number => round[index]))).toFixed(0)} ms`);
+    row(label, `${(1000 * median(rounds.map((round) => round[index]))).toFixed(0)} ms`);
 }
 
 export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> = { main, outputs, diff, scale, start };

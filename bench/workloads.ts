@@ -21,7 +21,7 @@ interface Shape {
 /** With every key that TRex requires. */
 function profileText({ duration, lastClient, usesCapturedGaps = false, templates }: Shape): string {
   const pools = `clients_start: "16.0.0.1", clients_end: "${lastClient}", servers_start: "48.0.0.1", servers_end: "48.0.255.255"`;
-  const entries = templates.map(({ name, cps, gap = 10_000, limit }: Shape['templates'][number]): string => {
+  const entries = templates.map(({ name, cps, gap = 10_000, limit }) => {
     return `    - { name: ${name}, cps: ${cps}, ipg: ${gap}, rtt: ${gap}, w: 1${limit ? `, limit: ${limit}` : ''} }\n`;
   });
   return `- duration: ${duration}\n  generator: { distribution: seq, ${pools} }\n  cap_ipg: ${usesCapturedGaps}\n  cap_info:\n${entries.join('')}`;
@@ -60,7 +60,7 @@ export async function prepareWorkloads(folder: string): Promise<Record<string, W
 
 /** One flow of this many packets, as a profile whose template is `capture`. Returns the flags that write that capture, and those that load it. */
 export function longTemplate(folder: string, packets: number): { write: string[]; load: string[] } {
-  const [source, capture, profile] = ['source.yaml', 'pcap', 'yaml'].map((ending: string): string =>
+  const [source, capture, profile] = ['source.yaml', 'pcap', 'yaml'].map((ending) =>
     join(folder, `long-${packets}.${ending}`),
   );
   writeFileSync(

@@ -54,7 +54,7 @@ async function toMatchGoldenCapture(
   } else {
     // An update also replaces a golden that can no longer be read.
     const comparing = compareWithGolden(subject, golden, options);
-    const comparison = await (mode === 'all' ? comparing.catch((): undefined => undefined) : comparing);
+    const comparison = await (mode === 'all' ? comparing.catch(() => undefined) : comparing);
     if (comparison?.same) return outcome(true, '');
     if (comparison && mode !== 'all')
       return outcome(false, `${describeComparison(comparison)}\nIf the change is intended, run vitest -u.`);

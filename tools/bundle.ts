@@ -8,10 +8,8 @@ import { CACHE_FILE, COMMAND_FILE, loadCommand } from '../src/cli/load-command.j
 
 /** A comment with the licences of the packages that a bundle contains. */
 function licences(...packages: string[]): string {
-  const texts = packages.map((name: string): string => {
-    const file = readdirSync(packagePath('node_modules', name)).find((each: string): boolean =>
-      /^licen[cs]e/i.test(each),
-    );
+  const texts = packages.map((name) => {
+    const file = readdirSync(packagePath('node_modules', name)).find((each) => /^licen[cs]e/i.test(each));
     return `${name}:\n\n${readFileSync(packagePath('node_modules', name, file ?? 'LICENSE'), 'utf8').trim()}`;
   });
   return `/*! This file includes other software, under these terms.\n\n${texts.join('\n\n')}\n*/`;

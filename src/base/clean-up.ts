@@ -7,7 +7,7 @@ export function withCleanUp<T>(
   cleanUp: () => void,
   work: () => Promise<T>,
 ): Promise<T> {
-  return new Promise((resolve: (result: T) => void, reject: (reason: unknown) => void): void => {
+  return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const giveUp = (reason: unknown): void => {
       cleanUp();
@@ -16,7 +16,7 @@ export function withCleanUp<T>(
     const onAbort = (): void => giveUp(signal?.reason);
     signal?.addEventListener('abort', onAbort, { once: true });
     work()
-      .finally((): void => signal?.removeEventListener('abort', onAbort))
+      .finally(() => signal?.removeEventListener('abort', onAbort))
       .then(resolve, giveUp)
       .catch(reject);
   });

@@ -88,7 +88,7 @@ export async function unpacked(source: ByteSource, file: string): Promise<ByteSo
     read: async (into: Uint8Array): Promise<number> => (await head.read(into)) || source.read(into),
     close: (): Promise<void> => source.close(),
   };
-  const isGzip = GZIP_MAGIC.every((byte: number, index: number): boolean => peek[index] === byte);
+  const isGzip = GZIP_MAGIC.every((byte, index) => peek[index] === byte);
   return isGzip ? gunzipped(whole, file) : whole;
 }
 
@@ -98,11 +98,11 @@ async function gunzipped(source: ByteSource, file: string): Promise<ByteSource> 
   const feed = async (): Promise<void> => {
     const packed = new Uint8Array(CHUNK_BYTES);
     for (let length = await source.read(packed); length > 0 && !gunzip.destroyed; length = await source.read(packed)) {
-      await new Promise((taken: (error: unknown) => void): boolean => gunzip.write(packed.subarray(0, length), taken));
+      await new Promise((taken) => gunzip.write(packed.subarray(0, length), taken));
     }
     gunzip.end();
   };
-  feed().catch((error: Error): unknown => gunzip.destroy(error));
+  feed().catch((error) => gunzip.destroy(error));
   const plain = chunkSource(gunzip[Symbol.asyncIterator]());
   const refuse = (error: Error): never => {
     if (!systemCode(error)?.startsWith('Z_')) throw error;

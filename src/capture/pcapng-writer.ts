@@ -23,10 +23,7 @@ export class PcapngWriter implements CaptureWriter {
     view.setUint32(SECTION.byteOrder, SECTION.byteOrderMagic, true);
     view.setUint16(SECTION.major, 1, true);
     view.setBigInt64(SECTION.sectionLength, -1n, true);
-    const ports = Array.from(
-      { length: this.options.ports },
-      (_: unknown, port: number): Uint8Array => this.describe(port),
-    );
+    const ports = Array.from({ length: this.options.ports }, (_, port) => this.describe(port));
     return joined(section, ...ports);
   }
 

@@ -5,13 +5,13 @@ const { main } = loadCommand();
 const interruption = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const) {
   // The abort removes unfinished files before it returns. Dying of the signal then tells the shell what happened.
-  process.once(signal, (): void => {
+  process.once(signal, () => {
     interruption.abort();
     process.kill(process.pid, signal);
   });
 }
 // A closed pipe is no fault, and any other failure also reaches the write that caused it.
-for (const stream of [process.stdout, process.stderr]) stream.on('error', (): void => {});
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
 const environment = {
   stdout: process.stdout,
@@ -20,6 +20,6 @@ const environment = {
   signal: interruption.signal,
   tune: tuneV8,
 };
-void main(process.argv.slice(2), environment).then((code: number): void => {
+void main(process.argv.slice(2), environment).then((code) => {
   process.exitCode = code;
 });

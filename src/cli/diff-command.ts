@@ -25,8 +25,5 @@ export async function diffCommand(command: Command, terminal: Terminal): Promise
 
 /** With escapes for all but plain ASCII, so that it is the same JSON after the terminal's own escaping. */
 function asciiJson(value: unknown): string {
-  return JSON.stringify(value, null, 2).replace(
-    /[^\n -~]/g,
-    (character: string): string => `\\u${hex(character.charCodeAt(0), 4)}`,
-  );
+  return JSON.stringify(value, null, 2).replace(/[^\n -~]/g, (character) => `\\u${hex(character.charCodeAt(0), 4)}`);
 }

@@ -11,7 +11,7 @@ const TIME_UNITS: Readonly<Record<string, number>> = { ns: 1e9, us: 1e6, µs: 1e
 /** A flag that takes a number. Its range is checked where the API checks it. */
 export function numberOption(flags: string, description: string): Option {
   const option = new Option(flags, description);
-  return option.argParser((text: string): number => {
+  return option.argParser((text) => {
     const expected = ['a number', numberHint(text)].filter(Boolean).join('; ');
     return (
       parseNumber(text) ?? fail('usage', `${option.short ?? option.long}: found ${quoted(text)}, expected ${expected}`)
@@ -36,7 +36,7 @@ export function guardValues(command: Command, notify: Notify): Command {
     const flag = option.short ?? option.long;
     let earlier: string | undefined;
     if (!option.required) continue;
-    (command as Command & EventEmitter).prependListener(`option:${option.name()}`, (value: string): void => {
+    (command as Command & EventEmitter).prependListener(`option:${option.name()}`, (value) => {
       if (/^--?[a-z]/i.test(value) || (value === '-' && flag === '--golden'))
         fail('usage', `${flag}: found ${quoted(value)}, expected its value`);
       if (earlier !== undefined && earlier !== value && flag !== '--ignore') {
@@ -54,7 +54,7 @@ export function guardValues(command: Command, notify: Notify): Command {
 export function addComparisonFlags(command: Command): Command {
   const collect = (text: string, earlier: string[] = []): string[] => [
     ...earlier,
-    ...text.split(',').map((word: string): string => word.trim()),
+    ...text.split(',').map((word) => word.trim()),
   ];
   return command
     .option('--time-tolerance <time>', 'let times differ by this much, such as 1ms', parseTolerance)

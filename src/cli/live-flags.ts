@@ -36,7 +36,7 @@ const HYPHENATED = /^--(client-cfg|core-index)(?==|$)/;
 
 export function respell(argument: string): string {
   if (ONE_HYPHEN_FLAGS.includes(argument)) return `-${argument}`;
-  return argument.replace(HYPHENATED, (_: string, name: string): string => `--${name.replace('-', '_')}`);
+  return argument.replace(HYPHENATED, (_, name) => `--${name.replace('-', '_')}`);
 }
 
 function nameOf(flags: string): string {

@@ -55,7 +55,7 @@ export function buildProgram(terminal: Terminal, choose: (action: Action, comman
     })
     .addHelpText('after', EXAMPLES);
   const bind = (command: Command, action: Action): Command =>
-    guardValues(command, terminal.notify).action((): void => choose(action, command));
+    guardValues(command, terminal.notify).action(() => choose(action, command));
   const check = program.command('check').description('validate a profile, and say what a run would do');
   bind(addRunFlags(check.argument('[profile]', 'the YAML profile; the flags are those of a run')), checkAction);
   bind(addDiffFlags(program.command('diff')), diffCommand);
@@ -72,7 +72,7 @@ export async function main(argv: readonly string[], environment: Environment): P
   const terminal = new Terminal(environment);
   try {
     let start = async (): Promise<number> => EXIT.success;
-    const program = buildProgram(terminal, (action: Action, command: Command): void => {
+    const program = buildProgram(terminal, (action, command) => {
       start = (): Promise<number> => action(command, terminal);
     });
     program.parse(argv.map(respell), { from: 'user' });

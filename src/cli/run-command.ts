@@ -17,7 +17,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
   const { stdout, stderr } = terminal.environment;
   const { output, flows, table, json, report, golden, text } = options;
   const written = [output, flows, table, json, report, options.updateGolden ? golden : undefined].filter(
-    (target: Target | undefined): target is Target => target !== undefined,
+    (target): target is Target => target !== undefined,
   );
   if (written.length === 0 && golden === undefined && !text && !options.updateGolden) {
     fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
@@ -46,7 +46,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
 
 function summaryLine(totals: Totals, written: readonly Target[]): string {
   const count = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
-  const names = written.map((target: Target): string => (typeof target === 'string' ? target : 'stdout'));
+  const names = written.map((target) => (typeof target === 'string' ? target : 'stdout'));
   const counts = `${count(totals.packets, 'packet')}, ${count(totals.flows, 'flow')}, ${bytesWithFcs(totals)} bytes with FCS`;
   return `${counts}, ${inSeconds(totals.seconds)} simulated, written to ${listed(names, 'and')}`;
 }

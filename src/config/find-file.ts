@@ -20,14 +20,14 @@ function isReadable(path: string): boolean {
 function shippedPaths(parts: readonly string[]): string[] {
   const [name, folder] = parts.toReversed();
   const folders = SHIPPED_FOLDERS.includes(folder) ? [folder, ...SHIPPED_FOLDERS] : SHIPPED_FOLDERS;
-  return name ? folders.map((shipped: string): string => packagePath(shipped, name)) : [];
+  return name ? folders.map((shipped) => packagePath(shipped, name)) : [];
 }
 
 /** `spellings` are the ways to read a template's name, the likeliest first. `folder` is the profile's. */
 export function findTemplate(spellings: readonly string[], folder: string): FoundFile | undefined {
   const names = [
     ...new Set(
-      spellings.flatMap((name: string): string[] => [
+      spellings.flatMap((name) => [
         name,
         name.replaceAll('\\', '/'),
         name.replace(/^~(?=\/)/, process.env.HOME ?? '~'),
@@ -37,15 +37,12 @@ export function findTemplate(spellings: readonly string[], folder: string): Foun
     ),
   ];
   const direct = names
-    .flatMap((name: string): string[] =>
-      isAbsolute(name) ? [name] : [name, join(folder, name), join(folder, '..', name)],
-    )
+    .flatMap((name) => (isAbsolute(name) ? [name] : [name, join(folder, name), join(folder, '..', name)]))
     .find(isReadable);
   if (direct) return { path: direct, remark: rivalOf(direct, folder, names) };
 
-  const parts = names.map((name: string): string[] => name.split('/').filter(Boolean).slice(-LONGEST_TAIL));
-  const tails = (all: string[]): string[] =>
-    all.map((_: string, from: number): string => join(folder, ...all.slice(from)));
+  const parts = names.map((name) => name.split('/').filter(Boolean).slice(-LONGEST_TAIL));
+  const tails = (all: string[]): string[] => all.map((_, from) => join(folder, ...all.slice(from)));
   const moved = parts.flatMap(tails).find(isReadable);
   if (moved) return { path: moved, remark: { level: 'note', message: `${names[0]} is not there; using ${moved}` } };
   const shipped = parts.flatMap(shippedPaths).find(isReadable);

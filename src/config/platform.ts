@@ -38,7 +38,7 @@ const platform = mapping({
   interfaces: about('Their number is the number of ports, unless port_limit is set', listOf(hardware)),
   c: about('Threads for each port pair', whole(1, LIMITS.threads)),
   port_info: about('One entry for each port', listOf(portInfo)),
-  ...(Object.fromEntries(HARDWARE_KEYS.map((key: string): [string, Shape<true>] => [key, hardware])) as object),
+  ...(Object.fromEntries(HARDWARE_KEYS.map((key) => [key, hardware])) as object),
 });
 
 export const platformDocument: Shape<ValueOf<typeof platform>> = documentOf(platform);
@@ -63,14 +63,12 @@ export async function readPlatformFile(name: string, notify: Notify): Promise<Pl
       `${key}: found ${ports}, expected an even number of ports, since they come in pairs`,
     );
   }
-  const portLinks = (section?.values.port_info ?? []).map(
-    (port: ValueOf<typeof portInfo>): LinkOverride => ({
-      destination:
-        port.values.dest_mac ?? gatewayMac('default_gw', port.values.default_gw, port.at('default_gw'), findings),
-      source: port.values.src_mac,
-      // TRex writes 0 for a port without a tag.
-      vlan: port.values.vlan || undefined,
-    }),
-  );
+  const portLinks = (section?.values.port_info ?? []).map((port) => ({
+    destination:
+      port.values.dest_mac ?? gatewayMac('default_gw', port.values.default_gw, port.at('default_gw'), findings),
+    source: port.values.src_mac,
+    // TRex writes 0 for a port without a tag.
+    vlan: port.values.vlan || undefined,
+  }));
   return findings.settle({ file, ports, threadsPerPair: section?.values.c, portLinks });
 }

@@ -29,16 +29,12 @@ export function streamDestination(stream: Writable): Destination {
   // Errors arrive through the write's callback too. Unheard as an event, they would end the process.
   const ignore = (): void => {};
   stream.on('error', ignore);
-  const release = (): void => void setImmediate((): Writable => stream.off('error', ignore));
+  const release = (): void => void setImmediate(() => stream.off('error', ignore));
   return {
     write: (bytes: Uint8Array): Promise<void> =>
-      new Promise<void>((resolve: () => void, reject: (error: Error) => void): void => {
-        stream.write(keepsChunks ? Buffer.from(bytes) : bytes, (error?: Error | null): void =>
-          error ? reject(error) : resolve(),
-        );
-      }).catch((error: unknown): never =>
-        failOnWrite('fd' in stream && stream.fd === 1 ? 'stdout' : 'the output stream', error),
-      ),
+      new Promise<void>((resolve, reject) => {
+        stream.write(keepsChunks ? Buffer.from(bytes) : bytes, (error) => (error ? reject(error) : resolve()));
+      }).catch((error) => failOnWrite('fd' in stream && stream.fd === 1 ? 'stdout' : 'the output stream', error)),
     close: async (): Promise<void> => {},
     commit: release,
     discard: release,

@@ -92,9 +92,7 @@ export class FileDestination implements Destination {
 
   /** For a pipe or device. Opening a pipe waits for its reader. */
   static async direct(target: FileTarget): Promise<FileDestination> {
-    const descriptor = await promisify(open)(target.path, 'a').catch((error: unknown): never =>
-      failOnWrite(target.name, error),
-    );
+    const descriptor = await promisify(open)(target.path, 'a').catch((error) => failOnWrite(target.name, error));
     return new FileDestination(target, descriptor, undefined);
   }
 
@@ -102,7 +100,7 @@ export class FileDestination implements Destination {
     for (let done = 0; done < bytes.length && this.isOpen; ) {
       const writing = this.writeSome(bytes, done);
       this.writing = writing;
-      done += await writing.catch((error: unknown): never => failOnWrite(this.target.name, error));
+      done += await writing.catch((error) => failOnWrite(this.target.name, error));
     }
   }
 
@@ -110,8 +108,8 @@ export class FileDestination implements Destination {
     if (!this.isOpen) return;
     this.isOpen = false;
     // The descriptor's number must not be reused while a write still names it.
-    await this.writing.catch((): void => {});
-    await promisify(close)(this.descriptor).catch((error: unknown): never => failOnWrite(this.target.name, error));
+    await this.writing.catch(() => {});
+    await promisify(close)(this.descriptor).catch((error) => failOnWrite(this.target.name, error));
   }
 
   commit(): void {
@@ -126,12 +124,12 @@ export class FileDestination implements Destination {
   discard(): void {
     if (this.temporary) rmSync(this.temporary, { force: true });
     this.temporary = undefined;
-    this.close().catch((): void => {});
+    this.close().catch(() => {});
   }
 
   private writeSome(bytes: Uint8Array, from: number): Promise<number> {
-    return new Promise((resolve: (written: number) => void, reject: (error: Error) => void): void => {
-      write(this.descriptor, bytes, from, bytes.length - from, null, (error: Error | null, written: number): void =>
+    return new Promise((resolve, reject) => {
+      write(this.descriptor, bytes, from, bytes.length - from, null, (error, written) =>
         error ? reject(error) : resolve(written),
       );
     });

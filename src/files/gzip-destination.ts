@@ -11,16 +11,16 @@ export async function gzipped(inner: Destination): Promise<Destination> {
   let wake = (): void => {};
   const forwarding = (async (): Promise<void> => {
     for await (const chunk of gzip) await inner.write(chunk as Uint8Array);
-  })().catch((error: unknown): void => {
+  })().catch((error) => {
     failure = error;
     wake();
   });
   return {
     async write(bytes: Uint8Array): Promise<void> {
       if (!failure) {
-        await new Promise<void>((resolve: () => void): void => {
+        await new Promise<void>((resolve) => {
           wake = resolve;
-          gzip.write(bytes, (error?: Error | null): unknown => error || resolve());
+          gzip.write(bytes, (error) => error || resolve());
         });
       }
       if (failure) throw failure;

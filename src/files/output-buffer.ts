@@ -28,7 +28,7 @@ export class OutputBuffer {
     await this.writing;
     this.writing = destination.write(this.bytes.subarray(this.start, this.at));
     // A failure surfaces at the next flush. Until then it must not count as unhandled.
-    this.writing.catch((): void => {});
+    this.writing.catch(() => {});
     this.start = this.start === 0 ? this.bytes.length >> 1 : 0;
     this.at = this.start;
     this.limit = this.start + HALF_BYTES;

@@ -34,7 +34,7 @@ export function vetOutputs(outputs: readonly PlannedOutput[], inputs: readonly s
     const file = inspectTarget(target);
     if (file.isDirect) continue;
     refuseOverwritingInput(file, inputs);
-    if (files.some((other: FileTarget): boolean => other.path === file.path)) {
+    if (files.some((other) => other.path === file.path)) {
       fail('output', 'two outputs have this name; give each its own', { file: target });
     }
     files.push({ ...file, size: isGzipName(target) ? size / BEST_COMPRESSION : size });
@@ -53,9 +53,7 @@ export function refuseOverwritingInput({ name, existing }: FileTarget, inputs: r
 
 function requireSpace(file: FileTarget, all: readonly (FileTarget & { size: number })[]): void {
   const deviceOf = ({ path }: FileTarget): number => statSync(dirname(path)).dev;
-  const size = sumOf(all, (other: FileTarget & { size: number }): number =>
-    deviceOf(other) === deviceOf(file) ? other.size : 0,
-  );
+  const size = sumOf(all, (other) => (deviceOf(other) === deviceOf(file) ? other.size : 0));
   const free = freeSpace(dirname(file.path));
   if (size <= free) return;
   const fix = 'lower -d or -m, write elsewhere, or try anyway with --force';

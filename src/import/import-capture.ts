@@ -49,7 +49,7 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
   demandWhole('--top', options.top, 1, LIMITS.importTemplates);
   const survey = new Survey(capture);
   let longestFrame = 0;
-  const picker = await visitPackets(capture, signal, (packet: IpFrame, record: CaptureRecord, number: number): void => {
+  const picker = await visitPackets(capture, signal, (packet, record, number) => {
     survey.add(packet, record, number);
     longestFrame = Math.max(longestFrame, packet.frame.length);
   });
@@ -80,8 +80,8 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
   };
   await withCleanUp(
     signal,
-    (): void => staged.discard(),
-    async (): Promise<void> => {
+    () => staged.discard(),
+    async () => {
       staged.open(capture, options.force);
       for (const name of names.values()) staged.append(name, writer.fileHeader());
       await visitPackets(capture, signal, write);
@@ -113,7 +113,7 @@ async function visitPackets(file: string, signal: AbortSignal | undefined, visit
     const packet = picker.pick(record);
     if (packet) visit(packet, record, reader.input.packets);
   };
-  await reader.forEach(visitIp, (): void => signal?.throwIfAborted());
+  await reader.forEach(visitIp, () => signal?.throwIfAborted());
   return picker;
 }
 
@@ -124,12 +124,12 @@ function chooseParts(parts: readonly Part[], { top, capture, notify }: ImportOpt
     const found = `found ${grouped(parts.length)} conversations, and the limit for one profile is ${grouped(LIMITS.importTemplates)}`;
     fail('limit', `${found}; keep the largest with --top N`, location);
   }
-  const largest = new Set(parts.toSorted((a: Part, b: Part): number => b.bytes - a.bytes).slice(0, top));
-  const kept = parts.filter((part: Part): boolean => largest.has(part));
+  const largest = new Set(parts.toSorted((a, b) => b.bytes - a.bytes).slice(0, top));
+  const kept = parts.filter((part) => largest.has(part));
   const packets = sumOf(kept, packetsOf);
   if (
     packets > LIMITS.templatePackets ||
-    sumOf(kept, (part: Part): number => part.bytes) + packets * PCAP_RECORD.headerLength > LIMITS.templateBytes
+    sumOf(kept, (part) => part.bytes) + packets * PCAP_RECORD.headerLength > LIMITS.templateBytes
   ) {
     notify({
       level: 'warning',
@@ -147,7 +147,7 @@ function nameParts(parts: readonly Part[], capture: string): Map<Part, string> {
     'capture';
   const digits = String(parts.length).length;
   return new Map(
-    parts.map((part: Part, index: number): [Part, string] => {
+    parts.map((part, index) => {
       const { protocol, responder } = part.first;
       const hasPort = (protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && responder.port >= 0;
       const kind = part.protocol ?? `${protocolName(protocol)}${hasPort ? `-${responder.port}` : ''}`;

@@ -11,14 +11,12 @@ export function profileText(captureName: string, span: number, templates: Readon
   const duration = span > 0 ? Number(Math.max(SHORTEST_DURATION, span).toPrecision(6)) : 1;
   // A hair under once in the duration, so that rounding cannot start a second round at its very end.
   const cps = Number((0.99999 / duration).toPrecision(6));
-  const entries = [...templates].map(
-    ([{ first, protocol, conversations, packets, bytes }, name]: [Part, string]): string => {
-      const media = conversations > 1 ? ` with ${counted(conversations - 1, 'related conversation')}` : '';
-      const ends = `${protocolName(first.protocol)} ${endpointText(first.opener)} > ${endpointText(first.responder)}${media}`;
-      const plugin = protocol ? `      plugin_id: ${PLUGIN_NAMES.indexOf(protocol)} # ${protocol.toUpperCase()}\n` : '';
-      return `    # ${ends}, ${counted(packets, 'packet')}, ${scaled(bytes, 'B')}\n    - name: ${name}\n      cps: ${cps}\n${plugin}`;
-    },
-  );
+  const entries = [...templates].map(([{ first, protocol, conversations, packets, bytes }, name]) => {
+    const media = conversations > 1 ? ` with ${counted(conversations - 1, 'related conversation')}` : '';
+    const ends = `${protocolName(first.protocol)} ${endpointText(first.opener)} > ${endpointText(first.responder)}${media}`;
+    const plugin = protocol ? `      plugin_id: ${PLUGIN_NAMES.indexOf(protocol)} # ${protocol.toUpperCase()}\n` : '';
+    return `    # ${ends}, ${counted(packets, 'packet')}, ${scaled(bytes, 'B')}\n    - name: ${name}\n      cps: ${cps}\n${plugin}`;
+  });
   return `# Made by bp-sim import from ${printable(captureName)}, which spans ${inSeconds(span)}.
 # As it stands, a run replays each conversation once, so it has the capture's mean rates.
 # Use -m to multiply the rates and -d to run for longer. "bp-sim check" says what a run would do.

@@ -42,9 +42,7 @@ export class SessionFinder<S extends Session> {
     session.protocol = protocol;
 
     const text = latin1(frame, start, end);
-    const hosts = [sourceAt(ip), destinationAt(ip)].map((at: number): string =>
-      addressText(frame, at, addressLength(ip)),
-    );
+    const hosts = [sourceAt(ip), destinationAt(ip)].map((at) => addressText(frame, at, addressLength(ip)));
     const connection = [...text.matchAll(CONNECTION)].at(-1)?.[1];
     for (const port of announcedPorts(text)) {
       for (const host of connection ? [...hosts, connection] : hosts)

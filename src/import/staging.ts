@@ -25,7 +25,7 @@ export class StagedFolder {
   }
 
   open(input: string, overwrites: boolean): void {
-    this.guard((): void => {
+    this.guard(() => {
       for (const name of this.names) {
         const file = join(this.folder, name);
         if (!lstatSync(file, { throwIfNoEntry: false })) continue;
@@ -49,7 +49,7 @@ export class StagedFolder {
   /** Moves the files out in the order of `names`. */
   commit(): void {
     this.flush();
-    this.guard((): void => {
+    this.guard(() => {
       for (const name of this.names) renameSync(join(this.hidden, name), join(this.folder, name));
       rmdirSync(this.hidden);
     });
@@ -67,7 +67,7 @@ export class StagedFolder {
   }
 
   private flush(): void {
-    this.guard((): void => {
+    this.guard(() => {
       for (const [name, chunks] of this.held) appendFileSync(join(this.hidden, name), Buffer.concat(chunks));
     });
     this.held.clear();

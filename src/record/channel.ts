@@ -12,16 +12,16 @@ export class Channel {
   ) {}
 
   consume(batch: Batch, lengths: Int32Array): Promise<void> {
-    return this.guard((): Promise<void> | void => this.sink?.consume(batch, lengths));
+    return this.guard(() => this.sink?.consume(batch, lengths));
   }
 
   writeText(text: string): Promise<void> {
-    return this.guard((): Promise<void> => this.destination.write(Buffer.from(text)));
+    return this.guard(() => this.destination.write(Buffer.from(text)));
   }
 
   /** Writes what the sink still holds, then `lastText`, and closes. */
   finish(lastText = ''): Promise<void> {
-    return this.guard(async (): Promise<void> => {
+    return this.guard(async () => {
       await this.sink?.finish();
       if (lastText) await this.destination.write(Buffer.from(lastText));
       await this.destination.close();

@@ -1,11 +1,9 @@
 import type { Notice } from '../base/errors.js';
 import { ownPartOf } from '../stateful/engine/simulation.js';
-import type { FrameBuilder } from '../stateful/frames/frame-builder.js';
 import type { FlipMode } from '../stateful/frames/link-layer.js';
 import type { Meter, Totals } from '../stateful/frames/meter.js';
 import { type Traffic, templateIndexOf } from '../stateful/frames/traffic.js';
 import { forEachTypicalPacket } from '../stateful/frames/typical-flow.js';
-import type { Template } from '../stateful/template/template.js';
 import type { Statistics } from './statistics.js';
 
 /** What `--json` writes. Later versions only add to it; a change of meaning would raise `formatVersion`. */
@@ -72,20 +70,17 @@ type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
 /** What the profile asks for, of the threads that are run. Half of all clients are taken to be odd. */
 export function expectedRates(traffic: Traffic): { templates: TemplateRates[]; ports: Rates[] } {
   const { forecast, threads, layout } = traffic.simulation;
-  const templates = traffic.templates.map((_: Template, index: number): Mutable<TemplateRates> => {
+  const templates = traffic.templates.map((_, index) => {
     const flowsPerSecond = ownPartOf(forecast.templates[index].rate, traffic.simulation);
     return { flowsPerSecond, packetsPerSecond: 0, bitsPerSecond: 0 };
   });
-  const ports = Array.from(
-    { length: 2 * layout.pairs },
-    (): Mutable<Rates> => ({ packetsPerSecond: 0, bitsPerSecond: 0 }),
-  );
+  const ports = Array.from({ length: 2 * layout.pairs }, () => ({ packetsPerSecond: 0, bitsPerSecond: 0 }));
   const oneThreadOfEachPair = threads.slice(0, layout.pairs);
   const add = (rates: Mutable<Rates>, packetsPerSecond: number, wireLength: number): void => {
     rates.packetsPerSecond += packetsPerSecond;
     rates.bitsPerSecond += 8 * wireLength * packetsPerSecond;
   };
-  forEachTypicalPacket(traffic, (index: number, wireLength: number, { link, packet }: FrameBuilder): void => {
+  forEachTypicalPacket(traffic, (index, wireLength, { link, packet }) => {
     const template = templates[templateIndexOf(traffic, index)];
     add(template, template.flowsPerSecond, wireLength);
     for (const thread of oneThreadOfEachPair) {
@@ -115,7 +110,7 @@ export function buildSummary(
     packetsPerSecond: perSecond(packets),
     bitsPerSecond: perSecond(8 * bytes),
   });
-  const templates = traffic.templates.map(({ spec }: Template, index: number): TemplateSummary => {
+  const templates = traffic.templates.map(({ spec }, index) => {
     const [packets, bytes] = [statistics.templatePackets[index], statistics.templateBytes[index]];
     const actual = {
       flowsPerSecond: perSecond(meter.sends[timetable.templates[index].firstPacket]),
@@ -130,11 +125,11 @@ export function buildSummary(
       actual,
     };
   });
-  const ports = expected.ports.map((rates: Rates, port: number): PortSummary => {
+  const ports = expected.ports.map((rates, port) => {
     const [packets, bytes] = [statistics.portPackets[port], statistics.portBytes[port]];
     return { port, packets, bytes, expected: rates, actual: ratesOf(packets, bytes) };
   });
-  const warnings = notices.filter((notice: Notice): boolean => notice.level === 'warning');
+  const warnings = notices.filter((notice) => notice.level === 'warning');
   return {
     formatVersion: 1,
     settings,

@@ -1,5 +1,5 @@
 // `bp-sim check`: what a run would do, in plain words.
-import { describeProblem, fail, type Problem } from '../base/errors.js';
+import { describeProblem, fail } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
 import { counted, grouped, inSeconds, quoted, rounded, scaled } from '../base/wording.js';
@@ -36,20 +36,18 @@ export async function checkRun(options: RunOptions): Promise<string[]> {
     `${profile.file} is valid. A run would do about this:`,
     '',
     ...describeTotals(traffic),
-    ...[...forecast.ports].map(([pool, demand]: [RangePoolSpec, PortDemand]): string =>
-      describePorts(traffic, pool, demand),
-    ),
+    ...[...forecast.ports].map(([pool, demand]) => describePorts(traffic, pool, demand)),
     '',
     'Templates:',
     ...traffic.templates
       .slice(0, TEMPLATES_LISTED)
-      .map((template: Template, index: number): string => describeTemplate(traffic, template, index)),
+      .map((template, index) => describeTemplate(traffic, template, index)),
     ...(traffic.templates.length > TEMPLATES_LISTED
       ? [`  and ${grouped(traffic.templates.length - TEMPLATES_LISTED)} more`]
       : []),
     '',
     unused.length > 0 ? 'Settings that have no effect:' : 'Every setting has an effect.',
-    ...unused.map((problem: Problem): string => `  ${describeProblem(problem)}`),
+    ...unused.map((problem) => `  ${describeProblem(problem)}`),
   ];
 }
 
@@ -62,10 +60,7 @@ function describeTotals(traffic: Traffic): string[] {
   const share = ownPartOf(1, traffic.simulation);
   const { templates } = expectedRates(traffic);
   const rate = (key: keyof TemplateRates): number =>
-    sumOf(
-      templates.entries(),
-      ([index, rates]: [number, TemplateRates]): number => rates[key] * forecast.templates[index].pace,
-    );
+    sumOf(templates.entries(), ([index, rates]) => rates[key] * forecast.templates[index].pace);
   const size = (format: CaptureFormat): string =>
     `${scaled(share * forecastCaptureSize(traffic, { format, annotates: false }), 'B')} as ${format}`;
   return [

@@ -45,5 +45,5 @@ export async function writeGolden(subject: GoldenSubject, golden: string): Promi
     await destination.close();
     files.commit();
   };
-  await withCleanUp(undefined, (): void => files.discard(), copy).finally((): Promise<void> => source.close());
+  await withCleanUp(undefined, () => files.discard(), copy).finally(() => source.close());
 }

@@ -25,7 +25,7 @@ export class GoldenCheck implements Destination {
     options: CompareOptions,
   ) {
     this.result = this.compare(options);
-    this.result.catch((reason: unknown): void => {
+    this.result.catch((reason) => {
       this.offers.destroy();
       this.abandonWrite(reason);
     });
@@ -42,7 +42,7 @@ export class GoldenCheck implements Destination {
 
   async write(bytes: Uint8Array): Promise<void> {
     if (this.offers.destroyed) await this.result;
-    await new Promise<void>((taken: () => void, abandon: (reason: unknown) => void): void => {
+    await new Promise<void>((taken, abandon) => {
       this.abandonWrite = abandon;
       this.offers.write({ bytes, taken } satisfies Offer);
     });

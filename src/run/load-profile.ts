@@ -1,7 +1,7 @@
 import type { Notice } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { readProfileFile, readProfileObject } from '../stateful/profile/load-profile.js';
-import type { Profile, TemplateSpec } from '../stateful/profile/profile.js';
+import type { Profile } from '../stateful/profile/profile.js';
 
 export interface LoadOptions {
   /** For an object: where template names are looked up besides the working directory. */
@@ -27,7 +27,7 @@ export class LoadedProfile {
   ) {
     this.file = content.file;
     this.duration = content.duration;
-    this.templates = content.templates.map(({ name, path, cps }: TemplateSpec): LoadedProfile['templates'][number] => ({
+    this.templates = content.templates.map(({ name, path, cps }) => ({
       name,
       path,
       cps,

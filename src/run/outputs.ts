@@ -12,7 +12,6 @@ import { PacketTable } from '../record/tables/packet-table.js';
 import type { TableFormat } from '../record/tables/table-style.js';
 import { ownPartOf } from '../stateful/engine/simulation.js';
 import type { Traffic } from '../stateful/frames/traffic.js';
-import type { Template } from '../stateful/template/template.js';
 import type { RunOptions } from './options.js';
 import type { Plan } from './plan.js';
 
@@ -51,7 +50,7 @@ export function isTerminal(stream: Writable): boolean {
 export function planOutputs({ traffic, inputs }: Plan, options: RunOptions, notify: Notify): StreamedOutput[] {
   const { json, report, text, golden, updateGolden, force = false } = options;
   const streamed = planStreamedOutputs(traffic, options, notify);
-  const small = [json, report, text?.to].flatMap((target: Target | undefined): PlannedOutput[] =>
+  const small = [json, report, text?.to].flatMap((target) =>
     target === undefined ? [] : [{ target, size: SMALL_FILE_BYTES }],
   );
   const isCompared = golden !== undefined && !updateGolden;
@@ -100,7 +99,7 @@ function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Noti
     });
   }
   if (flows !== undefined) {
-    const size = sumOf(traffic.templates.entries(), ([index, { spec, conversations }]: [number, Template]): number => {
+    const size = sumOf(traffic.templates.entries(), ([index, { spec, conversations }]) => {
       return (
         share * forecast.templates[index].flows * conversations.length * (rowBytes('flows', flows) + spec.name.length)
       );

@@ -12,10 +12,10 @@ import { sourceMacOf } from '../stateful/frames/link-layer.js';
 import type { Traffic } from '../stateful/frames/traffic.js';
 import { sliceForThread, type ThreadLayout } from '../stateful/pools/threads.js';
 import { type ClientGroups, readClientGroups, requireCoverage } from '../stateful/profile/client-groups.js';
-import { type Profile, type RangePoolSpec, sharesOf, type TemplateSpec } from '../stateful/profile/profile.js';
+import { type Profile, type RangePoolSpec, sharesOf } from '../stateful/profile/profile.js';
 import { TemplateBudget } from '../stateful/template/budget.js';
 import { loadTemplates, stretchGaps } from '../stateful/template/load-templates.js';
-import type { Draft, Template, TemplatePacket } from '../stateful/template/template.js';
+import type { Draft } from '../stateful/template/template.js';
 import { loadProfile } from './load-profile.js';
 import { checkSimulationOptions, demandWhole, type SimulationOptions } from './options.js';
 
@@ -78,7 +78,7 @@ export async function planRun(options: SimulationOptions, notify: Notify): Promi
         rules: rules.engine,
       },
       templates,
-      packets: templates.flatMap((template: Template): readonly TemplatePacket[] => template.packets),
+      packets: templates.flatMap((template) => template.packets),
       link: {
         pairs: layout.pairs,
         flip,
@@ -109,7 +109,7 @@ export async function planRun(options: SimulationOptions, notify: Notify): Promi
       profile.file,
       platform?.file ?? [],
       clientGroups?.file ?? [],
-      profile.templates.map((spec: TemplateSpec): string => spec.path),
+      profile.templates.map((spec) => spec.path),
     ].flat(),
   };
 }

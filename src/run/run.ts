@@ -42,7 +42,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
 
   const files = new OutputFiles();
   const cleanUp = (): void => files.discard();
-  return withCleanUp(options.signal, cleanUp, async (): Promise<RunResult> => {
+  return withCleanUp(options.signal, cleanUp, async () => {
     const result = await execute(plan, options, streamed, files, log);
     options.signal?.throwIfAborted();
     files.commit();
@@ -86,7 +86,7 @@ async function execute(
   }
   const watched = text && level !== 1 ? [...channels, text] : channels;
   const isWanted = (): boolean =>
-    statistics !== undefined || watched.length === 0 || watched.some((channel: Channel): boolean => !channel.isClosed);
+    statistics !== undefined || watched.length === 0 || watched.some((channel) => !channel.isClosed);
   const meter = new Meter(traffic);
   const totals = await simulate(
     traffic,

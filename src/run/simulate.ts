@@ -6,7 +6,6 @@ import type { Engine } from '../stateful/engine/batch.js';
 import { ownPartOf, type Simulation, startEngine } from '../stateful/engine/simulation.js';
 import type { Meter, Totals } from '../stateful/frames/meter.js';
 import type { Traffic } from '../stateful/frames/traffic.js';
-import type { TemplateSpec } from '../stateful/profile/profile.js';
 import type { Progress, RunOptions } from './options.js';
 
 const PROGRESS_EVERY_MS = 100;
@@ -46,13 +45,12 @@ export async function simulate(
   // A shard, or a run that ended early, is expected to leave some out.
   if (simulation.threads.length === simulation.layout.threads && isWanted())
     warnOfIdleTemplates(simulation, engine, notify);
-  return meter.totals((template: number): number => engine.flowsStarted(template));
+  return meter.totals((template) => engine.flowsStarted(template));
 }
 
 function warnOfIdleTemplates({ profile, layout }: Simulation, engine: Engine, notify: Notify): void {
   const idle = profile.templates.filter(
-    (spec: TemplateSpec, index: number): boolean =>
-      spec.cps > 0 && spec.limit !== 0 && engine.flowsStarted(index) === 0,
+    (spec, index) => spec.cps > 0 && spec.limit !== 0 && engine.flowsStarted(index) === 0,
   );
   if (idle.length === 0) return;
   const fix = layout.threads > 1 ? 'raise -d or -m, since each thread takes the templates in turn' : 'raise -d or -m';

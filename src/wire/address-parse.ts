@@ -16,5 +16,5 @@ export function parseIpv6Address(text: string): Uint8Array | undefined {
 export function parseMacAddress(text: string): number | undefined {
   if (/^(?:[0-9a-f]{4}\.){2}[0-9a-f]{4}$/i.test(text)) return Number.parseInt(text.replaceAll('.', ''), 16);
   if (!/^(?:[0-9a-f]{1,2}[:-]){5}[0-9a-f]{1,2}$/i.test(text)) return undefined;
-  return text.split(/[:-]/).reduce((mac: number, pair: string): number => mac * 256 + Number.parseInt(pair, 16), 0);
+  return text.split(/[:-]/).reduce((mac, pair) => mac * 256 + Number.parseInt(pair, 16), 0);
 }

@@ -35,7 +35,7 @@ export function findTunnelled(frame: Uint8Array, ip: IpLayout): LinkHeader | und
   if (quotesPacket(protocol, frame[start])) return at(start + ICMP.headerLength);
   if (protocol === PROTOCOL.udp) return behindUdp(frame, start + UDP.headerLength, readPort(frame, ip, 'destination'));
   if (protocol !== PROTOCOL.gre) return undefined;
-  const words = GRE.optionalFlags.filter((flag: number): boolean => (frame[start] & flag) !== 0).length;
+  const words = GRE.optionalFlags.filter((flag) => (frame[start] & flag) !== 0).length;
   return behindType(frame, start + TYPE_OFFSET, start + GRE.headerLength + 4 * words);
 }
 

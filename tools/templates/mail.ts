@@ -15,13 +15,11 @@ function letter(length: number): string {
 
 /** The server greets, and then the two take turns. */
 function dialogue(...texts: string[]): Turn[] {
-  return texts.map(
-    (text: string, index: number): Turn => (index % 2 === 0 ? answer : ask)(text.endsWith('\n') ? text : `${text}\r\n`),
-  );
+  return texts.map((text, index) => (index % 2 === 0 ? answer : ask)(text.endsWith('\n') ? text : `${text}\r\n`));
 }
 
 export function pop3(figures: Figures): TimedFrame[] {
-  return tcpTemplate(110, figures, (length: number): Turn[] =>
+  return tcpTemplate(110, figures, (length) =>
     dialogue(
       '+OK mail.example.com ready',
       'USER inbox',
@@ -37,7 +35,7 @@ export function pop3(figures: Figures): TimedFrame[] {
 }
 
 export function smtp(figures: Figures): TimedFrame[] {
-  return tcpTemplate(25, figures, (length: number): Turn[] =>
+  return tcpTemplate(25, figures, (length) =>
     dialogue(
       ...['220 mail.example.com ESMTP', 'EHLO client.example.com', '250 mail.example.com'],
       ...['MAIL FROM:<reports@example.com>', '250 OK', 'RCPT TO:<inbox@example.com>', '250 OK'],

@@ -12,17 +12,7 @@ import {
   type TimedFrame,
   udpFrame,
 } from './packets.js';
-import {
-  acksUpTo,
-  answer,
-  ask,
-  CLIENT_HOST,
-  type SentFrame,
-  serverAt,
-  type Turn,
-  tcpSession,
-  textMessage,
-} from './tcp-session.js';
+import { acksUpTo, answer, ask, CLIENT_HOST, serverAt, type Turn, tcpSession, textMessage } from './tcp-session.js';
 
 /** Ethernet, IPv4 and UDP headers, and then RTP's too. */
 const UDP_OVERHEAD = 42;
@@ -59,7 +49,7 @@ function rtpStream(
   seconds: number,
 ): TimedFrame[] {
   const span = microseconds(seconds) - 2 * MEDIA_MARGIN;
-  return Array.from({ length: packets }, (_: unknown, index: number): TimedFrame => {
+  return Array.from({ length: packets }, (_, index) => {
     const offset = Math.floor((index * span) / packets);
     const header = bytes(
       [0x80, payloadType],
@@ -75,7 +65,7 @@ function rtpStream(
 
 /** The first `opening` frames at the start of the session, and the others at its end. */
 function aroundMedia(frames: readonly Buffer[], opening: number, seconds: number): TimedFrame[] {
-  return frames.map((frame: Buffer, index: number): TimedFrame => {
+  return frames.map((frame, index) => {
     const time =
       index < opening ? index * SIGNALLING_GAP : microseconds(seconds) - (frames.length - 1 - index) * SIGNALLING_GAP;
     return { time, frame };
@@ -126,9 +116,7 @@ function rtspDialogue(): Turn[] {
 
 /** A film with sound. The streams share the bytes by their numbers of packets. */
 export function rtspSession(figures: Figures, audioPackets: number): Session {
-  const frames = tcpSession(CLIENT_HOST, serverAt(554), rtspDialogue(), acksUpTo(0)).map(
-    (sent: SentFrame): Buffer => sent.frame,
-  );
+  const frames = tcpSession(CLIENT_HOST, serverAt(554), rtspDialogue(), acksUpTo(0)).map((sent) => sent.frame);
   const signalling = aroundMedia(frames, frames.length - 5, figures.seconds);
   const mediaPackets = figures.packets - signalling.length;
   const payload = figures.bytes - byteCount(signalling) - mediaPackets * RTP_OVERHEAD;
@@ -189,9 +177,8 @@ function sipSignalling(subjectLength: number, seconds: number): TimedFrame[] {
     message(`BYE sip:callee@${SERVER} SIP/2.0`, '2 BYE', 3),
     message('SIP/2.0 200 OK', '2 BYE', 3),
   ];
-  const frames = messages.map(
-    (text: string, index: number): Buffer =>
-      text.startsWith('SIP') ? udpFrame(CALLEE, CALLER, text, index) : udpFrame(CALLER, CALLEE, text, index),
+  const frames = messages.map((text, index) =>
+    text.startsWith('SIP') ? udpFrame(CALLEE, CALLER, text, index) : udpFrame(CALLER, CALLEE, text, index),
   );
   return aroundMedia(frames, 5, seconds);
 }
@@ -231,7 +218,7 @@ export function videoCall(figures: Figures): TimedFrame[] {
   const { packets } = figures;
   const server = serverAt(16_476);
   const length = figures.bytes - packets * UDP_OVERHEAD;
-  return Array.from({ length: packets }, (_: unknown, index: number): TimedFrame => {
+  return Array.from({ length: packets }, (_, index) => {
     const [from, to] = index % 5 === 0 || index % 5 === 3 ? [CLIENT_HOST, server] : [server, CLIENT_HOST];
     const time = Math.round((index * microseconds(figures.seconds)) / (packets - 1));
     return { time, frame: udpFrame(from, to, filler(portion(length, packets, index)), 1 + index) };

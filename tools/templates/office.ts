@@ -1,24 +1,21 @@
 // Exchange, Oracle and Citrix.
 import { type Figures, filler } from './filler.js';
 import { be16, bytes, type Piece, type TimedFrame } from './packets.js';
-import { answer, ask, rounds, type Turn, tcpTemplate } from './tcp-session.js';
+import { answer, ask, rounds, tcpTemplate } from './tcp-session.js';
 
 function le16(...values: number[]): number[] {
-  return values.flatMap((value: number): number[] => be16(value).reverse());
+  return values.flatMap((value) => be16(value).reverse());
 }
 
 function le32(...values: number[]): number[] {
-  return values.flatMap((value: number): number[] => le16(value & 0xffff, value >>> 16));
+  return values.flatMap((value) => le16(value & 0xffff, value >>> 16));
 }
 
 /** A UUID and a version, as DCE/RPC sends them. */
 function syntax(uuid: string, major: number, minor: number): Buffer {
   const groups = uuid
     .split('-')
-    .map(
-      (group: string, index: number): Buffer =>
-        index < 3 ? Buffer.from(group, 'hex').reverse() : Buffer.from(group, 'hex'),
-    );
+    .map((group, index) => (index < 3 ? Buffer.from(group, 'hex').reverse() : Buffer.from(group, 'hex')));
   return bytes(...groups, le16(major, minor));
 }
 
@@ -50,11 +47,11 @@ function sealed(type: number, call: number, operation: number, length: number): 
 
 export function exchange(figures: Figures): TimedFrame[] {
   const limits = bytes(le16(5840, 5840), le32(1));
-  return tcpTemplate(RPC.port, figures, (length: number): Turn[] => [
+  return tcpTemplate(RPC.port, figures, (length) => [
     ask(pdu(RPC.bind, 1, 0, limits, le32(1), le16(0, 1), MAILBOX_INTERFACE, NDR)),
     answer(pdu(RPC.bindAck, 1, 0, limits, le16(6), `${RPC.port}\0`, le32(1), le16(0, 0), NDR)),
     // Stubs are padded to whole words, so the filler is shared out in words.
-    ...rounds(15, length >> 2, (index: number, words: number): Turn[] => [
+    ...rounds(15, length >> 2, (index, words) => [
       ask(sealed(RPC.request, index + 2, RPC.ecDoRpcExt2, 96)),
       answer(sealed(RPC.response, index + 2, 0, 4 * words)),
     ]),
@@ -79,10 +76,10 @@ export function oracle(figures: Figures): TimedFrame[] {
     target,
   );
   const accept = tns(TNS.accept, be16(TNS.version, 0, 8192, 32_767, 1, 0, 32), [0x41, 0x41], Buffer.alloc(8));
-  return tcpTemplate(1521, figures, (length: number): Turn[] => [
+  return tcpTemplate(1521, figures, (length) => [
     ask(connect),
     answer(accept),
-    ...rounds(140, length, (index: number, rowBytes: number): Turn[] => [
+    ...rounds(140, length, (index, rowBytes) => [
       ask(tns(TNS.data, be16(0), [TNS.userCall, TNS.execute, index], `SELECT note FROM filler WHERE id = ${index}`)),
       answer(tns(TNS.data, be16(0), [TNS.rowData], filler(rowBytes))),
     ]),
@@ -91,7 +88,7 @@ export function oracle(figures: Figures): TimedFrame[] {
 
 /** Short inputs and longer screen updates on the ICA port. The content is not ICA. */
 export function citrix(figures: Figures): TimedFrame[] {
-  return tcpTemplate(1494, figures, (length: number): Turn[] =>
-    rounds(100, length, (_: number, updateBytes: number): Turn[] => [ask(filler(24)), answer(filler(updateBytes))]),
+  return tcpTemplate(1494, figures, (length) =>
+    rounds(100, length, (_, updateBytes) => [ask(filler(24)), answer(filler(updateBytes))]),
   );
 }

@@ -30,18 +30,16 @@ export type Piece = Uint8Array | string | readonly number[];
 
 export function bytes(...pieces: Piece[]): Buffer {
   return Buffer.concat(
-    pieces.map(
-      (piece: Piece): Buffer => (typeof piece === 'string' ? Buffer.from(piece, 'latin1') : Buffer.from(piece)),
-    ),
+    pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece, 'latin1') : Buffer.from(piece))),
   );
 }
 
 export function be16(...values: number[]): number[] {
-  return values.flatMap((value: number): number[] => [(value >> 8) & 0xff, value & 0xff]);
+  return values.flatMap((value) => [(value >> 8) & 0xff, value & 0xff]);
 }
 
 export function be32(...values: number[]): number[] {
-  return values.flatMap((value: number): number[] => be16(value >>> 16, value));
+  return values.flatMap((value) => be16(value >>> 16, value));
 }
 
 export function addressBytes(address: string): Buffer {
@@ -121,18 +119,17 @@ export function tcpFrame(
 }
 
 export function byteCount(frames: readonly TimedFrame[]): number {
-  return sumOf(frames, ({ frame }: TimedFrame): number => frame.length);
+  return sumOf(frames, ({ frame }) => frame.length);
 }
 
 export function inTimeOrder(...parts: (readonly TimedFrame[])[]): TimedFrame[] {
-  return parts.flat().sort((a: TimedFrame, b: TimedFrame): number => a.time - b.time);
+  return parts.flat().sort((a, b) => a.time - b.time);
 }
 
 export function pcapFile(frames: readonly TimedFrame[]): Buffer {
   const writer = new PcapWriter({ ports: 1, snapLength: 0xffff, clock: nearestUnit }, 1e6);
-  const records = frames.map(
-    ({ time, frame }: TimedFrame): Uint8Array =>
-      writer.encode(frame, frame.length, Math.floor(time / 1e6), (time % 1e6) / 1e6),
+  const records = frames.map(({ time, frame }) =>
+    writer.encode(frame, frame.length, Math.floor(time / 1e6), (time % 1e6) / 1e6),
   );
   return Buffer.concat([writer.fileHeader(), ...records]);
 }

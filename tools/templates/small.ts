@@ -35,7 +35,7 @@ export function dns(gap: number, client: string = CLIENT, server: string = SERVE
 
 /** Datagrams to the discard port, a millisecond apart. `size` counts the FCS. */
 export function discardedUdp(size: number, packets = 1): TimedFrame[] {
-  return Array.from({ length: packets }, (_: unknown, index: number): TimedFrame => {
+  return Array.from({ length: packets }, (_, index) => {
     return { time: 1000 * index, frame: udpFrame(CLIENT_HOST, serverAt(9), filler(size - UDP_OVERHEAD), 1 + index) };
   });
 }
@@ -93,6 +93,6 @@ export function callBack(): TimedFrame[] {
   );
   return inTimeOrder(
     first,
-    second.map(({ time, frame }: TimedFrame): TimedFrame => ({ time: time + 100_000, frame })),
+    second.map(({ time, frame }) => ({ time: time + 100_000, frame })),
   );
 }

@@ -35,7 +35,7 @@ export type AckPlan = (segments: number) => number[];
 /** Spreads as many acknowledgements as it takes to reach this many packets. */
 export function acksUpTo(packets: number): AckPlan {
   return (segments: number): number[] =>
-    Array.from({ length: segments }, (_: unknown, index: number): number =>
+    Array.from({ length: segments }, (_, index) =>
       portion(Math.max(0, packets - CONTROL_PACKETS - segments), segments, index),
     );
 }
@@ -74,7 +74,7 @@ export function tcpSession(
   send(true, TCP_FLAG.syn);
   send(false, TCP_FLAG.syn | TCP_FLAG.ack);
   send(true, TCP_FLAG.ack);
-  const acks = planAcks(sumOf(turns, ({ data }: Turn): number => Math.ceil(data.length / MSS)));
+  const acks = planAcks(sumOf(turns, ({ data }) => Math.ceil(data.length / MSS)));
   for (const { fromClient, data } of turns) {
     let unacknowledged: number[] = [];
     for (let at = 0; at < data.length; at += MSS) {
@@ -102,13 +102,12 @@ export function paced(sent: readonly SentFrame[], seconds: number, firstGaps: re
   const fixedGaps = sent
     .slice(1)
     .map(
-      ({ fromClient }: SentFrame, index: number): number | undefined =>
-        firstGaps.at(index) ?? (fromClient === sent[index].fromClient ? BURST_GAP : undefined),
+      ({ fromClient }, index) => firstGaps.at(index) ?? (fromClient === sent[index].fromClient ? BURST_GAP : undefined),
     );
-  const spare = microseconds(seconds) - sumOf(fixedGaps, (gap: number | undefined): number => gap ?? 0);
-  const turns = fixedGaps.filter((gap: number | undefined): boolean => gap === undefined).length;
+  const spare = microseconds(seconds) - sumOf(fixedGaps, (gap) => gap ?? 0);
+  const turns = fixedGaps.filter((gap) => gap === undefined).length;
   let [time, turn] = [0, 0];
-  return sent.map(({ frame }: SentFrame, index: number): TimedFrame => {
+  return sent.map(({ frame }, index) => {
     if (index > 0) time += fixedGaps[index - 1] ?? portion(spare, turns, turn++);
     return { time, frame };
   });
@@ -122,7 +121,7 @@ export function serverAt(port: number): Host {
 
 /** One connection to `port` that meets the figures. `dialogue` is given the filler to use. */
 export function tcpTemplate(port: number, figures: Figures, dialogue: (fillerBytes: number) => Turn[]): TimedFrame[] {
-  return fitted(figures, (fillerBytes: number): TimedFrame[] =>
+  return fitted(figures, (fillerBytes) =>
     paced(tcpSession(CLIENT_HOST, serverAt(port), dialogue(fillerBytes), acksUpTo(figures.packets)), figures.seconds),
   );
 }
@@ -133,9 +132,7 @@ export function rounds(
   fillerBytes: number,
   round: (index: number, fillerBytes: number) => Turn[],
 ): Turn[] {
-  return Array.from({ length: count }, (_: unknown, index: number): Turn[] =>
-    round(index, portion(fillerBytes, count, index)),
-  ).flat();
+  return Array.from({ length: count }, (_, index) => round(index, portion(fillerBytes, count, index))).flat();
 }
 
 /** Lines that end in CRLF, an empty line, and a body. */

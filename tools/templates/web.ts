@@ -23,11 +23,11 @@ export function download(path: string, length: number): Turn[] {
 }
 
 export function httpGet(figures: Figures): TimedFrame[] {
-  return tcpTemplate(80, figures, (length: number): Turn[] => download('/report.txt', length));
+  return tcpTemplate(80, figures, (length) => download('/report.txt', length));
 }
 
 export function httpPost(figures: Figures): TimedFrame[] {
-  return tcpTemplate(80, figures, (length: number): Turn[] => [
+  return tcpTemplate(80, figures, (length) => [
     ask(withBody(['POST /upload HTTP/1.1', ...HEADERS], length)),
     answer(withBody(['HTTP/1.1 201 Created'], 200)),
   ]);
@@ -42,7 +42,7 @@ export function httpBrowsing(figures: Figures): TimedFrame[] {
   // A slow start, so that the direction changes just where those gaps are long.
   const planAcks = (segments: number): number[] =>
     Object.assign(new Array(segments).fill(0), { 2: 1, 5: 1, 8: 2, [segments - 1]: 3 });
-  return fitted(figures, (length: number): TimedFrame[] =>
+  return fitted(figures, (length) =>
     paced(
       tcpSession(CLIENT_HOST, serverAt(80), download('/index.txt', length), planAcks),
       figures.seconds,
@@ -72,9 +72,7 @@ function record(type: number, content: Piece): Buffer {
 }
 
 function hello(type: 1 | 2, choices: Buffer, extensions: Readonly<Record<number, Piece>>): Buffer {
-  const list = Object.entries(extensions).map(
-    ([code, value]: [string, Piece]): Buffer => bytes(be16(Number(code)), sized(value)),
-  );
+  const list = Object.entries(extensions).map(([code, value]) => bytes(be16(Number(code)), sized(value)));
   const [random, sessionId] = [Buffer.alloc(32, type), Buffer.alloc(32, 0x51)];
   return record(
     TLS.handshake,
@@ -95,15 +93,10 @@ export function https(figures: Figures): TimedFrame[] {
   const serverHello = hello(2, bytes(be16(TLS.suite), [0]), { 43: be16(TLS.version13), 51: keyShare });
   const change = record(TLS.changeCipherSpec, [1]);
   const data = (length: number): Buffer => record(TLS.data, filler(length));
-  return tcpTemplate(443, figures, (length: number): Turn[] => [
+  return tcpTemplate(443, figures, (length) => [
     ask(clientHello),
     answer(serverHello, change, data(2400)),
     ask(change, data(53), data(380)),
-    answer(
-      ...Array.from(
-        { length: TLS_RECORDS },
-        (_: unknown, index: number): Buffer => data(Math.floor((length + index) / TLS_RECORDS)),
-      ),
-    ),
+    answer(...Array.from({ length: TLS_RECORDS }, (_, index) => data(Math.floor((length + index) / TLS_RECORDS)))),
   ]);
 }

@@ -46,29 +46,26 @@ export const addressBlock: Shape<AddressRange> = scalar(
   'a block (16.0.0.0/8), a rising range (16.0.0.1-16.0.0.9) or one address',
   { type: 'string', pattern: `^${IPV4_PATTERN}(/[0-9]{1,2}| *- *${IPV4_PATTERN})?$` },
   parseBlock,
-  (text: string): string | undefined =>
-    text.includes('/') ? 'a block starts at an address whose host bits are 0' : undefined,
+  (text) => (text.includes('/') ? 'a block starts at an address whose host bits are 0' : undefined),
 );
 
 function parsePrefix(text: string): Uint8Array | undefined {
   const [, address, bits] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
   const bytes = parseIpv6Address(address ?? '') ?? parseIpv6Address(`${address}::`);
-  const fits =
-    Number(bits ?? 0) <= 8 * PREFIX_LENGTH &&
-    bytes?.subarray(PREFIX_LENGTH).every((byte: number): boolean => byte === 0);
+  const fits = Number(bits ?? 0) <= 8 * PREFIX_LENGTH && bytes?.subarray(PREFIX_LENGTH).every((byte) => byte === 0);
   return fits ? bytes?.slice(0, PREFIX_LENGTH) : undefined;
 }
 
 export const ipv6Prefix: Shape<Uint8Array> = textOrList(
   scalar('an IPv6 prefix of up to 96 bits such as 2001:db8::/96, or six 16-bit words', { type: 'string' }, parsePrefix),
   listOf(whole(0, 0xffff), 6),
-  (words: number[]): Uint8Array => Uint8Array.from(words.flatMap((word: number): number[] => [word >> 8, word & 0xff])),
+  (words) => Uint8Array.from(words.flatMap((word) => [word >> 8, word & 0xff])),
 );
 
 export const macAddress: Shape<number> = textOrList(
   scalar('a MAC address such as 00:00:00:01:00:00, or six numbers', { type: 'string' }, parseMacAddress),
   listOf(whole(0, 0xff), 6),
-  (bytes: number[]): number => bytes.reduce((mac: number, byte: number): number => mac * 256 + byte, 0),
+  (bytes) => bytes.reduce((mac, byte) => mac * 256 + byte, 0),
 );
 
 /** The range between two keys that hold addresses. Both are required. */

@@ -55,7 +55,7 @@ export function mapping<K extends Keys>(keys: K, required: readonly (keyof K & s
     for (const key of required) section.require(key);
     return section;
   };
-  const properties = Object.fromEntries(names.map((key: string): [string, JsonSchema] => [key, keys[key].schema]));
+  const properties = Object.fromEntries(names.map((key) => [key, keys[key].schema]));
   const schema = { type: 'object', properties, ...(required.length > 0 && { required }), additionalProperties: false };
   return { expected, schema, read };
 }
@@ -108,5 +108,5 @@ function homesIn(schema: JsonSchema, place: string, homes: Map<string, string>):
 /** Whether the document's top mapping has one of these keys. */
 export function hasTopKey(root: Node, keys: readonly string[]): boolean {
   const top = root.kind === 'list' ? root.items[0] : root;
-  return top?.kind === 'mapping' && keys.some((key: string): boolean => top.entries.has(key));
+  return top?.kind === 'mapping' && keys.some((key) => top.entries.has(key));
 }

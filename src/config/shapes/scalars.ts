@@ -28,7 +28,7 @@ function numberWhere(
 
 /** 0 or more. `what` is like "a number of seconds". */
 export function amount(what: string): Shape<number> {
-  return numberWhere(`${what}, 0 or more`, { type: 'number', minimum: 0 }, (value: number): boolean => value >= 0);
+  return numberWhere(`${what}, 0 or more`, { type: 'number', minimum: 0 }, (value) => value >= 0);
 }
 
 /** For values that are mostly in the thousands, where 10.000 may be how the user writes ten thousand. */
@@ -74,15 +74,11 @@ export const flag: Shape<boolean> = scalar(
 );
 
 export function oneOf<const Word extends string>(words: readonly Word[]): Shape<Word> {
-  const parse = (text: string): Word | undefined => words.find((word: Word): boolean => word === text.toLowerCase());
+  const parse = (text: string): Word | undefined => words.find((word) => word === text.toLowerCase());
   return scalar(listed(words, 'or'), { enum: words }, parse);
 }
 
-export const label: Shape<string> = scalar(
-  'a name',
-  { type: ['string', 'number'] },
-  (text: string): string | undefined => text || undefined,
-);
+export const label: Shape<string> = scalar('a name', { type: ['string', 'number'] }, (text) => text || undefined);
 
 export const fileName: Shape<Scalar> = {
   expected: "a capture file's path",

@@ -46,7 +46,7 @@ export function listOf<T>(item: Shape<T>, length?: number): Shape<T[]> {
   const read = (node: Node, key: string, findings: Findings): T[] | undefined => {
     if (node.kind !== 'list' || node.items.length !== (length ?? node.items.length))
       return refuse(node, key, expected, findings);
-    const values = node.items.map((each: Node): T | undefined => item.read(each, key, findings));
+    const values = node.items.map((each) => item.read(each, key, findings));
     return values.includes(undefined) ? undefined : (values as T[]);
   };
   const size = length === undefined ? {} : { minItems: length, maxItems: length };

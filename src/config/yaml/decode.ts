@@ -47,7 +47,7 @@ function decodeLegacy(bytes: Buffer): string {
   return bytes
     .toString('latin1')
     .replace(/^\xef\xbb\xbf/, '')
-    .replace(/[\x80-\x9f]/g, (byte: string): string => WINDOWS_1252[byte.charCodeAt(0) - 0x80]);
+    .replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80]);
 }
 
 function normalised(text: string): string {
@@ -60,7 +60,7 @@ function normalised(text: string): string {
       // biome-ignore lint/suspicious/noControlCharactersInRegex: see above
       .replace(/\x1a$/, '')
       // Between two letters such a space belongs to a file name.
-      .replace(ODD_SPACES, (space: string, at: number, all: string): string =>
+      .replace(ODD_SPACES, (space, at, all) =>
         isWordCharacter(all[at - 1]) && isWordCharacter(all[at + 1]) ? space : ' ',
       )
       // The fences of a Markdown code block, pasted with it.

@@ -36,7 +36,7 @@ export class Findings {
     const line = (problem: Problem): number => problem.location?.line ?? 0;
     throw new BpSimError(
       'profile',
-      this.errors.sort((a: Problem, b: Problem): number => line(a) - line(b)),
+      this.errors.sort((a, b) => line(a) - line(b)),
     );
   }
 

@@ -14,10 +14,7 @@ export function treeOfObject(root: unknown, file: string): Node {
     }
     if (typeof value !== 'object' || value === null) return { kind: 'scalar', text: String(value ?? ''), location };
     if (Array.isArray(value)) {
-      const items = Array.from(
-        value,
-        (item: unknown, index: number): Node => build(item, `${path}[${index}]`, depth + 1),
-      );
+      const items = Array.from(value, (item, index) => build(item, `${path}[${index}]`, depth + 1));
       return { kind: 'list', items, location };
     }
     const entries = new Map<string, Entry>();

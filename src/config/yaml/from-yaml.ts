@@ -33,7 +33,7 @@ export class TreeBuilder {
     else
       node = {
         kind: 'list',
-        items: parsed.items.map((item: ParsedNode): Node => this.build(item.range ? item : null, parsed.range[0])),
+        items: parsed.items.map((item) => this.build(item.range ? item : null, parsed.range[0])),
         location,
       };
     if (parsed.anchor) this.anchors.set(parsed.anchor, { node, size: this.size - before });

@@ -1,4 +1,4 @@
-import { Composer, type CST, type Document, Lexer, LineCounter, Parser, type YAMLError } from 'yaml';
+import { Composer, type CST, Lexer, LineCounter, Parser, type YAMLError } from 'yaml';
 import { fail, type Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped, quoted } from '../../base/wording.js';
@@ -22,16 +22,14 @@ export function parseYaml(text: string, file: string, findings: Findings): Node 
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
   const documents = [...composer.compose(tokenise(text, lines, locate), true, text.length)];
   // A backslash in a quoted Windows path is no mistake: the path is taken as it was typed.
-  const errors = documents
-    .flatMap((document: Document.Parsed): YAMLError[] => document.errors)
-    .filter((error: YAMLError): boolean => error.code !== 'BAD_DQ_ESCAPE');
+  const errors = documents.flatMap((document) => document.errors).filter((error) => error.code !== 'BAD_DQ_ESCAPE');
   if (errors.length > 0) {
     explainSyntax(text, file, errors, locate, findings);
     return findings.settle<Node>(undefined);
   }
   const builder = new TreeBuilder(text, locate, findings);
-  const trees = documents.map((document: Document.Parsed): Node => builder.build(document.contents));
-  const [first, second] = trees.filter((tree: Node): boolean => tree.kind !== 'scalar' || tree.text !== '');
+  const trees = documents.map((document) => builder.build(document.contents));
+  const [first, second] = trees.filter((tree) => tree.kind !== 'scalar' || tree.text !== '');
   if (second) findings.error(second.location, 'a second YAML document starts here; keep one in each file');
   return first ?? trees[0];
 }

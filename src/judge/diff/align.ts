@@ -21,7 +21,7 @@ export class Aligner {
     private readonly tally: Tally,
   ) {
     const hashes = (window: PacketWindow): Int32Array =>
-      new Int32Array(window.count).map((_: number, index: number): number => matcher.hashOf(window, index));
+      new Int32Array(window.count).map((_, index) => matcher.hashOf(window, index));
     this.expectedHashes = hashes(matcher.expected);
     this.actualHashes = hashes(matcher.actual);
   }
@@ -96,7 +96,7 @@ function longestRising(pairs: readonly Place[]): Place[] {
   const ends: number[] = [];
   const previous = new Int32Array(pairs.length);
   for (const [index, { actual }] of pairs.entries()) {
-    const length = countWhile(ends.length, (at: number): boolean => pairs[ends[at]].actual < actual);
+    const length = countWhile(ends.length, (at) => pairs[ends[at]].actual < actual);
     previous[index] = length > 0 ? ends[length - 1] : -1;
     ends[length] = index;
   }

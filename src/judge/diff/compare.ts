@@ -38,9 +38,7 @@ export async function compareCaptures(
   const expectedReader = await openCapture(expected, 'the expected capture');
   try {
     const actualReader = await openCapture(actual, 'the actual capture');
-    return await compareReaders(expectedReader, actualReader, options).finally(
-      (): Promise<void> => actualReader.close(),
-    );
+    return await compareReaders(expectedReader, actualReader, options).finally(() => actualReader.close());
   } finally {
     await expectedReader.close();
   }

@@ -19,7 +19,7 @@ function headline(comparison: Comparison): string {
   if (verdict === 'missing') return `${start} is ${expected.name} with ${counted(differing, 'packet')} missing`;
   if (verdict === 'added') return `${start} is ${expected.name} with ${counted(differing, 'packet')} added`;
   if (verdict === 'reordered') return `${start} is ${expected.name} with its packets reordered`;
-  const kinds = (['changed', 'missing', 'added', 'moved'] as const).flatMap((kind: Difference['kind']): string[] =>
+  const kinds = (['changed', 'missing', 'added', 'moved'] as const).flatMap((kind) =>
     comparison[kind] > 0 ? [`${grouped(comparison[kind])} ${kind}`] : [],
   );
   return `${start} has ${grouped(actual.packets)} and ${expected.name} has ${grouped(expected.packets)}, with ${kinds.join(', ')}`;
@@ -31,10 +31,8 @@ function describeDifference({ kind, expectedPacket, actualPacket, time, summary,
   if (kind === 'added') return [`${start}: added, and missing from the expected capture (${summary})`];
   if (kind === 'moved') return [`${start}: moved, expected as packet ${expectedPacket} (${summary})`];
   // A checksum that differs beside another field says nothing new.
-  const causes = fields.filter((field: FieldDifference): boolean => !isChecksum(field));
-  const isFrameChanged = causes.some(
-    ({ field }: FieldDifference): boolean => field !== 'time' && field !== 'interface',
-  );
+  const causes = fields.filter((field) => !isChecksum(field));
+  const isFrameChanged = causes.some(({ field }) => field !== 'time' && field !== 'interface');
   const shown = isFrameChanged ? causes : fields;
   const texts = shown.slice(0, FIELDS_SHOWN).map(describeField);
   if (shown.length > FIELDS_SHOWN) texts.push(`and ${counted(shown.length - FIELDS_SHOWN, 'more field')}`);

@@ -29,16 +29,14 @@ export function explain(matcher: PacketMatcher, expected: number, actual: number
     differences.push({ field, expected: String(value(wanted)), actual: String(value(found)) });
   };
   if (matcher.timeOrder(expected, actual) !== 0) add('time', timeText);
-  if (!matcher.hasSamePort(expected, actual)) add('interface', (record: CaptureRecord): number => record.port);
+  if (!matcher.hasSamePort(expected, actual)) add('interface', (record) => record.port);
   if (wanted.linkType !== found.linkType) {
-    add('link type', (record: CaptureRecord): number => record.linkType);
+    add('link type', (record) => record.linkType);
     return differences;
   }
   let length = matcher.commonLength(expected, actual);
-  if (length === WIRE_LENGTHS_DIFFER)
-    add('frame length', (record: CaptureRecord): number => record.wireLength - record.fcsLength);
-  if (length === CAPTURED_LENGTHS_DIFFER)
-    add('captured length', (record: CaptureRecord): number => record.capturedLength);
+  if (length === WIRE_LENGTHS_DIFFER) add('frame length', (record) => record.wireLength - record.fcsLength);
+  if (length === CAPTURED_LENGTHS_DIFFER) add('captured length', (record) => record.capturedLength);
   if (length < 0)
     length = Math.min(
       wanted.capturedLength,
@@ -48,11 +46,7 @@ export function explain(matcher: PacketMatcher, expected: number, actual: number
     );
 
   const inFrame = explainBytes(matcher, expected, actual, length);
-  return [
-    ...differences,
-    ...inFrame.filter((each: FieldDifference): boolean => !isChecksum(each)),
-    ...inFrame.filter(isChecksum),
-  ];
+  return [...differences, ...inFrame.filter((each) => !isChecksum(each)), ...inFrame.filter(isChecksum)];
 }
 
 export function isChecksum({ field }: FieldDifference): boolean {
@@ -89,7 +83,7 @@ function explainBytes(matcher: PacketMatcher, expected: number, actual: number, 
 }
 
 function valueText(bytes: Uint8Array, style: FieldStyle): string {
-  const pairs = Array.from(bytes, (byte: number): string => hex(byte, 2));
+  const pairs = Array.from(bytes, (byte) => hex(byte, 2));
   if (style === 'address' && (bytes.length === 4 || bytes.length === 16)) return addressText(bytes);
   if (style === 'number') return String(Number.parseInt(pairs.join(''), 16));
   if (style === 'hex') return `0x${pairs.join('')}`;

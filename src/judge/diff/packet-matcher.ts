@@ -130,7 +130,5 @@ function endsInFcs(window: PacketWindow, index: number, otherLength: number): bo
 
 function endsInFill(window: PacketWindow, index: number, from: number): boolean {
   const rest = window.frameOf(index).subarray(from);
-  return (
-    window.records[index].fcsLength > 0 && rest.length <= ERF_FILL && rest.every((byte: number): boolean => byte === 0)
-  );
+  return window.records[index].fcsLength > 0 && rest.length <= ERF_FILL && rest.every((byte) => byte === 0);
 }

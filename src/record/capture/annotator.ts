@@ -3,7 +3,6 @@ import { printable, shortened } from '../../base/wording.js';
 import { commentOverhead, type PcapngWriter } from '../../capture/pcapng-writer.js';
 import type { Batch } from '../../stateful/engine/batch.js';
 import { type Traffic, templateIndexOf } from '../../stateful/frames/traffic.js';
-import type { Template } from '../../stateful/template/template.js';
 import { LONGEST_FLOW_ID, writeFlowId } from '../tables/numbers.js';
 
 const START = 'flow=';
@@ -21,12 +20,10 @@ export class Annotator {
     private readonly traffic: Traffic,
     private readonly writer: PcapngWriter,
   ) {
-    this.endings = traffic.templates.map(
-      ({ spec }: Template): Uint8Array => Buffer.from(` template=${shortened(printable(spec.name), LONGEST_NAME)}`),
+    this.endings = traffic.templates.map(({ spec }) =>
+      Buffer.from(` template=${shortened(printable(spec.name), LONGEST_NAME)}`),
     );
-    this.text = new Uint8Array(
-      START.length + LONGEST_FLOW_ID + largestOf(this.endings, (ending: Uint8Array): number => ending.length),
-    );
+    this.text = new Uint8Array(START.length + LONGEST_FLOW_ID + largestOf(this.endings, (ending) => ending.length));
     this.text.set(Buffer.from(START));
     this.longestComment = commentOverhead(this.text.length);
   }

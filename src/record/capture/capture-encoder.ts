@@ -7,7 +7,7 @@ import { createWriter, snapLengthCovering } from '../../capture/formats.js';
 import { commentOverhead, PcapngWriter } from '../../capture/pcapng-writer.js';
 import type { CaptureFormat } from '../../capture/record.js';
 import { type CaptureWriter, nearestUnit } from '../../capture/writer.js';
-import { type FrameBuilder, longestFrame } from '../../stateful/frames/frame-builder.js';
+import { longestFrame } from '../../stateful/frames/frame-builder.js';
 import { Stamper } from '../../stateful/frames/stamper.js';
 import { type OutputRules, type Traffic, templateIndexOf } from '../../stateful/frames/traffic.js';
 import { forEachTypicalPacket } from '../../stateful/frames/typical-flow.js';
@@ -51,7 +51,7 @@ export function requireFormatFits(traffic: Traffic, format: CaptureFormat): void
   if (longestFrame(traffic) <= LONGEST_ERF_FRAME) return;
   const { vlan, clientGroups, portLinks } = traffic.link;
   const mayTag = vlan || clientGroups || portLinks.length > 0;
-  forEachTypicalPacket(traffic, (index: number, typicalLength: number, { packet }: FrameBuilder): void => {
+  forEachTypicalPacket(traffic, (index, typicalLength, { packet }) => {
     const length =
       Math.max(typicalLength, packet.wireLength + (mayTag ? TAG_LENGTH : 0)) + (packet.editor?.largestGrowth ?? 0);
     if (length <= LONGEST_ERF_FRAME) return;
@@ -69,7 +69,7 @@ export function forecastCaptureSize(traffic: Traffic, { format, annotates }: Cap
   const { forecast, timetable } = traffic.simulation;
   const writer = writerFor(traffic, format);
   let size = writer.fileHeader().length;
-  forEachTypicalPacket(traffic, (index: number, wireLength: number, { packet }: FrameBuilder): void => {
+  forEachTypicalPacket(traffic, (index, wireLength, { packet }) => {
     const template = templateIndexOf(traffic, index);
     const { firstPacket, spec } = timetable.templates[template];
     const comment = annotates ? commentOverhead(`flow=ffff template=${spec.name}`.length) : 0;

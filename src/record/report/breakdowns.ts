@@ -1,7 +1,7 @@
 // The report's tables: by template, by packet size and by port.
 import { sumOf } from '../../base/numbers.js';
 import { counted, grouped, scaled } from '../../base/wording.js';
-import type { PortSummary, RunSummary, TemplateSummary } from '../summary.js';
+import type { RunSummary, TemplateSummary } from '../summary.js';
 import { type BarRow, barTable, card, escaped } from './html.js';
 import { SIZE_CLASSES } from './timeline.js';
 
@@ -15,24 +15,24 @@ function shareOf(part: number, whole: number): number {
 
 /** The templates' indexes, most bytes first. */
 export function rankTemplates({ templates }: RunSummary): number[] {
-  return [...templates.keys()].sort((a: number, b: number): number => templates[b].bytes - templates[a].bytes);
+  return [...templates.keys()].sort((a, b) => templates[b].bytes - templates[a].bytes);
 }
 
 export function templateMix(summary: RunSummary): string {
-  const ranked = rankTemplates(summary).map((index: number): TemplateSummary => summary.templates[index]);
+  const ranked = rankTemplates(summary).map((index) => summary.templates[index]);
   const rowOf = (label: string, group: readonly TemplateSummary[], rank: number): BarRow => {
     const total = (value: (template: TemplateSummary) => number): number => sumOf(group, value);
-    const bytes = total((template: TemplateSummary): number => template.bytes);
+    const bytes = total((template) => template.bytes);
     const cells = [
-      grouped(total((template: TemplateSummary): number => template.flows)),
-      grouped(total((template: TemplateSummary): number => template.packets)),
+      grouped(total((template) => template.flows)),
+      grouped(total((template) => template.packets)),
       scaled(bytes, 'B'),
       scaled(
-        total((template: TemplateSummary): number => template.actual.bitsPerSecond),
+        total((template) => template.actual.bitsPerSecond),
         'bit/s',
       ),
       scaled(
-        total((template: TemplateSummary): number => template.expected.bitsPerSecond),
+        total((template) => template.expected.bitsPerSecond),
         'bit/s',
       ),
     ];
@@ -46,7 +46,7 @@ export function templateMix(summary: RunSummary): string {
   };
   const rows = ranked
     .slice(0, TEMPLATES_LISTED)
-    .map((template: TemplateSummary, rank: number): BarRow => rowOf(escaped(template.name), [template], rank));
+    .map((template, rank) => rowOf(escaped(template.name), [template], rank));
   const rest = ranked.slice(TEMPLATES_LISTED);
   if (rest.length > 0) rows.push(rowOf(counted(rest.length, 'other template'), rest, COLOURS));
   const headings = ['Template', 'Share of bytes', 'Flows', 'Packets', 'Bytes', 'Rate', 'Expected'];
@@ -59,7 +59,7 @@ export function templateMix(summary: RunSummary): string {
 }
 
 export function packetSizes({ totals }: RunSummary, sizes: Float64Array): string {
-  const rows = Array.from(sizes, (packets: number, index: number): BarRow => {
+  const rows = Array.from(sizes, (packets, index) => {
     const lowest = (SIZE_CLASSES[index - 1] ?? 0) + 1;
     const range = index < SIZE_CLASSES.length ? `${lowest}–${SIZE_CLASSES[index]}` : `${lowest} and up`;
     return {
@@ -77,14 +77,12 @@ export function packetSizes({ totals }: RunSummary, sizes: Float64Array): string
 }
 
 export function portLoad({ ports, totals }: RunSummary): string {
-  const rows = ports.map(
-    ({ port, packets, bytes, actual }: PortSummary): BarRow => ({
-      label: `Port ${port}`,
-      share: shareOf(bytes, totals.bytes),
-      colour: 0,
-      cells: [grouped(packets), scaled(actual.bitsPerSecond, 'bit/s')],
-    }),
-  );
+  const rows = ports.map(({ port, packets, bytes, actual }) => ({
+    label: `Port ${port}`,
+    share: shareOf(bytes, totals.bytes),
+    colour: 0,
+    cells: [grouped(packets), scaled(actual.bitsPerSecond, 'bit/s')],
+  }));
   return card(
     'Load on each port',
     'What leaves by it. Even ports are on the client side.',

@@ -5,10 +5,7 @@ const LONGEST_TEXT = 300;
 
 /** Users' text, safe in an element or an attribute. */
 export function escaped(text: string): string {
-  return printable(shortened(text, LONGEST_TEXT)).replace(
-    /[&<>"']/g,
-    (character: string): string => `&#${character.charCodeAt(0)};`,
-  );
+  return printable(shortened(text, LONGEST_TEXT)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 export interface BarRow {
@@ -23,13 +20,11 @@ export interface BarRow {
 
 /** A table with a bar in each row. The first two headings are for the label and the bar. */
 export function barTable(headings: readonly string[], rows: readonly BarRow[]): string {
-  const largest = Math.max(Number.MIN_VALUE, ...rows.map((row: BarRow): number => row.share));
-  const head = headings.map((heading: string): string => `<th scope="col">${heading}</th>`).join('');
-  const body = rows.map(({ label, share, colour, cells }: BarRow): string => {
+  const largest = Math.max(Number.MIN_VALUE, ...rows.map((row) => row.share));
+  const head = headings.map((heading) => `<th scope="col">${heading}</th>`).join('');
+  const body = rows.map(({ label, share, colour, cells }) => {
     const bar = `<span class="track"><i style="width:${((100 * share) / largest).toFixed(1)}%;background:var(--colour-${colour})"></i></span>`;
-    const numbers = cells
-      .map((cell: string, index: number): string => `<td data-label="${headings[index + 2]}">${cell}</td>`)
-      .join('');
+    const numbers = cells.map((cell, index) => `<td data-label="${headings[index + 2]}">${cell}</td>`).join('');
     return `<tr><th scope="row">${label}</th><td class="share"><div>${bar}<span>${(100 * share).toFixed(1)}%</span></div></td>${numbers}</tr>`;
   });
   return `<table><thead><tr>${head}</tr></thead><tbody>${body.join('\n')}</tbody></table>`;

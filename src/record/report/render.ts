@@ -84,17 +84,13 @@ function totals({ totals: { packets, flows, bytes, seconds }, peakOpenFlows, set
     'Peak open flows': grouped(peakOpenFlows),
     'Last packet at': `${rounded(seconds)} s`,
   };
-  const items = Object.entries(figures).map(
-    ([name, value]: [string, string]): string => `<div><dt>${name}</dt><dd>${value}</dd></div>`,
-  );
+  const items = Object.entries(figures).map(([name, value]) => `<div><dt>${name}</dt><dd>${value}</dd></div>`);
   return `<dl class="totals">${items.join('')}</dl>`;
 }
 
 function warnings(notices: readonly Notice[]): string {
   if (notices.length === 0) return '';
-  const items = notices
-    .slice(0, WARNINGS_LISTED)
-    .map((notice: Notice): string => `<li>${escaped(describeProblem(notice))}</li>`);
+  const items = notices.slice(0, WARNINGS_LISTED).map((notice) => `<li>${escaped(describeProblem(notice))}</li>`);
   const remark = notices.length > WARNINGS_LISTED ? `The first ${WARNINGS_LISTED} of ${grouped(notices.length)}.` : '';
   return card('Warnings', remark, `<ul>${items.join('')}</ul>`, true);
 }
@@ -105,24 +101,19 @@ function chartData(summary: RunSummary, { intervals, width, dots }: Timeline): C
   // The last value comes twice, so that its step has a width.
   const steps = intervals.length > 0 ? [...intervals, intervals[intervals.length - 1]] : [];
   const series = (value: (interval: Interval) => number): number[] =>
-    steps.map((interval: Interval): number => brief(value(interval), 8));
-  const colourOf = new Map(
-    rankTemplates(summary).map((template: number, rank: number): [number, number] => [
-      template,
-      Math.min(rank, COLOURS),
-    ]),
-  );
-  const order = [...new Array(dots.count).keys()].sort((a: number, b: number): number => dots.times[a] - dots.times[b]);
+    steps.map((interval) => brief(value(interval), 8));
+  const colourOf = new Map(rankTemplates(summary).map((template, rank) => [template, Math.min(rank, COLOURS)]));
+  const order = [...new Array(dots.count).keys()].sort((a, b) => dots.times[a] - dots.times[b]);
   return {
-    times: steps.map((_: Interval, index: number): number => brief(FIRST_TICK + index * width, 12)),
-    bitRate: series((interval: Interval): number => (8 * interval.bytes) / width),
-    packetRate: series((interval: Interval): number => interval.packets / width),
-    newFlows: series((interval: Interval): number => interval.newFlows / width),
-    openFlows: series((interval: Interval): number => interval.mostOpen),
+    times: steps.map((_, index) => brief(FIRST_TICK + index * width, 12)),
+    bitRate: series((interval) => (8 * interval.bytes) / width),
+    packetRate: series((interval) => interval.packets / width),
+    newFlows: series((interval) => interval.newFlows / width),
+    openFlows: series((interval) => interval.mostOpen),
     dots: {
-      times: order.map((dot: number): number => brief(dots.times[dot], 8)),
-      flows: order.map((dot: number): number => dots.flows[dot]),
-      colours: order.map((dot: number): number => colourOf.get(dots.templates[dot]) ?? COLOURS),
+      times: order.map((dot) => brief(dots.times[dot], 8)),
+      flows: order.map((dot) => dots.flows[dot]),
+      colours: order.map((dot) => colourOf.get(dots.templates[dot]) ?? COLOURS),
     },
   };
 }

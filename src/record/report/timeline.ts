@@ -73,7 +73,7 @@ export class Timeline implements PacketObserver {
   private coarsen(): void {
     const { intervals } = this;
     for (let index = 1; index < intervals.length; index += 2) intervals[index - 1].absorb(intervals[index]);
-    this.intervals = intervals.filter((_: Interval, index: number): boolean => index % 2 === 0);
+    this.intervals = intervals.filter((_, index) => index % 2 === 0);
     this.width *= 2;
   }
 }
@@ -82,5 +82,5 @@ export class Timeline implements PacketObserver {
 function roundWidth(seconds: number): number {
   const exponent = Math.floor(Math.log10(seconds));
   const mantissa = seconds / 10 ** exponent;
-  return Number(`${[1, 2, 5].find((step: number): boolean => mantissa < 1.5 * step) ?? 10}e${exponent}`);
+  return Number(`${[1, 2, 5].find((step) => mantissa < 1.5 * step) ?? 10}e${exponent}`);
 }

@@ -2,7 +2,6 @@ import { largestOf } from '../../base/numbers.js';
 import type { OutputBuffer } from '../../files/output-buffer.js';
 import type { Batch } from '../../stateful/engine/batch.js';
 import type { Traffic } from '../../stateful/frames/traffic.js';
-import type { Template, TemplatePacket } from '../../stateful/template/template.js';
 import { protocolName } from '../../wire/ip-layout.js';
 import type { RowEncoder } from '../sink.js';
 import { ConversationEnds } from './conversation-ends.js';
@@ -41,26 +40,21 @@ export class FlowTable implements RowEncoder {
   private readonly protocols: readonly Uint8Array[];
 
   constructor(traffic: Traffic, format: TableFormat) {
-    const addressWidth = traffic.packets.some((packet: TemplatePacket): boolean => packet.ip.version === 6)
-      ? IPV6_WIDTH
-      : 0;
+    const addressWidth = traffic.packets.some((packet) => packet.ip.version === 6) ? IPV6_WIDTH : 0;
     const widths = {
       flow: traffic.simulation.layout.threads > 1 ? LONGEST_FLOW_ID : 0,
-      template: largestOf(traffic.templates, ({ spec }: Template): number => spec.name.length),
+      template: largestOf(traffic.templates, ({ spec }) => spec.name.length),
       client_ip: addressWidth,
       server_ip: addressWidth,
     };
     const style = tableStyle(format, COLUMNS, widths);
     this.tally = new ConversationTally(traffic);
     this.ends = new ConversationEnds(traffic);
-    this.names = traffic.templates.map(({ spec }: Template): Uint8Array => preparedCell(style, spec.name));
-    this.protocols = Array.from(
-      { length: 256 },
-      (_: unknown, protocol: number): Uint8Array => preparedCell(style, protocolName(protocol)),
-    );
+    this.names = traffic.templates.map(({ spec }) => preparedCell(style, spec.name));
+    this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
     this.row = new RowWriter(
       style,
-      largestOf(this.names, (name: Uint8Array): number => name.length),
+      largestOf(this.names, (name) => name.length),
     );
     this.out = this.row.out;
   }

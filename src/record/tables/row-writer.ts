@@ -17,12 +17,11 @@ export class RowWriter {
 
   /** `longestText` is the most bytes that a row takes from the user. */
   constructor(style: TableStyle, longestText = 0) {
-    this.separators = style.separators.map((text: string): Uint8Array => new TextEncoder().encode(text));
+    this.separators = style.separators.map((text) => new TextEncoder().encode(text));
     this.widths = style.widths;
     this.absent = new TextEncoder().encode(style.absent);
     const longestRow =
-      sumOf(this.separators, (text: Uint8Array): number => text.length + LONGEST_ADDRESS_TEXT) +
-      sumOf(style.widths ?? [], Number);
+      sumOf(this.separators, (text) => text.length + LONGEST_ADDRESS_TEXT) + sumOf(style.widths ?? [], Number);
     this.out = new OutputBuffer(Buffer.from(style.header), longestRow + longestText);
     this.bytes = this.out.bytes;
   }

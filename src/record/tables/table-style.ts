@@ -30,21 +30,20 @@ export function tableStyle(
 ): TableStyle {
   if (format === 'jsonl') return jsonLines(columns);
   const separator = format === 'csv' ? ',' : '  ';
-  const separators = ['', ...columns.slice(1).map((): string => separator), '\n'];
-  const names = columns.map((column: Column): string => column.name);
+  const separators = ['', ...columns.slice(1).map(() => separator), '\n'];
+  const names = columns.map((column) => column.name);
   if (format === 'csv') return { header: `${names.join(separator)}\n`, separators, absent: '', escape: csvCell };
-  const widths = columns.map(({ name, width }: Column, index: number): number =>
+  const widths = columns.map(({ name, width }, index) =>
     index + 1 < columns.length ? Math.max(name.length, width, wider[name] ?? 0) : 0,
   );
-  const header = `${names.map((name: string, index: number): string => name.padEnd(widths[index])).join(separator)}\n`;
+  const header = `${names.map((name, index) => name.padEnd(widths[index])).join(separator)}\n`;
   return { header, separators, widths, absent: '-', escape: printable };
 }
 
 function jsonLines(columns: readonly Column[]): TableStyle {
   const quote = (column: Column | undefined): string => (column?.isText ? '"' : '');
   const separators = columns.map(
-    (column: Column, index: number): string =>
-      `${quote(columns[index - 1])}${index === 0 ? '{' : ','}"${column.name}":${quote(column)}`,
+    (column, index) => `${quote(columns[index - 1])}${index === 0 ? '{' : ','}"${column.name}":${quote(column)}`,
   );
   return {
     header: '',

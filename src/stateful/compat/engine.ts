@@ -3,10 +3,8 @@ import { LIMITS } from '../../base/limits.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
 import type { Engine } from '../engine/batch.js';
-import type { TemplateForecast } from '../engine/forecast.js';
 import type { ThreadSetup } from '../engine/scheduler.js';
 import type { EngineRules, Simulation } from '../engine/simulation.js';
-import type { TimedTemplate } from '../engine/timetable.js';
 import { ClientPorts, LAST_PORT } from '../pools/client-ports.js';
 import type { Pool } from '../pools/pool.js';
 import { WheelScheduler } from './wheel-scheduler.js';
@@ -19,11 +17,11 @@ function startPort(index: number): number {
 }
 
 function createPorts(pools: readonly Pool[], { forecast, timetable, layout }: Simulation): ClientPorts[] {
-  const rate = sumOf(forecast.templates, (template: TemplateForecast): number => template.rate) / layout.threads;
-  const longest = largestOf(timetable.templates, ({ firstPacket, endPacket }: TimedTemplate): number =>
+  const rate = sumOf(forecast.templates, (template) => template.rate) / layout.threads;
+  const longest = largestOf(timetable.templates, ({ firstPacket, endPacket }) =>
     sumOf(timetable.gap.subarray(firstPacket, endPacket), Number),
   );
-  return pools.map(({ addresses }: Pool): ClientPorts => {
+  return pools.map(({ addresses }) => {
     const isBusy = rate * longest > BUSY_CLIENT_FLOWS * addresses.size;
     return new ClientPorts({ startPort, lastPort: isBusy ? LAST_PORT - 1 : LAST_PORT });
   });

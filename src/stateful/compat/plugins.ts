@@ -7,9 +7,8 @@ import { assignPorts, MEDIA_PORTS } from '../plugins/media.js';
 import { WordEditor } from '../plugins/payload-words.js';
 import type { Plugins } from '../plugins/plugins.js';
 import { findStreams, isEditable, payloadLength, type Segment, type Stream } from '../plugins/streams.js';
-import { applyTextEdits, type TextEdit } from '../plugins/text-edits.js';
+import { applyTextEdits } from '../plugins/text-edits.js';
 import { asHost, literal, poolAddressField, portField, sequence, type TextField } from '../plugins/text-fields.js';
-import type { PayloadRule } from '../profile/profile.js';
 import type { Draft, Role, TemplatePacket } from '../template/template.js';
 
 /** The packet's index in the first conversation, the payload offset, the length, and the new text. */
@@ -28,9 +27,9 @@ function applyFixedEdits(draft: Draft, edits: readonly FixedEdit[]): void {
   const places = new Map<TemplatePacket, { stream: Stream; segment: Segment }>();
   for (const stream of findStreams(draft))
     for (const segment of stream.segments) places.set(segment.packet, { stream, segment });
-  const packets = draft.packets.filter((packet: TemplatePacket): boolean => packet.conversation === 0);
+  const packets = draft.packets.filter((packet) => packet.conversation === 0);
   applyTextEdits(
-    edits.flatMap(([index, offset, length, by]: FixedEdit): TextEdit[] => {
+    edits.flatMap(([index, offset, length, by]) => {
       const packet = packets.at(index);
       if (!packet) return [];
       const place = places.get(packet);
@@ -97,7 +96,7 @@ function sip(draft: Draft): void {
 
 /** Only the last rule for a packet counts, and only if it ends more than four bytes before the frame does. */
 function payload({ spec, packets, warn }: Draft): void {
-  const lastRules = new Map(spec.payloadRules.map((rule: PayloadRule): [number, PayloadRule] => [rule.packet, rule]));
+  const lastRules = new Map(spec.payloadRules.map((rule) => [rule.packet, rule]));
   for (const rule of spec.payloadRules) {
     const packet = packets.at(rule.packet);
     const room = packet ? packet.capturedLength - payloadStart(packet.frame, packet.ip) : 0;

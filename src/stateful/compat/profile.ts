@@ -1,5 +1,5 @@
 import type { Location, Notify } from '../../base/errors.js';
-import type { PoolShare, PoolSpec, Profile, RangePoolSpec, TemplateSpec } from '../profile/profile.js';
+import type { PoolSpec, Profile, RangePoolSpec } from '../profile/profile.js';
 
 /** The profile as TRex 3 understands it. What that leaves out is reported. */
 export function profileAsV3(profile: Profile, notify: Notify): Profile {
@@ -17,12 +17,10 @@ export function profileAsV3(profile: Profile, notify: Notify): Profile {
       ? plainAsSequential(pool)
       : {
           ...pool,
-          members: pool.members.map(
-            (member: PoolShare): PoolShare => ({ ...member, pool: plainAsSequential(member.pool) }),
-          ),
+          members: pool.members.map((member) => ({ ...member, pool: plainAsSequential(member.pool) })),
         };
 
-  const templates = profile.templates.map((template: TemplateSpec): TemplateSpec => {
+  const templates = profile.templates.map((template) => {
     // A template without ipg is one that TRex refuses, so it follows the usual rules.
     const usesCapturedGaps = template.ipg === undefined ? template.usesCapturedGaps : profile.usesCapturedGaps;
     if (usesCapturedGaps !== template.usesCapturedGaps)

@@ -25,9 +25,7 @@ const LANE_STRIDE = 4;
 export class EventQueue {
   private pushes = 0;
   private events: Float64Array;
-  private readonly heads: EventHeap = new EventHeap(
-    (event: number, than: number): boolean => this.orderOf(event) > this.orderOf(than),
-  );
+  private readonly heads: EventHeap = new EventHeap((event, than) => this.orderOf(event) > this.orderOf(than));
   private readonly lanes: Float64Array = new Float64Array(LANES * LANE_STRIDE);
 
   constructor(expectedEvents: number) {

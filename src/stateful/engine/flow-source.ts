@@ -22,9 +22,7 @@ export class FlowSource {
   ) {
     this.firstPacket = template.firstPacket;
     this.portCount = template.portProtocols.length;
-    this.portIsTcp = Uint8Array.from(template.portProtocols, (protocol: number): number =>
-      Number(protocol === PROTOCOL.tcp),
-    );
+    this.portIsTcp = Uint8Array.from(template.portProtocols, (protocol) => Number(protocol === PROTOCOL.tcp));
     this.burst = template.spec.burst;
   }
 

@@ -41,26 +41,24 @@ export interface Forecast {
 
 export function forecastRun(timetable: Timetable, duration: number, cutsOff: boolean): Forecast {
   // A template admits its first flow whatever its rate, if a tick gets round to it.
-  const ticks =
-    1 + duration * sumOf(timetable.templates, (template: TimedTemplate): number => 1000 * template.kiloRate);
+  const ticks = 1 + duration * sumOf(timetable.templates, (template) => 1000 * template.kiloRate);
   let asked = 0;
-  const templates = timetable.templates.map(
-    (template: TimedTemplate): TemplateForecast =>
-      forecastTemplate(
-        template,
-        timetable.gap.subarray(template.firstPacket, template.endPacket),
-        duration,
-        cutsOff,
-        template.kiloRate > 0 && ++asked <= ticks,
-      ),
+  const templates = timetable.templates.map((template) =>
+    forecastTemplate(
+      template,
+      timetable.gap.subarray(template.firstPacket, template.endPacket),
+      duration,
+      cutsOff,
+      template.kiloRate > 0 && ++asked <= ticks,
+    ),
   );
   return {
     templates,
-    flows: sumOf(templates, (template: TemplateForecast): number => template.flows),
-    packets: sumOf(templates, (template: TemplateForecast): number => sumOf(template.sends, Number)),
-    openFlows: sumOf(templates, (template: TemplateForecast): number => template.openFlows),
+    flows: sumOf(templates, (template) => template.flows),
+    packets: sumOf(templates, (template) => sumOf(template.sends, Number)),
+    openFlows: sumOf(templates, (template) => template.openFlows),
     stop: FIRST_TICK + duration,
-    end: largestOf(templates, (template: TemplateForecast): number => template.end),
+    end: largestOf(templates, (template) => template.end),
     ports: forecastPorts(timetable.templates, templates),
   };
 }

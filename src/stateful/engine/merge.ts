@@ -14,12 +14,12 @@ export class MergedEngines implements Engine {
   constructor(private readonly engines: readonly Engine[]) {
     this.rows = new Int32Array(engines.length);
     this.times = new Float64Array(engines.length).fill(-1);
-    this.hasMore = engines.map((): boolean => true);
+    this.hasMore = engines.map(() => true);
     this.heap = [...engines.keys()];
   }
 
   flowsStarted(template: number): number {
-    return sumOf(this.engines, (engine: Engine): number => engine.flowsStarted(template));
+    return sumOf(this.engines, (engine) => engine.flowsStarted(template));
   }
 
   advance(): boolean {

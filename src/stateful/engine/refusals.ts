@@ -8,7 +8,7 @@ import { AddressSet } from '../pools/address-set.js';
 import { PORTS_PER_CLIENT } from '../pools/client-ports.js';
 import { sliceCount, type ThreadLayout } from '../pools/threads.js';
 import type { RangePoolSpec } from '../profile/profile.js';
-import type { Forecast, PortDemand, TemplateForecast } from './forecast.js';
+import type { Forecast, PortDemand } from './forecast.js';
 import type { Timetable } from './timetable.js';
 
 /** How many clients the pool must list for its demand, when that is spread evenly. */
@@ -39,7 +39,7 @@ export function refuseTooMany(found: string, file: string): never {
 
 /** `share` is the part of the threads that this process runs. */
 export function requireFeasible(timetable: Timetable, forecast: Forecast, share: number, file: string): void {
-  const rate = sumOf(forecast.templates, (template: TemplateForecast): number => template.rate);
+  const rate = sumOf(forecast.templates, (template) => template.rate);
   if (!(forecast.end < LIMITS.seconds)) {
     fail(
       'limit',
@@ -55,7 +55,7 @@ export function requireFeasible(timetable: Timetable, forecast: Forecast, share:
       { file },
     );
   }
-  const aging = sumOf(forecast.ports.values(), (demand: PortDemand): number => demand.aging);
+  const aging = sumOf(forecast.ports.values(), (demand) => demand.aging);
   const held = (forecast.openFlows + aging) * share;
   if (held > LIMITS.openFlows) refuseTooMany(`the run would hold about ${grouped(held)} at once, more`, file);
   for (const { spec, portProtocols } of timetable.templates) {

@@ -36,7 +36,7 @@ export class Scheduler implements Engine {
   constructor(private readonly setup: ThreadSetup) {
     this.batch = new Batch(setup.thread);
     this.queue = new EventQueue(setup.expectedFlows);
-    this.repeatLanes = Int32Array.from(setup.repeats, (repeat: number): number => setup.timetable.laneFor(repeat));
+    this.repeatLanes = Int32Array.from(setup.repeats, (repeat) => setup.timetable.laneFor(repeat));
     this.tickTime = setup.firstTick;
   }
 

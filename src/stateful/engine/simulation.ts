@@ -16,7 +16,7 @@ import { MergedEngines } from './merge.js';
 import { clientsNeeded, refuseExhausted, refuseTooMany } from './refusals.js';
 import { NO_REPEAT, Scheduler, type ThreadSetup } from './scheduler.js';
 import { FIRST_TICK, Ticks } from './ticks.js';
-import type { TimedTemplate, Timetable } from './timetable.js';
+import type { Timetable } from './timetable.js';
 
 /** The seams at which another set of rules may run the simulation differently. */
 export interface EngineRules {
@@ -57,8 +57,8 @@ export function ownPartOf(whole: number, { threads, layout }: Pick<Simulation, '
 }
 
 export function startEngine(simulation: Simulation): Engine {
-  const engines = simulation.threads.map(
-    (thread: number): Engine => simulation.rules.createScheduler(setUpThread(simulation, thread), simulation),
+  const engines = simulation.threads.map((thread) =>
+    simulation.rules.createScheduler(setUpThread(simulation, thread), simulation),
   );
   return engines.length === 1 ? engines[0] : new MergedEngines(engines);
 }
@@ -66,17 +66,17 @@ export function startEngine(simulation: Simulation): Engine {
 function setUpThread(simulation: Simulation, thread: number): ThreadSetup {
   const { timetable, layout, rules, duration, cutsOff } = simulation;
   const { templates } = timetable;
-  const kiloRates = templates.map((template: TimedTemplate): number => template.kiloRate / layout.threads);
-  const limits = templates.map(({ spec, kiloRate }: TimedTemplate): number => {
+  const kiloRates = templates.map((template) => template.kiloRate / layout.threads);
+  const limits = templates.map(({ spec, kiloRate }) => {
     if (kiloRate === 0 && !rules.asksIdleTemplates) return 0;
     return spec.limit === undefined ? Number.POSITIVE_INFINITY : shareOf(spec.limit, layout.threads, thread).count;
   });
-  const repeats = Float64Array.from(templates, ({ spec }: TimedTemplate, index: number): number =>
+  const repeats = Float64Array.from(templates, ({ spec }, index) =>
     spec.limit === undefined ? NO_REPEAT : rules.interval(limits[index], kiloRates[index]),
   );
   const wholePeriod = rules.interval(
     1,
-    sumOf(templates, (template: TimedTemplate): number => template.kiloRate),
+    sumOf(templates, (template) => template.kiloRate),
   );
   const firstTick = FIRST_TICK + (Number.isFinite(wholePeriod) ? thread * wholePeriod : 0);
   // Memory that is never written costs nothing, and growing would copy.
@@ -100,7 +100,7 @@ function setUpFlows(simulation: Simulation, thread: number, expectedFlows: numbe
   const random = new Random(simulation.seed, STREAM.pools, thread);
   const clients = new ThreadPools('client', layout, thread, random);
   const servers = new ThreadPools('server', layout, thread, random);
-  const sources = timetable.templates.map((template: TimedTemplate): FlowSource => {
+  const sources = timetable.templates.map((template) => {
     const { spec } = template;
     return new FlowSource(
       template,

@@ -26,12 +26,12 @@ export class Timetable {
   private readonly lanes: Map<number, number> = new Map();
 
   constructor(templates: readonly Template[], multiplier: number) {
-    const packetCount = sumOf(templates, (template: Template): number => template.packets.length);
+    const packetCount = sumOf(templates, (template) => template.packets.length);
     this.gap = new Float64Array(packetCount);
     this.lane = new Int32Array(packetCount);
     this.templateOf = new Int32Array(packetCount);
     let next = 0;
-    this.templates = templates.map(({ spec, packets, portProtocols }: Template, index: number): TimedTemplate => {
+    this.templates = templates.map(({ spec, packets, portProtocols }, index) => {
       const firstPacket = next;
       for (const { gap } of packets) {
         this.gap[next] = gap;

@@ -13,10 +13,7 @@ import { type Traffic, templateIndexOf } from './traffic.js';
 
 /** No frame of the run is longer, on the wire or in memory. */
 export function longestFrame({ packets }: Traffic): number {
-  return (
-    TAG_LENGTH +
-    largestOf(packets, (packet: TemplatePacket): number => packet.wireLength + (packet.editor?.largestGrowth ?? 0))
-  );
+  return TAG_LENGTH + largestOf(packets, (packet) => packet.wireLength + (packet.editor?.largestGrowth ?? 0));
 }
 
 /**

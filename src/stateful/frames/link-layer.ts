@@ -47,10 +47,10 @@ export class LinkLayer {
 
   constructor(private readonly settings: LinkSettings) {
     const { portLinks } = settings;
-    const ports = Array.from({ length: 2 * settings.pairs }, (_: unknown, port: number): number => port);
-    this.destinations = Float64Array.from(ports, (port: number): number => destinationMacOf(port, portLinks));
-    this.sources = Float64Array.from(ports, (port: number): number => sourceMacOf(port, portLinks));
-    this.tags = Int32Array.from(ports, (port: number): number => portLinks.at(port)?.vlan ?? NO_TAG);
+    const ports = Array.from({ length: 2 * settings.pairs }, (_, port) => port);
+    this.destinations = Float64Array.from(ports, (port) => destinationMacOf(port, portLinks));
+    this.sources = Float64Array.from(ports, (port) => sourceMacOf(port, portLinks));
+    this.tags = Int32Array.from(ports, (port) => portLinks.at(port)?.vlan ?? NO_TAG);
   }
 
   /** Whether a template's packet has the same port and header in every flow of these threads. */

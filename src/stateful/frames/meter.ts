@@ -1,5 +1,4 @@
 import { BATCH_CAPACITY, type Batch } from '../engine/batch.js';
-import type { TemplatePacket } from '../template/template.js';
 import { FrameBuilder } from './frame-builder.js';
 import { conversationBounds, type Traffic } from './traffic.js';
 
@@ -37,7 +36,7 @@ export class Meter {
     const isUniform = builder.link.isUniformFor(threads);
     this.builder = builder;
     this.sends = new Float64Array(traffic.packets.length);
-    this.fixedLengths = Int32Array.from(traffic.packets, (packet: TemplatePacket, index: number): number => {
+    this.fixedLengths = Int32Array.from(traffic.packets, (packet, index) => {
       if (!isUniform || packet.editor?.changesPayload) return VARIES;
       builder.select(index, 0, 0, 0, threads[0]);
       return builder.measure();

@@ -100,7 +100,7 @@ export function prepareRecords(traffic: Traffic, writer: CaptureWriter, isWanted
   const { link } = builder;
   const lastPatches: Patches[] = [];
   let end = 0;
-  const records = traffic.packets.map((packet: TemplatePacket, index: number): PreparedRecord | undefined => {
+  const records = traffic.packets.map((packet, index) => {
     const at = end;
     end += room(packet);
     if (end === at) return undefined;

@@ -32,7 +32,7 @@ export function templateIndexOf({ simulation }: Traffic, packet: number): number
 
 /** For each template and conversation, the engine's index of its first and its last packet. */
 export function conversationBounds({ templates, simulation }: Traffic): { first: number; last: number }[][] {
-  return templates.map(({ packets }: Template, index: number): { first: number; last: number }[] => {
+  return templates.map(({ packets }, index) => {
     const bounds: { first: number; last: number }[] = [];
     let at = simulation.timetable.templates[index].firstPacket;
     for (const { conversation } of packets) {

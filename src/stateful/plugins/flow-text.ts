@@ -37,7 +37,7 @@ export class FlowText {
   constructor(private readonly replacements: readonly Replacement[]) {
     const indexes = new Map<string, number>();
     let longest = LONGEST_NUMBER;
-    this.fieldOf = replacements.map(({ by }: Replacement): number => {
+    this.fieldOf = replacements.map(({ by }) => {
       if (!('key' in by)) return -1;
       const index = indexes.get(by.key) ?? this.fields.push(by) - 1;
       indexes.set(by.key, index);

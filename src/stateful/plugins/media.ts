@@ -27,7 +27,7 @@ export function mediaKind(
 /** The port numbers that RTSP's Transport header or SDP announce in a text. */
 export function announcedPorts(text: string): number[] {
   const matches = text.matchAll(/(?:(?:client|server)_port=|^m=\w{1,20} |^a=rtcp:)(\d{1,5})(?:-(\d{1,5}))?/gm);
-  return [...matches].flatMap(([, low, high]: RegExpMatchArray): number[] =>
+  return [...matches].flatMap(([, low, high]) =>
     Number(low) > 0 ? [Number(low), Number(high ?? Number(low) + 1)] : [],
   );
 }
@@ -52,8 +52,7 @@ export class MediaStreams {
       const kind = mediaKind(conversation, packet);
       kinds.set(conversation, kind ?? (isAnnounced(conversation) ? 'rtp' : undefined));
     }
-    const ofKind = (kind: string): Conversation[] =>
-      draft.conversations.filter((each: Conversation): boolean => kinds.get(each) === kind);
+    const ofKind = (kind: string): Conversation[] => draft.conversations.filter((each) => kinds.get(each) === kind);
     this.conversations = withControlBehindData(ofKind('rtp'), ofKind('rtcp'));
     assignPorts(draft, [...signalling][0] ?? draft.conversations[0], this.conversations);
 
@@ -62,9 +61,7 @@ export class MediaStreams {
         this.indexes.set(`${role} ${endpointOf(conversation, role).port}`, conversation.portIndex);
     }
     const unannounced = (role: Role): number[] =>
-      ofKind('rtp').flatMap((each: Conversation): number[] =>
-        announced.has(endpointOf(each, role).port) ? [] : [each.portIndex],
-      );
+      ofKind('rtp').flatMap((each) => (announced.has(endpointOf(each, role).port) ? [] : [each.portIndex]));
     this.unannounced = { client: unannounced('client'), server: unannounced('server') };
   }
 
@@ -94,11 +91,8 @@ export class MediaStreams {
 /** Each RTCP conversation straight behind its RTP one, so that it gets the next port, as it had. */
 function withControlBehindData(data: readonly Conversation[], control: readonly Conversation[]): Conversation[] {
   const clientPort = (conversation: Conversation): number => endpointOf(conversation, 'client').port;
-  const controlByPort = new Map(control.map((each: Conversation): [number, Conversation] => [clientPort(each), each]));
-  const paired = data.flatMap((each: Conversation): Conversation[] => [
-    each,
-    controlByPort.get(clientPort(each) + 1) ?? each,
-  ]);
+  const controlByPort = new Map(control.map((each) => [clientPort(each), each]));
+  const paired = data.flatMap((each) => [each, controlByPort.get(clientPort(each) + 1) ?? each]);
   return [...new Set([...paired, ...control])];
 }
 

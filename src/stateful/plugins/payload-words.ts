@@ -47,9 +47,7 @@ export function editableLength({ frame, ip }: IpFrame): number {
 /** Plugin 3: `dyn_pyload`. */
 export function applyPayloadWords({ spec, packets: sent }: Draft): void {
   // A packet that --mtu split keeps its number, and its first segment takes the rule.
-  const packets = sent.filter(
-    (packet: TemplatePacket, index: number): boolean => packet.number !== sent[index - 1]?.number,
-  );
+  const packets = sent.filter((packet, index) => packet.number !== sent[index - 1]?.number);
   const rulesOf = new Map<TemplatePacket, PayloadRule[]>();
   for (const rule of spec.payloadRules) {
     const packet = packets.at(rule.packet);

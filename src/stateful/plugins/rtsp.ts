@@ -9,7 +9,7 @@ const URL_IN_BODY = /(?<=rtsp:\/\/)(?:\d{1,3}(?:\.\d{1,3}){3}|\[[0-9a-f:.]{2,45}
 
 /** Plugin 1: RTSP with its RTP streams. */
 export function applyRtsp(draft: Draft): void {
-  applySignalling(draft, 'RTSP', (message: SignallingMessage): void => {
+  applySignalling(draft, 'RTSP', (message) => {
     editAddresses(message);
     editTransports(message);
     editSdp(message);

@@ -5,7 +5,7 @@ import { addressText } from '../../wire/address-text.js';
 import { type Conversation, type Draft, endpointOf, type Role, type TemplatePacket } from '../template/template.js';
 import { announcedPorts, MediaStreams } from './media.js';
 import { type Message, messagesOf } from './messages.js';
-import { findStreams, isEditable, payloadLength, type Stream } from './streams.js';
+import { findStreams, isEditable, payloadLength } from './streams.js';
 import { applyTextEdits, type TextEdit } from './text-edits.js';
 import { addressField, asHost, type TextField } from './text-fields.js';
 
@@ -50,7 +50,7 @@ export class SignallingMessage {
   }
 
   addressesInHead(): AddressInText[] {
-    return [...this.head.matchAll(ADDRESS)].flatMap((match: RegExpExecArray): AddressInText[] => {
+    return [...this.head.matchAll(ADDRESS)].flatMap((match) => {
       const host = canonicalHost(match[0]);
       return host ? [{ start: match.index, end: match.index + match[0].length, host }] : [];
     });
@@ -82,7 +82,7 @@ export class SignallingMessage {
   followBodyLength(): void {
     const { lengthField, offset, head, body } = this.message;
     const bodyStart = offset + head.length;
-    if (!lengthField || !this.edits.some((edit: TextEdit): boolean => edit.start >= bodyStart)) return;
+    if (!lengthField || !this.edits.some((edit) => edit.start >= bodyStart)) return;
     this.replace(lengthField.start, lengthField.end, {
       value: lengthField.value,
       bodyStart,
@@ -97,20 +97,18 @@ export function applySignalling(
   protocol: 'RTSP' | 'SIP',
   edit: (message: SignallingMessage) => void,
 ): void {
-  const messages = findStreams(draft).flatMap((stream: Stream): Message[] =>
+  const messages = findStreams(draft).flatMap((stream) =>
     messagesOf(stream, `${protocol}/${protocol === 'SIP' ? '2.0' : '1.0'}`),
   );
-  const signalling = new Set(
-    messages.map(({ stream }: Message): Conversation => draft.conversations[stream.conversation]),
-  );
-  const announced = new Set(messages.flatMap(({ head, body }: Message): number[] => announcedPorts(head + body)));
+  const signalling = new Set(messages.map(({ stream }) => draft.conversations[stream.conversation]));
+  const announced = new Set(messages.flatMap(({ head, body }) => announcedPorts(head + body)));
   const media = new MediaStreams(draft, signalling, announced);
   const mediaHosts = new Map<string, Role>();
   for (const conversation of media.conversations) {
     for (const role of ['client', 'server'] as const) mediaHosts.set(endpointOf(conversation, role).host, role);
   }
   applyTextEdits(
-    messages.flatMap((found: Message): TextEdit[] => {
+    messages.flatMap((found) => {
       const message = new SignallingMessage(found, draft, media, mediaHosts);
       edit(message);
       message.followBodyLength();
@@ -121,7 +119,7 @@ export function applySignalling(
   if (messages.length === 0)
     draft.warn(`the ${protocol} plugin changes no text: no whole ${protocol} message is in the capture`);
   const unread = draft.packets.filter(
-    (packet: TemplatePacket): boolean =>
+    (packet) =>
       signalling.has(draft.conversations[packet.conversation]) && !isEditable(packet) && payloadLength(packet) > 0,
   );
   if (unread.length > 0) {

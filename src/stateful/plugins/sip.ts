@@ -11,7 +11,7 @@ const LONGEST_LINE = 2048;
 
 /** Plugin 2: SIP with its RTP stream. */
 export function applySip(draft: Draft): void {
-  applySignalling(draft, 'SIP', (message: SignallingMessage): void => {
+  applySignalling(draft, 'SIP', (message) => {
     editHead(message);
     editSdp(message);
   });

@@ -63,7 +63,7 @@ export function findStreams({ packets }: Draft): Stream[] {
 /** Reassembles a stream. Of retransmitted bytes the first copy counts. */
 export function runsOf({ segments }: Stream): Run[] {
   const runs: { offset: number; text: string }[] = [];
-  for (const { packet, offset } of segments.toSorted((a: Segment, b: Segment): number => a.offset - b.offset)) {
+  for (const { packet, offset } of segments.toSorted((a, b) => a.offset - b.offset)) {
     if (!isEditable(packet)) continue;
     const text = latin1(packet.frame, payloadStart(packet.frame, packet.ip), transportEnd(packet.frame, packet.ip));
     const last = runs.at(-1);

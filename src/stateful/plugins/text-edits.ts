@@ -32,7 +32,7 @@ const UNEDITED: EditedStream = { edits: [], firstEdit: 0 };
 /** Gives an editor to every packet that the edits change or move. Of overlapping edits the earlier counts. */
 export function applyTextEdits(edits: readonly TextEdit[]): void {
   const byStream = new Map<Stream, TextEdit[]>();
-  for (const edit of edits.toSorted((a: TextEdit, b: TextEdit): number => a.start - b.start)) {
+  for (const edit of edits.toSorted((a, b) => a.start - b.start)) {
     const own = byStream.get(edit.stream) ?? [];
     if (own.length === 0 || own[own.length - 1].end <= edit.start) own.push(edit);
     byStream.set(edit.stream, own);
@@ -46,9 +46,7 @@ export function applyTextEdits(edits: readonly TextEdit[]): void {
   }
 
   const text = new FlowText(replacements);
-  const affected = [...byStream.keys()].flatMap((stream: Stream): Stream[] =>
-    stream.peer ? [stream, stream.peer] : [stream],
-  );
+  const affected = [...byStream.keys()].flatMap((stream) => (stream.peer ? [stream, stream.peer] : [stream]));
   for (const stream of new Set(affected)) {
     const own = edited.get(stream) ?? UNEDITED;
     for (const segment of stream.segments) {
@@ -67,7 +65,7 @@ function toReplacement({ start, end, by }: TextEdit, stream: EditedStream): Repl
 
 /** How far the byte at `offset` moves. One within an edit moves to that edit's end. */
 function shiftAt({ edits, firstEdit }: EditedStream, offset: number): Shift {
-  const before = countWhile(edits.length, (index: number): boolean => edits[index].start < offset);
+  const before = countWhile(edits.length, (index) => edits[index].start < offset);
   return {
     fixed: before > 0 ? Math.max(0, edits[before - 1].end - offset) : 0,
     firstEdit,
@@ -87,7 +85,7 @@ function shiftNumbers(
   for (const at of findAcknowledgements(frame, ip.transportStart)) {
     shifts.push({ at, ...shiftAt(peer, (read32(frame, at) - (stream.peer?.origin ?? 0)) | 0) });
   }
-  return shifts.filter((shift: NumberShift): boolean => shift.endEdit > shift.firstEdit);
+  return shifts.filter((shift) => shift.endEdit > shift.firstEdit);
 }
 
 function rewritePayload(

@@ -23,15 +23,15 @@ export function literal(text: string): TextField {
 }
 
 export function sequence(...parts: (TextField | string)[]): TextField {
-  const fields = parts.map((part: TextField | string): TextField => (typeof part === 'string' ? literal(part) : part));
+  const fields = parts.map((part) => (typeof part === 'string' ? literal(part) : part));
   const write = (out: Uint8Array, start: number, flow: FlowValues): number => {
     let at = start;
     for (const field of fields) at = field.write(out, at, flow);
     return at;
   };
   return {
-    key: fields.map((field: TextField): string => field.key).join(),
-    longest: sumOf(fields, (field: TextField): number => field.longest),
+    key: fields.map((field) => field.key).join(),
+    longest: sumOf(fields, (field) => field.longest),
     write,
   };
 }

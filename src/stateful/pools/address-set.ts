@@ -34,6 +34,6 @@ export class AddressSet {
   }
 
   private rangeOf(index: number): number {
-    return countWhile(this.starts.length, (range: number): boolean => this.starts[range] <= index) - 1;
+    return countWhile(this.starts.length, (range) => this.starts[range] <= index) - 1;
   }
 }

@@ -107,5 +107,5 @@ export class ClientPorts {
 }
 
 function countingFrom(first: number, count: number): Uint16Array {
-  return new Uint16Array(count).map((_: number, index: number): number => first + index);
+  return new Uint16Array(count).map((_, index) => first + index);
 }

@@ -1,5 +1,5 @@
 import type { Random } from '../../base/random.js';
-import type { PoolShare, PoolSpec, RangePoolSpec } from '../profile/profile.js';
+import type { PoolSpec, RangePoolSpec } from '../profile/profile.js';
 import { Pool, type PoolChoice, PoolMix } from './pool.js';
 import { sliceForThread, type ThreadLayout } from './threads.js';
 
@@ -18,10 +18,10 @@ export class ThreadPools {
 
   choiceFor(spec: PoolSpec): PoolChoice {
     if (spec.kind === 'ranges') return this.poolFor(spec);
-    const pools = spec.members.map(({ pool }: PoolShare): Pool => this.poolFor(pool));
+    const pools = spec.members.map(({ pool }) => this.poolFor(pool));
     return new PoolMix(
       pools,
-      spec.members.map(({ share }: PoolShare): number => share),
+      spec.members.map(({ share }) => share),
       this.random,
     );
   }

@@ -74,7 +74,7 @@ export async function readClientGroups(name: string, notify: Notify): Promise<Cl
   const findings = new Findings(notify);
   const { root } = await readYamlFile(file, 'client file', findings);
   const values = clientsDocument.read(root, 'client file', findings)?.values;
-  const groups = (values?.groups ?? []).flatMap((section: GroupSection): ClientGroup | [] => {
+  const groups = (values?.groups ?? []).flatMap((section) => {
     const range = rangeBetween(section, 'ip_start', 'ip_end', findings);
     const sides = [
       readSide(section, 'initiator', values?.vlan, findings),
@@ -82,7 +82,7 @@ export async function readClientGroups(name: string, notify: Notify): Promise<Cl
     ] as const;
     return range ? { ...range, count: section.values.count ?? 1, sides, location: section.location } : [];
   });
-  forbidOverlaps(groups, (each: ClientGroup): Location => each.location, findings);
+  forbidOverlaps(groups, (each) => each.location, findings);
   return findings.settle({ file, groups: groups.sort(byFirstAddress) });
 }
 
@@ -107,7 +107,7 @@ function readSide(
 }
 
 export function findGroup({ groups }: ClientGroups, client: number): ClientGroup | undefined {
-  const candidate = groups[countWhile(groups.length, (index: number): boolean => groups[index].last < client)];
+  const candidate = groups[countWhile(groups.length, (index) => groups[index].last < client)];
   return candidate?.first <= client ? candidate : undefined;
 }
 

@@ -8,7 +8,7 @@ import { readYamlFile, type YamlFile } from '../../config/yaml/read-file.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { PoolCatalogue } from './pool-catalogue.js';
 import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
-import { type ProfileSection, profileDocument, type TemplateSection } from './profile-keys.js';
+import { type ProfileSection, profileDocument } from './profile-keys.js';
 import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
 
 /** What errors call a profile that came as an object. */
@@ -38,9 +38,7 @@ function buildProfile({ root, isLegacy }: YamlFile, file: string, folder: string
   const clients = values.generator && new PoolCatalogue('clients', values.generator, findings);
   const servers = values.generator && new PoolCatalogue('servers', values.generator, findings);
   const context = { profile: section, clients, servers, folder, isLegacyText: isLegacy, findings };
-  const templates = (values.cap_info ?? []).flatMap(
-    (entry: TemplateSection): TemplateSpec | [] => buildTemplateSpec(entry, context) ?? [],
-  );
+  const templates = (values.cap_info ?? []).flatMap((entry) => buildTemplateSpec(entry, context) ?? []);
   if (values.cap_info?.length === 0)
     findings.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');
   clients?.reportUnused();
@@ -98,7 +96,7 @@ function readVlan(profile: ProfileSection, findings: Findings): ProfileVlan | un
 }
 
 function reportUnusedOverrides(profile: ProfileSection, templates: readonly TemplateSpec[], findings: Findings): void {
-  const captured = templates.filter((template: TemplateSpec): boolean => template.usesCapturedGaps).length;
+  const captured = templates.filter((template) => template.usesCapturedGaps).length;
   if (profile.has('cap_ipg_min') && !(profile.has('cap_override_ipg') && captured > 0)) {
     findings.noEffect(profile.at('cap_ipg_min'), 'cap_ipg_min has no effect without both cap_ipg and cap_override_ipg');
   }

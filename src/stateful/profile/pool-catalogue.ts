@@ -4,7 +4,7 @@ import { sumOf } from '../../base/numbers.js';
 import { listed, quoted } from '../../base/wording.js';
 import { forbidOverlaps, rangeBetween } from '../../config/shapes/addresses.js';
 import type { Findings } from '../../config/yaml/findings.js';
-import { type AddressRange, type PoolShare, type PoolSpec, type RangePoolSpec, sharesOf } from './profile.js';
+import { type AddressRange, type PoolSpec, type RangePoolSpec, sharesOf } from './profile.js';
 import type { GeneratorSection, PoolSection } from './profile-keys.js';
 
 export const DEFAULT_POOL = 'default';
@@ -104,7 +104,7 @@ export class PoolCatalogue {
         section.at('addresses'),
         'addresses: found an empty list, expected one address or more',
       );
-    forbidOverlaps(ranges ?? [], (): Location => section.at('addresses'), this.findings);
+    forbidOverlaps(ranges ?? [], () => section.at('addresses'), this.findings);
     return ranges;
   }
 
@@ -150,9 +150,7 @@ export class PoolCatalogue {
         `pools_list: the probabilities add up to ${total}, expected a number above 0`,
       );
     }
-    const members = [...weights].map(
-      ([pool, weight]: [RangePoolSpec, number]): PoolShare => ({ pool, share: weight / total }),
-    );
+    const members = [...weights].map(([pool, weight]) => ({ pool, share: weight / total }));
     return { kind: 'mix', name, members };
   }
 }

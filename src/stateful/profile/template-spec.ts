@@ -80,7 +80,7 @@ function locateCapture(
 }
 
 function checkGaps(section: TemplateSection, usesCapturedGaps: boolean, { profile, findings }: TemplateContext): void {
-  const given = (['ipg', 'rtt'] as const).filter((key: 'ipg' | 'rtt'): boolean => section.has(key));
+  const given = (['ipg', 'rtt'] as const).filter((key) => section.has(key));
   if (usesCapturedGaps || profile.has('cap_override_ipg')) {
     const reason = usesCapturedGaps ? 'cap_ipg takes the gaps from the capture' : 'cap_override_ipg replaces it';
     for (const key of given) findings.noEffect(section.at(key), `${key} has no effect: ${reason}`);

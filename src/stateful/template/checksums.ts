@@ -45,15 +45,14 @@ function unseenSum(frame: Uint8Array, ip: IpLayout): number | undefined {
 export function sumWholeDatagrams(packets: readonly TemplatePacket[]): void {
   for (const copies of groupFragments(packets)) {
     const fragments = copies.filter(
-      (each: TemplatePacket, index: number): boolean =>
-        index === 0 || fragmentOffset(each) > fragmentOffset(copies[index - 1]),
+      (each, index) => index === 0 || fragmentOffset(each) > fragmentOffset(copies[index - 1]),
     );
     const [first] = fragments;
     if (!hasPlainChecksum(first.ip) || !isWhole(fragments)) continue;
-    const length = sumOf(fragments, ({ ip }: TemplatePacket): number => ip.end - ip.transportStart);
+    const length = sumOf(fragments, ({ ip }) => ip.end - ip.transportStart);
     const sumWithout = (one: TemplatePacket): number =>
       fragments.reduce(
-        (sum: number, other: TemplatePacket): number =>
+        (sum, other) =>
           fragmentOffset(other) === fragmentOffset(one)
             ? sum
             : fold(sum + sumOfBytes(other.frame, other.ip.transportStart, other.ip.end)),

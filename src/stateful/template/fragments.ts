@@ -34,7 +34,6 @@ export function groupFragments(packets: readonly TemplatePacket[]): TemplatePack
     datagram.fragments.push(packet);
     datagram.byOffset.set(fragmentOffset(packet), packet);
   }
-  for (const fragments of datagrams)
-    fragments.sort((a: TemplatePacket, b: TemplatePacket): number => fragmentOffset(a) - fragmentOffset(b));
+  for (const fragments of datagrams) fragments.sort((a, b) => fragmentOffset(a) - fragmentOffset(b));
   return datagrams;
 }

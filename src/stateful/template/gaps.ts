@@ -15,7 +15,7 @@ function exactDifference(from: TemplatePacket, to: TemplatePacket): number {
 }
 
 export function chooseGapMeasure(packets: readonly TemplatePacket[]): GapMeasure {
-  const isWholeMicroseconds = packets.every((packet: TemplatePacket): boolean => packet.nanoseconds % 1000 === 0);
+  const isWholeMicroseconds = packets.every((packet) => packet.nanoseconds % 1000 === 0);
   return isWholeMicroseconds ? differenceOfDoubles : exactDifference;
 }
 

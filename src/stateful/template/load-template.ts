@@ -77,22 +77,15 @@ function mendAndWarn({ packets, warn }: Draft, { mtu, ipv6 }: TemplateSettings):
       warn(`${counted(affected.length, 'packet')}, first at packet ${affected[0].number}: ${what}`);
   };
   report(
-    ({ frame, ip, outer }: TemplatePacket): boolean =>
+    ({ frame, ip, outer }) =>
       Number(fillInLength(frame, ip)) + Number(outer !== undefined && fillInLength(frame, outer)) > 0,
     'an IP length of 0, left by offloading, is replaced by the true length',
   );
   report(
-    ({ frame, end }: TemplatePacket): boolean => end > frame.length,
+    ({ frame, end }) => end > frame.length,
     'cut short of the IP length, as by a snap length, and written cut with that wire length',
   );
-  if (mtu !== undefined)
-    report(
-      (packet: TemplatePacket): boolean => exceedsMtu(packet, mtu),
-      `longer than --mtu ${mtu}, which splits only TCP`,
-    );
+  if (mtu !== undefined) report((packet) => exceedsMtu(packet, mtu), `longer than --mtu ${mtu}, which splits only TCP`);
   if (ipv6)
-    report(
-      ({ ip }: TemplatePacket): boolean => ip.protocol === PROTOCOL.icmp,
-      'ICMP other than echo stays ICMPv4 behind its IPv6 header',
-    );
+    report(({ ip }) => ip.protocol === PROTOCOL.icmp, 'ICMP other than echo stays ICMPv4 behind its IPv6 header');
 }

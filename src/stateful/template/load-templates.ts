@@ -1,4 +1,4 @@
-import { BpSimError, fail, type Problem } from '../../base/errors.js';
+import { BpSimError, fail } from '../../base/errors.js';
 import { sumOf } from '../../base/numbers.js';
 import { loadTemplate, type TemplateSettings } from './load-template.js';
 import { durationOf, type Template } from './template.js';
@@ -12,23 +12,20 @@ export async function loadTemplates(settings: TemplateSettings): Promise<Templat
       templates.push(await loadTemplate(spec, settings));
     } catch (error) {
       if (!(error instanceof BpSimError)) throw error;
-      if (!faults.some((fault: BpSimError): boolean => fault.message === error.message)) faults.push(error);
+      if (!faults.some((fault) => fault.message === error.message)) faults.push(error);
       if (error.code === 'limit') break;
     }
   }
   if (faults.length === 0) return templates;
   throw new BpSimError(
     faults[0].code,
-    faults.flatMap((fault: BpSimError): readonly Problem[] => fault.problems),
+    faults.flatMap((fault) => fault.problems),
   );
 }
 
 /** `--active-flows`: stretches every gap so that this many flows are predicted to be open. */
 export function stretchGaps(templates: readonly Template[], multiplier: number, activeFlows: number): void {
-  const predicted = sumOf(
-    templates,
-    (template: Template): number => template.spec.cps * multiplier * durationOf(template),
-  );
+  const predicted = sumOf(templates, (template) => template.spec.cps * multiplier * durationOf(template));
   const factor = activeFlows / predicted;
   if (!Number.isFinite(factor))
     fail('usage', '--active-flows stretches gaps, but every gap or rate is 0; set ipg and cps, or leave it out');

@@ -28,13 +28,13 @@ export async function readPackets(
   let reader = await CaptureReader.openFile(file);
   const stats = statSync(file);
   if (stats.isFile() && (reader.isPacked || stats.size > SURELY_SMALL)) {
-    await readWithin(reader, budget.copy(), signal, (): void => {});
+    await readWithin(reader, budget.copy(), signal, () => {});
     reader = await CaptureReader.openFile(file);
   }
   const picker = new IpFramePicker(reader);
   reader.givesFramesAway = true;
   const packets: TemplatePacket[] = [];
-  await readWithin(reader, budget, signal, (record: CaptureRecord): void => {
+  await readWithin(reader, budget, signal, (record) => {
     const picked = picker.pick(record);
     if (!picked) return;
     const packet = new TemplatePacket(
@@ -59,7 +59,7 @@ function readWithin(
 ): Promise<void> {
   const { input } = reader;
   let [bytes, packets] = [0, 0];
-  return reader.forEach(visit, (): void => {
+  return reader.forEach(visit, () => {
     signal?.throwIfAborted();
     budget.spend(input.offset + input.end - bytes, input.packets - packets, input.file);
     [bytes, packets] = [input.offset + input.end, input.packets];

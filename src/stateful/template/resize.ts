@@ -16,7 +16,7 @@ export function enclosingLengthFields({ frame, outer, ip }: TemplatePacket): num
     const isGtp = readPort(frame, outer, 'source') === GTP.port || readPort(frame, outer, 'destination') === GTP.port;
     if (isGtp) fields.push(outer.transportStart + UDP.headerLength + GTP.length);
   }
-  return fields.filter((at: number): boolean => at >= 0 && at + 2 <= ip.start);
+  return fields.filter((at) => at >= 0 && at + 2 <= ip.start);
 }
 
 /** A length above 65,535 is written as 0, the way BIG TCP does it. */

@@ -14,7 +14,7 @@ export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array)
 /** Turns a draft into the packets of a flow whose addresses and ports are all 0. */
 export function seal(draft: Draft, finish: PacketFinisher | undefined): Template {
   const { spec, packets, conversations } = draft;
-  const captured = packets.map((packet: TemplatePacket): Uint8Array => packet.frame);
+  const captured = packets.map((packet) => packet.frame);
   for (const packet of packets) {
     packet.frame = trimmedAndPadded(packet);
     blankAddresses(packet, draft);

@@ -24,7 +24,7 @@ export function splitToMtu(
   budget: TemplateBudget,
   file: string,
 ): TemplatePacket[] {
-  return packets.flatMap((packet: TemplatePacket): TemplatePacket | TemplatePacket[] => {
+  return packets.flatMap((packet) => {
     const { frame, ip } = packet;
     const isTcp =
       ip.protocol === PROTOCOL.tcp && !ip.fragment && holdsHeader(frame, ip, tcpHeaderLength(frame, ip.transportStart));
@@ -40,10 +40,7 @@ export function splitToMtu(
     const size = mtu - headersLength;
     const count = Math.max(1, Math.ceil((ip.end - headersEnd) / size));
     budget.spend((count - 1) * headersEnd, count - 1, file);
-    return Array.from(
-      { length: count },
-      (_: unknown, index: number): TemplatePacket => segmentOf(packet, headersEnd, index, size),
-    );
+    return Array.from({ length: count }, (_, index) => segmentOf(packet, headersEnd, index, size));
   });
 }
 

@@ -125,5 +125,5 @@ export class TemplatePacket {
 
 /** In seconds, the last packet's gap included. */
 export function durationOf({ packets }: Template): number {
-  return sumOf(packets, (packet: TemplatePacket): number => packet.gap);
+  return sumOf(packets, (packet) => packet.gap);
 }

@@ -20,7 +20,7 @@ export function convertToIpv6(
   packets: readonly TemplatePacket[],
   conversations: readonly Conversation[],
 ): TemplatePacket[] {
-  const converted = packets.filter((packet: TemplatePacket): boolean => packet.ip.version === 4);
+  const converted = packets.filter((packet) => packet.ip.version === 4);
   for (const packet of converted) {
     const { protocol, opener } = conversations[packet.conversation];
     convert(packet, protocol === PROTOCOL.icmp && opener.port >= 0);

@@ -20,10 +20,10 @@ export function memoryBlock(packets: readonly TemplatePacket[]): string[] {
     held += rest;
     total += size;
   }
-  const sizes = [...counts.keys()].sort((a: number, b: number): number => a - b);
+  const sizes = [...counts.keys()].sort((a, b) => a - b);
   return [
     ' Memory usage',
-    ...sizes.map((size: number): string => ` size_${String(size).padEnd(10)}: ${counts.get(size)}`),
+    ...sizes.map((size) => ` size_${String(size).padEnd(10)}: ${counts.get(size)}`),
     ` Total    : ${withPrefix(total, 1024, 'bytes')}  ${fixed(held > 0 ? (100 * total) / held : 0, 0)}% util`,
   ];
 }

@@ -2,7 +2,7 @@
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { printable } from '../../base/wording.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
-import { durationOf, type Template, type TemplatePacket } from '../template/template.js';
+import { durationOf, type Template } from '../template/template.js';
 import { fixed } from './printf.js';
 
 const SHORT_NAME_WIDTH = 17;
@@ -24,7 +24,7 @@ interface Row {
 
 function rowOf(template: Template, multiplier: number, fcsLength: number): Row {
   const tps = template.spec.cps * multiplier;
-  const bytes = sumOf(template.packets, (packet: TemplatePacket): number => packet.wireLength + fcsLength);
+  const bytes = sumOf(template.packets, (packet) => packet.wireLength + fcsLength);
   const duration = durationOf(template);
   const packets = template.packets.length;
   const rates = { bytesPerSecond: tps * bytes, packetsPerSecond: tps * packets, openFlows: tps * duration };
@@ -41,7 +41,7 @@ function rowOf(template: Template, multiplier: number, fcsLength: number): Row {
 
 /** The manual's oddities: the duration is 0, and `cps` comes out as the product of two sums. */
 function sumRow(rows: readonly Row[]): Row {
-  const total = (key: Exclude<keyof Row, 'name'>): number => sumOf(rows, (row: Row): number => row[key]);
+  const total = (key: Exclude<keyof Row, 'name'>): number => sumOf(rows, (row) => row[key]);
   return {
     name: 'sum',
     tps: total('tps'),
@@ -69,26 +69,26 @@ function commonCells(row: Row, id: number, nameWidth: number): string {
 }
 
 export function loadingLines(templates: readonly Template[]): string[] {
-  return templates.map(({ spec }: Template): string => ` -- loading cap file ${printable(spec.name)}`);
+  return templates.map(({ spec }) => ` -- loading cap file ${printable(spec.name)}`);
 }
 
 /** Bytes count the FCS here. */
 export function shortTable(templates: readonly Template[], multiplier: number): string[] {
-  const rows = templates.map((template: Template): Row => rowOf(template, multiplier, FCS_LENGTH));
+  const rows = templates.map((template) => rowOf(template, multiplier, FCS_LENGTH));
   const width = Math.max(
     SHORT_NAME_WIDTH,
-    largestOf(rows, (row: Row): number => row.name.length),
+    largestOf(rows, (row) => row.name.length),
   );
   return [
     ` id,${'name'.padEnd(width + 2)}${COMMON_COLUMNS}`,
-    ...rows.map((row: Row, id: number): string => commonCells(row, id, width)),
+    ...rows.map((row, id) => commonCells(row, id, width)),
     commonCells(sumRow(rows), 0, width),
   ];
 }
 
 /** Bytes leave the FCS out here. */
 export function wideTable(templates: readonly Template[], multiplier: number, duration: number): string[] {
-  const rows = templates.map((template: Template): Row => rowOf(template, multiplier, 0));
+  const rows = templates.map((template) => rowOf(template, multiplier, 0));
   const line = (row: Row, id: number): string => {
     const cells = [
       fixed(row.openFlows, 0, 10),

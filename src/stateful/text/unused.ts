@@ -2,8 +2,6 @@ import type { Location, Problem } from '../../base/errors.js';
 import type { SimulationOptions } from '../../run/options.js';
 import { poolsInUse } from '../../run/plan.js';
 import type { Traffic } from '../frames/traffic.js';
-import type { RangePoolSpec, TemplateSpec } from '../profile/profile.js';
-import type { TemplatePacket } from '../template/template.js';
 
 /** The settings that do nothing in this run: the profile's own, and those that the flags or templates leave idle. */
 export function findUnusedSettings({ simulation, templates, packets }: Traffic, options: SimulationOptions): Problem[] {
@@ -19,16 +17,14 @@ export function findUnusedSettings({ simulation, templates, packets }: Traffic, 
       unused.push({ location: locations[key], message: `${key} has no effect: ${reason}` });
   };
 
-  const hasIpv6 = packets.some((packet: TemplatePacket): boolean => packet.ip.version === 6);
+  const hasIpv6 = packets.some((packet) => packet.ip.version === 6);
   add(options.duration !== undefined, 'duration', profile.locations, '-d overrides it');
   for (const key of ['src_ipv6', 'dst_ipv6'])
     add(!hasIpv6, key, profile.locations, 'no template is IPv6, and --ipv6 is not given');
   for (const key of ['dual_port_mask', 'split_to_ports'])
     add(layout.pairs === 1, key, profile.locations, 'there is only one port pair');
   for (const [index, { spec, packets: own }] of templates.entries()) {
-    const turns = own.filter(
-      (packet: TemplatePacket, at: number): boolean => at > 0 && packet.fromClient !== own[at - 1].fromClient,
-    ).length;
+    const turns = own.filter((packet, at) => at > 0 && packet.fromClient !== own[at - 1].fromClient).length;
     const usesSetGaps = !spec.usesCapturedGaps && profile.overrideGap === undefined;
     const hasBoth = usesSetGaps && 'ipg' in spec.locations && 'rtt' in spec.locations;
     add(
@@ -53,12 +49,12 @@ export function findUnusedSettings({ simulation, templates, packets }: Traffic, 
   }
 
   const pools = [...poolsInUse(profile, 'client'), ...poolsInUse(profile, 'server')];
-  const drawsAddresses = pools.some((pool: RangePoolSpec): boolean => pool.distribution !== 'seq');
+  const drawsAddresses = pools.some((pool) => pool.distribution !== 'seq');
   const drawsOther = profile.templates.some(
-    ({ clientPool, serverPool, plugin }: TemplateSpec): boolean =>
+    ({ clientPool, serverPool, plugin }) =>
       clientPool.kind === 'mix' || serverPool.kind === 'mix' || plugin === 'payload',
   );
   if (options.seed !== undefined && !drawsAddresses && !drawsOther)
     unused.push({ message: '--seed has no effect: nothing in the profile is random' });
-  return unused.sort((a: Problem, b: Problem): number => (a.location?.line ?? 0) - (b.location?.line ?? 0));
+  return unused.sort((a, b) => (a.location?.line ?? 0) - (b.location?.line ?? 0));
 }

@@ -36,10 +36,7 @@ export interface ChartPlan {
 /** A chart against time that fills its element. All charts zoom together. */
 export function drawChart({ element, data, series, counts, end, extra }: ChartPlan): void {
   const size = (): { width: number; height: number } => ({ width: element.clientWidth, height: element.clientHeight });
-  const wholeSteps = Array.from(
-    { length: 45 },
-    (_: unknown, step: number): number => [1, 2, 5][step % 3] * 10 ** Math.floor(step / 3),
-  );
+  const wholeSteps = Array.from({ length: 45 }, (_, step) => [1, 2, 5][step % 3] * 10 ** Math.floor(step / 3));
   const isZoomedOut = (plot: uPlot, from: number | null, to: number): boolean =>
     from === null || (from <= plot.data[0][0] && to >= plot.data[0][plot.data[0].length - 1]);
   const chart = new uPlot(
@@ -59,7 +56,7 @@ export function drawChart({ element, data, series, counts, end, extra }: ChartPl
       axes: [
         { ...axis(secondsText), size: 28, space: 64 },
         {
-          ...axis((value: number): string => (value < 1000 ? rounded(value) : scaled(value, ''))),
+          ...axis((value) => (value < 1000 ? rounded(value) : scaled(value, ''))),
           size: 54,
           space: 32,
           ...(counts && { incrs: wholeSteps }),
@@ -71,6 +68,6 @@ export function drawChart({ element, data, series, counts, end, extra }: ChartPl
     data,
     element,
   );
-  new ResizeObserver((): void => chart.setSize(size())).observe(element);
-  matchMedia('(prefers-color-scheme: dark)').addEventListener('change', (): void => chart.redraw(true, true));
+  new ResizeObserver(() => chart.setSize(size())).observe(element);
+  matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => chart.redraw(true, true));
 }

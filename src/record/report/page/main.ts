@@ -43,9 +43,7 @@ function drawDots({ times, flows, colours }: ChartData['dots'], end: number): vo
   const radius = Math.max(1, Math.min(3.5, 60 / Math.sqrt(times.length))) * devicePixelRatio;
   const paint = (plot: uPlot): void => {
     const { ctx: canvas, scales } = plot;
-    const palette = new Map(
-      [...new Set(colours)].map((colour: number): [number, string] => [colour, themeColour(`colour-${colour}`)]),
-    );
+    const palette = new Map([...new Set(colours)].map((colour) => [colour, themeColour(`colour-${colour}`)]));
     for (const [dot, time] of times.entries()) {
       if (time < (scales.x.min ?? 0) || time > (scales.x.max ?? end)) continue;
       canvas.fillStyle = palette.get(colours[dot]) ?? '';
@@ -61,9 +59,9 @@ function drawDots({ times, flows, colours }: ChartData['dots'], end: number): vo
 
 function drawPage(data: ChartData): void {
   const { times } = data;
-  drawSteps('bit-rate', times, data.bitRate, (value: number): string => scaled(value, 'bit/s'));
-  drawSteps('packet-rate', times, data.packetRate, (value: number): string => `${rounded(value)} a second`);
-  drawSteps('new-flows', times, data.newFlows, (value: number): string => `${rounded(value)} a second`);
+  drawSteps('bit-rate', times, data.bitRate, (value) => scaled(value, 'bit/s'));
+  drawSteps('packet-rate', times, data.packetRate, (value) => `${rounded(value)} a second`);
+  drawSteps('new-flows', times, data.newFlows, (value) => `${rounded(value)} a second`);
   drawSteps('open-flows', times, data.openFlows, grouped);
   drawDots(data.dots, times.at(-1) ?? 1);
 }
