@@ -2,6 +2,7 @@
 export { BpSimError, type ErrorCode, type Location, type Notice, type Problem } from './base/errors.js';
 export type { CaptureFormat } from './capture/record.js';
 export type { Target } from './files/output-files.js';
+export { type ImportOptions, type ImportResult, importCapture } from './import/import-capture.js';
 export { type CaptureInput, compareCaptures } from './judge/diff/compare.js';
 export type {
   CompareOptions,
@@ -12,9 +13,11 @@ export type {
   Verdict,
 } from './judge/diff/comparison.js';
 export { describeComparison } from './judge/diff/describe.js';
+export type { Totals } from './record/meter.js';
 export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
+export { type CheckResult, checkProfile } from './run/check.js';
 export { type Flow, flows, type Packet, packets } from './run/iterate.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-profile.js';
-export type { Progress, RunOptions, SimulationOptions } from './run/options.js';
+export type { Progress, RunOptions } from './run/options.js';
 export { type RunResult, run } from './run/run.js';
-export type { Totals } from './stateful/frames/meter.js';
+export type { SimulationOptions } from './run/simulation-options.js';

@@ -3,14 +3,14 @@ import { BpSimError, fail } from '../base/errors.js';
 import { nearest } from '../base/nearest.js';
 import { packageVersion } from '../base/package-files.js';
 import { quoted } from '../base/wording.js';
-import { checkRun } from '../run/check.js';
-import { addDiffFlags, diffCommand } from './diff-command.js';
+import { CHECK_COMMAND } from './check-command.js';
+import { DIFF_COMMAND } from './diff-command.js';
 import { EXIT } from './exit-codes.js';
-import { guardValues } from './flag-values.js';
-import { addImportFlags, importCommand } from './import-command.js';
+import { IMPORT_COMMAND } from './import-command.js';
 import { respell } from './live-flags.js';
 import { runCommand } from './run-command.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
+import type { Subcommand } from './subcommand.js';
 import { type Environment, Terminal } from './terminal.js';
 
 const EXAMPLES = `
@@ -24,7 +24,10 @@ Examples:
 
 Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
 
-type Action = (command: Command, terminal: Terminal) => Promise<number>;
+const SUBCOMMANDS: readonly Subcommand[] = [CHECK_COMMAND, DIFF_COMMAND, IMPORT_COMMAND];
+const NAMES: readonly string[] = SUBCOMMANDS.map(({ name }) => name);
+
+type Action = Subcommand['run'];
 
 async function defaultAction(command: Command, terminal: Terminal): Promise<number> {
   const [stray] = command.args;
@@ -33,20 +36,15 @@ async function defaultAction(command: Command, terminal: Terminal): Promise<numb
     return EXIT.success;
   }
   if (stray === undefined) return runCommand(readRunFlags(command, terminal), terminal);
-  const guess = /\.ya?ml$/i.test(stray) ? `-f ${stray}` : nearest(stray, ['check', 'diff', 'import']);
+  const guess = /\.ya?ml$/i.test(stray) ? `-f ${stray}` : nearest(stray, NAMES);
   return fail('usage', `found ${quoted(stray)}, expected a flag or a command, such as ${guess}; see bp-sim --help`);
-}
-
-async function checkAction(command: Command, terminal: Terminal): Promise<number> {
-  await terminal.print(await checkRun(readRunFlags(command, terminal, command.args[0])));
-  return EXIT.success;
 }
 
 /** The command tree. `choose` is told which action the arguments select. */
 export function buildProgram(terminal: Terminal, choose: (action: Action, command: Command) => void): Command {
   const program = new Command('bp-sim')
     .description('Replays the pcap templates of a TRex profile as many flows, and writes captures and tables.')
-    .usage('-f <profile> [flags]\n       bp-sim check|diff|import ...')
+    .usage(`-f <profile> [flags]\n       bp-sim ${NAMES.join('|')} ...`)
     .enablePositionalOptions()
     .exitOverride()
     .configureOutput({
@@ -54,12 +52,8 @@ export function buildProgram(terminal: Terminal, choose: (action: Action, comman
       outputError: (): void => {},
     })
     .addHelpText('after', EXAMPLES);
-  const bind = (command: Command, action: Action): Command =>
-    guardValues(command, terminal.notify).action(() => choose(action, command));
-  const check = program.command('check').description('validate a profile, and say what a run would do');
-  bind(addRunFlags(check.argument('[profile]', 'the YAML profile; the flags are those of a run')), checkAction);
-  bind(addDiffFlags(program.command('diff')), diffCommand);
-  bind(addImportFlags(program.command('import')), importCommand);
+  const bind = (command: Command, action: Action): Command => command.action(() => choose(action, command));
+  for (const { name, declare, run } of SUBCOMMANDS) bind(declare(program.command(name)), run);
   addRunFlags(program)
     .optionsGroup('Other:')
     .option('--version', 'print the version')

@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import { describeProblem, type Notice, type Problem } from '../base/errors.js';
-import { printable } from '../base/wording.js';
+import { hex, printable } from '../base/wording.js';
 import { streamDestination } from '../files/destination.js';
 import { Channel } from '../record/channel.js';
 import { isTerminal } from '../run/outputs.js';
@@ -35,6 +35,15 @@ export class Terminal {
     const destination = streamDestination(stream);
     await new Channel(destination).finish(`${lines.map(printable).join('\n')}\n`);
     destination.commit();
+  }
+
+  /** With escapes for all but plain ASCII, so that it is the same JSON after the terminal's own escaping. */
+  printJson(value: unknown): Promise<void> {
+    const text = JSON.stringify(value, null, 2).replace(
+      /[^\n -~]/g,
+      (character) => `\\u${hex(character.charCodeAt(0), 4)}`,
+    );
+    return this.print(text.split('\n'));
   }
 
   readonly notify = (notice: Notice): void => this.say(notice.level, notice);

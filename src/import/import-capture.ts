@@ -2,8 +2,9 @@
 import { statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { withCleanUp } from '../base/clean-up.js';
-import { fail, type Notify } from '../base/errors.js';
+import { fail, type Notice, type Notify } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
+import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
 import { grouped } from '../base/wording.js';
 import { snapLengthCovering } from '../capture/formats.js';
@@ -12,7 +13,9 @@ import { PcapWriter } from '../capture/pcap-writer.js';
 import { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
 import { nearestUnit } from '../capture/writer.js';
-import { demandWhole } from '../run/options.js';
+import { CALLER_OPTIONS } from '../options/common.js';
+import { FILE_NAME, SWITCH, wholeNumber } from '../options/kinds.js';
+import { checkOptions, checkValue, libraryOption, type OptionsOf, option } from '../options/option.js';
 import { type IpFrame, IpFramePicker } from '../stateful/template/ip-frames.js';
 import { PROTOCOL, protocolName } from '../wire/ip-layout.js';
 import { profileText } from './profile-text.js';
@@ -22,14 +25,19 @@ import { type Part, Survey } from './survey.js';
 const PROFILE_NAME = 'profile.yaml';
 const LONGEST_STEM = 24;
 
-export interface ImportOptions {
+export const IMPORT_OPTIONS = {
+  capture: libraryOption(FILE_NAME),
+  folder: option('--out <folder>', 'where the templates and profile.yaml go', FILE_NAME),
+  top: option('--top <n>', 'keep only the n conversations with the most bytes', wholeNumber(1, LIMITS.importTemplates)),
+  force: option('--force', 'overwrite files that exist', SWITCH),
+  ...CALLER_OPTIONS,
+};
+
+export interface ImportOptions extends OptionsOf<typeof IMPORT_OPTIONS> {
+  /** The capture's path. */
   readonly capture: string;
+  /** `--out`. */
   readonly folder: string;
-  /** Keep only this many templates, those with the most bytes. */
-  readonly top: number | undefined;
-  readonly force: boolean;
-  readonly notify: Notify;
-  readonly signal: AbortSignal | undefined;
 }
 
 export interface ImportResult {
@@ -39,24 +47,28 @@ export interface ImportResult {
   /** Those that `top` left out. */
   readonly droppedTemplates: number;
   readonly droppedPackets: number;
+  readonly notices: readonly Notice[];
 }
 
 type Visitor = (packet: IpFrame, record: CaptureRecord, number: number) => void;
 
 /** Reads the capture twice and keeps none of it: once to find the conversations, and once to write them. */
 export async function importCapture(options: ImportOptions): Promise<ImportResult> {
+  checkOptions(IMPORT_OPTIONS, options, "{ capture: 'office.pcapng', folder: 'office' }");
   const { capture, folder, signal } = options;
-  demandWhole('--top', options.top, 1, LIMITS.importTemplates);
+  checkValue('capture', capture ?? null, FILE_NAME);
+  checkValue('folder', folder ?? null, FILE_NAME);
+  const { notify, notices } = new NoticeLog(options.onNotice);
   const survey = new Survey(capture);
   let longestFrame = 0;
   const picker = await visitPackets(capture, signal, (packet, record, number) => {
     survey.add(packet, record, number);
     longestFrame = Math.max(longestFrame, packet.frame.length);
   });
-  picker.report(options.notify);
+  picker.report(notify);
   survey.finish();
 
-  const kept = chooseParts(survey.parts, options);
+  const kept = chooseParts(survey.parts, options, notify);
   const names = nameParts(kept, capture);
   const writer = new PcapWriter(
     { ports: 1, snapLength: snapLengthCovering(longestFrame), clock: nearestUnit },
@@ -82,7 +94,7 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
     signal,
     () => staged.discard(),
     async () => {
-      staged.open(capture, options.force);
+      staged.open(capture, options.force ?? false);
       for (const name of names.values()) staged.append(name, writer.fileHeader());
       await visitPackets(capture, signal, write);
       staged.append(PROFILE_NAME, Buffer.from(profileText(basename(capture), survey.span, names)));
@@ -95,7 +107,7 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
     droppedTemplates: survey.parts.length - kept.length,
     droppedPackets: sumOf(survey.parts, packetsOf) - packets,
   };
-  return { profile: join(folder, PROFILE_NAME), templates: kept.length, packets, ...dropped };
+  return { profile: join(folder, PROFILE_NAME), templates: kept.length, packets, ...dropped, notices };
 }
 
 function packetsOf(part: Part): number {
@@ -118,7 +130,7 @@ async function visitPackets(file: string, signal: AbortSignal | undefined, visit
 }
 
 /** In order of appearance. */
-function chooseParts(parts: readonly Part[], { top, capture, notify }: ImportOptions): Part[] {
+function chooseParts(parts: readonly Part[], { top, capture }: ImportOptions, notify: Notify): Part[] {
   const location = { file: capture };
   if (top === undefined && parts.length > LIMITS.importTemplates) {
     const found = `found ${grouped(parts.length)} conversations, and the limit for one profile is ${grouped(LIMITS.importTemplates)}`;

@@ -1,5 +1,5 @@
 import { type Destination, PipeClosed } from '../files/destination.js';
-import type { Batch } from '../stateful/engine/batch.js';
+import type { Batch } from '../traffic/batch.js';
 import type { Sink } from './sink.js';
 
 /** One destination of a run. When it is a pipe whose reader goes away, it falls silent and the others carry on. */
@@ -11,8 +11,8 @@ export class Channel {
     private readonly sink?: Sink,
   ) {}
 
-  consume(batch: Batch, lengths: Int32Array): Promise<void> {
-    return this.guard(() => this.sink?.consume(batch, lengths));
+  consume(batch: Batch): Promise<void> {
+    return this.guard(() => this.sink?.consume(batch));
   }
 
   writeText(text: string): Promise<void> {

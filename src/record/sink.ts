@@ -1,30 +1,28 @@
 import type { Destination } from '../files/destination.js';
 import type { OutputBuffer } from '../files/output-buffer.js';
-import type { Batch } from '../stateful/engine/batch.js';
+import type { Batch } from '../traffic/batch.js';
 
-/** Something that a run's packets go to. */
+/** Something that a feed's packets go to. */
 export interface Sink {
-  /** `lengths` are the packets' wire lengths. Both are lent until the result settles. */
-  consume(batch: Batch, lengths: Int32Array): Promise<void> | void;
+  /** The batch is lent until the result settles. */
+  consume(batch: Batch): Promise<void> | void;
   finish(): Promise<void> | void;
 }
 
-/** Turns packets into the rows or records of a file. Each call adds at most one to `out`. */
+/** Turns the packets of one feed into the rows or records of a file. Each call adds at most one to `out`. */
 export interface RowEncoder {
   /** It starts with the file's header. */
   readonly out: OutputBuffer;
-  /** `length` is the packet's on the wire. */
-  readonly encode: (batch: Batch, row: number, length: number) => void;
+  readonly encode: (row: number) => void;
   /** After the last packet: encodes a row that is left, or returns false. */
   encodeRest?(): boolean;
 }
 
 /** Encodes from the row `from` on until the buffer is full, and returns the first row that is not done. */
-export function encodeRows({ out, encode }: RowEncoder, batch: Batch, from: number, lengths: Int32Array): number {
-  const { count } = batch;
+function encodeRows({ out, encode }: RowEncoder, from: number, count: number): number {
   const { limit } = out;
   let row = from;
-  for (; row < count && out.at < limit; row++) encode(batch, row, lengths[row]);
+  for (; row < count && out.at < limit; row++) encode(row);
   return row;
 }
 
@@ -34,15 +32,10 @@ export class EncodingSink implements Sink {
     private readonly destination: Destination,
   ) {}
 
-  async consume(batch: Batch, lengths: Int32Array): Promise<void> {
+  async consume({ count }: Batch): Promise<void> {
     const { encoder } = this;
-    for (
-      let row = encodeRows(encoder, batch, 0, lengths);
-      row < batch.count;
-      row = encodeRows(encoder, batch, row, lengths)
-    ) {
+    for (let row = encodeRows(encoder, 0, count); row < count; row = encodeRows(encoder, row, count))
       await encoder.out.flush(this.destination);
-    }
   }
 
   async finish(): Promise<void> {

@@ -1,9 +1,7 @@
 import type { Notice } from '../base/errors.js';
-import { ownPartOf } from '../stateful/engine/simulation.js';
-import type { FlipMode } from '../stateful/frames/link-layer.js';
-import type { Meter, Totals } from '../stateful/frames/meter.js';
-import { type Traffic, templateIndexOf } from '../stateful/frames/traffic.js';
-import { forEachTypicalPacket } from '../stateful/frames/typical-flow.js';
+import type { FlipMode } from '../traffic/ports.js';
+import type { FlowCounts, OriginRates, Rates, Traffic } from '../traffic/traffic.js';
+import type { Totals } from './meter.js';
 import type { Statistics } from './statistics.js';
 
 /** What `--json` writes. Later versions only add to it; a change of meaning would raise `formatVersion`. */
@@ -37,24 +35,14 @@ export interface SummarySettings {
   readonly compat: string | null;
 }
 
-/** Actual rates are all that was sent, over the duration. Bits leave the FCS out. */
-export interface Rates {
-  readonly packetsPerSecond: number;
-  readonly bitsPerSecond: number;
-}
-
-export interface TemplateRates extends Rates {
-  /** Each pass of a repeating flow counts. */
-  readonly flowsPerSecond: number;
-}
-
+/** Actual rates are all that was sent, over the duration. */
 export interface TemplateSummary {
   readonly name: string;
   readonly flows: number;
   readonly packets: number;
   readonly bytes: number;
-  readonly expected: TemplateRates;
-  readonly actual: TemplateRates;
+  readonly expected: OriginRates;
+  readonly actual: OriginRates;
 }
 
 export interface PortSummary {
@@ -65,63 +53,38 @@ export interface PortSummary {
   readonly actual: Rates;
 }
 
-type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
-
-/** What the profile asks for, of the threads that are run. Half of all clients are taken to be odd. */
-export function expectedRates(traffic: Traffic): { templates: TemplateRates[]; ports: Rates[] } {
-  const { forecast, threads, layout } = traffic.simulation;
-  const templates = traffic.templates.map((_, index) => {
-    const flowsPerSecond = ownPartOf(forecast.templates[index].rate, traffic.simulation);
-    return { flowsPerSecond, packetsPerSecond: 0, bitsPerSecond: 0 };
-  });
-  const ports = Array.from({ length: 2 * layout.pairs }, () => ({ packetsPerSecond: 0, bitsPerSecond: 0 }));
-  const oneThreadOfEachPair = threads.slice(0, layout.pairs);
-  const add = (rates: Mutable<Rates>, packetsPerSecond: number, wireLength: number): void => {
-    rates.packetsPerSecond += packetsPerSecond;
-    rates.bitsPerSecond += 8 * wireLength * packetsPerSecond;
-  };
-  forEachTypicalPacket(traffic, (index, wireLength, { link, packet }) => {
-    const template = templates[templateIndexOf(traffic, index)];
-    add(template, template.flowsPerSecond, wireLength);
-    for (const thread of oneThreadOfEachPair) {
-      const half = template.flowsPerSecond / oneThreadOfEachPair.length / 2;
-      for (const client of [0, 1]) add(ports[link.portFor(packet.fromClient, client, thread)], half, wireLength);
-    }
-  });
-  return { templates, ports };
-}
-
 export interface SummaryParts {
   readonly settings: SummarySettings;
   readonly statistics: Statistics;
-  readonly meter: Meter;
+  readonly seed: number;
+  readonly flowCounts: FlowCounts;
   readonly totals: Totals;
   readonly notices: readonly Notice[];
 }
 
 export function buildSummary(
   traffic: Traffic,
-  { settings, statistics, meter, totals, notices }: SummaryParts,
+  { settings, seed, statistics, flowCounts, totals, notices }: SummaryParts,
 ): RunSummary {
-  const { duration, seed, timetable } = traffic.simulation;
-  const expected = expectedRates(traffic);
+  const { duration } = traffic;
+  const expected = traffic.expectedRates();
   const perSecond = (count: number): number => (duration > 0 ? count / duration : 0);
   const ratesOf = (packets: number, bytes: number): Rates => ({
     packetsPerSecond: perSecond(packets),
     bitsPerSecond: perSecond(8 * bytes),
   });
-  const templates = traffic.templates.map(({ spec }, index) => {
-    const [packets, bytes] = [statistics.templatePackets[index], statistics.templateBytes[index]];
+  const templates = traffic.origins.map(({ name }, index) => {
+    const [packets, bytes] = [statistics.originPackets[index], statistics.originBytes[index]];
     const actual = {
-      flowsPerSecond: perSecond(meter.sends[timetable.templates[index].firstPacket]),
+      flowsPerSecond: perSecond(flowCounts.passes[index]),
       ...ratesOf(packets, bytes),
     };
     return {
-      name: spec.name,
-      flows: statistics.templateFlows[index],
+      name,
+      flows: statistics.originFlows[index],
       packets,
       bytes,
-      expected: expected.templates[index],
+      expected: expected.origins[index],
       actual,
     };
   });

@@ -1,18 +1,17 @@
 import { NoticeLog } from '../base/notices.js';
 import { Pacer } from '../base/pacer.js';
-import { ConversationEnds } from '../record/tables/conversation-ends.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
 import { flowIdText } from '../record/tables/numbers.js';
-import type { Batch } from '../stateful/engine/batch.js';
-import { startEngine } from '../stateful/engine/simulation.js';
-import { FrameBuilder, longestFrame } from '../stateful/frames/frame-builder.js';
-import { Meter } from '../stateful/frames/meter.js';
-import { type Traffic, templateIndexOf } from '../stateful/frames/traffic.js';
-import { addressText, ipv4Text } from '../wire/address-text.js';
+import type { Batch } from '../traffic/batch.js';
+import { Ends } from '../traffic/ends.js';
+import { BARE, OVERRUN } from '../traffic/envelope.js';
+import { STEP } from '../traffic/steps.js';
+import type { Feed, Traffic } from '../traffic/traffic.js';
 import { viewOf } from '../wire/bytes.js';
 import { protocolName } from '../wire/ip-layout.js';
-import type { SimulationOptions } from './options.js';
-import { planRun } from './plan.js';
+import { checkRunOptions } from './options.js';
+import { planRun } from './plan-run.js';
+import type { SimulationOptions } from './simulation-options.js';
 
 /** A row of `--table`, with the frame. */
 export interface Packet {
@@ -59,41 +58,46 @@ export interface Flow {
   readonly bytesToClient: number;
 }
 
-async function* batches({ simulation }: Traffic, signal: AbortSignal | undefined): AsyncGenerator<Batch> {
-  const engine = startEngine(simulation);
+async function trafficFor(options: SimulationOptions): Promise<Traffic> {
+  checkRunOptions(options);
+  return (await planRun(options, new NoticeLog(options.onNotice).notify)).traffic;
+}
+
+async function* batches(feed: Feed, signal: AbortSignal | undefined): AsyncGenerator<Batch> {
   const pacer = new Pacer(signal);
   for (let hasMore = true; hasMore; await pacer.breathe()) {
-    hasMore = engine.advance();
-    yield engine.batch;
+    hasMore = feed.advance();
+    yield feed.batch;
   }
 }
 
 /** The run's packets, in order. It simulates only as far as it is read. */
 export async function* packets(options: SimulationOptions): AsyncGenerator<Packet, void> {
-  const { traffic } = await planRun(options, new NoticeLog(options.onNotice).notify);
-  const builder = new FrameBuilder(traffic);
-  const scratch = new Uint8Array(longestFrame(traffic));
+  const traffic = await trafficFor(options);
+  const { origins, steps } = traffic;
+  const feed = traffic.start();
+  const writeFrame = feed.frames(BARE);
+  const scratch = new Uint8Array(traffic.longestFrame + OVERRUN);
   const view = viewOf(scratch);
+  const label = new Ends();
   let number = 0;
-  for await (const batch of batches(traffic, options.signal)) {
+  for await (const batch of batches(feed, options.signal)) {
     for (let row = 0; row < batch.count; row++) {
       options.signal?.throwIfAborted();
-      const { spec, firstPacket } = traffic.simulation.timetable.templates[templateIndexOf(traffic, batch.packet[row])];
-      builder.selectRow(batch, row);
-      const frame = scratch.slice(0, builder.build(scratch, view, 0));
+      feed.readLabel(row, label);
       yield {
         number: ++number,
         time: batch.time[row],
-        template: spec.name,
-        flow: flowIdText(batch.thread[row], batch.flowNumber[row]),
-        flowPacket: batch.packet[row] - firstPacket + 1,
-        clientIp: ipv4Text(builder.client),
-        clientPort: builder.port(0),
-        serverIp: ipv4Text(builder.server),
-        fromClient: builder.packet.fromClient,
-        port: builder.link.port,
-        wireLength: builder.wireLength,
-        frame,
+        template: origins[steps.origin[batch.step[row]]].name,
+        flow: flowIdText(batch.thread[row], batch.flow[row]),
+        flowPacket: feed.positionOf(row),
+        clientIp: label.clientText(),
+        clientPort: label.clientPort,
+        serverIp: label.serverText(),
+        fromClient: (steps.flags[batch.step[row]] & STEP.fromClient) !== 0,
+        port: batch.port[row],
+        wireLength: batch.length[row],
+        frame: scratch.slice(0, writeFrame(row, scratch, view, 0)),
       };
     }
   }
@@ -101,36 +105,37 @@ export async function* packets(options: SimulationOptions): AsyncGenerator<Packe
 
 /** The run's conversations, each when it ends. */
 export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, void> {
-  const { traffic } = await planRun(options, new NoticeLog(options.onNotice).notify);
-  const meter = new Meter(traffic);
-  const tally = new ConversationTally(traffic);
-  const ends = new ConversationEnds(traffic);
+  const traffic = await trafficFor(options);
+  const feed = traffic.start();
+  const tally = new ConversationTally(traffic, feed);
   const take = (entry: number): Flow => {
     options.signal?.throwIfAborted();
-    ends.select(tally.entries, entry);
-    const flow = toFlow(traffic, ends, tally.entries.subarray(entry));
+    const flow = toFlow(
+      traffic.origins[tally.originOf(entry)].name,
+      tally.endsOf(entry),
+      tally.entries.subarray(entry),
+    );
     tally.release(entry);
     return flow;
   };
-  for await (const batch of batches(traffic, options.signal)) {
-    meter.measure(batch);
+  for await (const batch of batches(feed, options.signal)) {
     for (let row = 0; row < batch.count; row++) {
-      const ended = tally.add(batch, row, meter.lengths[row]);
+      const ended = tally.add(row);
       if (ended !== NO_ENTRY) yield take(ended);
     }
   }
   for (let entry = tally.nextOpen(); entry !== NO_ENTRY; entry = tally.nextOpen()) yield take(entry);
 }
 
-function toFlow({ templates }: Traffic, ends: ConversationEnds, entry: Float64Array): Flow {
+function toFlow(template: string, ends: Ends, entry: Float64Array): Flow {
   const orNull = (value: number): number | null => (value < 0 ? null : value);
   return {
-    flow: flowIdText(entry[ENTRY.thread], entry[ENTRY.flowNumber]),
-    template: templates[ends.template].spec.name,
+    flow: flowIdText(entry[ENTRY.thread], entry[ENTRY.flow]),
+    template,
     protocol: protocolName(ends.protocol),
-    clientIp: addressText(ends.frame, ends.clientAt, ends.addressLength),
+    clientIp: ends.clientText(),
     clientPort: orNull(ends.clientPort),
-    serverIp: addressText(ends.frame, ends.serverAt, ends.addressLength),
+    serverIp: ends.serverText(),
     serverPort: orNull(ends.serverPort),
     vlan: orNull(ends.vlan),
     start: entry[ENTRY.start],

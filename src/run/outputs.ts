@@ -5,19 +5,18 @@ import { sumOf } from '../base/numbers.js';
 import { formatOfName } from '../capture/formats.js';
 import type { CaptureFormat } from '../capture/record.js';
 import { type PlannedOutput, type Target, vetOutputs } from '../files/output-files.js';
-import { captureEncoder, forecastCaptureSize, requireFormatFits } from '../record/capture/capture-encoder.js';
+import { CaptureEncoder, forecastCaptureSize, requireFormatFits } from '../record/capture/capture-encoder.js';
 import type { RowEncoder } from '../record/sink.js';
 import { FlowTable } from '../record/tables/flow-table.js';
 import { PacketTable } from '../record/tables/packet-table.js';
 import type { TableFormat } from '../record/tables/table-style.js';
-import { ownPartOf } from '../stateful/engine/simulation.js';
-import type { Traffic } from '../stateful/frames/traffic.js';
-import type { RunOptions } from './options.js';
+import type { Feed, Traffic } from '../traffic/traffic.js';
+import type { OutputOptions } from './options.js';
 import type { Plan } from './plan.js';
 
 /** A file that is written packet by packet. */
 export interface StreamedOutput extends PlannedOutput {
-  createEncoder(): RowEncoder;
+  createEncoder(feed: Feed): RowEncoder;
 }
 
 const SMALL_FILE_BYTES = 65_536;
@@ -29,7 +28,7 @@ function formatFor(target: Target | undefined, stated: CaptureFormat | undefined
 }
 
 /** The format of `-o`, or else of a golden that is written. */
-export function mainFormat({ output, golden, updateGolden, format, annotate }: RunOptions): CaptureFormat {
+export function mainFormat({ output, golden, updateGolden, format, annotate }: OutputOptions): CaptureFormat {
   const isStream = output !== undefined && typeof output !== 'string';
   return formatFor(
     output ?? (updateGolden ? golden : undefined),
@@ -47,7 +46,7 @@ export function isTerminal(stream: Writable): boolean {
 }
 
 /** The outputs that are written packet by packet. Refuses any output that would do harm or cannot be written. */
-export function planOutputs({ traffic, inputs }: Plan, options: RunOptions, notify: Notify): StreamedOutput[] {
+export function planOutputs({ traffic, inputs }: Plan, options: OutputOptions, notify: Notify): StreamedOutput[] {
   const { json, report, text, golden, updateGolden, force = false } = options;
   const streamed = planStreamedOutputs(traffic, options, notify);
   const small = [json, report, text?.to].flatMap((target) =>
@@ -60,10 +59,8 @@ export function planOutputs({ traffic, inputs }: Plan, options: RunOptions, noti
   return streamed;
 }
 
-function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Notify): StreamedOutput[] {
+function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: Notify): StreamedOutput[] {
   const { output, golden, flows, table, annotate = false } = options;
-  const { forecast } = traffic.simulation;
-  const share = ownPartOf(1, traffic.simulation);
   const outputs: StreamedOutput[] = [];
   const addCapture = (target: Target, format: CaptureFormat, annotates: boolean): void => {
     if (annotates && format !== 'pcapng') {
@@ -73,8 +70,8 @@ function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Noti
       );
     }
     requireFormatFits(traffic, format);
-    const size = share * forecastCaptureSize(traffic, { format, annotates });
-    outputs.push({ target, size, createEncoder: (): RowEncoder => captureEncoder(traffic, { format, annotates }) });
+    const size = forecastCaptureSize(traffic, { format, annotates });
+    outputs.push({ target, size, createEncoder: (feed) => new CaptureEncoder(traffic, feed, { format, annotates }) });
   };
   const rowBytes = (kind: keyof typeof ROW_BYTES, target: Target): number =>
     ROW_BYTES[kind][tableFormat(target) === 'jsonl' ? 'jsonl' : 'csv'];
@@ -91,20 +88,19 @@ function planStreamedOutputs(traffic: Traffic, options: RunOptions, notify: Noti
   if (options.format && outputs.length === 0 && !options.text)
     notify({ level: 'warning', message: '--format and --pcap have no effect without -o' });
   if (table !== undefined) {
-    const size = share * forecast.packets * rowBytes('table', table);
+    const size = traffic.expected.packets * rowBytes('table', table);
     outputs.push({
       target: table,
       size,
-      createEncoder: (): RowEncoder => new PacketTable(traffic, tableFormat(table)),
+      createEncoder: (feed) => new PacketTable(traffic, feed, tableFormat(table)),
     });
   }
   if (flows !== undefined) {
-    const size = sumOf(traffic.templates.entries(), ([index, { spec, conversations }]) => {
-      return (
-        share * forecast.templates[index].flows * conversations.length * (rowBytes('flows', flows) + spec.name.length)
-      );
-    });
-    outputs.push({ target: flows, size, createEncoder: (): RowEncoder => new FlowTable(traffic, tableFormat(flows)) });
+    const size = sumOf(
+      traffic.origins,
+      ({ name, expectedConversations }) => expectedConversations * (rowBytes('flows', flows) + name.length),
+    );
+    outputs.push({ target: flows, size, createEncoder: (feed) => new FlowTable(traffic, feed, tableFormat(flows)) });
   }
   return outputs;
 }

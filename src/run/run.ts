@@ -1,22 +1,21 @@
 import { withCleanUp } from '../base/clean-up.js';
 import type { Notice } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
-import { OutputFiles } from '../files/output-files.js';
+import { OutputFiles, type Target } from '../files/output-files.js';
 import type { Comparison } from '../judge/diff/comparison.js';
-import { captureEncoder, requireFormatFits } from '../record/capture/capture-encoder.js';
+import { CaptureEncoder, requireFormatFits } from '../record/capture/capture-encoder.js';
 import { Channel } from '../record/channel.js';
+import type { Totals } from '../record/meter.js';
 import { renderReport } from '../record/report/render.js';
 import { Timeline } from '../record/report/timeline.js';
-import { EncodingSink } from '../record/sink.js';
+import { EncodingSink, type RowEncoder } from '../record/sink.js';
 import { Statistics } from '../record/statistics.js';
 import { buildSummary, type RunSummary } from '../record/summary.js';
-import { Meter, type Totals } from '../stateful/frames/meter.js';
-import { PacketRows } from '../stateful/text/packet-rows.js';
-import { closingText, openingText } from '../stateful/text/verbose.js';
 import { GoldenCheck } from './golden.js';
-import { checkRunOptions, type RunOptions } from './options.js';
+import { checkRunOptions, type OutputOptions, type RunOptions } from './options.js';
 import { mainFormat, planOutputs, type StreamedOutput } from './outputs.js';
-import { type Plan, planRun } from './plan.js';
+import type { Plan } from './plan.js';
+import { planRun } from './plan-run.js';
 import { simulate } from './simulate.js';
 
 export interface RunResult {
@@ -52,12 +51,18 @@ export async function run(options: RunOptions): Promise<RunResult> {
 
 async function execute(
   plan: Plan,
-  options: RunOptions,
+  options: OutputOptions,
   streamed: readonly StreamedOutput[],
   files: OutputFiles,
   { notices, notify }: NoticeLog,
 ): Promise<RunResult> {
-  const { traffic, settings } = plan;
+  const { traffic, settings, seed } = plan;
+  const started = plan.start();
+  const { feed } = started;
+  const open = async (target: Target, encoder?: RowEncoder): Promise<Channel> => {
+    const destination = await files.open(target);
+    return new Channel(destination, encoder && new EncodingSink(encoder, destination));
+  };
   const channels: Channel[] = [];
   const check =
     options.golden === undefined || options.updateGolden
@@ -65,41 +70,36 @@ async function execute(
       : files.adopt(await GoldenCheck.open(options.golden, options));
   if (check) {
     requireFormatFits(traffic, check.format);
-    channels.push(
-      new Channel(check, new EncodingSink(captureEncoder(traffic, { format: check.format, annotates: false }), check)),
-    );
+    const encoder = new CaptureEncoder(traffic, feed, { format: check.format, annotates: false });
+    channels.push(new Channel(check, new EncodingSink(encoder, check)));
   }
-  for (const { target, createEncoder } of streamed) {
-    const destination = await files.open(target);
-    channels.push(new Channel(destination, new EncodingSink(createEncoder(), destination)));
-  }
-  const json = options.json === undefined ? undefined : new Channel(await files.open(options.json));
-  const report = options.report === undefined ? undefined : new Channel(await files.open(options.report));
-  const text = await startText(plan, options, files);
+  for (const { target, createEncoder } of streamed) channels.push(await open(target, createEncoder(feed)));
+  const json = options.json === undefined ? undefined : await open(options.json);
+  const report = options.report === undefined ? undefined : await open(options.report);
+  const verbose = options.text && started.text(options.text.level, mainFormat(options));
+  const text = options.text && (await open(options.text.to, verbose?.rows));
+  await text?.writeText(verbose?.opening ?? '');
 
   const timeline = report && new Timeline(traffic);
   const statistics = options.summary || json || report ? new Statistics(traffic, timeline) : undefined;
-  const level = options.text?.level;
-  if (level === 1 && channels.length === 0 && !statistics) {
-    await text?.finish();
+  const watched = text && verbose?.closing ? [...channels, text] : channels;
+  if (text && watched.length === 0 && !statistics) {
+    await text.finish();
     return { totals: NOTHING_SENT, notices, endedEarly: false };
   }
-  const watched = text && level !== 1 ? [...channels, text] : channels;
   const isWanted = (): boolean =>
     statistics !== undefined || watched.length === 0 || watched.some((channel) => !channel.isClosed);
-  const meter = new Meter(traffic);
-  const totals = await simulate(
-    traffic,
-    { meter, sinks: statistics ? [...watched, statistics] : watched, isWanted },
-    options,
-    notify,
-  );
+  const sinks = statistics ? [...watched, statistics] : watched;
+  const meter = await simulate(traffic, feed, { sinks, isWanted }, options);
+  if (isWanted()) started.finish(notify);
+  const flowCounts = feed.flowCounts();
+  const totals = meter.totals(flowCounts);
 
   for (const channel of channels) await channel.finish();
-  const summary = statistics && buildSummary(traffic, { settings, statistics, meter, totals, notices });
+  const summary = statistics && buildSummary(traffic, { settings, seed, statistics, flowCounts, totals, notices });
   await json?.finish(`${JSON.stringify(summary, null, 2)}\n`);
   if (summary && timeline) await report.finish(renderReport(summary, timeline));
-  await text?.finish(level === 1 ? '' : closingText(totals));
+  await text?.finish(verbose?.closing?.(totals));
   return {
     totals,
     notices,
@@ -107,20 +107,4 @@ async function execute(
     ...(check && { comparison: await check.result }),
     endedEarly: !isWanted(),
   };
-}
-
-async function startText(
-  { traffic, settings }: Plan,
-  options: RunOptions,
-  files: OutputFiles,
-): Promise<Channel | undefined> {
-  if (!options.text) return undefined;
-  const { level, to } = options.text;
-  const destination = await files.open(to);
-  const channel = new Channel(
-    destination,
-    level === 3 ? new EncodingSink(new PacketRows(traffic), destination) : undefined,
-  );
-  await channel.writeText(openingText(traffic, level, settings.multiplier, mainFormat(options)));
-  return channel;
 }

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { importCapture } from '../../src/import/import-capture.js';
 import { BpSimError, compareCaptures, loadProfile, run } from '../../src/index.js';
-import { checkRun } from '../../src/run/check.js';
+import { checkProfile } from '../../src/stateful/text/description.js';
 import { DNS, HTTP, inPackage, profileData, scratch } from '../support/files.js';
 import { readCapture } from '../support/frames.js';
 import { captureOf, cli, collector } from '../support/run.js';
@@ -101,7 +101,7 @@ test.each(['erf', 'pcap', 'pcapng', 'gzip'])('the %s reader', async (format) => 
     const capture = file('mutant', mutate(original, changes));
     await compareCaptures(capture, original, { ignore: ['ttl'] });
     await runTemplate(capture, {});
-    await importCapture({ capture, folder: file('imported'), force: true, notify: () => {} });
+    await importCapture({ capture, folder: file('imported'), force: true });
   };
   await survives([mutations(original.length)], action, format === 'gzip' ? ['refusal'] : ['result', 'refusal']);
 });
@@ -146,6 +146,6 @@ test.each([
   const file = scratch();
   const original = readFileSync(inPackage('cap2', name));
   const action = (changes) =>
-    checkRun({ profile: inPackage('cap2/dns.yaml'), [option]: file('mutant.yaml', mutate(original, changes)) });
+    checkProfile({ profile: inPackage('cap2/dns.yaml'), [option]: file('mutant.yaml', mutate(original, changes)) });
   await survives([mutations(original.length)], action, ['result', 'refusal']);
 });

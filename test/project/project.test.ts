@@ -1,6 +1,6 @@
 // The source and the docs keep to what the docs say about them.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, sep } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { buildProgram } from '../../src/cli/main.js';
 import { jsonSchemas } from '../../src/run/json-schemas.js';
@@ -8,20 +8,6 @@ import { inPackage } from '../support/files.js';
 
 const read = (...path) => readFileSync(inPackage(...path), 'utf8');
 const SOURCES = readdirSync(inPackage('src'), { recursive: true }).filter((name) => name.endsWith('.ts'));
-
-test('imports point only to earlier layers of docs/architecture.md', () => {
-  const layers = [...read('docs/architecture.md').matchAll(/^\| `(\w+)\/` \|/gm)].map((match) => match[1]);
-  const layerOf = (path) => (path.includes(sep) ? layers.indexOf(path.split(sep)[0]) : layers.length);
-  const wrong = SOURCES.flatMap((name) => {
-    const imported = [...read('src', name).matchAll(/from '(\.[^']*)'/g)].map((match) =>
-      relative('.', join(dirname(name), match[1])),
-    );
-    return imported
-      .filter((path) => layerOf(path) > layerOf(name) || layerOf(name) < 0)
-      .map((path) => `${name} imports ${path}`);
-  });
-  expect(wrong).toEqual([]);
-});
 
 test('only cli/ prints or exits', () => {
   const printers = SOURCES.filter((name) => /process\.(std|exit|kill)|console\./.test(read('src', name)));

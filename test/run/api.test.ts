@@ -7,9 +7,11 @@ import { collector, shell } from '../support/run.js';
 test('the public names stay', () => {
   expect(Object.keys(api).sort()).toEqual([
     'BpSimError',
+    'checkProfile',
     'compareCaptures',
     'describeComparison',
     'flows',
+    'importCapture',
     'loadProfile',
     'packets',
     'run',

@@ -65,8 +65,8 @@ describe.each(Object.entries(TABLES))("the manual's example %s", (name, table) =
   });
 
   test('gives its golden capture and text', async () => {
-    await expect({ profile }).toMatchGoldenCapture(`../sim-output/${name}.erf`);
-    await expect((await cli(['-f', profile, '-v', 3])).out).toMatchFileSnapshot(`../sim-output/${name}.txt`);
+    await expect({ profile }).toMatchGoldenCapture(`../../sim-output/${name}.erf`);
+    await expect((await cli(['-f', profile, '-v', 3])).out).toMatchFileSnapshot(`../../sim-output/${name}.txt`);
   });
 });
 
@@ -92,5 +92,5 @@ test('every shipped profile keeps giving the same bytes, in every format', async
       lines.push(`${createHash('sha256').update(bytes).digest('hex')}  ${profile} ${flags}\n`);
     }
   }
-  await expect(lines.join('')).toMatchFileSnapshot('../sim-output/sha256.txt');
+  await expect(lines.join('')).toMatchFileSnapshot('../../sim-output/sha256.txt');
 });

@@ -1,5 +1,4 @@
 import type { Location } from '../../base/errors.js';
-import type { AddressRange } from '../../stateful/profile/profile.js';
 import { parseIpv4Address, parseIpv6Address, parseMacAddress } from '../../wire/address-parse.js';
 import { ipv4Text } from '../../wire/address-text.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
@@ -7,6 +6,12 @@ import type { Findings } from '../yaml/findings.js';
 import type { Keys, Section } from './mapping.js';
 import { whole } from './scalars.js';
 import { listOf, type Shape, scalar, textOrList } from './shape.js';
+
+/** Both ends are included. */
+export interface AddressRange {
+  readonly first: number;
+  readonly last: number;
+}
 
 const OCTET = '(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])';
 const IPV4_PATTERN = `${OCTET}(\\.${OCTET}){3}`;

@@ -1,24 +1,15 @@
 import { fail } from '../../base/errors.js';
-import { listed, quoted } from '../../base/wording.js';
 import { chunkSource } from '../../capture/byte-source.js';
 import { CaptureReader } from '../../capture/reader.js';
+import { checkValues } from '../../options/option.js';
 import { Aligner } from './align.js';
-import { type CompareOptions, type Comparison, IGNORABLE } from './comparison.js';
+import { COMPARE_OPTIONS, type CompareOptions, type Comparison } from './comparison.js';
 import { PacketMatcher } from './packet-matcher.js';
 import { PacketWindow } from './packet-window.js';
 import { Tally } from './tally.js';
 
 /** A capture file's path, or its content. */
 export type CaptureInput = string | Uint8Array;
-
-export function checkCompareOptions({ timeTolerance = 0, ignore = [] }: CompareOptions): void {
-  if (!Array.isArray(ignore)) fail('usage', `ignore: found ${quoted(String(ignore))}, expected a list`);
-  if (!(timeTolerance >= 0)) fail('usage', `--time-tolerance: found ${timeTolerance}, expected a time of 0 or more`);
-  for (const what of ignore) {
-    if (!IGNORABLE.includes(what))
-      fail('usage', `--ignore: found ${quoted(String(what))}, expected ${listed(IGNORABLE, 'or')}`);
-  }
-}
 
 function openCapture(input: CaptureInput, name: string): Promise<CaptureReader> {
   if (typeof input !== 'string' && !ArrayBuffer.isView(input))
@@ -34,7 +25,7 @@ export async function compareCaptures(
   actual: CaptureInput,
   options: CompareOptions = {},
 ): Promise<Comparison> {
-  checkCompareOptions(options);
+  checkValues(COMPARE_OPTIONS, options);
   const expectedReader = await openCapture(expected, 'the expected capture');
   try {
     const actualReader = await openCapture(actual, 'the actual capture');

@@ -1,12 +1,23 @@
+import { listed } from '../../base/wording.js';
+import { CALLER_OPTIONS } from '../../options/common.js';
+import { TIME_SPAN, wordsOf } from '../../options/kinds.js';
+import { type OptionsOf, option } from '../../options/option.js';
+
 export const IGNORABLE = ['time', 'checksums', 'macs', 'ttl', 'interface'] as const;
 export type Ignorable = (typeof IGNORABLE)[number];
 
-export interface CompareOptions {
+export const COMPARE_OPTIONS = {
   /** Seconds by which two times may differ, on top of the coarser file's resolution. */
-  readonly timeTolerance?: number;
-  readonly ignore?: readonly Ignorable[];
-  readonly signal?: AbortSignal;
-}
+  timeTolerance: option('--time-tolerance <time>', 'let times differ by this much, such as 1ms', TIME_SPAN),
+  ignore: option(
+    '--ignore <list>',
+    `leave out of the comparison, with commas between: ${listed(IGNORABLE, 'or')}`,
+    wordsOf(IGNORABLE),
+  ),
+  signal: CALLER_OPTIONS.signal,
+};
+
+export interface CompareOptions extends OptionsOf<typeof COMPARE_OPTIONS> {}
 
 /**
  * How the actual capture relates to the expected one. `missing`, `added` and `reordered` say that this

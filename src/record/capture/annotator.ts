@@ -1,8 +1,8 @@
 import { largestOf } from '../../base/numbers.js';
 import { printable, shortened } from '../../base/wording.js';
 import { commentOverhead, type PcapngWriter } from '../../capture/pcapng-writer.js';
-import type { Batch } from '../../stateful/engine/batch.js';
-import { type Traffic, templateIndexOf } from '../../stateful/frames/traffic.js';
+import type { Batch } from '../../traffic/batch.js';
+import type { Traffic } from '../../traffic/traffic.js';
 import { LONGEST_FLOW_ID, writeFlowId } from '../tables/numbers.js';
 
 const START = 'flow=';
@@ -20,8 +20,8 @@ export class Annotator {
     private readonly traffic: Traffic,
     private readonly writer: PcapngWriter,
   ) {
-    this.endings = traffic.templates.map(({ spec }) =>
-      Buffer.from(` template=${shortened(printable(spec.name), LONGEST_NAME)}`),
+    this.endings = traffic.origins.map(({ name }) =>
+      Buffer.from(` template=${shortened(printable(name), LONGEST_NAME)}`),
     );
     this.text = new Uint8Array(START.length + LONGEST_FLOW_ID + largestOf(this.endings, (ending) => ending.length));
     this.text.set(Buffer.from(START));
@@ -30,8 +30,8 @@ export class Annotator {
 
   /** Extends the finished record at `at`, and returns its new length. */
   annotate(view: DataView, at: number, batch: Batch, row: number): number {
-    const ending = this.endings[templateIndexOf(this.traffic, batch.packet[row])];
-    const idEnd = writeFlowId(this.text, START.length, batch.thread[row], batch.flowNumber[row]);
+    const ending = this.endings[this.traffic.steps.origin[batch.step[row]]];
+    const idEnd = writeFlowId(this.text, START.length, batch.thread[row], batch.flow[row]);
     this.text.set(ending, idEnd);
     return this.writer.addComment(view, at, this.text, idEnd + ending.length);
   }

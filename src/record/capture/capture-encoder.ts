@@ -1,26 +1,17 @@
 import { fail } from '../../base/errors.js';
-import { Random, STREAM, type WordSource } from '../../base/random.js';
-import { grouped } from '../../base/wording.js';
+import { grouped, scaled } from '../../base/wording.js';
 import { ERF_PORTS } from '../../capture/erf.js';
 import { LONGEST_ERF_FRAME } from '../../capture/erf-writer.js';
 import { createWriter, snapLengthCovering } from '../../capture/formats.js';
 import { commentOverhead, PcapngWriter } from '../../capture/pcapng-writer.js';
 import type { CaptureFormat } from '../../capture/record.js';
-import { type CaptureWriter, nearestUnit } from '../../capture/writer.js';
-import { longestFrame } from '../../stateful/frames/frame-builder.js';
-import { Stamper } from '../../stateful/frames/stamper.js';
-import { type OutputRules, type Traffic, templateIndexOf } from '../../stateful/frames/traffic.js';
-import { forEachTypicalPacket } from '../../stateful/frames/typical-flow.js';
-import { TAG_LENGTH } from '../../wire/ethernet.js';
+import type { CaptureWriter } from '../../capture/writer.js';
+import { OutputBuffer } from '../../files/output-buffer.js';
+import type { Batch } from '../../traffic/batch.js';
+import { type FrameWriter, OVERRUN } from '../../traffic/envelope.js';
+import type { Feed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
 import { Annotator } from './annotator.js';
-
-export const STANDARD_OUTPUT_RULES: OutputRules = {
-  clock: nearestUnit,
-  snapLength: snapLengthCovering,
-  createRandom: (seed: number, thread: number): WordSource => new Random(seed, STREAM.payloads, thread),
-  reversesPrefixes: true,
-};
 
 export interface CaptureChoice {
   readonly format: CaptureFormat;
@@ -28,53 +19,67 @@ export interface CaptureChoice {
   readonly annotates: boolean;
 }
 
-function writerFor(traffic: Traffic, format: CaptureFormat): CaptureWriter {
-  const { rules, link } = traffic;
-  const snapLength = (format === 'pcap' ? rules.snapLength : snapLengthCovering)(longestFrame(traffic));
-  return createWriter(format, { ports: 2 * link.pairs, snapLength, clock: rules.clock });
+function writerFor({ captureRules, ports, longestFrame }: Traffic, format: CaptureFormat): CaptureWriter {
+  const snapLength = (format === 'pcap' ? captureRules.snapLength : snapLengthCovering)(longestFrame);
+  return createWriter(format, { ports, snapLength, clock: captureRules.clock });
 }
 
-export function captureEncoder(traffic: Traffic, { format, annotates }: CaptureChoice): RowEncoder {
-  const writer = writerFor(traffic, format);
-  return new Stamper(
-    traffic,
-    writer,
-    annotates && writer instanceof PcapngWriter ? new Annotator(traffic, writer) : undefined,
-  );
+/** Has the source write each record straight into the output buffer, and adds its time and port. */
+export class CaptureEncoder implements RowEncoder {
+  readonly out: OutputBuffer;
+  private readonly batch: Batch;
+  private readonly writer: CaptureWriter;
+  private readonly writeFrame: FrameWriter;
+  private readonly annotator: Annotator | undefined;
+
+  constructor(traffic: Traffic, feed: Feed, { format, annotates }: CaptureChoice) {
+    const writer = writerFor(traffic, format);
+    this.batch = feed.batch;
+    this.writer = writer;
+    this.writeFrame = feed.frames(writer);
+    this.annotator = annotates && writer instanceof PcapngWriter ? new Annotator(traffic, writer) : undefined;
+    const longestRecord = writer.recordLength(traffic.longestFrame) + (this.annotator?.longestComment ?? 0);
+    this.out = new OutputBuffer(writer.fileHeader(), longestRecord + OVERRUN);
+  }
+
+  readonly encode = (row: number): void => {
+    const { out, batch, annotator } = this;
+    const { bytes, view, at } = out;
+    const length = this.writeFrame(row, bytes, view, at);
+    this.writer.stamp(view, at, batch.time[row], batch.port[row]);
+    out.at = at + (annotator === undefined ? length : annotator.annotate(view, at, batch, row));
+  };
 }
 
 export function requireFormatFits(traffic: Traffic, format: CaptureFormat): void {
   if (format !== 'erf') return;
   const fix = 'write pcapng instead, with --format pcapng or a name that ends in .pcapng';
-  const ports = 2 * traffic.link.pairs;
+  const { ports } = traffic;
   if (ports > ERF_PORTS) fail('output', `ERF holds at most ${ERF_PORTS} ports, and the run has ${ports}; ${fix}`);
-  if (longestFrame(traffic) <= LONGEST_ERF_FRAME) return;
-  const { vlan, clientGroups, portLinks } = traffic.link;
-  const mayTag = vlan || clientGroups || portLinks.length > 0;
-  forEachTypicalPacket(traffic, (index, typicalLength, { packet }) => {
-    const length =
-      Math.max(typicalLength, packet.wireLength + (mayTag ? TAG_LENGTH : 0)) + (packet.editor?.largestGrowth ?? 0);
-    if (length <= LONGEST_ERF_FRAME) return;
-    const location = { file: traffic.templates[templateIndexOf(traffic, index)].spec.path, packet: packet.number };
-    fail(
-      'output',
-      `a frame of ${grouped(length)} bytes does not fit in ERF, which holds ${grouped(LONGEST_ERF_FRAME)}; ${fix}, or split it with --mtu`,
-      location,
-    );
+  if (traffic.longestFrame <= LONGEST_ERF_FRAME) return;
+  traffic.forEachTypicalPacket(({ longestLength, location }) => {
+    if (longestLength <= LONGEST_ERF_FRAME) return;
+    const found = `a frame of ${grouped(longestLength)} bytes does not fit in ERF, which holds ${grouped(LONGEST_ERF_FRAME)}`;
+    fail('output', `${found}; ${fix}, or split it with --mtu`, location());
   });
 }
 
-/** About how many bytes the capture of all threads will have. */
+/** About how many bytes the capture will have. */
 export function forecastCaptureSize(traffic: Traffic, { format, annotates }: CaptureChoice): number {
-  const { forecast, timetable } = traffic.simulation;
   const writer = writerFor(traffic, format);
-  let size = writer.fileHeader().length;
-  forEachTypicalPacket(traffic, (index, wireLength, { packet }) => {
-    const template = templateIndexOf(traffic, index);
-    const { firstPacket, spec } = timetable.templates[template];
-    const comment = annotates ? commentOverhead(`flow=ffff template=${spec.name}`.length) : 0;
-    const record = writer.recordLength(wireLength - (packet.wireLength - packet.capturedLength)) + comment;
-    size += forecast.templates[template].sends[index - firstPacket] * record;
+  const comments = traffic.origins.map(({ name }) =>
+    annotates ? commentOverhead(`flow=ffff template=${name}`.length) : 0,
+  );
+  let size = traffic.share * writer.fileHeader().length;
+  traffic.forEachTypicalPacket(({ step, sends, capturedLength }) => {
+    size += sends * (writer.recordLength(capturedLength) + comments[traffic.steps.origin[step]]);
   });
   return size;
+}
+
+/** For `check`. */
+export function captureSizesText(traffic: Traffic): string {
+  return (['erf', 'pcap', 'pcapng'] as const)
+    .map((format) => `${scaled(forecastCaptureSize(traffic, { format, annotates: false }), 'B')} as ${format}`)
+    .join(', ');
 }

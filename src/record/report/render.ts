@@ -3,7 +3,6 @@ import { basename } from 'node:path';
 import { describeProblem, type Notice } from '../../base/errors.js';
 import { packagePath } from '../../base/package-files.js';
 import { counted, grouped, inSeconds, rounded, scaled } from '../../base/wording.js';
-import { FIRST_TICK } from '../../stateful/engine/ticks.js';
 import type { RunSummary } from '../summary.js';
 import { COLOURS, packetSizes, portLoad, rankTemplates, templateMix } from './breakdowns.js';
 import type { ChartData } from './chart-data.js';
@@ -96,7 +95,7 @@ function warnings(notices: readonly Notice[]): string {
 }
 
 /** Only numbers, so the JSON cannot end its script element. */
-function chartData(summary: RunSummary, { intervals, width, dots }: Timeline): ChartData {
+function chartData(summary: RunSummary, { intervals, width, begin, dots }: Timeline): ChartData {
   const brief = (value: number, digits: number): number => Number(value.toPrecision(digits));
   // The last value comes twice, so that its step has a width.
   const steps = intervals.length > 0 ? [...intervals, intervals[intervals.length - 1]] : [];
@@ -105,7 +104,7 @@ function chartData(summary: RunSummary, { intervals, width, dots }: Timeline): C
   const colourOf = new Map(rankTemplates(summary).map((template, rank) => [template, Math.min(rank, COLOURS)]));
   const order = [...new Array(dots.count).keys()].sort((a, b) => dots.times[a] - dots.times[b]);
   return {
-    times: steps.map((_, index) => brief(FIRST_TICK + index * width, 12)),
+    times: steps.map((_, index) => brief(begin + index * width, 12)),
     bitRate: series((interval) => (8 * interval.bytes) / width),
     packetRate: series((interval) => interval.packets / width),
     newFlows: series((interval) => interval.newFlows / width),

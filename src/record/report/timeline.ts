@@ -1,6 +1,5 @@
-import type { Batch } from '../../stateful/engine/batch.js';
-import { FIRST_TICK } from '../../stateful/engine/ticks.js';
-import { type Traffic, templateIndexOf } from '../../stateful/frames/traffic.js';
+import type { Batch } from '../../traffic/batch.js';
+import type { Traffic } from '../../traffic/traffic.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
 import type { PacketObserver } from '../statistics.js';
 import { DotSample } from './dot-sample.js';
@@ -30,22 +29,29 @@ export class Interval {
   }
 }
 
-/** A run over time, in a bounded number of intervals from the first tick on. */
+/** A run over time, in a bounded number of intervals from its first possible packet on. */
 export class Timeline implements PacketObserver {
   intervals: Interval[] = [];
   /** In seconds. */
   width: number;
+  readonly begin: number;
   readonly sizes: Float64Array = new Float64Array(SIZE_CLASSES.length + 1);
   readonly dots: DotSample = new DotSample();
 
   constructor(private readonly traffic: Traffic) {
-    const { packets, end } = traffic.simulation.forecast;
-    const count = Math.min(INTERVALS.most, Math.max(INTERVALS.fewest, packets / INTERVALS.packetsInEach));
-    this.width = roundWidth(Math.max(1e-6, (end - FIRST_TICK) / count));
+    const { packets, end } = traffic.expected;
+    this.begin = traffic.begin;
+    // A shard has the intervals of its whole run.
+    const count = Math.min(
+      INTERVALS.most,
+      Math.max(INTERVALS.fewest, packets / traffic.share / INTERVALS.packetsInEach),
+    );
+    this.width = roundWidth(Math.max(1e-6, (end - this.begin) / count));
   }
 
-  observe(batch: Batch, row: number, length: number, isNewFlow: boolean, openFlows: number, closes: boolean): void {
+  observe(batch: Batch, row: number, isNewFlow: boolean, openFlows: number, closes: boolean): void {
     const interval = this.intervalAt(batch.time[row]);
+    const length = batch.length[row];
     interval.packets++;
     interval.bytes += length;
     if (isNewFlow) interval.newFlows++;
@@ -54,12 +60,12 @@ export class Timeline implements PacketObserver {
     let sizeClass = 0;
     while (sizeClass < SIZE_CLASSES.length && length + FCS_LENGTH > SIZE_CLASSES[sizeClass]) sizeClass++;
     this.sizes[sizeClass]++;
-    this.dots.offer(batch.time[row], batch.flowNumber[row], templateIndexOf(this.traffic, batch.packet[row]));
+    this.dots.offer(batch.time[row], batch.flow[row], this.traffic.steps.origin[batch.step[row]]);
   }
 
   private intervalAt(time: number): Interval {
-    while ((time - FIRST_TICK) / this.width >= MOST_INTERVALS) this.coarsen();
-    const index = Math.floor((time - FIRST_TICK) / this.width + BOUNDARY_SLACK);
+    while ((time - this.begin) / this.width >= MOST_INTERVALS) this.coarsen();
+    const index = Math.floor((time - this.begin) / this.width + BOUNDARY_SLACK);
     while (index >= this.intervals.length) {
       const interval = new Interval();
       interval.leftOpen = this.intervals.at(-1)?.leftOpen ?? 0;

@@ -1,24 +1,23 @@
 import { grown } from '../../base/numbers.js';
-import type { Batch } from '../../stateful/engine/batch.js';
-import { conversationBounds, type Traffic } from '../../stateful/frames/traffic.js';
+import { ENDS_WORDS, Ends } from '../../traffic/ends.js';
+import { STEP, type Steps } from '../../traffic/steps.js';
+import type { Feed, Traffic } from '../../traffic/traffic.js';
 
 /** The fields of an entry in `ConversationTally.entries`. */
 export const ENTRY = {
-  /** The conversation's first packet. Negative in a free entry, where it links to the next free one. */
-  packet: 0,
-  client: 1,
-  server: 2,
-  /** The conversation's own port of the flow. */
-  port: 3,
-  thread: 4,
-  flowNumber: 5,
-  start: 6,
-  end: 7,
-  packetsToServer: 8,
-  bytesToServer: 9,
-  packetsToClient: 10,
-  bytesToClient: 11,
-  stride: 12,
+  /** The step of the conversation's first packet. Negative in a free entry, where it links to the next free one. */
+  step: 0,
+  thread: 1,
+  flow: 2,
+  start: 3,
+  end: 4,
+  packetsToServer: 5,
+  bytesToServer: 6,
+  packetsToClient: 7,
+  bytesToClient: 8,
+  /** From here on the entry holds its ends, as 32-bit words. */
+  ends: 9,
+  stride: 9 + Math.ceil(ENDS_WORDS / 2),
 } as const;
 
 export const NO_ENTRY = -1;
@@ -29,42 +28,55 @@ export class ConversationTally {
   private used = 0;
   private firstFree = NO_ENTRY;
   private restFrom = 0;
-  /** By packet: 1 if its conversation ends with it. One of a repeating flow ends only with the run. */
-  private readonly endsConversation: Uint8Array;
+  private words: Int32Array = new Int32Array(this.entries.buffer);
+  private readonly ends: Ends = new Ends();
+  private readonly steps: Steps;
   /** By thread and slot: the entry of the flow's first conversation, plus 1. Further ones are rarer. */
-  private readonly firstEntries: Int32Array[] = [];
+  private readonly firstEntries: Int32Array[];
   private readonly furtherEntries: Map<number, number> = new Map();
 
-  constructor(private readonly traffic: Traffic) {
-    this.endsConversation = new Uint8Array(traffic.packets.length);
-    for (const [template, conversations] of conversationBounds(traffic).entries()) {
-      if (traffic.templates[template].spec.limit === undefined)
-        for (const { last } of conversations) this.endsConversation[last] = 1;
-    }
-    for (const thread of traffic.simulation.threads) this.firstEntries[thread] = new Int32Array(1024);
+  constructor(
+    { steps, threads }: Traffic,
+    private readonly feed: Feed,
+  ) {
+    this.steps = steps;
+    this.firstEntries = Array.from({ length: threads }, () => new Int32Array(1024));
   }
 
   /** Counts a packet. If that ends its conversation, returns the entry, which is lent until `release`. */
-  add(batch: Batch, row: number, length: number): number {
-    const { conversation, fromClient } = this.traffic.packets[batch.packet[row]];
+  add(row: number): number {
+    const { batch } = this.feed;
+    const conversation = this.steps.conversation[batch.step[row]];
+    const flags = this.steps.flags[batch.step[row]];
+    const fromClient = (flags & STEP.fromClient) !== 0;
     const thread = batch.thread[row];
     const slot = batch.slot[row];
     let entry = this.find(thread, slot, conversation);
     if (entry === NO_ENTRY) {
-      entry = this.open(batch, row);
+      entry = this.open(row);
       this.remember(thread, slot, conversation, entry);
     }
     const { entries } = this;
     entries[entry + ENTRY.end] = batch.time[row];
     entries[entry + (fromClient ? ENTRY.packetsToServer : ENTRY.packetsToClient)]++;
-    entries[entry + (fromClient ? ENTRY.bytesToServer : ENTRY.bytesToClient)] += length;
-    if (this.endsConversation[batch.packet[row]] === 0) return NO_ENTRY;
+    entries[entry + (fromClient ? ENTRY.bytesToServer : ENTRY.bytesToClient)] += batch.length[row];
+    if ((flags & STEP.endsConversation) === 0) return NO_ENTRY;
     this.remember(thread, slot, conversation, NO_ENTRY);
     return entry;
   }
 
+  /** The result is lent until the next call. */
+  endsOf(entry: number): Ends {
+    this.ends.restore(this.words, 2 * (entry + ENTRY.ends));
+    return this.ends;
+  }
+
+  originOf(entry: number): number {
+    return this.steps.origin[this.entries[entry + ENTRY.step]];
+  }
+
   release(entry: number): void {
-    this.entries[entry + ENTRY.packet] = -2 - this.firstFree;
+    this.entries[entry + ENTRY.step] = -2 - this.firstFree;
     this.firstFree = entry;
   }
 
@@ -73,7 +85,7 @@ export class ConversationTally {
     while (this.restFrom < this.used) {
       const entry = this.restFrom;
       this.restFrom += ENTRY.stride;
-      if (this.entries[entry + ENTRY.packet] >= 0) return entry;
+      if (this.entries[entry + ENTRY.step] >= 0) return entry;
     }
     return NO_ENTRY;
   }
@@ -96,24 +108,27 @@ export class ConversationTally {
     }
   }
 
-  private open(batch: Batch, row: number): number {
+  private open(row: number): number {
     let entry = this.firstFree;
     if (entry === NO_ENTRY) {
       entry = this.used;
       this.used += ENTRY.stride;
-      if (this.used > this.entries.length) this.entries = grown(this.entries, 2 * this.entries.length);
+      if (this.used > this.entries.length) {
+        this.entries = grown(this.entries, 2 * this.entries.length);
+        this.words = new Int32Array(this.entries.buffer);
+      }
     } else {
-      this.firstFree = (-2 - this.entries[entry + ENTRY.packet]) | 0;
+      this.firstFree = (-2 - this.entries[entry + ENTRY.step]) | 0;
     }
-    const { entries } = this;
-    entries[entry + ENTRY.packet] = batch.packet[row];
-    entries[entry + ENTRY.client] = batch.client[row];
-    entries[entry + ENTRY.server] = batch.server[row];
-    entries[entry + ENTRY.port] = batch.portOf(row, this.traffic.packets[batch.packet[row]].portIndex);
+    const { entries, feed, ends } = this;
+    const { batch } = feed;
+    feed.readEnds(row, ends);
+    ends.save(this.words, 2 * (entry + ENTRY.ends));
+    entries[entry + ENTRY.step] = batch.step[row];
     entries[entry + ENTRY.thread] = batch.thread[row];
-    entries[entry + ENTRY.flowNumber] = batch.flowNumber[row];
+    entries[entry + ENTRY.flow] = batch.flow[row];
     entries[entry + ENTRY.start] = batch.time[row];
-    for (let field: number = ENTRY.packetsToServer; field < ENTRY.stride; field++) entries[entry + field] = 0;
+    for (let field: number = ENTRY.packetsToServer; field < ENTRY.ends; field++) entries[entry + field] = 0;
     return entry;
   }
 }

@@ -1,10 +1,9 @@
 import { largestOf } from '../../base/numbers.js';
 import type { OutputBuffer } from '../../files/output-buffer.js';
-import type { Batch } from '../../stateful/engine/batch.js';
-import type { Traffic } from '../../stateful/frames/traffic.js';
+import { CLIENT_AT, SERVER_AT } from '../../traffic/ends.js';
+import type { Feed, Traffic } from '../../traffic/traffic.js';
 import { protocolName } from '../../wire/ip-layout.js';
 import type { RowEncoder } from '../sink.js';
-import { ConversationEnds } from './conversation-ends.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from './conversation-tally.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
 import { preparedCell, RowWriter } from './row-writer.js';
@@ -35,22 +34,20 @@ export class FlowTable implements RowEncoder {
   readonly out: OutputBuffer;
   private readonly row: RowWriter;
   private readonly tally: ConversationTally;
-  private readonly ends: ConversationEnds;
   private readonly names: readonly Uint8Array[];
   private readonly protocols: readonly Uint8Array[];
 
-  constructor(traffic: Traffic, format: TableFormat) {
-    const addressWidth = traffic.packets.some((packet) => packet.ip.version === 6) ? IPV6_WIDTH : 0;
+  constructor(traffic: Traffic, feed: Feed, format: TableFormat) {
+    const addressWidth = traffic.hasIpv6 ? IPV6_WIDTH : 0;
     const widths = {
-      flow: traffic.simulation.layout.threads > 1 ? LONGEST_FLOW_ID : 0,
-      template: largestOf(traffic.templates, ({ spec }) => spec.name.length),
+      flow: traffic.threads > 1 ? LONGEST_FLOW_ID : 0,
+      template: largestOf(traffic.origins, ({ name }) => name.length),
       client_ip: addressWidth,
       server_ip: addressWidth,
     };
     const style = tableStyle(format, COLUMNS, widths);
-    this.tally = new ConversationTally(traffic);
-    this.ends = new ConversationEnds(traffic);
-    this.names = traffic.templates.map(({ spec }) => preparedCell(style, spec.name));
+    this.tally = new ConversationTally(traffic, feed);
+    this.names = traffic.origins.map(({ name }) => preparedCell(style, name));
     this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
     this.row = new RowWriter(
       style,
@@ -59,8 +56,8 @@ export class FlowTable implements RowEncoder {
     this.out = this.row.out;
   }
 
-  readonly encode = (batch: Batch, index: number, length: number): void => {
-    const ended = this.tally.add(batch, index, length);
+  readonly encode = (index: number): void => {
+    const ended = this.tally.add(index);
     if (ended !== NO_ENTRY) this.writeRow(ended);
   };
 
@@ -71,23 +68,23 @@ export class FlowTable implements RowEncoder {
   }
 
   private writeRow(entry: number): void {
-    const { row, ends } = this;
-    const { entries } = this.tally;
-    ends.select(entries, entry);
+    const { row, tally } = this;
+    const { entries } = tally;
+    const ends = tally.endsOf(entry);
     row.startRow();
-    row.flowId(entries[entry + ENTRY.thread], entries[entry + ENTRY.flowNumber]);
-    row.text(this.names[ends.template]);
+    row.flowId(entries[entry + ENTRY.thread], entries[entry + ENTRY.flow]);
+    row.text(this.names[tally.originOf(entry)]);
     row.text(this.protocols[ends.protocol]);
-    row.address(ends.frame, ends.clientAt, ends.addressLength);
+    row.address(ends.addresses, CLIENT_AT, ends.addressLength);
     row.small(ends.clientPort);
-    row.address(ends.frame, ends.serverAt, ends.addressLength);
+    row.address(ends.addresses, SERVER_AT, ends.addressLength);
     row.small(ends.serverPort);
     row.small(ends.vlan);
     row.time(entries[entry + ENTRY.start]);
     row.time(entries[entry + ENTRY.end]);
     row.count(entries[entry + ENTRY.packetsToServer] + entries[entry + ENTRY.packetsToClient]);
     row.count(entries[entry + ENTRY.bytesToServer] + entries[entry + ENTRY.bytesToClient]);
-    for (let field: number = ENTRY.packetsToServer; field < ENTRY.stride; field++) row.count(entries[entry + field]);
-    this.tally.release(entry);
+    for (let field: number = ENTRY.packetsToServer; field < ENTRY.ends; field++) row.count(entries[entry + field]);
+    tally.release(entry);
   }
 }

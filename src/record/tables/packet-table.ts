@@ -1,6 +1,7 @@
 import type { OutputBuffer } from '../../files/output-buffer.js';
-import type { Batch } from '../../stateful/engine/batch.js';
-import type { Traffic } from '../../stateful/frames/traffic.js';
+import { CLIENT_AT, Ends, SERVER_AT } from '../../traffic/ends.js';
+import { STEP } from '../../traffic/steps.js';
+import type { Feed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
 import { preparedCell, RowWriter } from './row-writer.js';
@@ -24,13 +25,15 @@ export class PacketTable implements RowEncoder {
   private readonly row: RowWriter;
   private readonly toServer: Uint8Array;
   private readonly toClient: Uint8Array;
+  private readonly label: Ends = new Ends();
   private written = 0;
 
   constructor(
     private readonly traffic: Traffic,
+    private readonly feed: Feed,
     format: TableFormat,
   ) {
-    const idWidth = traffic.simulation.layout.threads > 1 ? LONGEST_FLOW_ID : 0;
+    const idWidth = traffic.threads > 1 ? LONGEST_FLOW_ID : 0;
     const style = tableStyle(format, COLUMNS, { fid: idWidth });
     this.row = new RowWriter(style);
     this.out = this.row.out;
@@ -38,20 +41,21 @@ export class PacketTable implements RowEncoder {
     this.toClient = preparedCell(style, 'to_client');
   }
 
-  readonly encode = (batch: Batch, index: number): void => {
-    const { row } = this;
-    const { packets, simulation } = this.traffic;
-    const { templates, templateOf } = simulation.timetable;
-    const packet = batch.packet[index];
+  readonly encode = (index: number): void => {
+    const { row, feed, label } = this;
+    const { batch } = feed;
+    const { origin, flags } = this.traffic.steps;
+    const step = batch.step[index];
+    feed.readLabel(index, label);
     row.startRow();
     row.count(++this.written);
     row.time(batch.time[index]);
-    row.small(templateOf[packet]);
-    row.flowId(batch.thread[index], batch.flowNumber[index]);
-    row.small(packet - templates[templateOf[packet]].firstPacket + 1);
-    row.ipv4(batch.client[index]);
-    row.small(batch.portOf(index, 0));
-    row.ipv4(batch.server[index]);
-    row.text(packets[packet].fromClient ? this.toServer : this.toClient);
+    row.small(origin[step]);
+    row.flowId(batch.thread[index], batch.flow[index]);
+    row.count(feed.positionOf(index));
+    row.address(label.addresses, CLIENT_AT, label.addressLength);
+    row.small(label.clientPort);
+    row.address(label.addresses, SERVER_AT, label.addressLength);
+    row.text(flags[step] & STEP.fromClient ? this.toServer : this.toClient);
   };
 }

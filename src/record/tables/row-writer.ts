@@ -1,6 +1,6 @@
 import { sumOf } from '../../base/numbers.js';
 import { OutputBuffer } from '../../files/output-buffer.js';
-import { LONGEST_ADDRESS_TEXT, writeAddress, writeDecimal, writeHex, writeIpv4 } from '../../wire/address-text.js';
+import { LONGEST_ADDRESS_TEXT, writeAddress, writeDecimal, writeHex } from '../../wire/address-text.js';
 import { writeCount, writeFlowId, writeTime } from './numbers.js';
 import type { TableStyle } from './table-style.js';
 
@@ -50,10 +50,6 @@ export class RowWriter {
 
   flowId(thread: number, flowNumber: number): void {
     this.endCell(writeFlowId(this.bytes, this.out.at, thread, flowNumber));
-  }
-
-  ipv4(address: number): void {
-    this.endCell(writeIpv4(this.bytes, this.out.at, address));
   }
 
   /** The address of 4 or 16 bytes at `from`. */

@@ -2,7 +2,7 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
-import type { Engine } from '../engine/batch.js';
+import type { Engine } from '../engine/flow-batch.js';
 import type { ThreadSetup } from '../engine/scheduler.js';
 import type { EngineRules, Simulation } from '../engine/simulation.js';
 import { ClientPorts, LAST_PORT } from '../pools/client-ports.js';

@@ -1,9 +1,8 @@
 import type { Notify } from '../../base/errors.js';
 import type { WordSource } from '../../base/random.js';
 import { snapLengthCovering } from '../../capture/formats.js';
-import { STANDARD_OUTPUT_RULES } from '../../record/capture/capture-encoder.js';
 import { type EngineRules, STANDARD_ENGINE_RULES } from '../engine/simulation.js';
-import type { OutputRules } from '../frames/traffic.js';
+import { type OutputRules, STANDARD_OUTPUT_RULES } from '../frames/replay.js';
 import { type Plugins, STANDARD_PLUGINS } from '../plugins/plugins.js';
 import type { Profile } from '../profile/profile.js';
 import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';

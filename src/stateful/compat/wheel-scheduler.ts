@@ -1,5 +1,6 @@
 import { grown } from '../../base/numbers.js';
-import { BATCH_CAPACITY, Batch, type Engine } from '../engine/batch.js';
+import { BATCH_CAPACITY } from '../../traffic/batch.js';
+import { type Engine, FlowBatch } from '../engine/flow-batch.js';
 import { NO_REPEAT, type ThreadSetup } from '../engine/scheduler.js';
 import { NO_FLOW } from '../engine/ticks.js';
 import { LAST_PACKET } from '../engine/timetable.js';
@@ -30,7 +31,7 @@ const STRIDE = 3;
 
 /** TRex 3's scheduler: two timer wheels for the packets after a flow's first, driven from a heap. */
 export class WheelScheduler implements Engine {
-  readonly batch: Batch;
+  readonly batch: FlowBatch;
   private readonly heap: TimeHeap = new TimeHeap();
   private readonly fine: TimerWheel;
   private readonly coarse: TimerWheel;
@@ -48,7 +49,7 @@ export class WheelScheduler implements Engine {
     private readonly wheel: TimerWheelSpec,
   ) {
     const { firstTick, expectedFlows } = setup;
-    this.batch = new Batch(setup.thread);
+    this.batch = new FlowBatch(setup.thread);
     this.fine = new TimerWheel(wheel.slots, expectedFlows);
     this.coarse = new TimerWheel(wheel.slots, expectedFlows);
     this.turns = gapsInTurns(setup.timetable, wheel.slotTime);

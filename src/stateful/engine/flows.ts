@@ -2,7 +2,7 @@ import { grown } from '../../base/numbers.js';
 import { type ClientPorts, EXHAUSTED, type PortHolders, SCATTERED } from '../pools/client-ports.js';
 import type { Pool } from '../pools/pool.js';
 import type { PortSet } from '../pools/port-set.js';
-import type { Batch } from './batch.js';
+import type { FlowBatch } from './flow-batch.js';
 import type { FlowSource } from './flow-source.js';
 
 /** A flow's 32-bit fields. */
@@ -70,18 +70,18 @@ export class Flows implements PortHolders {
   };
 
   /** Adds the flow's next packet to the batch, moves the flow on, and returns that packet. */
-  send(slot: number, time: number, batch: Batch): number {
+  send(slot: number, time: number, batch: FlowBatch): number {
     const { records } = this;
     const at = slot * STRIDE;
     const packet = records[at + PACKET];
     const port = records[at + POOL_AND_PORT] & 0xffff;
     const row = batch.count++;
     batch.time[row] = time;
-    batch.packet[row] = packet;
+    batch.step[row] = packet;
     batch.client[row] = records[at + CLIENT];
     batch.server[row] = records[at + SERVER];
-    batch.port[row] = port;
-    batch.flowNumber[row] = this.numbers[slot * DOUBLE_STRIDE + NUMBER];
+    batch.firstPort[row] = port;
+    batch.flow[row] = this.numbers[slot * DOUBLE_STRIDE + NUMBER];
     batch.slot[row] = slot;
     if (port === SCATTERED) batch.scatteredPorts[row] = this.scattered.get(slot);
     records[at + PACKET] = packet + 1;

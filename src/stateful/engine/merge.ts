@@ -1,9 +1,10 @@
 import { sumOf } from '../../base/numbers.js';
-import { BATCH_CAPACITY, Batch, type Engine } from './batch.js';
+import { BATCH_CAPACITY } from '../../traffic/batch.js';
+import { type Engine, FlowBatch } from './flow-batch.js';
 
 /** The packets of several threads in time order, the lower thread first at a tie. */
 export class MergedEngines implements Engine {
-  readonly batch: Batch = new Batch(0);
+  readonly batch: FlowBatch = new FlowBatch(0);
   /** By thread: its next row, that row's time, and whether its engine has more batches. */
   private readonly rows: Int32Array;
   private readonly times: Float64Array;

@@ -1,5 +1,6 @@
-import { BATCH_CAPACITY, Batch, type Engine } from './batch.js';
+import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { EventQueue } from './event-queue.js';
+import { type Engine, FlowBatch } from './flow-batch.js';
 import type { Flows } from './flows.js';
 import { NO_FLOW, type Ticks } from './ticks.js';
 import { LAST_PACKET, type Timetable } from './timetable.js';
@@ -26,7 +27,7 @@ export interface ThreadSetup {
 
 /** Runs one thread's events in time order. Of two at the same time, the one scheduled later runs first. */
 export class Scheduler implements Engine {
-  readonly batch: Batch;
+  readonly batch: FlowBatch;
   private readonly queue: EventQueue;
   private readonly repeatLanes: Int32Array;
   /** The next tick is kept out of the queue, which saves a push and a pop for each flow. */
@@ -34,7 +35,7 @@ export class Scheduler implements Engine {
   private tickOrder = 0;
 
   constructor(private readonly setup: ThreadSetup) {
-    this.batch = new Batch(setup.thread);
+    this.batch = new FlowBatch(setup.thread);
     this.queue = new EventQueue(setup.expectedFlows);
     this.repeatLanes = Int32Array.from(setup.repeats, (repeat) => setup.timetable.laneFor(repeat));
     this.tickTime = setup.firstTick;

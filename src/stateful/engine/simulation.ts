@@ -7,7 +7,7 @@ import type { Pool } from '../pools/pool.js';
 import { ThreadPools } from '../pools/thread-pools.js';
 import { pairOffset, requireAddress, shareOf, type ThreadLayout } from '../pools/threads.js';
 import { type Profile, sharesOf, type TemplateSpec } from '../profile/profile.js';
-import type { Engine } from './batch.js';
+import type { Engine } from './flow-batch.js';
 import { FlowSource } from './flow-source.js';
 import { Flows } from './flows.js';
 import type { Forecast } from './forecast.js';
@@ -46,6 +46,8 @@ export interface Simulation {
   /** The threads to run: all, or one shard. */
   readonly threads: readonly number[];
   readonly duration: number;
+  /** `-m`, which the timetable's rates include. */
+  readonly multiplier: number;
   readonly cutsOff: boolean;
   readonly seed: number;
   readonly rules: EngineRules;

@@ -4,15 +4,15 @@ import { read32, write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
 import { lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
-import type { Batch } from '../engine/batch.js';
+import type { FlowBatch } from '../engine/flow-batch.js';
 import { SCATTERED } from '../pools/client-ports.js';
 import { writeChecksums } from '../template/seal.js';
 import type { FlowValues, TemplatePacket } from '../template/template.js';
 import { LinkLayer } from './link-layer.js';
-import { type Traffic, templateIndexOf } from './traffic.js';
+import { type Replay, templateIndexOf } from './replay.js';
 
 /** No frame of the run is longer, on the wire or in memory. */
-export function longestFrame({ packets }: Traffic): number {
+export function longestFrame({ packets }: Replay): number {
   return TAG_LENGTH + largestOf(packets, (packet) => packet.wireLength + (packet.editor?.largestGrowth ?? 0));
 }
 
@@ -35,13 +35,13 @@ export class FrameBuilder implements FlowValues {
   /** One for each thread, so that a shard draws what its thread draws in the whole run. */
   private readonly randoms: WordSource[] = [];
 
-  constructor(private readonly traffic: Traffic) {
-    this.link = new LinkLayer(traffic.link);
-    this.packet = traffic.packets[0];
+  constructor(private readonly replay: Replay) {
+    this.link = new LinkLayer(replay.link);
+    this.packet = replay.packets[0];
   }
 
   get random(): WordSource {
-    this.randoms[this.thread] ??= this.traffic.rules.createRandom(this.traffic.simulation.seed, this.thread);
+    this.randoms[this.thread] ??= this.replay.rules.createRandom(this.replay.simulation.seed, this.thread);
     return this.randoms[this.thread];
   }
 
@@ -49,14 +49,15 @@ export class FrameBuilder implements FlowValues {
     return this.scatteredPorts ? this.scatteredPorts[index] : this.firstPort + index;
   }
 
-  selectRow(batch: Batch, row: number): void {
-    this.select(batch.packet[row], batch.client[row], batch.server[row], batch.port[row], batch.thread[row]);
-    if (batch.port[row] === SCATTERED) this.scatteredPorts = batch.scatteredPorts[row];
+  /** `packet` may be another of the row's flow. */
+  selectRow(batch: FlowBatch, row: number, packet: number = batch.step[row]): void {
+    this.select(packet, batch.client[row], batch.server[row], batch.firstPort[row], batch.thread[row]);
+    if (batch.firstPort[row] === SCATTERED) this.scatteredPorts = batch.scatteredPorts[row];
   }
 
   select(packet: number, client: number, server: number, firstPort: number, thread: number): void {
-    const { spec } = this.traffic.templates[templateIndexOf(this.traffic, packet)];
-    this.packet = this.traffic.packets[packet];
+    const { spec } = this.replay.templates[templateIndexOf(this.replay, packet)];
+    this.packet = this.replay.packets[packet];
     this.client = client;
     this.server = server;
     this.firstPort = firstPort;
@@ -98,7 +99,7 @@ export class FrameBuilder implements FlowValues {
     const { clientAt, serverAt, ip, outer, frame } = this.packet;
     if (clientAt >= 0) write32(bytes, base + clientAt, isReversed ? server : client);
     if (serverAt >= 0) write32(bytes, base + serverAt, isReversed ? client : server);
-    if (isReversed && ip.version === 6 && clientAt >= 0 && serverAt >= 0 && this.traffic.rules.reversesPrefixes) {
+    if (isReversed && ip.version === 6 && clientAt >= 0 && serverAt >= 0 && this.replay.rules.reversesPrefixes) {
       for (let back = 1; back <= PREFIX_LENGTH; back++) {
         bytes[base + clientAt - back] = frame[serverAt - back];
         bytes[base + serverAt - back] = frame[clientAt - back];

@@ -1,11 +1,8 @@
 import type { LinkOverride } from '../../config/link-override.js';
+import { destinationMacOf, type FlipMode, sourceMacOf } from '../../traffic/ports.js';
 import { ETHER_TYPE, ETHERNET, TAG_LENGTH } from '../../wire/ethernet.js';
 import { type ClientGroups, findGroup } from '../profile/client-groups.js';
 import type { MacOverride, ProfileVlan, TemplateSpec } from '../profile/profile.js';
-
-/** What happens to flows with an odd client address: `-e`, `-p` and `--flip`. */
-export const FLIP_MODES = ['addresses', 'one-port', 'ports'] as const;
-export type FlipMode = (typeof FLIP_MODES)[number];
 
 export const NO_TAG = -1;
 
@@ -20,15 +17,6 @@ export interface LinkSettings {
 }
 
 const WORD: number = 2 ** 32;
-const IN_EVERY_BYTE = 0x0101_0101_0101;
-
-export function sourceMacOf(port: number, portLinks: readonly LinkOverride[]): number {
-  return portLinks.at(port)?.source ?? ((0x10 * (port + 1) + 8) & 0xff) * IN_EVERY_BYTE;
-}
-
-function destinationMacOf(port: number, portLinks: readonly LinkOverride[]): number {
-  return portLinks.at(port)?.destination ?? ((0x10 * (port + 1)) & 0xff) * IN_EVERY_BYTE;
-}
 
 function withAddressLast(mac: number, address: number): number {
   return Math.floor(mac / WORD) * WORD + (address >>> 0);

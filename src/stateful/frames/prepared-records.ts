@@ -1,5 +1,5 @@
 import { sumOf } from '../../base/numbers.js';
-import type { CaptureWriter } from '../../capture/writer.js';
+import type { Envelope, OVERRUN } from '../../traffic/envelope.js';
 import { alignedUp, read16, viewOf } from '../../wire/bytes.js';
 import { TAG_LENGTH } from '../../wire/ethernet.js';
 import { destinationAt, sourceAt } from '../../wire/ip.js';
@@ -10,10 +10,10 @@ import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import type { TemplatePacket } from '../template/template.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { LinkLayer } from './link-layer.js';
-import type { Traffic } from './traffic.js';
+import type { Replay } from './replay.js';
 
 /** Short records are copied four doubles at a time, the widest words that JavaScript moves. */
-export const COPY_STEP = 32;
+export const COPY_STEP = 32 satisfies typeof OVERRUN;
 /** Up to here that beats a call into the runtime. */
 const LONGEST_WORDWISE = 192;
 
@@ -28,8 +28,7 @@ export class Patches {
   readonly checksumAt: number;
   /** What a computed transport checksum of 0 is written as. */
   readonly zeroChecksum: number;
-  /** The physical port and the tag's length that the record was prepared with. */
-  readonly port: number;
+  /** The tag's length that the record was prepared with. */
   readonly tagLength: number;
 
   constructor(
@@ -45,28 +44,17 @@ export class Patches {
     this.ipChecksumAt = ip.version === 4 ? frameAt + ip.start + IPV4.checksum : 0;
     this.checksumAt = checksum ? frameAt + checksum.at : 0;
     this.zeroChecksum = ip.protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : 0;
-    this.port = link.port;
     this.tagLength = link.tagLength();
   }
 
   equals(other: Patches): boolean {
-    const {
-      clientAt,
-      serverAt,
-      portAt,
-      secondPortAt,
-      portIndex,
-      ipChecksumAt,
-      checksumAt,
-      zeroChecksum,
-      port,
-      tagLength,
-    } = other;
+    const { clientAt, serverAt, portAt, secondPortAt, portIndex, ipChecksumAt, checksumAt, zeroChecksum, tagLength } =
+      other;
     const isSameAddresses =
       clientAt === this.clientAt && serverAt === this.serverAt && ipChecksumAt === this.ipChecksumAt;
     const isSamePorts = portAt === this.portAt && secondPortAt === this.secondPortAt && portIndex === this.portIndex;
     const isSameChecksum = checksumAt === this.checksumAt && zeroChecksum === this.zeroChecksum;
-    return isSameAddresses && isSamePorts && isSameChecksum && port === this.port && tagLength === this.tagLength;
+    return isSameAddresses && isSamePorts && isSameChecksum && tagLength === this.tagLength;
   }
 }
 
@@ -89,32 +77,30 @@ export interface PreparedRecords {
   readonly records: readonly (PreparedRecord | undefined)[];
 }
 
-export function prepareRecords(traffic: Traffic, writer: CaptureWriter, isWanted: boolean): PreparedRecords {
+export function prepareRecords(replay: Replay, envelope: Envelope): PreparedRecords {
   const room = (packet: TemplatePacket): number =>
-    isWanted && isOrdinary(packet, traffic)
-      ? alignedUp(writer.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP)
-      : 0;
-  const bytes = new Uint8Array(sumOf(traffic.packets, room));
+    isOrdinary(packet, replay) ? alignedUp(envelope.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP) : 0;
+  const bytes = new Uint8Array(sumOf(replay.packets, room));
   const [view, words] = [viewOf(bytes), new Float64Array(bytes.buffer)];
-  const builder = new FrameBuilder(traffic);
+  const builder = new FrameBuilder(replay);
   const { link } = builder;
   const lastPatches: Patches[] = [];
   let end = 0;
-  const records = traffic.packets.map((packet, index) => {
+  const records = replay.packets.map((packet, index) => {
     const at = end;
     end += room(packet);
     if (end === at) return undefined;
     const { frame, ip, checksum } = packet;
-    builder.select(index, 0, 0, 0, traffic.simulation.threads[0]);
-    const frameAt = writer.frameOffset + link.tagLength();
+    builder.select(index, 0, 0, 0, replay.simulation.threads[0]);
+    const frameAt = envelope.frameOffset + link.tagLength();
     const captured = frame.length + link.tagLength();
     bytes.set(frame, at + frameAt);
-    link.write(view, at + writer.frameOffset);
-    writer.wrap(view, at, captured, builder.measure());
+    link.write(view, at + envelope.frameOffset);
+    envelope.wrap(view, at, captured, builder.measure());
 
     const patches = new Patches(packet, frameAt, link);
     if (!lastPatches[link.port]?.equals(patches)) lastPatches[link.port] = patches;
-    const length = writer.recordLength(captured);
+    const length = envelope.recordLength(captured);
     const isWordwise = length <= LONGEST_WORDWISE && !hasNan(words, at / 8, end / 8);
     return {
       firstWord: at >> 3,
@@ -135,7 +121,7 @@ function hasNan(words: Float64Array, start: number, end: number): boolean {
 }
 
 /** Whether a flow changes only the packet's two addresses and its port, and each checksum by their sum. */
-function isOrdinary({ ip, editor, outer, clientAt, serverAt, checksum }: TemplatePacket, { link }: Traffic): boolean {
+function isOrdinary({ ip, editor, outer, clientAt, serverAt, checksum }: TemplatePacket, { link }: Replay): boolean {
   if (
     editor ||
     outer ||

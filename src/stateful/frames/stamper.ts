@@ -1,46 +1,35 @@
-import type { CaptureWriter } from '../../capture/writer.js';
-import { OutputBuffer } from '../../files/output-buffer.js';
-import type { Annotator } from '../../record/capture/annotator.js';
-import type { RowEncoder } from '../../record/sink.js';
+import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
 import { checksumOf, sumOfWord } from '../../wire/checksum.js';
-import type { Batch } from '../engine/batch.js';
-import { FrameBuilder, longestFrame } from './frame-builder.js';
+import type { FlowBatch } from '../engine/flow-batch.js';
+import { FrameBuilder } from './frame-builder.js';
 import { COPY_STEP, type PreparedRecord, prepareRecords } from './prepared-records.js';
-import { type Traffic, templateIndexOf } from './traffic.js';
+import { type Replay, templateIndexOf } from './replay.js';
 
-/** Writes packets as capture records: a copy and a few stores for an ordinary one, and the builder for the rest. */
-export class Stamper implements RowEncoder {
-  readonly out: OutputBuffer;
+/** Writes a batch's frames: a copy and a few stores for an ordinary one, and the builder for the rest. */
+export class Stamper {
   private readonly records: readonly (PreparedRecord | undefined)[];
   private readonly words: Float64Array;
   private readonly builder: FrameBuilder;
   private readonly isUniform: boolean;
 
   constructor(
-    private readonly traffic: Traffic,
-    private readonly writer: CaptureWriter,
-    private readonly annotator: Annotator | undefined,
+    private readonly replay: Replay,
+    private readonly batch: FlowBatch,
+    private readonly envelope: Envelope,
   ) {
-    const { records, words } = prepareRecords(traffic, writer, !annotator);
+    const { records, words } = prepareRecords(replay, envelope);
     this.records = records;
     this.words = words;
-    this.builder = new FrameBuilder(traffic);
-    this.isUniform = this.builder.link.isUniformFor(traffic.simulation.threads);
-    const longestRecord = writer.recordLength(longestFrame(traffic)) + (annotator?.longestComment ?? 0);
-    this.out = new OutputBuffer(writer.fileHeader(), longestRecord + COPY_STEP);
+    this.builder = new FrameBuilder(replay);
+    this.isUniform = this.builder.link.isUniformFor(replay.simulation.threads);
   }
 
   /** A property, not a method: V8 then compiles it for this one object, with its arrays as constants. */
-  readonly encode = (batch: Batch, row: number): void => {
-    const { out, writer, isUniform } = this;
-    const record = this.records[batch.packet[row]];
-    if (record === undefined || (!isUniform && !this.selectLink(batch, row, record))) {
-      this.buildRecord(batch, row);
-      return;
-    }
-    const { at, view } = out;
-    out.at = at + record.length;
-    if (record.whole !== undefined) out.bytes.set(record.whole, at);
+  readonly write: FrameWriter = (row, bytes, view, at) => {
+    const { batch, isUniform } = this;
+    const record = this.records[batch.step[row]];
+    if (record === undefined || (!isUniform && !this.selectLink(row, record))) return this.build(row, bytes, view, at);
+    if (record.whole !== undefined) bytes.set(record.whole, at);
     else copyWords(this.words, record.firstWord, view, at, at + record.length);
 
     const { patches } = record;
@@ -48,8 +37,7 @@ export class Stamper implements RowEncoder {
     const server = batch.server[row];
     const { link } = this.builder;
     const isReversed = !isUniform && link.reverses(client);
-    if (!isUniform) link.write(view, at + writer.frameOffset);
-    writer.stamp(view, at, batch.time[row], isUniform ? patches.port : link.port);
+    if (!isUniform) link.write(view, at + this.envelope.frameOffset);
     view.setInt32(at + patches.clientAt, isReversed ? server : client);
     view.setInt32(at + patches.serverAt, isReversed ? client : server);
 
@@ -65,26 +53,25 @@ export class Stamper implements RowEncoder {
       const { zeroChecksum } = patches;
       view.setUint16(at + patches.checksumAt, checksumOf(record.transportSum + share) || zeroChecksum);
     }
+    return record.length;
   };
 
   /** False when the prepared record has room for a tag that this flow lacks, or the other way round. */
-  private selectLink(batch: Batch, row: number, record: PreparedRecord): boolean {
-    const { traffic } = this;
+  private selectLink(row: number, record: PreparedRecord): boolean {
+    const { replay, batch } = this;
     const { link } = this.builder;
-    const packet = batch.packet[row];
-    const { spec } = traffic.templates[templateIndexOf(traffic, packet)];
-    link.select(spec, traffic.packets[packet].fromClient, batch.client[row], batch.server[row], batch.thread[row]);
+    const packet = batch.step[row];
+    const { spec } = replay.templates[templateIndexOf(replay, packet)];
+    link.select(spec, replay.packets[packet].fromClient, batch.client[row], batch.server[row], batch.thread[row]);
     return link.tagLength() === record.patches.tagLength;
   }
 
-  private buildRecord(batch: Batch, row: number): void {
-    const { writer, builder, out } = this;
-    const { bytes, view, at } = out;
-    builder.selectRow(batch, row);
-    const captured = builder.build(bytes, view, at + writer.frameOffset);
-    writer.wrap(view, at, captured, builder.wireLength);
-    writer.stamp(view, at, batch.time[row], builder.link.port);
-    out.at = at + (this.annotator?.annotate(view, at, batch, row) ?? writer.recordLength(captured));
+  private build(row: number, bytes: Uint8Array, view: DataView, at: number): number {
+    const { envelope, builder } = this;
+    builder.selectRow(this.batch, row);
+    const captured = builder.build(bytes, view, at + envelope.frameOffset);
+    envelope.wrap(view, at, captured, builder.wireLength);
+    return envelope.recordLength(captured);
   }
 }
 

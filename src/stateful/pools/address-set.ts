@@ -1,5 +1,5 @@
 import { countWhile } from '../../base/numbers.js';
-import type { AddressRange } from '../profile/profile.js';
+import type { AddressRange } from '../../config/shapes/addresses.js';
 
 /** Ranges of addresses, numbered from 0 in the order given. */
 export class AddressSet {

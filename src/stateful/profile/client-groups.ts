@@ -2,6 +2,7 @@ import { fail, type Location, type Notify } from '../../base/errors.js';
 import { countWhile } from '../../base/numbers.js';
 import { findYamlFile } from '../../config/find-file.js';
 import { gatewayMac, type LinkOverride } from '../../config/link-override.js';
+import type { AddressRange } from '../../config/shapes/addresses.js';
 import {
   byFirstAddress,
   forbidOverlaps,
@@ -17,7 +18,6 @@ import { about, ignored, listOf, type Shape } from '../../config/shapes/shape.js
 import { Findings } from '../../config/yaml/findings.js';
 import { readYamlFile } from '../../config/yaml/read-file.js';
 import { ipv4Text } from '../../wire/address-text.js';
-import type { AddressRange } from './profile.js';
 
 /** TRex's client clustering file, `--client_cfg`. */
 export interface ClientGroups {

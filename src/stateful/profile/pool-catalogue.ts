@@ -2,9 +2,10 @@ import type { Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { sumOf } from '../../base/numbers.js';
 import { listed, quoted } from '../../base/wording.js';
+import type { AddressRange } from '../../config/shapes/addresses.js';
 import { forbidOverlaps, rangeBetween } from '../../config/shapes/addresses.js';
 import type { Findings } from '../../config/yaml/findings.js';
-import { type AddressRange, type PoolSpec, type RangePoolSpec, sharesOf } from './profile.js';
+import { type PoolSpec, type RangePoolSpec, sharesOf } from './profile.js';
 import type { GeneratorSection, PoolSection } from './profile-keys.js';
 
 export const DEFAULT_POOL = 'default';

@@ -1,4 +1,5 @@
 import type { Location, Problem } from '../../base/errors.js';
+import type { AddressRange } from '../../config/shapes/addresses.js';
 
 /** A validated profile. Times are in seconds, and IPv4 addresses are unsigned 32-bit numbers. */
 export interface Profile {
@@ -77,12 +78,6 @@ export interface PayloadRule {
   readonly source: 'random' | 'client';
   readonly mask: number;
   readonly location: Location;
-}
-
-/** Both ends are included. */
-export interface AddressRange {
-  readonly first: number;
-  readonly last: number;
 }
 
 export type Distribution = 'seq' | 'random' | 'normal';

@@ -1,10 +1,5 @@
-import { FCS_LENGTH } from '../../wire/ethernet.js';
-import type { Totals } from '../frames/meter.js';
+import { bytesWithFcs, type Totals } from '../../record/meter.js';
 import { withPrefix } from './printf.js';
-
-export function bytesWithFcs({ bytes, packets }: Totals): number {
-  return bytes + FCS_LENGTH * packets;
-}
 
 export function fileStats(totals: Totals): string[] {
   const line = (name: string, value: string | number): string => ` ${name.padEnd(40)}: ${value}`;

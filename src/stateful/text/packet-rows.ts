@@ -3,8 +3,8 @@ import type { RowEncoder } from '../../record/sink.js';
 import { RowWriter } from '../../record/tables/row-writer.js';
 import type { TableStyle } from '../../record/tables/table-style.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
-import type { Batch } from '../engine/batch.js';
-import type { Traffic } from '../frames/traffic.js';
+import type { FlowBatch } from '../engine/flow-batch.js';
+import type { Replay } from '../frames/replay.js';
 
 const STYLE: TableStyle = {
   header: 'pkt_id,time,fid,pkt_info,pkt,len,type,is_init,is_last,type,thread_id,src_ip,dest_ip,src_port\n',
@@ -20,21 +20,24 @@ export class PacketRows implements RowEncoder {
   readonly out: OutputBuffer = this.row.out;
   private written = 0;
 
-  constructor(private readonly traffic: Traffic) {}
+  constructor(
+    private readonly replay: Replay,
+    private readonly batch: FlowBatch,
+  ) {}
 
-  readonly encode = (batch: Batch, index: number, length: number): void => {
-    const { row } = this;
-    const { packets, simulation } = this.traffic;
+  readonly encode = (index: number): void => {
+    const { row, batch } = this;
+    const { packets, simulation } = this.replay;
     const { templates, templateOf } = simulation.timetable;
-    const packet = batch.packet[index];
+    const packet = batch.step[index];
     const { firstPacket, endPacket } = templates[templateOf[packet]];
     row.startRow();
     row.count(++this.written);
     row.time(batch.time[index]);
-    row.flowId(batch.thread[index], batch.flowNumber[index]);
+    row.flowId(batch.thread[index], batch.flow[index]);
     row.hex(packet + 1);
     row.small(packet - firstPacket + 1);
-    row.small(length + FCS_LENGTH);
+    row.small(batch.length[index] + FCS_LENGTH);
     row.small(templateOf[packet]);
     row.small(Number(packets[packet].fromClient));
     row.small(Number(packet + 1 === endPacket));

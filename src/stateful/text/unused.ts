@@ -1,10 +1,9 @@
 import type { Location, Problem } from '../../base/errors.js';
-import type { SimulationOptions } from '../../run/options.js';
-import { poolsInUse } from '../../run/plan.js';
-import type { Traffic } from '../frames/traffic.js';
+import type { Replay } from '../frames/replay.js';
+import { poolsInUse, type ReplaySettings } from '../prepare.js';
 
 /** The settings that do nothing in this run: the profile's own, and those that the flags or templates leave idle. */
-export function findUnusedSettings({ simulation, templates, packets }: Traffic, options: SimulationOptions): Problem[] {
+export function findUnusedSettings({ simulation, templates, packets }: Replay, options: ReplaySettings): Problem[] {
   const { profile, layout, forecast } = simulation;
   const unused = [...profile.unused];
   const add = (

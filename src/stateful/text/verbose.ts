@@ -1,17 +1,13 @@
 import type { CaptureFormat } from '../../capture/record.js';
-import type { Totals } from '../frames/meter.js';
-import type { Traffic } from '../frames/traffic.js';
+import type { Totals } from '../../record/meter.js';
+import type { Replay } from '../frames/replay.js';
 import { fileStats } from './file-stats.js';
 import { memoryBlock } from './memory-block.js';
 import { loadingLines, shortTable, wideTable } from './template-tables.js';
 
 /** What `-v` prints before the packets. At level 1 that is all. */
-export function openingText(
-  { templates, packets, simulation }: Traffic,
-  level: number,
-  multiplier: number,
-  format: CaptureFormat,
-): string {
+export function openingText({ templates, packets, simulation }: Replay, level: number, format: CaptureFormat): string {
+  const { multiplier } = simulation;
   const tables =
     level === 1
       ? [...wideTable(templates, multiplier, simulation.duration), ...memoryBlock(packets)]

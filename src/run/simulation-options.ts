@@ -1,0 +1,77 @@
+import { LIMITS } from '../base/limits.js';
+import { CALLER_OPTIONS } from '../options/common.js';
+import { ABOVE_ZERO, choiceOf, FILE_NAME, kindOf, numberWhere, SWITCH, wholeNumber } from '../options/kinds.js';
+import { inGroup, type Kind, type Option, type OptionsOf, option } from '../options/option.js';
+import { COMPAT_MODES } from '../stateful/compat/rules.js';
+import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
+import { LoadedProfile } from './load-profile.js';
+
+/** The least that IPv4 allows. */
+const SMALLEST_MTU = 68;
+
+const PROFILE: Kind<string | LoadedProfile> = kindOf("a profile's path, or the result of loadProfile", (value) =>
+  typeof value === 'string' ? value !== '' : value instanceof LoadedProfile,
+);
+
+const SECONDS: Kind<number> = numberWhere(
+  'a number of seconds, 0 or more',
+  (value) => Number.isFinite(value) && value >= 0,
+);
+
+const ANY_PORT_COUNT: Kind<number> = wholeNumber(2, 2 * LIMITS.threads);
+const PORT_COUNT: Kind<number> = {
+  ...ANY_PORT_COUNT,
+  refuse: (value) =>
+    ANY_PORT_COUNT.refuse(value) ?? (Number(value) % 2 === 0 ? undefined : 'an even number, since ports come in pairs'),
+};
+
+const FLIP: Option<FlipMode> = {
+  kind: choiceOf(FLIP_MODES),
+  flags: [
+    { spelling: '-e', help: 'odd clients trade addresses and ports with their servers', value: 'addresses' },
+    { spelling: '-p', help: 'each flow keeps to one port, by its client', value: 'one-port' },
+    { spelling: '--flip', help: 'odd clients trade ports with their servers', value: 'ports' },
+  ],
+  choose([{ name, value }], notify): FlipMode {
+    notify({ level: 'warning', message: `of -e, -p and --flip only one counts, and here that is ${name}` });
+    return value;
+  },
+};
+
+/** What is simulated. */
+export const SIMULATION_OPTIONS = {
+  ...inGroup('Traffic:', {
+    profile: option('-f <profile>', 'the YAML profile', PROFILE),
+    duration: option('-d <seconds>', "how long flows start, in place of the profile's duration", SECONDS),
+    multiplier: option('-m <factor>', 'multiply every rate', ABOVE_ZERO),
+    cutOff: option('--nc', 'cut open flows off when the duration ends', SWITCH),
+    activeFlows: option('--active-flows <n>', 'stretch the gaps so that about n flows are open', ABOVE_ZERO),
+    seed: option('--seed <n>', 'for random pools and payloads (default 1)', wholeNumber(0, Number.MAX_SAFE_INTEGER)),
+    ipv6: option('--ipv6', 'convert IPv4 templates to IPv6', SWITCH),
+    mtu: option('--mtu <bytes>', 'split TCP packets that are longer', wholeNumber(SMALLEST_MTU, 0xffff)),
+    compat: option('--compat <mode>', 'v3: write the very bytes that TRex 3.08 writes', choiceOf(COMPAT_MODES)),
+  }),
+  ...inGroup('Ports and threads:', {
+    ports: option('--limit-ports <n>', 'how many ports (default 2)', PORT_COUNT),
+    cores: option(
+      '-c, --cores <n>',
+      'simulated threads for each port pair (default 1)',
+      wholeNumber(1, LIMITS.threads),
+    ),
+    coreIndex: option(
+      '--core_index <i>',
+      'write only thread i, as one shard of the run',
+      wholeNumber(0, LIMITS.threads - 1),
+    ),
+    platformFile: option('--cfg <file>', "TRex's platform file: ports, MAC addresses, VLANs", FILE_NAME),
+    clientFile: option('--client_cfg <file>', 'groups of clients with their own MAC addresses and VLANs', FILE_NAME),
+    flip: FLIP,
+  }),
+  ...CALLER_OPTIONS,
+};
+
+/** What is simulated. docs/api.md names the flag of each option. */
+export interface SimulationOptions extends OptionsOf<typeof SIMULATION_OPTIONS> {
+  /** A path, or what `loadProfile` returned. */
+  readonly profile: string | LoadedProfile;
+}

@@ -1,0 +1,64 @@
+import type { Notify } from '../base/errors.js';
+import { readPlatformFile } from '../config/platform.js';
+import { warnOfIdleTemplates } from '../stateful/engine/idle-templates.js';
+import type { FlowFeed } from '../stateful/feed.js';
+import type { Replay } from '../stateful/frames/replay.js';
+import { prepareReplay } from '../stateful/prepare.js';
+import { readClientGroups } from '../stateful/profile/client-groups.js';
+import type { Profile } from '../stateful/profile/profile.js';
+import { describeReplay } from '../stateful/text/description.js';
+import { PacketRows } from '../stateful/text/packet-rows.js';
+import { findUnusedSettings } from '../stateful/text/unused.js';
+import { closingText, openingText } from '../stateful/text/verbose.js';
+import { trafficOf } from '../stateful/traffic.js';
+import type { Plan, StartedRun } from './plan.js';
+import type { SimulationOptions } from './simulation-options.js';
+
+export async function planStateful(profile: Profile, options: SimulationOptions, notify: Notify): Promise<Plan> {
+  const { platformFile, clientFile } = options;
+  const platform = platformFile === undefined ? undefined : await readPlatformFile(platformFile, notify);
+  const clientGroups = clientFile === undefined ? undefined : await readClientGroups(clientFile, notify);
+  const replay = await prepareReplay({ profile, platform, clientGroups }, options, notify);
+  const traffic = trafficOf(replay);
+  const { duration, multiplier, cutsOff, layout, seed } = replay.simulation;
+  return {
+    traffic,
+    settings: {
+      profile: profile.file,
+      duration,
+      multiplier,
+      cutOff: cutsOff,
+      ports: traffic.ports,
+      cores: layout.threads / layout.pairs,
+      coreIndex: options.coreIndex ?? null,
+      flip: options.flip ?? null,
+      ipv6: options.ipv6 ?? false,
+      mtu: options.mtu ?? null,
+      activeFlows: options.activeFlows ?? null,
+      platformFile: platform?.file ?? null,
+      clientFile: clientGroups?.file ?? null,
+      compat: options.compat ?? null,
+    },
+    seed,
+    inputs: [
+      profile.file,
+      platform?.file ?? [],
+      clientGroups?.file ?? [],
+      profile.templates.map(({ path }) => path),
+    ].flat(),
+    describe: () => describeReplay(replay, traffic, findUnusedSettings(replay, options)),
+    start: () => startedRun(replay, traffic.start()),
+  };
+}
+
+function startedRun(replay: Replay, feed: FlowFeed): StartedRun {
+  return {
+    feed,
+    text: (level, format) => ({
+      opening: openingText(replay, level, format),
+      ...(level === 3 && { rows: new PacketRows(replay, feed.batch) }),
+      ...(level > 1 && { closing: closingText }),
+    }),
+    finish: (notify) => warnOfIdleTemplates(replay.simulation, feed.engine, notify),
+  };
+}

@@ -1,0 +1,69 @@
+import { CLIENT_AT, type Ends, SERVER_AT } from '../traffic/ends.js';
+import type { Envelope, FrameWriter } from '../traffic/envelope.js';
+import type { Feed, FlowCounts } from '../traffic/traffic.js';
+import { write32 } from '../wire/bytes.js';
+import type { Engine, FlowBatch } from './engine/flow-batch.js';
+import { startEngine } from './engine/simulation.js';
+import { EndsReader } from './frames/ends-reader.js';
+import { Measurer } from './frames/measurer.js';
+import { conversationBounds, type Replay } from './frames/replay.js';
+import { Stamper } from './frames/stamper.js';
+
+/** A running replay. */
+export class FlowFeed implements Feed {
+  readonly engine: Engine;
+  readonly batch: FlowBatch;
+  private readonly measurer: Measurer;
+  private readonly endsReader: EndsReader;
+
+  constructor(private readonly replay: Replay) {
+    this.engine = startEngine(replay.simulation);
+    this.batch = this.engine.batch;
+    this.measurer = new Measurer(replay);
+    this.endsReader = new EndsReader(replay);
+  }
+
+  advance(): boolean {
+    const hasMore = this.engine.advance();
+    this.measurer.measure(this.batch);
+    return hasMore;
+  }
+
+  frames(envelope: Envelope): FrameWriter {
+    return new Stamper(this.replay, this.batch, envelope).write;
+  }
+
+  positionOf(row: number): number {
+    const { templates, templateOf } = this.replay.simulation.timetable;
+    const packet = this.batch.step[row];
+    return packet - templates[templateOf[packet]].firstPacket + 1;
+  }
+
+  /** What the pools gave the flow, as in the TRex manual's tables. */
+  readLabel(row: number, ends: Ends): void {
+    const { batch } = this;
+    ends.addressLength = 4;
+    write32(ends.addresses, CLIENT_AT, batch.client[row]);
+    write32(ends.addresses, SERVER_AT, batch.server[row]);
+    ends.clientPort = batch.portOf(row, 0);
+  }
+
+  readEnds(row: number, ends: Ends): void {
+    this.endsReader.read(this.batch, row, ends);
+  }
+
+  flowCounts(): FlowCounts {
+    const { templates } = this.replay.simulation.timetable;
+    const { sends } = this.measurer;
+    let [opened, closed] = [0, 0];
+    for (const [template, conversations] of conversationBounds(this.replay).entries()) {
+      const repeats = templates[template].spec.limit !== undefined;
+      for (const { first, last } of conversations) {
+        const begun = Math.min(sends[first], this.engine.flowsStarted(template));
+        opened += begun;
+        closed += repeats ? begun : sends[last];
+      }
+    }
+    return { opened, closed, passes: templates.map(({ firstPacket }) => sends[firstPacket]) };
+  }
+}

@@ -1,0 +1,63 @@
+import { CLIENT_AT, type Ends, SERVER_AT } from '../../traffic/ends.js';
+import { viewOf } from '../../wire/bytes.js';
+import { outerVlan } from '../../wire/ethernet.js';
+import { addressLength, destinationAt, sourceAt } from '../../wire/ip.js';
+import { portAt } from '../../wire/transport.js';
+import type { FlowBatch } from '../engine/flow-batch.js';
+import { FrameBuilder, longestFrame } from './frame-builder.js';
+import { type Replay, templateIndexOf } from './replay.js';
+
+/** Who talks in a conversation, read from a frame of it, so that it is just what a device sees on the wire. */
+export class EndsReader {
+  private readonly frame: Uint8Array;
+  private readonly view: DataView;
+  private readonly builder: FrameBuilder;
+  /** For a conversation that starts with a later fragment: its first packet that shows the ports. */
+  private readonly standIns: Map<number, number> = new Map();
+
+  constructor(private readonly replay: Replay) {
+    this.builder = new FrameBuilder(replay);
+    this.frame = new Uint8Array(longestFrame(replay));
+    this.view = viewOf(this.frame);
+  }
+
+  read(batch: FlowBatch, row: number, ends: Ends): void {
+    const { builder, frame, view } = this;
+    builder.selectRow(batch, row, this.packetWithPorts(batch.step[row]));
+    builder.build(frame, view, 0);
+
+    const { packet } = builder;
+    const { ip, fromClient } = packet;
+    const base = builder.link.tagLength();
+    const clientAt = base + (fromClient ? sourceAt(ip) : destinationAt(ip));
+    const serverAt = base + (fromClient ? destinationAt(ip) : sourceAt(ip));
+    const clientPortAt = portAt(packet.frame, ip, fromClient ? 'source' : 'destination');
+    const serverPortAt = portAt(packet.frame, ip, fromClient ? 'destination' : 'source');
+    ends.protocol = ip.protocol;
+    ends.addressLength = addressLength(ip);
+    for (let byte = 0; byte < ends.addressLength; byte++) {
+      ends.addresses[CLIENT_AT + byte] = frame[clientAt + byte];
+      ends.addresses[SERVER_AT + byte] = frame[serverAt + byte];
+    }
+    ends.clientPort = clientPortAt < 0 ? -1 : view.getUint16(base + clientPortAt);
+    // An echo has one identifier, which counts as the client's port.
+    ends.serverPort = serverPortAt === clientPortAt ? -1 : view.getUint16(base + serverPortAt);
+    ends.vlan = outerVlan(frame);
+  }
+
+  private packetWithPorts(first: number): number {
+    const { packets, simulation } = this.replay;
+    if (!packets[first].ip.fragment?.offset) return first;
+    let standIn = this.standIns.get(first);
+    if (standIn === undefined) {
+      const { endPacket } = simulation.timetable.templates[templateIndexOf(this.replay, first)];
+      standIn = first;
+      for (let index = endPacket - 1; index > first; index--) {
+        if (packets[index].conversation === packets[first].conversation && !packets[index].ip.fragment?.offset)
+          standIn = index;
+      }
+      this.standIns.set(first, standIn);
+    }
+    return standIn;
+  }
+}

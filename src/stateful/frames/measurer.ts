@@ -1,0 +1,48 @@
+import type { FlowBatch } from '../engine/flow-batch.js';
+import { FrameBuilder } from './frame-builder.js';
+import type { Replay } from './replay.js';
+
+/** In `fixed`, for a packet whose length or port depends on its flow. */
+const VARIES = 0;
+const PORT_BITS = 9;
+const LONGEST_FIXED: number = 2 ** (31 - PORT_BITS) - 1;
+
+/** Gives each row of the engine's batches its length and its physical port. */
+export class Measurer {
+  /** By packet: how often it was sent. */
+  readonly sends: Float64Array;
+  /** By packet: its length, and below that its port. */
+  private readonly fixed: Int32Array;
+  private readonly builder: FrameBuilder;
+
+  constructor(replay: Replay) {
+    const builder = new FrameBuilder(replay);
+    const { threads } = replay.simulation;
+    const isUniform = builder.link.isUniformFor(threads);
+    this.builder = builder;
+    this.sends = new Float64Array(replay.packets.length);
+    this.fixed = Int32Array.from(replay.packets, (packet, index) => {
+      if (!isUniform || packet.editor?.changesPayload) return VARIES;
+      builder.select(index, 0, 0, 0, threads[0]);
+      const length = builder.measure();
+      return length > LONGEST_FIXED ? VARIES : (length << PORT_BITS) | builder.link.port;
+    });
+  }
+
+  measure(batch: FlowBatch): void {
+    const { sends, fixed, builder } = this;
+    const { count, step, length, port } = batch;
+    for (let row = 0; row < count; row++) {
+      const both = fixed[step[row]];
+      sends[step[row]]++;
+      if (both !== VARIES) {
+        length[row] = both >> PORT_BITS;
+        port[row] = both & ((1 << PORT_BITS) - 1);
+      } else {
+        builder.selectRow(batch, row);
+        length[row] = builder.measure();
+        port[row] = builder.link.port;
+      }
+    }
+  }
+}

@@ -1,0 +1,135 @@
+import { fail, type Notify } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { quoted } from '../base/wording.js';
+import type { Platform } from '../config/platform.js';
+import { wholeNumber } from '../options/kinds.js';
+import { checkValue } from '../options/option.js';
+import { type FlipMode, sourceMacOf } from '../traffic/ports.js';
+import { type CompatMode, rulesFor } from './compat/rules.js';
+import { forecastRun } from './engine/forecast.js';
+import { requireFeasible } from './engine/refusals.js';
+import { ownPartOf } from './engine/simulation.js';
+import { Timetable } from './engine/timetable.js';
+import type { Replay } from './frames/replay.js';
+import { sliceForThread, type ThreadLayout } from './pools/threads.js';
+import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
+import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
+import { TemplateBudget } from './template/budget.js';
+import { loadTemplates, stretchGaps } from './template/load-templates.js';
+import type { Draft } from './template/template.js';
+
+/** The files of a stateful run, read and valid. */
+export interface ReplayFiles {
+  readonly profile: Profile;
+  readonly platform: Platform | undefined;
+  readonly clientGroups: ClientGroups | undefined;
+}
+
+/** The checked options that shape a replay. */
+export interface ReplaySettings {
+  readonly duration?: number;
+  readonly multiplier?: number;
+  readonly cutOff?: boolean;
+  readonly activeFlows?: number;
+  readonly seed?: number;
+  readonly ipv6?: boolean;
+  readonly mtu?: number;
+  readonly compat?: CompatMode;
+  readonly ports?: number;
+  readonly cores?: number;
+  readonly coreIndex?: number;
+  readonly flip?: FlipMode;
+  readonly signal?: AbortSignal;
+}
+
+/** Loads the templates, and refuses whatever cannot be run, before anything is simulated or written. */
+export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings, notify: Notify): Promise<Replay> {
+  const { platform, clientGroups } = files;
+  const { signal, mtu, flip, activeFlows, coreIndex, ipv6 = false, cutOff = false, seed = 1 } = settings;
+  const rules = rulesFor(settings.compat);
+  const profile = rules.adjustProfile(files.profile, notify);
+  const duration = settings.duration === undefined ? durationOf(profile) : rules.roundFlag(settings.duration);
+  const multiplier = rules.roundFlag(settings.multiplier ?? 1);
+  const layout = layOutThreads(settings, platform);
+  checkPools(profile, layout, clientGroups, notify);
+
+  const portLinks = platform?.portLinks ?? [];
+  const applyPlugin = (draft: Draft): void =>
+    draft.spec.plugin && rules.plugins[draft.spec.plugin](draft, sourceMacOf(0, portLinks));
+  const templates = await loadTemplates({
+    profile,
+    ipv6,
+    mtu,
+    rules: rules.templates,
+    applyPlugin,
+    budget: new TemplateBudget(),
+    notify,
+    signal,
+  });
+  if (activeFlows !== undefined) stretchGaps(templates, multiplier, activeFlows);
+
+  const timetable = new Timetable(templates, multiplier);
+  const forecast = forecastRun(timetable, duration, cutOff);
+  const threads = coreIndex === undefined ? [...new Array(layout.threads).keys()] : [coreIndex];
+  requireFeasible(timetable, forecast, ownPartOf(1, { threads, layout }), profile.file);
+  return {
+    simulation: {
+      profile,
+      timetable,
+      forecast,
+      layout,
+      threads,
+      duration,
+      multiplier,
+      cutsOff: cutOff,
+      seed,
+      rules: rules.engine,
+    },
+    templates,
+    packets: templates.flatMap((template) => template.packets),
+    link: { pairs: layout.pairs, flip, vlan: profile.vlan, macOverride: profile.macOverride, portLinks, clientGroups },
+    rules: rules.output,
+  };
+}
+
+function durationOf({ duration, file }: Profile): number {
+  return (
+    duration ??
+    fail('profile', 'duration is missing, expected a number of seconds; add it, or give -d', { file, line: 1 })
+  );
+}
+
+function layOutThreads({ ports, cores, coreIndex }: ReplaySettings, platform: Platform | undefined): ThreadLayout {
+  const pairs = (ports ?? platform?.ports ?? 2) / 2;
+  const threads = pairs * (cores ?? platform?.threadsPerPair ?? 1);
+  if (threads > LIMITS.threads) {
+    fail(
+      'limit',
+      `${pairs} port pairs have ${threads} threads in all, and the limit is ${LIMITS.threads}; lower -c or --limit-ports`,
+    );
+  }
+  checkValue('--core_index', coreIndex, wholeNumber(0, threads - 1));
+  return { pairs, threads };
+}
+
+/** Cuts every pool for every thread, so that each shard of a run refuses what the whole run would. */
+function checkPools(profile: Profile, layout: ThreadLayout, groups: ClientGroups | undefined, notify: Notify): void {
+  for (const side of ['client', 'server'] as const) {
+    for (const pool of poolsInUse(profile, side)) {
+      for (let thread = 0; thread < layout.threads; thread++) {
+        const { ranges } = sliceForThread(pool, side, layout, thread);
+        if (groups && side === 'client') for (const range of ranges) requireCoverage(groups, range);
+      }
+      if (side === 'client' && layout.pairs > 1 && !pool.splitsToPorts && pool.dualPortMask === 0) {
+        const message = `every port pair uses the same clients of the pool ${quoted(pool.name)}, with the same ports; set dual_port_mask to keep them apart`;
+        notify({ level: 'warning', message, location: pool.location });
+      }
+    }
+  }
+}
+
+export function poolsInUse({ templates }: Profile, side: 'client' | 'server'): Set<RangePoolSpec> {
+  const pools = new Set<RangePoolSpec>();
+  for (const template of templates) for (const { pool } of sharesOf(template[`${side}Pool`])) pools.add(pool);
+  return pools;
+}

@@ -1,0 +1,91 @@
+// `bp-sim check`: what a run would do, in plain words.
+import { describeProblem, fail, type Problem } from '../../base/errors.js';
+import { sumOf } from '../../base/numbers.js';
+import { counted, grouped, inSeconds, quoted, rounded, scaled } from '../../base/wording.js';
+import { captureSizesText } from '../../record/capture/capture-encoder.js';
+import type { OriginRates, Traffic } from '../../traffic/traffic.js';
+import type { PortDemand } from '../engine/forecast.js';
+import { clientsNeeded } from '../engine/refusals.js';
+import { ownPartOf } from '../engine/simulation.js';
+import type { Replay } from '../frames/replay.js';
+import { AddressSet } from '../pools/address-set.js';
+import { PORTS_PER_CLIENT } from '../pools/client-ports.js';
+import { sliceCount } from '../pools/threads.js';
+import type { RangePoolSpec } from '../profile/profile.js';
+import type { Template } from '../template/template.js';
+
+const TEMPLATES_LISTED = 50;
+
+/** Throws when the clients have too few ports for the run. */
+export function describeReplay(replay: Replay, traffic: Traffic, unused: readonly Problem[]): string[] {
+  const { forecast, profile } = replay.simulation;
+  return [
+    `${profile.file} is valid. A run would do about this:`,
+    '',
+    ...describeTotals(replay, traffic),
+    ...[...forecast.ports].map(([pool, demand]) => describePorts(replay, pool, demand)),
+    '',
+    'Templates:',
+    ...replay.templates.slice(0, TEMPLATES_LISTED).map((template, index) => describeTemplate(replay, template, index)),
+    ...(replay.templates.length > TEMPLATES_LISTED
+      ? [`  and ${grouped(replay.templates.length - TEMPLATES_LISTED)} more`]
+      : []),
+    '',
+    unused.length > 0 ? 'Settings that have no effect:' : 'Every setting has an effect.',
+    ...unused.map((problem) => `  ${describeProblem(problem)}`),
+  ];
+}
+
+function line(label: string, text: string): string {
+  return `  ${`${label}:`.padEnd(13)}${text}`;
+}
+
+function describeTotals(replay: Replay, traffic: Traffic): string[] {
+  const { forecast, duration, layout } = replay.simulation;
+  const share = ownPartOf(1, replay.simulation);
+  const { origins } = traffic.expectedRates();
+  const rate = (key: keyof OriginRates): number =>
+    sumOf(origins.entries(), ([index, rates]) => rates[key] * forecast.templates[index].pace);
+  return [
+    line(
+      'Flows',
+      `${counted(share * forecast.flows, 'flow')} in ${inSeconds(duration)}, at ${rounded(rate('flowsPerSecond'))} a second`,
+    ),
+    line(
+      'Packets',
+      `${counted(share * forecast.packets, 'packet')}, at ${rounded(rate('packetsPerSecond'))} a second, until ${inSeconds(Number(forecast.end.toFixed(2)))}`,
+    ),
+    line(
+      'Bit rate',
+      `${scaled(rate('bitsPerSecond'), 'bit/s')} on ${counted(2 * layout.pairs, 'port')}, once as many flows end as start`,
+    ),
+    line('Open flows', `${grouped(Math.ceil(share * forecast.openFlows))} at once`),
+    line('Output size', captureSizesText(traffic)),
+  ];
+}
+
+function describePorts({ simulation: { layout } }: Replay, pool: RangePoolSpec, demand: PortDemand): string {
+  const listed = new AddressSet(pool.ranges).size;
+  const clients = (listed * layout.threads) / sliceCount(pool, layout);
+  const each = Math.ceil(demand.held / clients);
+  if (each > PORTS_PER_CLIENT) {
+    const need = `the profile needs at least ${counted(clientsNeeded(pool, demand, layout), 'client')} in the pool ${quoted(pool.name)}, which has ${grouped(listed)}`;
+    fail(
+      'ports',
+      `each client would hold ${grouped(each)} ports, of ${grouped(PORTS_PER_CLIENT)}: ${need}; widen it, or lower the rate or the aging`,
+      pool.location,
+    );
+  }
+  return line(
+    'Port use',
+    `${grouped(each)} of ${grouped(PORTS_PER_CLIENT)} ports for each client of the pool ${quoted(pool.name)} (${counted(clients, 'client')})`,
+  );
+}
+
+function describeTemplate({ simulation }: Replay, { spec, packets, conversations }: Template, index: number): string {
+  const { flows, rate, span } = simulation.forecast.templates[index];
+  const starts = spec.limit === undefined ? `${rounded(rate)} a second` : `which repeat, ${rounded(rate)} a second`;
+  const content = conversations.length > 1 ? ` in ${conversations.length} conversations` : '';
+  const gaps = spec.usesCapturedGaps ? 'captured gaps' : 'set gaps';
+  return `  ${spec.name}: ${counted(flows, 'flow')}, ${starts}; each ${counted(packets.length, 'packet')}${content} over ${inSeconds(span)} (${gaps})`;
+}

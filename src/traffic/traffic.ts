@@ -1,0 +1,96 @@
+// The seam between what makes traffic and what records or judges it.
+import type { Location } from '../base/errors.js';
+import type { Clock } from '../capture/writer.js';
+import type { Batch } from './batch.js';
+import type { Ends } from './ends.js';
+import type { Envelope, FrameWriter } from './envelope.js';
+import type { Steps } from './steps.js';
+
+/** Traffic that is ready to run: what is known of it beforehand, and the way to start it. */
+export interface Traffic {
+  readonly origins: readonly Origin[];
+  readonly steps: Steps;
+  readonly ports: number;
+  /** Those of the whole run, even in a shard. */
+  readonly threads: number;
+  /** The part of the whole run that this is: below 1 for a shard. */
+  readonly share: number;
+  /** No frame is longer, on the wire or in memory. */
+  readonly longestFrame: number;
+  readonly hasIpv6: boolean;
+  /** Seconds: no packet is sent before `begin`, and rates are taken over `duration`. */
+  readonly begin: number;
+  readonly duration: number;
+  /** About how many packets there will be, and when the last is sent. */
+  readonly expected: { readonly packets: number; readonly end: number };
+  readonly captureRules: CaptureRules;
+  /** What the profile asks for. */
+  expectedRates(): { origins: OriginRates[]; ports: Rates[] };
+  /** For predictions: visits each step once, in order. The packet is lent. */
+  forEachTypicalPacket(visit: (packet: TypicalPacket) => void): void;
+  /** Each call starts a run of its own, and all give the same packets. */
+  start(): Feed;
+}
+
+/** What packets come from: a template or a stream. */
+export interface Origin {
+  readonly name: string;
+  /** About how many conversations it will start. */
+  readonly expectedConversations: number;
+}
+
+/** Running traffic. A `row` is one of `batch`, until the next `advance`. */
+export interface Feed {
+  readonly batch: Batch;
+  /** Does a bounded amount of work and leaves its packets, if any, in `batch`. False when none will follow them. */
+  advance(): boolean;
+  /** Frames are built only for those who ask. A source may prepare whole records, which is why it is given the envelope. */
+  frames(envelope: Envelope): FrameWriter;
+  /** The packet's place in its flow, from 1. */
+  positionOf(row: number): number;
+  /** The addresses and client port by which the packet table knows the row's flow. */
+  readLabel(row: number, ends: Ends): void;
+  /** The row's conversation as a device sees it on the wire. */
+  readEnds(row: number, ends: Ends): void;
+  flowCounts(): FlowCounts;
+}
+
+/** So far. */
+export interface FlowCounts {
+  /** One for each conversation of each flow. A repeating flow counts once. */
+  readonly opened: number;
+  readonly closed: number;
+  /** By origin: how often a flow began. Each pass of a repeating flow counts. */
+  readonly passes: readonly number[];
+}
+
+/** How times and the snap length are written, which a source's compat mode may change. */
+export interface CaptureRules {
+  readonly clock: Clock;
+  /** What a pcap file states. */
+  snapLength(longestFrame: number): number;
+}
+
+/** Bits leave the FCS out. */
+export interface Rates {
+  readonly packetsPerSecond: number;
+  readonly bitsPerSecond: number;
+}
+
+export interface OriginRates extends Rates {
+  /** Each pass of a repeating flow counts. */
+  readonly flowsPerSecond: number;
+}
+
+/** A step as it is in a typical flow. Lengths are without FCS. */
+export interface TypicalPacket {
+  readonly step: number;
+  /** About how often it will be sent in all. */
+  readonly sends: number;
+  readonly wireLength: number;
+  readonly capturedLength: number;
+  /** In any flow. */
+  readonly longestLength: number;
+  /** Where it is defined. */
+  location(): Location;
+}
