@@ -1,6 +1,7 @@
 // Option tables as commander's flags, and back. commander only sorts the words; each option parses its own.
 import { type Command, Option as CommanderOption } from 'commander';
 import type { Notify } from '../base/errors.js';
+import { NoticeLog } from '../base/notices.js';
 import { quoted } from '../base/wording.js';
 import { namesStdout } from '../options/kinds.js';
 import {
@@ -43,13 +44,14 @@ export function readFlags<Table extends OptionTable>(
   terminal: Terminal,
 ): OptionsOf<Table> {
   const { stdout, stderr, signal } = terminal.environment;
-  const { notify } = terminal;
+  // Options that share a flag would each warn of it.
+  const { notify } = new NoticeLog(terminal.notify);
   const takesStdout = Object.values(table).some(
     ({ kind, flags }) => kind.isOutput && flags.some((flag) => textsOf(command, flag).slice(-1).some(namesStdout)),
   );
   const context = { stdout, textStream: takesStdout ? stderr : stdout, notify };
   const values = Object.entries(table).map(([name, option]) => [name, readOption(command, option, context)]);
-  const own = Object.entries({ onNotice: notify, signal }).filter(([name]) => name in table);
+  const own = Object.entries({ onNotice: terminal.notify, signal }).filter(([name]) => name in table);
   return Object.fromEntries([...values, ...own].filter(([, value]) => value !== undefined));
 }
 

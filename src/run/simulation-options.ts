@@ -1,7 +1,9 @@
 import { LIMITS } from '../base/limits.js';
 import { CALLER_OPTIONS } from '../options/common.js';
-import { ABOVE_ZERO, choiceOf, FILE_NAME, kindOf, numberWhere, SWITCH, wholeNumber } from '../options/kinds.js';
+import { DURATION } from '../options/duration.js';
+import { ABOVE_ZERO, choiceOf, FILE_NAME, kindOf, SWITCH, wholeNumber } from '../options/kinds.js';
 import { inGroup, type Kind, type Option, type OptionsOf, option } from '../options/option.js';
+import { FACTOR, RATE } from '../options/rate.js';
 import { COMPAT_MODES } from '../stateful/compat/rules.js';
 import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
 import { LoadedProfile } from './load-profile.js';
@@ -11,11 +13,6 @@ const SMALLEST_MTU = 68;
 
 const PROFILE: Kind<string | LoadedProfile> = kindOf("a profile's path, or the result of loadProfile", (value) =>
   typeof value === 'string' ? value !== '' : value instanceof LoadedProfile,
-);
-
-const SECONDS: Kind<number> = numberWhere(
-  'a number of seconds, 0 or more',
-  (value) => Number.isFinite(value) && value >= 0,
 );
 
 const ANY_PORT_COUNT: Kind<number> = wholeNumber(2, 2 * LIMITS.threads);
@@ -42,8 +39,14 @@ const FLIP: Option<FlipMode> = {
 export const SIMULATION_OPTIONS = {
   ...inGroup('Traffic:', {
     profile: option('-f <profile>', 'the YAML profile', PROFILE),
-    duration: option('-d <seconds>', "how long flows start, in place of the profile's duration", SECONDS),
-    multiplier: option('-m <factor>', 'multiply every rate', ABOVE_ZERO),
+    duration: option(
+      '-d <time>',
+      "how long flows start, in place of the profile's duration: seconds, 5m or 2h",
+      DURATION,
+    ),
+    multiplier: option('-m <factor>', 'multiply every rate, or reach a rate such as 2gbps, 500kpps or 1000cps', FACTOR),
+    /** `-m` with a unit, such as `'2gbps'`. */
+    rate: option('-m <factor>', '', RATE),
     cutOff: option('--nc', 'cut open flows off when the duration ends', SWITCH),
     activeFlows: option('--active-flows <n>', 'stretch the gaps so that about n flows are open', ABOVE_ZERO),
     seed: option('--seed <n>', 'for random pools and payloads (default 1)', wholeNumber(0, Number.MAX_SAFE_INTEGER)),

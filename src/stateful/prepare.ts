@@ -3,7 +3,8 @@ import { LIMITS } from '../base/limits.js';
 import { quoted } from '../base/wording.js';
 import type { Platform } from '../config/platform.js';
 import { wholeNumber } from '../options/kinds.js';
-import { checkValue } from '../options/option.js';
+import { checkValue, refuseValue } from '../options/option.js';
+import { factorOrRate } from '../options/rate.js';
 import { type FlipMode, sourceMacOf } from '../traffic/ports.js';
 import { type CompatMode, rulesFor } from './compat/rules.js';
 import { forecastRun } from './engine/forecast.js';
@@ -11,6 +12,7 @@ import { requireFeasible } from './engine/refusals.js';
 import { ownPartOf } from './engine/simulation.js';
 import { Timetable } from './engine/timetable.js';
 import type { Replay } from './frames/replay.js';
+import { multiplierFor } from './multiplier.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
@@ -29,6 +31,7 @@ export interface ReplayFiles {
 export interface ReplaySettings {
   readonly duration?: number;
   readonly multiplier?: number;
+  readonly rate?: string;
   readonly cutOff?: boolean;
   readonly activeFlows?: number;
   readonly seed?: number;
@@ -49,7 +52,8 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   const rules = rulesFor(settings.compat);
   const profile = rules.adjustProfile(files.profile, notify);
   const duration = settings.duration === undefined ? durationOf(profile) : rules.roundFlag(settings.duration);
-  const multiplier = rules.roundFlag(settings.multiplier ?? 1);
+  if (duration < 0) refuseValue('-d', duration, 'a number of seconds, 0 or more');
+  const wanted = factorOrRate(settings) ?? 1;
   const layout = layOutThreads(settings, platform);
   checkPools(profile, layout, clientGroups, notify);
 
@@ -66,6 +70,7 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
     notify,
     signal,
   });
+  const multiplier = typeof wanted === 'number' ? rules.roundFlag(wanted) : multiplierFor(wanted, templates);
   if (activeFlows !== undefined) stretchGaps(templates, multiplier, activeFlows);
 
   const timetable = new Timetable(templates, multiplier);
