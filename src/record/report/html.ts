@@ -34,3 +34,27 @@ export function barTable(headings: readonly string[], rows: readonly BarRow[]): 
 export function card(title: string, remark: string, content: string, isWide = false): string {
   return `<section${isWide ? ' class="wide"' : ''}><h2>${title}</h2><p class="remark">${remark}</p>${content}</section>`;
 }
+
+/** Rows of text, of which the first has the headings. */
+export function textTable([headings, ...rows]: readonly (readonly string[])[]): string {
+  const head = headings.map((heading) => `<th scope="col">${escaped(heading)}</th>`).join('');
+  const body = rows.map(([label, ...cells]) => {
+    const data = cells.map((cell, index) => `<td data-label="${escaped(headings[index + 1])}">${escaped(cell)}</td>`);
+    return `<tr><th scope="row">${escaped(label)}</th>${data.join('')}</tr>`;
+  });
+  return `<table class="plain"><thead><tr>${head}</tr></thead><tbody>${body.join('\n')}</tbody></table>`;
+}
+
+/** A row of large figures, by name. All is text. */
+export function figureRow(figures: Readonly<Record<string, string>>): string {
+  const items = Object.entries(figures).map(
+    ([name, value]) => `<div><dt>${escaped(name)}</dt><dd>${escaped(value)}</dd></div>`,
+  );
+  return `<dl class="totals">${items.join('')}</dl>`;
+}
+
+/** For the page's script. No text in the data can end the element. */
+export function embedded(data: unknown, id?: string): string {
+  const json = JSON.stringify(data).replaceAll('<', '\\u003c');
+  return `<script type="application/json"${id ? ` id="${id}"` : ''}>${json}</script>`;
+}

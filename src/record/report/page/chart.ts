@@ -1,15 +1,12 @@
 import uPlot from 'uplot';
-import { rounded, scaled } from '../../../base/wording.js';
+import type { Unit } from '../chart-data.js';
+import { tickText, xText } from './units.js';
 
 const FONT = '12px system-ui, sans-serif';
 
 /** Read on each draw, so that a chart follows a change between light and dark. */
 export function themeColour(name: string): string {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-}
-
-export function secondsText(seconds: number): string {
-  return `${Number(seconds.toPrecision(9))} s`;
 }
 
 function axis(label: (value: number) => string): uPlot.Axis {
@@ -25,16 +22,17 @@ function axis(label: (value: number) => string): uPlot.Axis {
 export interface ChartPlan {
   readonly element: HTMLElement;
   readonly data: uPlot.AlignedData;
-  readonly series: uPlot.Series;
-  /** Whole numbers only on the y axis. */
-  readonly counts: boolean;
-  /** The end of the time axis, in seconds. */
+  readonly series: readonly uPlot.Series[];
+  readonly unit: Unit;
+  /** Undefined for the run's time. */
+  readonly xUnit: Unit | undefined;
+  /** Where the x axis ends. */
   readonly end: number;
   readonly extra?: Partial<uPlot.Options>;
 }
 
-/** A chart against time that fills its element. All charts zoom together. */
-export function drawChart({ element, data, series, counts, end, extra }: ChartPlan): void {
+/** A chart that fills its element. Those against time zoom together. */
+export function drawChart({ element, data, series, unit, xUnit, end, extra }: ChartPlan): void {
   const size = (): { width: number; height: number } => ({ width: element.clientWidth, height: element.clientHeight });
   const wholeSteps = Array.from({ length: 45 }, (_, step) => [1, 2, 5][step % 3] * 10 ** Math.floor(step / 3));
   const isZoomedOut = (plot: uPlot, from: number | null, to: number): boolean =>
@@ -44,25 +42,35 @@ export function drawChart({ element, data, series, counts, end, extra }: ChartPl
       ...size(),
       padding: [10, 24, 0, 0],
       legend: { show: false },
-      cursor: { y: false, sync: { key: 'time' } },
+      cursor: { y: false, ...(xUnit === undefined && { sync: { key: 'time' } }) },
       scales: {
         x: {
           time: false,
           range: (plot: uPlot, from: number, to: number): uPlot.Range.MinMax =>
             isZoomedOut(plot, from, to) ? [0, end] : [from, to],
         },
-        y: { range: (_: uPlot, _low: number, high: number): uPlot.Range.MinMax => [0, 1.08 * (high || 1)] },
+        y: {
+          range: (_: uPlot, _low: number, high: number): uPlot.Range.MinMax => [
+            0,
+            1.08 * (high || (unit === 'share' ? 0.01 : 1)),
+          ],
+        },
       },
       axes: [
-        { ...axis(secondsText), size: 28, space: 64 },
         {
-          ...axis((value) => (value < 1000 ? rounded(value) : scaled(value, ''))),
-          size: 54,
+          ...axis((value) => xText(value, xUnit)),
+          size: 28,
+          ...(xUnit === 'count' && { incrs: wholeSteps }),
+          space: xUnit === undefined ? 64 : 110,
+        },
+        {
+          ...axis((value) => tickText(value, unit)),
+          size: 60,
           space: 32,
-          ...(counts && { incrs: wholeSteps }),
+          ...(unit === 'count' && { incrs: wholeSteps }),
         },
       ],
-      series: [{}, series],
+      series: [{}, ...series],
       ...extra,
     },
     data,

@@ -1,42 +1,11 @@
 // The report's script. It runs in the browser.
-import uPlot from 'uplot';
-import { grouped, rounded, scaled } from '../../../base/wording.js';
-import type { ChartData } from '../chart-data.js';
-import { drawChart, secondsText, themeColour } from './chart.js';
+import type uPlot from 'uplot';
+import type { Chart, ChartData, Unit } from '../chart-data.js';
+import { drawChart, themeColour } from './chart.js';
+import { drawSeries } from './series.js';
 
 function byId(id: string): HTMLElement {
   return document.getElementById(id) as HTMLElement;
-}
-
-function drawSteps(
-  id: string,
-  times: readonly number[],
-  values: readonly number[],
-  text: (value: number) => string,
-): void {
-  const element = byId(id);
-  const readout = document.createElement('output');
-  element.append(readout);
-  const showValue = ({ cursor }: uPlot): void => {
-    readout.textContent =
-      typeof cursor.idx === 'number' ? `${text(values[cursor.idx])} at ${secondsText(times[cursor.idx])}` : '';
-  };
-  const series: uPlot.Series = {
-    stroke: (): string => themeColour('colour-0'),
-    fill: (): string => themeColour('area'),
-    width: 1.5,
-    points: { show: false },
-    paths: uPlot.paths.stepped?.({ align: 1 }),
-  };
-  const extra = { hooks: { setCursor: [showValue] } };
-  drawChart({
-    element,
-    data: [[...times], [...values]],
-    series,
-    counts: id === 'open-flows',
-    end: times.at(-1) ?? 1,
-    extra,
-  });
 }
 
 function drawDots({ times, flows, colours }: ChartData['dots'], end: number): void {
@@ -54,16 +23,29 @@ function drawDots({ times, flows, colours }: ChartData['dots'], end: number): vo
   };
   const series: uPlot.Series = { paths: (): null => null, points: { show: false } };
   const extra = { hooks: { draw: [paint] }, cursor: { y: false, points: { show: false }, sync: { key: 'time' } } };
-  drawChart({ element: byId('flow-dots'), data: [[...times], [...flows]], series, counts: true, end, extra });
+  drawChart({
+    element: byId('flow-dots'),
+    data: [[...times], [...flows]],
+    series: [series],
+    unit: 'count',
+    xUnit: undefined,
+    end,
+    extra,
+  });
 }
 
-function drawPage(data: ChartData): void {
-  const { times } = data;
-  drawSteps('bit-rate', times, data.bitRate, (value) => scaled(value, 'bit/s'));
-  drawSteps('packet-rate', times, data.packetRate, (value) => `${rounded(value)} a second`);
-  drawSteps('new-flows', times, data.newFlows, (value) => `${rounded(value)} a second`);
-  drawSteps('open-flows', times, data.openFlows, grouped);
-  drawDots(data.dots, times.at(-1) ?? 1);
+function drawRun({ times, bitRate, packetRate, newFlows, openFlows, dots }: ChartData): void {
+  const draw = (id: string, unit: Unit, values: readonly number[]): void =>
+    drawSeries(byId(id), { x: times, unit, series: [{ name: '', values, style: 'area' }] });
+  draw('bit-rate', 'bit/s', bitRate);
+  draw('packet-rate', 'packets/s', packetRate);
+  draw('new-flows', 'flows/s', newFlows);
+  draw('open-flows', 'count', openFlows);
+  drawDots(dots, times.at(-1) ?? 1);
 }
 
-drawPage(JSON.parse(byId('chart-data').textContent ?? '') as ChartData);
+for (const data of document.querySelectorAll('script[type="application/json"]')) {
+  const content: unknown = JSON.parse(data.textContent ?? '');
+  if (data.id === 'chart-data') drawRun(content as ChartData);
+  else drawSeries(data.parentElement as HTMLElement, content as Chart);
+}

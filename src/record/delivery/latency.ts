@@ -1,0 +1,73 @@
+/** In seconds. The percentiles come from a histogram, and are within 0.4% or 1 ns. The other figures are exact. */
+export interface Latency {
+  readonly min: number;
+  readonly mean: number;
+  readonly p50: number;
+  readonly p99: number;
+  readonly p999: number;
+  readonly max: number;
+  /** RFC 3550's running estimate, after the last packet. */
+  readonly jitter: number;
+}
+
+/** A bucket is a float's exponent and this many bits of its fraction, so its middle is within 1/256 of all in it. */
+const FRACTION_BITS = 7;
+const PER_OCTAVE: number = 2 ** FRACTION_BITS;
+/** From just under 1 ns to more than a capture's clock can hold. */
+const LOWEST_EXPONENT = -30;
+const BUCKETS: number = 64 * PER_OCTAVE;
+const FIRST_BUCKET: number = (1023 + LOWEST_EXPONENT) * PER_OCTAVE;
+const JITTER_GAIN: number = 1 / 16;
+
+/** Takes any number of latencies in 64 KiB. */
+export class LatencyHistogram {
+  count = 0;
+  min: number = Number.POSITIVE_INFINITY;
+  max: number = Number.NEGATIVE_INFINITY;
+  private sum = 0;
+  private previous = 0;
+  private jitter = 0;
+  private readonly buckets: Float64Array = new Float64Array(BUCKETS);
+  private readonly bits: DataView = new DataView(new ArrayBuffer(8));
+
+  /** Call it in order of arrival, on which the jitter depends. For the percentiles, all below 1 ns counts as 0. */
+  add(seconds: number): void {
+    if (this.count++ > 0) this.jitter += (Math.abs(seconds - this.previous) - this.jitter) * JITTER_GAIN;
+    this.previous = seconds;
+    this.sum += seconds;
+    if (seconds < this.min) this.min = seconds;
+    if (seconds > this.max) this.max = seconds;
+    this.bits.setFloat64(0, seconds, true);
+    const bucket = (this.bits.getInt32(4, true) >> (20 - FRACTION_BITS)) - FIRST_BUCKET;
+    this.buckets[bucket < 0 ? 0 : bucket < BUCKETS ? bucket : BUCKETS - 1]++;
+  }
+
+  /** The least latency that this share of the packets does not exceed. */
+  percentile(share: number): number {
+    const rank = Math.max(1, Math.ceil(share * this.count));
+    if (rank >= this.count) return this.max;
+    let bucket = 0;
+    for (let seen = this.buckets[0]; seen < rank; seen += this.buckets[bucket]) bucket++;
+    const octave = 2 ** (Math.floor(bucket / PER_OCTAVE) + LOWEST_EXPONENT);
+    const middle = bucket === 0 ? 0 : octave * (1 + ((bucket % PER_OCTAVE) + 0.5) / PER_OCTAVE);
+    return Math.min(this.max, Math.max(this.min, middle));
+  }
+
+  /** To the nanosecond, and null without packets. `base` is taken off all but the jitter. */
+  figures(base = 0): Latency | null {
+    if (this.count === 0) return null;
+    return {
+      min: toNanosecond(this.min - base),
+      mean: toNanosecond(this.sum / this.count - base),
+      p50: toNanosecond(this.percentile(0.5) - base),
+      p99: toNanosecond(this.percentile(0.99) - base),
+      p999: toNanosecond(this.percentile(0.999) - base),
+      max: toNanosecond(this.max - base),
+      jitter: toNanosecond(this.jitter),
+    };
+  }
+}
+
+export function toNanosecond(seconds: number): number {
+  return Math.round(seconds * 1e9) / 1e9 + 0;
+}
