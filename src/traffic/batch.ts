@@ -15,6 +15,8 @@ export class Batch {
   readonly thread: Uint8Array = new Uint8Array(BATCH_CAPACITY);
   /** From 1 in each thread, in the order of the flows' first packets. */
   readonly flow: Float64Array = new Float64Array(BATCH_CAPACITY);
+  /** The flow's place among its origin's flows, from 0, with the threads in turn. Filled only where flows take values. */
+  readonly turn: Float64Array = new Float64Array(BATCH_CAPACITY);
   /** A small number that no other open flow of the thread has. */
   readonly slot: Int32Array = new Int32Array(BATCH_CAPACITY);
 }

@@ -61,6 +61,8 @@ export interface TemplateSpec {
   readonly innerHeaderOffset: number | undefined;
   readonly tunnels: number;
   readonly plugin: PluginName | undefined;
+  /** `media_ports: pairs`. A flow's ports are then consecutive, and the first is even. */
+  readonly pairsMediaPorts: boolean;
   readonly payloadRules: readonly PayloadRule[];
   readonly clientVlan: number | undefined;
   readonly serverVlan: number | undefined;

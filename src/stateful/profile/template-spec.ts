@@ -42,6 +42,7 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
     innerHeaderOffset: values.ip_header_offset || undefined,
     tunnels: values.max_ip_tunnels ?? 1,
     plugin: readPlugin(section, findings),
+    pairsMediaPorts: false,
     payloadRules: (values.dyn_pyload ?? []).map(toPayloadRule),
     clientVlan: values.vlan?.values.client,
     serverVlan: values.vlan?.values.server,
