@@ -4,7 +4,7 @@ import { PassThrough, type Writable } from 'node:stream';
 import { buildSync, transformSync } from 'esbuild';
 import { packagePath } from '../src/base/package-files.js';
 import { hex } from '../src/base/wording.js';
-import { CACHE_FILE, COMMAND_FILE, loadCommand } from '../src/cli/load-command.js';
+import { CACHE_FILE, COMMAND_FILE, loadCommand, runtimeStamp } from '../src/cli/load-command.js';
 
 /** A comment with the licences of the packages that a bundle contains. */
 function licences(...packages: string[]): string {
@@ -56,7 +56,7 @@ async function compileCache(): Promise<Buffer> {
     variables: {},
   });
   if (code !== 0) throw new Error(`the bundled command failed with exit code ${code}`);
-  return script.createCachedData();
+  return Buffer.concat([runtimeStamp(), script.createCachedData()]);
 }
 
 rmSync(CACHE_FILE, { force: true });
