@@ -9,6 +9,12 @@ export const LIMITS = {
   yamlTokens: 1_000_000,
   /** Values after aliases are expanded. */
   yamlValues: 250_000,
+  /** A stateless profile, which a program may have written. */
+  exportBytes: 256 * MIB,
+  exportValues: 4_000_000,
+  streams: 20_000,
+  /** Streams met when the chain of each self-starting one is followed. */
+  chainLinks: 1_000_000,
   /** One record or block of a capture. */
   recordBytes: 16 * MIB,
   /** Interfaces in one pcapng section. */

@@ -4,7 +4,7 @@ import { DURATION } from '../options/duration.js';
 import { ABOVE_ZERO, choiceOf, FILE_NAME, kindOf, SWITCH, wholeNumber } from '../options/kinds.js';
 import { inGroup, type Kind, type Option, type OptionsOf, option } from '../options/option.js';
 import { FACTOR, RATE } from '../options/rate.js';
-import { COMPAT_MODES } from '../stateful/compat/rules.js';
+import { COMPAT_MODES } from '../traffic/compat/modes.js';
 import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
 import { LoadedProfile } from './load-profile.js';
 

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { fixed } from '../../src/base/printf.js';
 import { flows, packets, run } from '../../src/index.js';
 import { writeCount, writeFlowId } from '../../src/record/tables/numbers.js';
 import { csvCell } from '../../src/record/tables/table-style.js';
-import { fixed } from '../../src/stateful/text/printf.js';
 import { addressText } from '../../src/wire/address-text.js';
 import { addressBytes } from '../../tools/templates/packets.js';
 import { DNS, inPackage, profileFile, scratch } from '../support/files.js';

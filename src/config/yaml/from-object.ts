@@ -4,15 +4,19 @@ import { grouped } from '../../base/wording.js';
 import type { Entry, Node } from './tree.js';
 
 /** A program's object as the tree that the same data would give in YAML. */
-export function treeOfObject(root: unknown, file: string): Node {
+export function treeOfObject(root: unknown, file: string, mostValues: number = LIMITS.yamlValues): Node {
   let size = 0;
   const build = (value: unknown, path: string, depth: number): Node => {
     const location = path ? { file, path } : { file };
-    if (depth > LIMITS.yamlDepth || ++size > LIMITS.yamlValues) {
-      const limits = `${LIMITS.yamlDepth} levels or ${grouped(LIMITS.yamlValues)} values`;
+    if (depth > LIMITS.yamlDepth || ++size > mostValues) {
+      const limits = `${LIMITS.yamlDepth} levels or ${grouped(mostValues)} values`;
       fail('limit', `more than the limit of ${limits}; check that the object does not contain itself`, location);
     }
-    if (typeof value !== 'object' || value === null) return { kind: 'scalar', text: String(value ?? ''), location };
+    if (typeof value !== 'object' || value === null) {
+      const isInexact = typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER;
+      return { kind: 'scalar', text: String(value ?? ''), isQuoted: typeof value === 'string', isInexact, location };
+    }
+    if (value instanceof Uint8Array) return { kind: 'scalar', text: Buffer.from(value).toString('base64'), location };
     if (Array.isArray(value)) {
       const items = Array.from(value, (item, index) => build(item, `${path}[${index}]`, depth + 1));
       return { kind: 'list', items, location };

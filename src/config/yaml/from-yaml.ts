@@ -9,15 +9,31 @@ const MERGE_KEY = '<<';
 /** A backslash that is not one of the escapes that programs write. */
 const TYPED_BACKSLASH = /\\(?![\\"/\n]|u[0-9a-fA-F]{4}|x[0-9a-fA-F]{2})/;
 
+/** What a file has defined so far, and how many values it has. */
+export interface Tally {
+  readonly anchors: Map<string, { node: Node; size: number }>;
+  readonly limit: number;
+  size: number;
+}
+
+export function newTally(limit: number = LIMITS.yamlValues): Tally {
+  return { anchors: new Map(), limit, size: 0 };
+}
+
+export function countValues(tally: Tally, values: number, location: Location): void {
+  tally.size += values;
+  if (tally.size <= tally.limit) return;
+  const limit = `more than the limit of ${grouped(tally.limit)} values, with aliases expanded`;
+  fail('limit', `${limit}; use fewer aliases or split the file`, location);
+}
+
 /** Turns the library's nodes into ours. Aliases share their anchor's node, but count in full towards the limit. */
 export class TreeBuilder {
-  private readonly anchors: Map<string, { node: Node; size: number }> = new Map();
-  private size = 0;
-
   constructor(
     private readonly source: string,
     private readonly locate: (offset: number) => Location,
     private readonly findings: Findings,
+    private readonly tally: Tally,
   ) {}
 
   /** `fallbackOffset` locates a value that was left out. */
@@ -25,8 +41,8 @@ export class TreeBuilder {
     const location = this.locate(parsed?.range[0] ?? fallbackOffset);
     if (parsed === null) return { kind: 'scalar', text: '', location };
     if (isAlias(parsed)) return this.resolve(parsed.source, location);
-    const before = this.size;
-    this.count(1, location);
+    const before = this.tally.size;
+    countValues(this.tally, 1, location);
     let node: Node;
     if (isScalar(parsed)) node = this.buildScalar(parsed, location);
     else if (isMap(parsed)) node = this.buildMapping(parsed, location);
@@ -36,23 +52,16 @@ export class TreeBuilder {
         items: parsed.items.map((item) => this.build(item.range ? item : null, parsed.range[0])),
         location,
       };
-    if (parsed.anchor) this.anchors.set(parsed.anchor, { node, size: this.size - before });
+    if (parsed.anchor) this.tally.anchors.set(parsed.anchor, { node, size: this.tally.size - before });
     return node;
   }
 
   private resolve(name: string, location: Location): Node {
-    const anchor = this.anchors.get(name);
+    const anchor = this.tally.anchors.get(name);
     if (!anchor)
       return fail('profile', `the alias *${name} has no finished anchor before it; define &${name} first`, location);
-    this.count(anchor.size, location);
+    countValues(this.tally, anchor.size, location);
     return anchor.node;
-  }
-
-  private count(values: number, location: Location): void {
-    this.size += values;
-    if (this.size <= LIMITS.yamlValues) return;
-    const limit = `more than the limit of ${grouped(LIMITS.yamlValues)} values, with aliases expanded`;
-    fail('limit', `${limit}; use fewer aliases or split the file`, location);
   }
 
   private buildScalar(parsed: YamlScalar.Parsed, location: Location): Scalar {
@@ -60,7 +69,8 @@ export class TreeBuilder {
     if (parsed.type === 'PLAIN' && /^(?:~|null|Null|NULL)$/.test(text)) return { kind: 'scalar', text: '', location };
     const typed = parsed.type === 'QUOTE_DOUBLE' ? this.source.slice(parsed.range[0] + 1, parsed.range[1] - 1) : '';
     if (TYPED_BACKSLASH.test(typed.replaceAll('\\\\', ''))) return { kind: 'scalar', text: typed, location };
-    return { kind: 'scalar', text, verbatim: typed.includes('\\') ? typed : undefined, location };
+    const isQuoted = parsed.type !== 'PLAIN';
+    return { kind: 'scalar', text, verbatim: typed.includes('\\') ? typed : undefined, isQuoted, location };
   }
 
   private buildMapping(parsed: YAMLMap.Parsed, location: Location): Mapping {

@@ -3,7 +3,7 @@ import { fail, type Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped, quoted } from '../../base/wording.js';
 import type { Findings } from './findings.js';
-import { TreeBuilder } from './from-yaml.js';
+import { newTally, type Tally, TreeBuilder } from './from-yaml.js';
 import type { Node } from './tree.js';
 
 type Locate = (offset: number) => Location;
@@ -11,12 +11,23 @@ type Locate = (offset: number) => Location;
 /** Syntax errors after the first few follow from those. */
 const SYNTAX_ERRORS_SHOWN = 5;
 
+/** For a text that is one part of its file. */
+export interface Piece {
+  readonly linesBefore: number;
+  readonly tally: Tally;
+}
+
 /** Throws for bad syntax, since nothing behind it can be trusted. */
-export function parseYaml(text: string, file: string, findings: Findings): Node {
+export function parseYaml(
+  text: string,
+  file: string,
+  findings: Findings,
+  { linesBefore, tally }: Piece = { linesBefore: 0, tally: newTally() },
+): Node {
   const lines = new LineCounter();
   const locate = (offset: number): Location => {
     const { line, col } = lines.linePos(offset);
-    return { file, line: Math.max(1, line), column: col };
+    return { file, line: linesBefore + Math.max(1, line), column: col };
   };
   requireFewTokens(text, file);
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
@@ -24,10 +35,10 @@ export function parseYaml(text: string, file: string, findings: Findings): Node 
   // A backslash in a quoted Windows path is no mistake: the path is taken as it was typed.
   const errors = documents.flatMap((document) => document.errors).filter((error) => error.code !== 'BAD_DQ_ESCAPE');
   if (errors.length > 0) {
-    explainSyntax(text, file, errors, locate, findings);
+    explainSyntax(text, linesBefore, errors, locate, findings);
     return findings.settle<Node>(undefined);
   }
-  const builder = new TreeBuilder(text, locate, findings);
+  const builder = new TreeBuilder(text, locate, findings, tally);
   const trees = documents.map((document) => builder.build(document.contents));
   const [first, second] = trees.filter((tree) => tree.kind !== 'scalar' || tree.text !== '');
   if (second) findings.error(second.location, 'a second YAML document starts here; keep one in each file');
@@ -63,12 +74,19 @@ function tokenise(text: string, lines: LineCounter, locate: Locate): CST.Token[]
 }
 
 /** Names the usual typing mistakes in plain words, and falls back on the library's message. */
-function explainSyntax(text: string, file: string, errors: YAMLError[], locate: Locate, findings: Findings): void {
+function explainSyntax(
+  text: string,
+  linesBefore: number,
+  errors: YAMLError[],
+  locate: Locate,
+  findings: Findings,
+): void {
   const lines = text.split('\n');
   let isExplained = false;
   for (const [index, line] of lines.entries()) {
     const mistake = typingMistake(line);
-    if (mistake) findings.error({ file, line: index + 1, column: mistake.column }, mistake.message);
+    if (mistake)
+      findings.error({ ...locate(0), line: linesBefore + index + 1, column: mistake.column }, mistake.message);
     isExplained ||= mistake !== undefined;
   }
   if (isExplained) return;
@@ -77,7 +95,7 @@ function explainSyntax(text: string, file: string, errors: YAMLError[], locate: 
     const location = locate(error.pos[0]);
     if (location.line === lastLine) continue;
     lastLine = location.line;
-    const near = quoted(lines[(location.line ?? 1) - 1].trim());
+    const near = quoted(lines[(location.line ?? 1) - linesBefore - 1].trim());
     findings.error(
       location,
       `not valid YAML at ${near}: ${error.message}. Check the indentation and quotes here and on the next line`,

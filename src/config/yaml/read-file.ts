@@ -1,9 +1,10 @@
 import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { type ByteSource, fileSource, readFully } from '../../capture/byte-source.js';
-import { decodeText } from './decode.js';
+import { type DecodedText, decodeText } from './decode.js';
 import type { Findings } from './findings.js';
 import { parseYaml } from './parse.js';
+import { parseExport } from './parse-export.js';
 import type { Node } from './tree.js';
 
 export interface YamlFile {
@@ -11,23 +12,40 @@ export interface YamlFile {
   readonly isLegacy: boolean;
 }
 
-/** `what` names the kind of file in messages. */
-export async function readYamlFile(file: string, what: string, findings: Findings): Promise<YamlFile> {
-  const bytes = await readUpTo(await fileSource(file, 'profile', what), LIMITS.yamlBytes + 1);
-  const { text, isLegacy } = decodeText(bytes);
+/** `what` names the kind of file in messages. A file whose text passes `isExport` has the higher limits of exports. */
+export async function readYamlFile(
+  file: string,
+  what: string,
+  findings: Findings,
+  isExport: (text: string) => boolean = () => false,
+): Promise<YamlFile> {
+  const source = await fileSource(file, 'profile', what);
+  const { text, isLegacy, length, limit } = await readText(source, isExport).finally(source.close);
   if (text.includes('\0')) {
     fail('profile', `found binary data, expected a YAML ${what}; to replay a capture, run bp-sim import on it first`, {
       file,
     });
   }
-  if (bytes.length > LIMITS.yamlBytes) {
-    fail('limit', `larger than the limit of ${LIMITS.yamlBytes / MIB} MiB for a ${what}; split it`, { file });
+  if (length > limit) {
+    fail('limit', `larger than the limit of ${limit / MIB} MiB for a ${what}; split it`, { file });
   }
-  return { root: parseYaml(text, file, findings), isLegacy };
+  return { root: (limit > LIMITS.yamlBytes ? parseExport : parseYaml)(text, file, findings), isLegacy };
+}
+
+async function readText(
+  source: ByteSource,
+  isExport: (text: string) => boolean,
+): Promise<DecodedText & { length: number; limit: number }> {
+  const start = await readUpTo(source, LIMITS.yamlBytes + 1);
+  const decoded = decodeText(start);
+  const limit = isExport(decoded.text) ? LIMITS.exportBytes : LIMITS.yamlBytes;
+  if (start.length <= LIMITS.yamlBytes || start.length > limit) return { ...decoded, length: start.length, limit };
+  const bytes = Buffer.concat([start, await readUpTo(source, limit + 1 - start.length)]);
+  return { ...(bytes.length > limit ? decoded : decodeText(bytes)), length: bytes.length, limit };
 }
 
 /** Works on pipes and devices too, whose size is not known beforehand. */
 async function readUpTo(source: ByteSource, limit: number): Promise<Buffer> {
   const bytes = Buffer.allocUnsafe(limit);
-  return bytes.subarray(0, await readFully(source, bytes).finally(source.close));
+  return bytes.subarray(0, await readFully(source, bytes));
 }

@@ -9,6 +9,10 @@ export interface Scalar {
   readonly text: string;
   /** What stood between double quotes, when it has backslashes: YAML reads "cap2\new.pcap" with a line feed. */
   readonly verbatim?: string | undefined;
+  /** It was written as a string. */
+  readonly isQuoted?: boolean;
+  /** It came as a double too large to hold every whole number. */
+  readonly isInexact?: boolean;
   readonly location: Location;
 }
 

@@ -1,20 +1,17 @@
 import type { Notify } from '../../base/errors.js';
 import type { WordSource } from '../../base/random.js';
-import { snapLengthCovering } from '../../capture/formats.js';
+import { V3_CAPTURE_RULES } from '../../traffic/compat/capture-rules.js';
+import type { CompatMode } from '../../traffic/compat/modes.js';
 import { type EngineRules, STANDARD_ENGINE_RULES } from '../engine/simulation.js';
 import { type OutputRules, STANDARD_OUTPUT_RULES } from '../frames/replay.js';
 import { type Plugins, STANDARD_PLUGINS } from '../plugins/plugins.js';
 import type { Profile } from '../profile/profile.js';
 import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';
-import { truncatingClock } from './clock.js';
 import { V3_ENGINE_RULES } from './engine.js';
 import { GlibcRandom } from './glibc-random.js';
 import { V3_PLUGINS } from './plugins.js';
 import { profileAsV3 } from './profile.js';
 import { V3_TEMPLATE_RULES } from './templates.js';
-
-export const COMPAT_MODES = ['v3'] as const;
-export type CompatMode = (typeof COMPAT_MODES)[number];
 
 /** Every seam at which `--compat` changes a run. */
 export interface Rules {
@@ -40,10 +37,6 @@ const STANDARD_RULES: Rules = {
   output: STANDARD_OUTPUT_RULES,
 };
 
-const V3_SNAP_LENGTH = 2000;
-/** TRex refuses longer frames, so for those the usual rule holds. */
-const LONGEST_V3_FRAME = 9238 + 64;
-
 const V3_RULES: Rules = {
   roundFlag: Math.fround,
   adjustProfile: profileAsV3,
@@ -51,9 +44,7 @@ const V3_RULES: Rules = {
   plugins: V3_PLUGINS,
   engine: V3_ENGINE_RULES,
   output: {
-    clock: truncatingClock,
-    snapLength: (longestFrame: number): number =>
-      longestFrame <= LONGEST_V3_FRAME ? V3_SNAP_LENGTH : snapLengthCovering(longestFrame),
+    ...V3_CAPTURE_RULES,
     createRandom: (): WordSource => new GlibcRandom(),
     reversesPrefixes: false,
   },

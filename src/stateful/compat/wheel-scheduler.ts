@@ -1,11 +1,11 @@
 import { grown } from '../../base/numbers.js';
+import { TimeHeap } from '../../base/time-heap.js';
 import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { type Engine, FlowBatch } from '../engine/flow-batch.js';
 import { NO_REPEAT, type ThreadSetup } from '../engine/scheduler.js';
 import { NO_FLOW } from '../engine/ticks.js';
 import { LAST_PACKET } from '../engine/timetable.js';
 import type { TimerWheelSpec } from '../profile/profile.js';
-import { TimeHeap } from './time-heap.js';
 import { EMPTY, gapsInTurns, TimerWheel } from './timer-wheel.js';
 
 /** Events other than these are repeating flows, by slot. */

@@ -1,5 +1,5 @@
+import { withPrefix } from '../../base/printf.js';
 import { bytesWithFcs, type Totals } from '../../record/meter.js';
-import { withPrefix } from './printf.js';
 
 export function fileStats(totals: Totals): string[] {
   const line = (name: string, value: string | number): string => ` ${name.padEnd(40)}: ${value}`;

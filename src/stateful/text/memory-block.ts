@@ -1,5 +1,5 @@
+import { fixed, withPrefix } from '../../base/printf.js';
 import type { TemplatePacket } from '../template/template.js';
-import { fixed, withPrefix } from './printf.js';
 
 /** A live TRex keeps each frame's first bytes apart, and the rest in a buffer of the next size up. */
 const HEAD_BYTES = 64;

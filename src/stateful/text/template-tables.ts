@@ -1,9 +1,9 @@
 // The tables of -v 1 and -v 2, laid out character for character as in the TRex manual.
 import { largestOf, sumOf } from '../../base/numbers.js';
+import { fixed } from '../../base/printf.js';
 import { printable } from '../../base/wording.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
 import { durationOf, type Template } from '../template/template.js';
-import { fixed } from './printf.js';
 
 const SHORT_NAME_WIDTH = 17;
 const WIDE_NAME_WIDTH = 40;

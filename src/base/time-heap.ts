@@ -1,13 +1,18 @@
-import { grown } from '../../base/numbers.js';
+import { grown } from './numbers.js';
 
 /** A binary heap ordered by time alone. Ties fall out by its shape, so it moves entries exactly as TRex's does. */
 export class TimeHeap {
-  private size = 0;
+  size = 0;
   private times: Float64Array = new Float64Array(64);
   private events: Int32Array = new Int32Array(64);
 
   firstTime(): number {
     return this.times[0];
+  }
+
+  /** The events in the order of their places, lent until the next change. */
+  layout(): Int32Array {
+    return this.events;
   }
 
   push(event: number, time: number): void {
