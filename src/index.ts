@@ -13,6 +13,12 @@ export type {
   Verdict,
 } from './judge/diff/comparison.js';
 export { describeComparison } from './judge/diff/describe.js';
+export { GOALS, type Goal, type GoalName } from './judge/search/goals.js';
+export { type GoalResult, type SearchOptions, type SearchResult, search } from './judge/search/search.js';
+export type { Trial, TrialOutcome, TrialRunner } from './judge/search/trial.js';
+export { describeTrend } from './judge/trend/describe.js';
+export { type GroupOptions, groupRuns, type TrendGroup, type TrendRun } from './judge/trend/groups.js';
+export { type TrendOptions, type TrendResult, type TrendSeries, trend } from './judge/trend/trend.js';
 export type { Totals } from './record/meter.js';
 export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
 export { type CheckResult, checkProfile } from './run/check.js';

@@ -33,4 +33,8 @@ export const LIMITS = {
   importConversations: 1_000_000,
   /** As many templates as fit in one profile. */
   importTemplates: 25_000,
+  /** One file that `trend` reads. */
+  resultBytes: 16 * MIB,
+  /** The time to find their groups grows with the square. */
+  trendRuns: 50_000,
 } as const;

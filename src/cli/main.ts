@@ -12,6 +12,7 @@ import { runCommand } from './run-command.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
 import type { Subcommand } from './subcommand.js';
 import { type Environment, Terminal } from './terminal.js';
+import { TREND_COMMAND } from './trend-command.js';
 
 const EXAMPLES = `
 Examples:
@@ -24,7 +25,7 @@ Examples:
 
 Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
 
-const SUBCOMMANDS: readonly Subcommand[] = [CHECK_COMMAND, DIFF_COMMAND, IMPORT_COMMAND];
+const SUBCOMMANDS: readonly Subcommand[] = [CHECK_COMMAND, DIFF_COMMAND, IMPORT_COMMAND, TREND_COMMAND];
 const NAMES: readonly string[] = SUBCOMMANDS.map(({ name }) => name);
 
 type Action = Subcommand['run'];

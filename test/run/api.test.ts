@@ -7,14 +7,19 @@ import { collector, shell } from '../support/run.js';
 test('the public names stay', () => {
   expect(Object.keys(api).sort()).toEqual([
     'BpSimError',
+    'GOALS',
     'checkProfile',
     'compareCaptures',
     'describeComparison',
+    'describeTrend',
     'flows',
+    'groupRuns',
     'importCapture',
     'loadProfile',
     'packets',
     'run',
+    'search',
+    'trend',
   ]);
 });
 
