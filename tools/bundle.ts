@@ -15,6 +15,9 @@ function licences(...packages: string[]): string {
   return `/*! This file includes other software, under these terms.\n\n${texts.join('\n\n')}\n*/`;
 }
 
+/** Few runs need these, and one is a native module, so the command imports them from node_modules when it does. */
+const UNBUNDLED: readonly string[] = ['@hpcc-js/wasm-zstd', 'lz4-napi', 'xxhash-wasm'];
+
 function bundleForNode(entry: string): string {
   const { outputFiles } = buildSync({
     entryPoints: [packagePath('src', 'cli', entry)],
@@ -24,7 +27,9 @@ function bundleForNode(entry: string): string {
     target: 'node20',
     // CommonJS, so that Node need not start its module loader.
     format: 'cjs',
-    supported: { 'dynamic-import': false },
+    // A script from the cache cannot import, so the launcher does that for it.
+    supported: { 'dynamic-import': entry === 'bin.ts' },
+    external: [...UNBUNDLED],
     // The same code as ES modules, from which the unused parts can be left out.
     alias: { yaml: packagePath('node_modules', 'yaml', 'browser', 'index.js') },
     define: { 'import.meta.url': 'bundleUrl' },
@@ -36,6 +41,7 @@ function bundleForNode(entry: string): string {
       .replace(/^var ([A-Z][A-Z0-9_]*) = /gm, 'const $1 = ')
       // commander loads this slow module for subcommands that are programs of their own, and there are none.
       .replace('require("node:child_process")', 'undefined')
+      .replace(/__toESM\(require\("(?!node:)([^"]+)"\), 1\)/g, 'importPackage("$1")')
   );
 }
 
@@ -43,7 +49,10 @@ function bundleForNode(entry: string): string {
 function asCompactFunction(code: string, comment: string): string {
   const compact = transformSync(code, { minifyWhitespace: true, lineLimit: 200 }).code;
   const escaped = (character: string): string => `\\u${hex(character.charCodeAt(0), 4)}`;
-  return `(function (module, require, __filename) {${compact}});\n${comment}\n`.replace(/[^\n\t -~]/g, escaped);
+  return `(function (module, require, __filename, importPackage) {${compact}});\n${comment}\n`.replace(
+    /[^\n\t -~]/g,
+    escaped,
+  );
 }
 
 /** Runs the first example, so that the cache also holds the functions that V8 compiles only when they are called. */

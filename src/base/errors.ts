@@ -9,7 +9,7 @@ export interface Location {
   readonly path?: string;
   /** From 1, as Wireshark counts. */
   readonly packet?: number;
-  /** Bytes from the start of the file, after gunzip. */
+  /** Bytes from the start of the file, once unpacked. */
   readonly offset?: number;
 }
 

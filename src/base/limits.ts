@@ -17,9 +17,11 @@ export const LIMITS = {
   chainLinks: 1_000_000,
   /** One record or block of a capture. */
   recordBytes: 16 * MIB,
+  /** How far back zstd data may refer. This is libzstd's default too. */
+  zstdWindowBytes: 128 * MIB,
   /** Interfaces in one pcapng section. */
   interfaces: 65_536,
-  /** All templates of a run together, after gunzip. */
+  /** All templates of a run together, once unpacked. */
   templateBytes: 512 * MIB,
   templatePackets: 4_000_000,
   /** Open flows, and ports that wait out their aging time. */

@@ -1,6 +1,6 @@
 import { FCS_LENGTH } from '../wire/ethernet.js';
 import { LINK_TYPE } from '../wire/link-types.js';
-import { ERF, ERF_FLAG, ERF_TYPE, ERF_UNITS_PER_SECOND } from './erf.js';
+import { ERF, ERF_FLAG, ERF_PORTS, ERF_TYPE, ERF_UNITS_PER_SECOND } from './erf.js';
 import type { CaptureFormat, CaptureRecord, Decoder, Input } from './record.js';
 
 const HAS_EXTENSION = 0x80;
@@ -49,7 +49,8 @@ export function decodeErfRecord(input: Input, at: number, length: number, record
   record.wireLength = view.getUint16(at + ERF.wireLength);
   record.capturedLength = Math.min(end - start, record.wireLength);
   record.fcsLength = isEthernet ? FCS_LENGTH : 0;
-  record.port = bytes[at + ERF.flags] & ERF_FLAG.port;
+  const flags = bytes[at + ERF.flags];
+  record.port = (flags & ERF_FLAG.port) + (flags & ERF_FLAG.thirdPortBit ? ERF_PORTS : 0);
   record.seconds = view.getUint32(at + ERF.seconds, true);
   record.nanoseconds = view.getUint32(at + ERF.fraction, true) * NANOSECONDS_PER_UNIT;
   record.resolution = NANOSECONDS_PER_UNIT;

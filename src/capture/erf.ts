@@ -13,6 +13,6 @@ export const ERF = {
 } as const;
 
 export const ERF_TYPE = { ethernet: 2, ipv4: 22, ipv6: 23, metadata: 27, padding: 48 } as const;
-export const ERF_FLAG = { port: 0x03, variableLength: 0x04 } as const;
+export const ERF_FLAG = { port: 0x03, variableLength: 0x04, thirdPortBit: 0x40 } as const;
 export const ERF_PORTS = 4;
 export const ERF_UNITS_PER_SECOND = 2 ** 32;

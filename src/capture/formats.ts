@@ -1,4 +1,5 @@
 import { ErfWriter } from './erf-writer.js';
+import { unpackedName } from './packed/compressions.js';
 import { PcapWriter } from './pcap-writer.js';
 import { PcapngWriter } from './pcapng-writer.js';
 import type { CaptureFormat } from './record.js';
@@ -11,13 +12,9 @@ export function snapLengthCovering(longestFrame: number): number {
   return Math.max(USUAL_SNAP_LENGTH, longestFrame);
 }
 
-export function isGzipName(name: string): boolean {
-  return /\.gz$/i.test(name);
-}
-
 export function formatOfName(name: string): CaptureFormat {
-  if (/\.pcapng(?:\.gz)?$/i.test(name)) return 'pcapng';
-  return /\.p?cap(?:\.gz)?$/i.test(name) ? 'pcap' : 'erf';
+  if (/\.pcapng$/i.test(unpackedName(name))) return 'pcapng';
+  return /\.p?cap$/i.test(unpackedName(name)) ? 'pcap' : 'erf';
 }
 
 export function createWriter(format: CaptureFormat, options: WriterOptions): CaptureWriter {

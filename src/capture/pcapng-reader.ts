@@ -1,3 +1,4 @@
+import { fail } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { grouped } from '../base/wording.js';
 import { LINK_TYPE } from '../wire/link-types.js';
@@ -5,6 +6,8 @@ import { decodeErfRecord } from './erf-reader.js';
 import { BLOCK, BLOCK_TYPE, INTERFACE, PACKET, SECTION, SIMPLE_PACKET } from './pcapng.js';
 import { PcapngInterface } from './pcapng-interface.js';
 import type { CaptureFormat, CaptureRecord, Decoder, Input } from './record.js';
+
+const KNOWN_MAJOR_VERSION = 1;
 
 export function looksLikePcapng({ view, end }: Input): boolean {
   return end >= 4 && view.getUint32(BLOCK.type) === BLOCK_TYPE.section;
@@ -38,6 +41,7 @@ export class PcapngDecoder implements Decoder {
         isPacket = this.readPacket(input, type, length, record);
       else if (type === BLOCK_TYPE.simplePacket) isPacket = this.readSimplePacket(input, length, record);
       else if (type === BLOCK_TYPE.interface) this.addInterface(input, length);
+      else if (type === BLOCK_TYPE.section) this.requireKnownVersion(input, length);
       input.at += length;
       if (isPacket) return true;
     }
@@ -51,6 +55,18 @@ export class PcapngDecoder implements Decoder {
       input.damaged('a pcapng section header lacks its byte-order mark');
     }
     this.interfaces = [];
+  }
+
+  /** A new major version may change the meaning of every block. */
+  private requireKnownVersion(input: Input, length: number): void {
+    requireRoom(input, length, SECTION.sectionLength);
+    const [major, minor] = [0, 2].map((at) => input.view.getUint16(input.at + SECTION.major + at, this.littleEndian));
+    if (major === KNOWN_MAJOR_VERSION) return;
+    const fix = 'save the capture again as pcap or as pcapng 1.0';
+    fail('capture', `found pcapng version ${major}.${minor}, expected version ${KNOWN_MAJOR_VERSION}; ${fix}`, {
+      file: input.file,
+      offset: input.offset + input.at,
+    });
   }
 
   private addInterface(input: Input, length: number): void {

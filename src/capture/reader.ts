@@ -2,8 +2,9 @@ import { fail } from '../base/errors.js';
 import { KIB, MIB } from '../base/limits.js';
 import { grouped } from '../base/wording.js';
 import { latin1, viewOf } from '../wire/bytes.js';
-import { type ByteSource, fileSource, unpacked } from './byte-source.js';
+import { type ByteSource, fileSource } from './byte-source.js';
 import { ErfDecoder, looksLikeErf } from './erf-reader.js';
+import { unpacked } from './packed/unpack.js';
 import { looksLikePcap, PcapDecoder } from './pcap-reader.js';
 import { looksLikePcapng, PcapngDecoder } from './pcapng-reader.js';
 import { type CaptureFormat, CaptureRecord, type Decoder, Input } from './record.js';
@@ -13,7 +14,9 @@ const LARGEST_READ = MIB;
 /** Enough to tell the formats apart. */
 const SIGNATURE_LENGTH = 24;
 
-/** Streams the packets of a pcap, pcapng or ERF capture, gzipped or not. */
+const LEGACY_LZ4 = '\x02\x21\x4c\x18';
+
+/** Streams the packets of a pcap, pcapng or ERF capture, compressed or not. */
 export class CaptureReader {
   readonly input: Input;
   /** Set this to own every frame: no buffer is then reused. */
@@ -137,8 +140,8 @@ function chooseDecoder(input: Input): Decoder {
 
 function adviceOnUnknown(start: string): string {
   if (start.startsWith('version https://git-lfs')) return 'it is a Git LFS pointer, so run git lfs pull';
-  if (/^(?:PK|BZh|\xfd7zXZ|7z|\x28\xb5\x2f\xfd)/.test(start))
-    return 'it is packed with something other than gzip, so unpack it';
+  if (/^(?:PK|BZh|\xfd7zXZ|7z)/.test(start) || start.startsWith(LEGACY_LZ4))
+    return 'it is packed with something other than gzip, zstd or the frames of lz4, so unpack it';
   if (/^[\t\n\r -~]*$/.test(start)) return 'it looks like text, so check the name';
   return 'if Wireshark opens it, convert it with editcap -F pcapng FILE NEW_FILE';
 }

@@ -1,6 +1,8 @@
 import { loadCommand } from './load-command.js';
+import { widenThreadPool } from './thread-pool.js';
 import { tuneV8 } from './tune-v8.js';
 
+widenThreadPool(process.argv, process.env);
 const { main } = loadCommand();
 const interruption = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const) {

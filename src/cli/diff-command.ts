@@ -14,7 +14,7 @@ export const DIFF_COMMAND: Subcommand = {
   declare: (command) =>
     addFlags(command, DIFF_FLAGS)
       .description('compare two captures, in any formats')
-      .argument('<expected>', 'pcap, pcapng or ERF, gzipped or not')
+      .argument('<expected>', 'pcap, pcapng or ERF, compressed or not')
       .argument('<actual>', 'the same'),
   async run(command, terminal): Promise<number> {
     const { json, ...options } = readFlags(command, DIFF_FLAGS, terminal);

@@ -10,7 +10,7 @@ export const IMPORT_COMMAND: Subcommand = {
   declare: (command) =>
     addFlags(command, IMPORT_OPTIONS)
       .description('split a capture into templates, and write a profile for them')
-      .argument('<capture>', 'pcap, pcapng or ERF, gzipped or not'),
+      .argument('<capture>', 'pcap, pcapng or ERF, compressed or not'),
   async run(command, terminal): Promise<number> {
     const options = readFlags(command, IMPORT_OPTIONS, terminal);
     const folder = options.folder ?? fail('usage', 'no folder is given for the templates; add --out FOLDER');

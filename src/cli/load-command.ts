@@ -29,6 +29,7 @@ export function loadCommand(): { main: typeof main; script: Script } {
   const source = readFileSync(COMMAND_FILE, 'latin1');
   const script = new Script(source, { filename: COMMAND_FILE, cachedData: readCache(CACHE_FILE) });
   const loaded = { exports: {} as { main: typeof main } };
-  script.runInThisContext()(loaded, createRequire(COMMAND_FILE), COMMAND_FILE);
+  const importPackage = (name: string): Promise<unknown> => import(name);
+  script.runInThisContext()(loaded, createRequire(COMMAND_FILE), COMMAND_FILE, importPackage);
   return { main: loaded.exports.main, script };
 }

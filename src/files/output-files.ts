@@ -4,12 +4,12 @@ import type { Writable } from 'node:stream';
 import { fail } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
 import { scaled } from '../base/wording.js';
-import { isGzipName } from '../capture/formats.js';
+import { type Compression, compressionOfName } from '../capture/packed/compressions.js';
 import { type Destination, streamDestination } from './destination.js';
 import { FileDestination, type FileTarget, inspectTarget } from './file-destination.js';
-import { gzipped } from './gzip-destination.js';
+import { PackingDestination } from './packing-destination.js';
 
-/** A file's path, or a stream. A path that ends in `.gz` is compressed. */
+/** A file's path, or a stream. A path that ends in `.gz`, `.zst` or `.lz4` is compressed. */
 export type Target = string | Writable;
 
 export interface PlannedOutput {
@@ -18,8 +18,8 @@ export interface PlannedOutput {
   readonly size: number;
 }
 
-/** Deflate cannot do better. */
-const BEST_COMPRESSION = 1032;
+/** The ratio that each format cannot beat. */
+const BEST_RATIO: Readonly<Record<Compression, number>> = { gzip: 1032, zstd: 32_768, lz4: 255 };
 
 /** Refuses outputs that would overwrite an input or each other, or that cannot fit unless `force`. */
 export function vetOutputs(outputs: readonly PlannedOutput[], inputs: readonly string[], force: boolean): void {
@@ -37,7 +37,8 @@ export function vetOutputs(outputs: readonly PlannedOutput[], inputs: readonly s
     if (files.some((other) => other.path === file.path)) {
       fail('output', 'two outputs have this name; give each its own', { file: target });
     }
-    files.push({ ...file, size: isGzipName(target) ? size / BEST_COMPRESSION : size });
+    const compression = compressionOfName(target);
+    files.push({ ...file, size: compression ? size / BEST_RATIO[compression] : size });
   }
   if (!force) for (const file of files) requireSpace(file, files);
 }
@@ -81,7 +82,8 @@ export class OutputFiles {
     if (typeof target !== 'string') return this.adopt(streamDestination(target));
     const file = inspectTarget(target);
     const plain = this.adopt(file.isDirect ? await FileDestination.direct(file) : FileDestination.beside(file));
-    return isGzipName(target) ? this.adopt(await gzipped(plain)) : plain;
+    const compression = compressionOfName(target);
+    return compression ? this.adopt(await PackingDestination.open(compression, plain)) : plain;
   }
 
   adopt<D extends Destination>(destination: D): D {

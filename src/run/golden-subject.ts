@@ -1,6 +1,7 @@
 import { withCleanUp } from '../base/clean-up.js';
 import { MIB } from '../base/limits.js';
-import { chunkSource, fileSource, unpacked } from '../capture/byte-source.js';
+import { chunkSource, fileSource } from '../capture/byte-source.js';
+import { unpacked } from '../capture/packed/unpack.js';
 import { OutputFiles } from '../files/output-files.js';
 import { type CaptureInput, compareCaptures } from '../judge/diff/compare.js';
 import type { CompareOptions, Comparison } from '../judge/diff/comparison.js';
@@ -24,7 +25,7 @@ export async function compareWithGolden(
     : (await run({ ...subject, ...options, golden })).comparison;
 }
 
-/** A capture keeps its format. It is compressed if the golden's name ends in `.gz`. */
+/** A capture keeps its format. It is compressed if the golden's name says so. */
 export async function writeGolden(subject: GoldenSubject, golden: string): Promise<void> {
   if (!isCapture(subject)) {
     await run({ ...subject, golden, updateGolden: true });

@@ -64,7 +64,7 @@ const FORMAT: Option<CaptureFormat> = {
 
 /** What is written. */
 export const OUTPUT_OPTIONS = {
-  ...inGroup('Output ("-" is stdout, and a name that ends in .gz is compressed):', {
+  ...inGroup('Output ("-" is stdout, and a name that ends in .gz, .zst or .lz4 is compressed):', {
     output: option('-o <file>', 'the capture; .pcap, .cap and .pcapng choose the format, else ERF', TARGET),
     format: FORMAT,
     annotate: option('--annotate', "comment each pcapng packet with its flow's id and template", SWITCH),

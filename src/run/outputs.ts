@@ -3,6 +3,7 @@ import type { Writable } from 'node:stream';
 import { fail, type Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
 import { formatOfName } from '../capture/formats.js';
+import { unpackedName } from '../capture/packed/compressions.js';
 import type { CaptureFormat } from '../capture/record.js';
 import { type PlannedOutput, type Target, vetOutputs } from '../files/output-files.js';
 import { CaptureEncoder, forecastCaptureSize, requireFormatFits } from '../record/capture/capture-encoder.js';
@@ -37,7 +38,7 @@ export function mainFormat({ output, golden, updateGolden, format, annotate }: O
 }
 
 function tableFormat(target: Target): TableFormat {
-  if (typeof target === 'string') return /\.jsonl(?:\.gz)?$/i.test(target) ? 'jsonl' : 'csv';
+  if (typeof target === 'string') return /\.jsonl$/i.test(unpackedName(target)) ? 'jsonl' : 'csv';
   return isTerminal(target) ? 'aligned' : 'csv';
 }
 

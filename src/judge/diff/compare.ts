@@ -19,7 +19,7 @@ function openCapture(input: CaptureInput, name: string): Promise<CaptureReader> 
     : CaptureReader.open(chunkSource([input].values()), name);
 }
 
-/** Compares two captures in any of the formats, gzipped or not. It streams. */
+/** Compares two captures in any of the formats, compressed or not. It streams. */
 export async function compareCaptures(
   expected: CaptureInput,
   actual: CaptureInput,

@@ -1,0 +1,52 @@
+import { fail } from '../../base/errors.js';
+import { KIB } from '../../base/limits.js';
+import { type ByteSource, readFully } from '../byte-source.js';
+import type { Compression } from './compressions.js';
+
+const SKIPPED_AT_ONCE = 64 * KIB;
+
+/** The bytes of a zstd or lz4 file, taken field by field. */
+export class FrameInput {
+  /** For messages. */
+  compression: Compression = 'zstd';
+
+  constructor(
+    private readonly source: ByteSource,
+    private readonly file: string,
+  ) {}
+
+  /** The next frame's magic number, or undefined at the end of the file. */
+  async takeMagic(): Promise<number | undefined> {
+    const bytes = Buffer.alloc(4);
+    const length = await readFully(this.source, bytes);
+    if (length === 0) return undefined;
+    return length === bytes.length ? bytes.readUInt32LE() : this.damaged('stray bytes follow the last frame');
+  }
+
+  async take(length: number): Promise<Buffer> {
+    const bytes = Buffer.allocUnsafe(length);
+    return (await readFully(this.source, bytes)) === length ? bytes : this.damaged('the file ends within a frame');
+  }
+
+  async takeWord(): Promise<number> {
+    return (await this.take(4)).readUInt32LE();
+  }
+
+  async skip(length: number): Promise<void> {
+    for (let left = length; left > 0; left -= SKIPPED_AT_ONCE) await this.take(Math.min(left, SKIPPED_AT_ONCE));
+  }
+
+  damaged(cause: string): never {
+    return failOnDamage(this.compression, cause, this.file);
+  }
+
+  /** For a sound frame that cannot be read here. */
+  unsupported(need: string): never {
+    const { compression, file } = this;
+    return fail('capture', `the ${compression} data needs ${need}; unpack it with ${compression} -d first`, { file });
+  }
+}
+
+export function failOnDamage(compression: Compression, cause: string, file: string): never {
+  return fail('capture', `the ${compression} data is damaged or cut short (${cause}); copy the file again`, { file });
+}
