@@ -17,6 +17,7 @@ import { CALLER_OPTIONS } from '../options/common.js';
 import { FILE_NAME, SWITCH, wholeNumber } from '../options/kinds.js';
 import { checkOptions, checkValue, libraryOption, type OptionsOf, option } from '../options/option.js';
 import { type IpFrame, IpFramePicker } from '../stateful/template/ip-frames.js';
+import { conversationOf } from '../stateful/template/opening.js';
 import { PROTOCOL, protocolName } from '../wire/ip-layout.js';
 import { profileText } from './profile-text.js';
 import { StagedFolder } from './staging.js';
@@ -160,7 +161,7 @@ function nameParts(parts: readonly Part[], capture: string): Map<Part, string> {
   const digits = String(parts.length).length;
   return new Map(
     parts.map((part, index) => {
-      const { protocol, responder } = part.first;
+      const { protocol, responder } = conversationOf(part.first);
       const hasPort = (protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && responder.port >= 0;
       const kind = part.protocol ?? `${protocolName(protocol)}${hasPort ? `-${responder.port}` : ''}`;
       return [part, `${stem}-${String(index + 1).padStart(digits, '0')}-${kind}.pcap`];

@@ -1,5 +1,6 @@
 import { counted, inSeconds, printable, scaled } from '../base/wording.js';
 import { PLUGIN_NAMES } from '../stateful/profile/template-spec.js';
+import { conversationOf } from '../stateful/template/opening.js';
 import { endpointText } from '../wire/address-text.js';
 import { protocolName } from '../wire/ip-layout.js';
 import type { Part } from './survey.js';
@@ -13,7 +14,8 @@ export function profileText(captureName: string, span: number, templates: Readon
   const cps = Number((0.99999 / duration).toPrecision(6));
   const entries = [...templates].map(([{ first, protocol, conversations, packets, bytes }, name]) => {
     const media = conversations > 1 ? ` with ${counted(conversations - 1, 'related conversation')}` : '';
-    const ends = `${protocolName(first.protocol)} ${endpointText(first.opener)} > ${endpointText(first.responder)}${media}`;
+    const { opener, responder } = conversationOf(first);
+    const ends = `${protocolName(first.protocol)} ${endpointText(opener)} > ${endpointText(responder)}${media}`;
     const plugin = protocol ? `      plugin_id: ${PLUGIN_NAMES.indexOf(protocol)} # ${protocol.toUpperCase()}\n` : '';
     return `    # ${ends}, ${counted(packets, 'packet')}, ${scaled(bytes, 'B')}\n    - name: ${name}\n      cps: ${cps}\n${plugin}`;
   });

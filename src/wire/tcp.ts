@@ -9,7 +9,15 @@ export const TCP = {
   headerLength: 20,
 } as const;
 
-export const TCP_FLAG = { fin: 0x01, syn: 0x02, push: 0x08, ack: 0x10, urgent: 0x20, windowReduced: 0x80 } as const;
+export const TCP_FLAG = {
+  fin: 0x01,
+  syn: 0x02,
+  reset: 0x04,
+  push: 0x08,
+  ack: 0x10,
+  urgent: 0x20,
+  windowReduced: 0x80,
+} as const;
 
 const OPTION = { end: 0, pad: 1, selectiveAck: 5 } as const;
 

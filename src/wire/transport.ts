@@ -63,11 +63,17 @@ export function payloadStart(frame: Uint8Array, ip: IpLayout): number {
   return Math.min(ip.transportStart + (ip.fragment?.offset ? 0 : length), capturedEnd(frame, ip));
 }
 
+/** What a UDP header gives as its datagram's length, if that can be one. */
+export function statedLength(frame: Uint8Array, ip: IpLayout): number | undefined {
+  if (ip.protocol !== PROTOCOL.udp || !holdsHeader(frame, ip, UDP.headerLength)) return undefined;
+  const length = read16(frame, ip.transportStart + UDP.length);
+  return length >= UDP.headerLength ? length : undefined;
+}
+
 /** Where the datagram ends. UDP may state a shorter length than IP, and then its checksum stops there. */
 export function transportEnd(frame: Uint8Array, ip: IpLayout): number {
-  if (ip.protocol !== PROTOCOL.udp || ip.fragment || !holdsHeader(frame, ip, UDP.headerLength)) return ip.end;
-  const length = read16(frame, ip.transportStart + UDP.length);
-  return length >= UDP.headerLength ? Math.min(ip.end, ip.transportStart + length) : ip.end;
+  const length = statedLength(frame, ip);
+  return length === undefined ? ip.end : Math.min(ip.end, ip.transportStart + length);
 }
 
 /** Whether the checksum covers exactly the pseudo-header and the whole datagram, so that it can be recomputed. */

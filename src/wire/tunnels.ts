@@ -1,7 +1,8 @@
-// Where one IP packet holds another.
+// Where one IP packet carries another.
 import { read16 } from './bytes.js';
-import { ETHER_TYPE, findIpHeader, type LinkHeader } from './ethernet.js';
-import { ICMP, quotesPacket } from './icmp.js';
+import { findIpHeader, type LinkHeader } from './ethernet.js';
+import { behindGre, behindMpls, behindPpp, behindType, ipAt } from './gre.js';
+import { parseIp } from './ip.js';
 import { type IpLayout, PROTOCOL } from './ip-layout.js';
 import { readPort } from './transport.js';
 import { UDP } from './udp.js';
@@ -15,47 +16,137 @@ export const GTP = {
   optionalFlags: 0x07,
   hasExtension: 0x04,
 } as const;
-const VXLAN = { ports: [4789, 8472], headerLength: 8 } as const;
-const GENEVE = { port: 6081, optionWords: 0x3f, headerLength: 8 } as const;
-/** Each of the checksum, the key and the sequence number adds a word. */
-const GRE = { optionalFlags: [0x80, 0x20, 0x10], headerLength: 4 } as const;
-/** GRE and Geneve both have an EtherType here, and this value for Ethernet. */
-const TYPE_OFFSET = 2;
-const BRIDGED_ETHERNET = 0x6558;
+const VXLAN = { headerLength: 8, hasNextProtocol: 0x04, nextProtocol: 3, ipv4: 1, ipv6: 2, ethernet: 3 } as const;
+const GENEVE = { type: 2, optionWords: 0x3f, headerLength: 8 } as const;
+const L2TP = {
+  control: 0x8000,
+  length: 0x4000,
+  sequence: 0x0800,
+  offset: 0x0200,
+  version: 0x0f,
+  headerLength: 6,
+} as const;
+const TEREDO = { authentication: 1, authenticationLength: 13, origin: 0, originLength: 8 } as const;
+const AYIYA = { operation: 2, forward: 1, nextHeader: 3, headerLength: 8 } as const;
+const CAPWAP = { nativeFrame: 0x0100, fragment: 0x0080, keepAlive: 0x0008 } as const;
+const TZSP = { version: 1, encapsulation: 2, ethernet: 1, headerLength: 4, padding: 0, end: 1 } as const;
+const LISP_HEADER_LENGTH = 8;
+const ETHER_IP = { protocol: 97, headerLength: 2 } as const;
+const PIM = { protocol: 103, register: 0x21, isNull: 0x40, flags: 4, headerLength: 8 } as const;
+const MPLS_IN_IP = 137;
 
-function at(ipStart: number, typeAt = -1): LinkHeader {
-  return { ipStart, typeAt, lengthAt: -1 };
+/** Passes over a tunnel's header at `start`. */
+type Unwrap = (frame: Uint8Array, start: number) => LinkHeader | undefined;
+
+/** These vary the source port, so only the destination port names them. */
+const BY_DESTINATION_PORT: ReadonlyMap<number, Unwrap> = new Map([
+  [4341, (_, start) => ipAt(start + LISP_HEADER_LENGTH)],
+  [4754, behindGre],
+  [4789, behindVxlan],
+  [4790, behindVxlanGpe],
+  [6081, behindGeneve],
+  [6635, behindMpls],
+  [8472, behindVxlan],
+  [37008, behindTzsp],
+]);
+const BY_EITHER_PORT: ReadonlyMap<number, Unwrap> = new Map([
+  [1701, behindL2tp],
+  [GTP.port, behindGtp],
+  [3544, behindTeredo],
+  [5072, behindAyiya],
+  [5247, behindCapwap],
+]);
+
+/** The packet that `ip` tunnels. The frame returned with it ends where `ip` does. */
+export function findInner(frame: Uint8Array, ip: IpLayout): { frame: Uint8Array; ip: IpLayout } | undefined {
+  const start = findTunnelled(frame, ip)?.ipStart;
+  if (start === undefined) return undefined;
+  const visible = frame.subarray(0, ip.end);
+  const inner = parseIp(visible, start, ip.end);
+  return inner && { frame: visible, ip: inner };
 }
 
-/** Where an inner IP header would be, for IP in IP, GRE, VXLAN, Geneve, GTP-U and ICMP errors. */
+/** Where an inner IP header would be. */
 export function findTunnelled(frame: Uint8Array, ip: IpLayout): LinkHeader | undefined {
   const { protocol, transportStart: start } = ip;
   if (ip.fragment) return undefined;
-  if (protocol === PROTOCOL.ipv4 || protocol === PROTOCOL.ipv6) return at(start);
-  if (quotesPacket(protocol, frame[start])) return at(start + ICMP.headerLength);
-  if (protocol === PROTOCOL.udp) return behindUdp(frame, start + UDP.headerLength, readPort(frame, ip, 'destination'));
-  if (protocol !== PROTOCOL.gre) return undefined;
-  const words = GRE.optionalFlags.filter((flag) => (frame[start] & flag) !== 0).length;
-  return behindType(frame, start + TYPE_OFFSET, start + GRE.headerLength + 4 * words);
+  switch (protocol) {
+    case PROTOCOL.udp: {
+      const port = readPort(frame, ip, 'destination');
+      const unwrap =
+        BY_DESTINATION_PORT.get(port) ?? BY_EITHER_PORT.get(port) ?? BY_EITHER_PORT.get(readPort(frame, ip, 'source'));
+      return unwrap?.(frame, start + UDP.headerLength);
+    }
+    case PROTOCOL.ipv4:
+    case PROTOCOL.ipv6:
+      return ipAt(start);
+    case PROTOCOL.gre:
+      return behindGre(frame, start);
+    case ETHER_IP.protocol:
+      return findIpHeader(frame, start + ETHER_IP.headerLength);
+    case MPLS_IN_IP:
+      return behindMpls(frame, start);
+    case PIM.protocol: {
+      const carriesData = frame[start] === PIM.register && !(frame[start + PIM.flags] & PIM.isNull);
+      return carriesData ? ipAt(start + PIM.headerLength) : undefined;
+    }
+    default:
+      return undefined;
+  }
 }
 
-function behindUdp(frame: Uint8Array, start: number, port: number): LinkHeader | undefined {
-  if (port === VXLAN.ports[0] || port === VXLAN.ports[1]) return findIpHeader(frame, start + VXLAN.headerLength);
-  if (port === GENEVE.port)
-    return behindType(
-      frame,
-      start + TYPE_OFFSET,
-      start + GENEVE.headerLength + 4 * (frame[start] & GENEVE.optionWords),
-    );
-  if (port !== GTP.port || frame[start + GTP.type] !== GTP.data) return undefined;
+function behindVxlan(frame: Uint8Array, start: number): LinkHeader | undefined {
+  return findIpHeader(frame, start + VXLAN.headerLength);
+}
+
+function behindVxlanGpe(frame: Uint8Array, start: number): LinkHeader | undefined {
+  const next = frame[start] & VXLAN.hasNextProtocol ? frame[start + VXLAN.nextProtocol] : VXLAN.ethernet;
+  if (next === VXLAN.ipv4 || next === VXLAN.ipv6) return ipAt(start + VXLAN.headerLength);
+  return next === VXLAN.ethernet ? behindVxlan(frame, start) : undefined;
+}
+
+function behindGeneve(frame: Uint8Array, start: number): LinkHeader | undefined {
+  return behindType(frame, start + GENEVE.type, start + GENEVE.headerLength + 4 * (frame[start] & GENEVE.optionWords));
+}
+
+function behindGtp(frame: Uint8Array, start: number): LinkHeader | undefined {
+  if (frame[start + GTP.type] !== GTP.data) return undefined;
   let end = start + GTP.headerLength + (frame[start] & GTP.optionalFlags ? 4 : 0);
   // Each extension header starts with its length in words, and the byte before it says that it is there.
   while (frame[start] & GTP.hasExtension && frame[end - 1] > 0 && frame[end] > 0) end += 4 * frame[end];
-  return at(end);
+  return ipAt(end);
 }
 
-function behindType(frame: Uint8Array, typeAt: number, start: number): LinkHeader | undefined {
-  const type = read16(frame, typeAt);
-  if (type === BRIDGED_ETHERNET) return findIpHeader(frame, start);
-  return type === ETHER_TYPE.ipv4 || type === ETHER_TYPE.ipv6 ? at(start, typeAt) : undefined;
+function behindL2tp(frame: Uint8Array, start: number): LinkHeader | undefined {
+  const flags = read16(frame, start);
+  if (flags & L2TP.control || (flags & L2TP.version) !== 2) return undefined;
+  const end = start + L2TP.headerLength + (flags & L2TP.length ? 2 : 0) + (flags & L2TP.sequence ? 4 : 0);
+  return behindPpp(frame, flags & L2TP.offset ? end + 2 + read16(frame, end) : end);
+}
+
+function behindTeredo(frame: Uint8Array, start: number): LinkHeader | undefined {
+  let at = start;
+  if (read16(frame, at) === TEREDO.authentication) at += TEREDO.authenticationLength + frame[at + 2] + frame[at + 3];
+  if (read16(frame, at) === TEREDO.origin) at += TEREDO.originLength;
+  return frame[at] >> 4 === 6 ? ipAt(at) : undefined;
+}
+
+function behindAyiya(frame: Uint8Array, start: number): LinkHeader | undefined {
+  const next = frame[start + AYIYA.nextHeader];
+  const isData = (frame[start + AYIYA.operation] & 0x0f) === AYIYA.forward;
+  if (!isData || (next !== PROTOCOL.ipv4 && next !== PROTOCOL.ipv6)) return undefined;
+  // The identity's length is a power of two, and the signature's is in words.
+  return ipAt(start + AYIYA.headerLength + (1 << (frame[start] >> 4)) + 4 * (frame[start + 1] >> 4));
+}
+
+function behindCapwap(frame: Uint8Array, start: number): LinkHeader | undefined {
+  const isEthernet = !(read16(frame, start + 2) & (CAPWAP.nativeFrame | CAPWAP.fragment | CAPWAP.keepAlive));
+  return frame[start] === 0 && isEthernet ? findIpHeader(frame, start + 4 * (frame[start + 1] >> 3)) : undefined;
+}
+
+function behindTzsp(frame: Uint8Array, start: number): LinkHeader | undefined {
+  if (frame[start] !== TZSP.version || read16(frame, start + TZSP.encapsulation) !== TZSP.ethernet) return undefined;
+  let at = start + TZSP.headerLength;
+  while (at < frame.length && frame[at] !== TZSP.end) at += frame[at] === TZSP.padding ? 1 : 2 + frame[at + 1];
+  return findIpHeader(frame, at + 1);
 }

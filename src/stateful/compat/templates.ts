@@ -3,10 +3,15 @@ import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import { lowDestinationAt, lowSourceAt, ttlAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
+import type { TemplateSpec } from '../profile/profile.js';
+import { ConversationFinder, type Exchange } from '../template/conversations.js';
 import { differenceOfDoubles, type GapMeasure } from '../template/gaps.js';
-import type { TemplateRules } from '../template/load-template.js';
+import { keepGroupAddresses } from '../template/groups.js';
+import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';
+import { openedBy } from '../template/opening.js';
+import { listedConversations, orientPackets, sortPackets } from '../template/roles.js';
 import type { PacketFinisher } from '../template/seal.js';
-import type { Draft, TemplatePacket } from '../template/template.js';
+import type { Conversation, Draft, TemplatePacket } from '../template/template.js';
 
 const HIGHEST_TTL = 128;
 /** The lowest bit of the traffic class, in the second byte of an IPv6 header. */
@@ -16,16 +21,47 @@ function ascends({ frame, ip }: TemplatePacket): boolean {
   return read32(frame, lowSourceAt(ip)) <= read32(frame, lowDestinationAt(ip));
 }
 
+function isTcpOrUdp({ ip }: TemplatePacket): boolean {
+  return ip.protocol === PROTOCOL.tcp || ip.protocol === PROTOCOL.udp;
+}
+
+/** To TRex, all that has the same addresses and ports is one conversation. */
+function findExchanges(packets: readonly TemplatePacket[]): readonly Exchange[] {
+  return sortPackets(packets, new ConversationFinder(false)).exchanges;
+}
+
+function isAccepted(packets: readonly TemplatePacket[], { plugin, serverOpens }: TemplateSpec): boolean {
+  if (!packets.every(isTcpOrUdp)) return false;
+  const { length } = findExchanges(packets);
+  return serverOpens ? length === serverOpens.length : length === 1 || plugin !== undefined;
+}
+
+/** The first sender is the client, and loses its port, whatever the flags and the ports say. */
+function assignRoles(
+  packets: readonly TemplatePacket[],
+  spec: TemplateSpec,
+  warn: (message: string) => void,
+): Conversation[] {
+  if (spec.serverPort !== undefined) warn('--compat v3 ignores server_port');
+  const exchanges = findExchanges(packets);
+  const conversations = spec.serverOpens
+    ? listedConversations(exchanges, spec.serverOpens, spec)
+    : exchanges.map((exchange, index): Conversation => ({ ...openedBy(exchange, true, index), portOwner: 'client' }));
+  orientPackets(packets, exchanges, conversations, spec);
+  return conversations;
+}
+
 /** TRex tells directions apart by which of a packet's two addresses is the lower. */
 function reorient({ spec, packets, conversations }: Draft): void {
-  const isRefusedByTrex = conversations.length > 1 && !spec.plugin && !spec.serverOpens;
-  if (isRefusedByTrex) return;
   const firstAscends: boolean[] = [];
   for (const packet of packets) {
     const reference = spec.serverOpens ? packet.conversation : 0;
     firstAscends[reference] ??= ascends(packet);
     packet.fromClient = (ascends(packet) === firstAscends[reference]) !== (spec.serverOpens?.[reference] ?? false);
   }
+  if (spec.serverOpens) return;
+  for (const { conversation, fromClient } of packets.toReversed())
+    conversations[conversation].serverOpened = !fromClient;
 }
 
 function createFinisher(): PacketFinisher {
@@ -35,9 +71,20 @@ function createFinisher(): PacketFinisher {
     const { frame, end } = packet;
     leftovers.set(capturedFrame.subarray(0, SHORTEST_FRAME));
     if (end < SHORTEST_FRAME && end < frame.length) frame.set(leftovers.subarray(end), end);
-    clampHeader(packet);
-    dropChecksum(packet);
+    for (const each of packet.quote ? [packet, packet.quote.packet] : [packet]) {
+      clampHeader(each);
+      dropChecksum(each);
+    }
   };
+}
+
+/** The frame ends where the inner packet does, and the outer lengths and transport checksum stay as they were. */
+function cutTunnel(packet: TemplatePacket): void {
+  const { frame, ip, outer } = packet;
+  if (!outer) return;
+  packet.outer = { ...outer, end: ip.end };
+  packet.outerChecksum = undefined;
+  packet.frame = frame.subarray(0, Math.max(SHORTEST_FRAME, ip.end));
 }
 
 function clampHeader({ frame, ip }: TemplatePacket): void {
@@ -53,10 +100,32 @@ function dropChecksum(packet: TemplatePacket): void {
   if (ip.protocol === PROTOCOL.udp || ip.protocol === PROTOCOL.tcp) packet.checksum = undefined;
 }
 
-export const V3_TEMPLATE_RULES: TemplateRules = {
+/** A capture that TRex refuses has the usual roles, ports and MAC addresses. */
+const FOR_REFUSED: TemplateRules = {
+  ...STANDARD_TEMPLATE_RULES,
   chooseGapMeasure: (): GapMeasure => differenceOfDoubles,
   replacesCapturedPrefixes: false,
   mendsNestedChecksums: false,
-  reorient,
   createFinisher,
+};
+
+const FOR_ACCEPTED: TemplateRules = {
+  ...FOR_REFUSED,
+  assignRoles,
+  addressGroups: keepGroupAddresses,
+  copiesTrafficClass: false,
+  sparesIpv4Protocols: false,
+  reorient,
+  createFinisher(): PacketFinisher {
+    const finish = createFinisher();
+    return (packet, capturedFrame) => {
+      cutTunnel(packet);
+      finish(packet, capturedFrame);
+    };
+  },
+};
+
+export const V3_TEMPLATE_RULES: TemplateRules = {
+  ...FOR_REFUSED,
+  rulesFor: (packets, spec) => (isAccepted(packets, spec) ? FOR_ACCEPTED : FOR_REFUSED),
 };

@@ -2,6 +2,7 @@ import { largestOf } from '../../base/numbers.js';
 import type { WordSource } from '../../base/random.js';
 import { read32, write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
+import { writeGroupMac } from '../../wire/group-mac.js';
 import { lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
@@ -25,10 +26,12 @@ export class FrameBuilder implements FlowValues {
   client = 0;
   server = 0;
   isReversed = false;
+  flow = 1;
+  thread = 0;
+  turn = 0;
   packet: TemplatePacket;
   /** Of the frame built last. */
   wireLength = 0;
-  private thread = 0;
   private tunnels = 1;
   private firstPort = 0;
   private scatteredPorts: Uint16Array | undefined = undefined;
@@ -51,21 +54,23 @@ export class FrameBuilder implements FlowValues {
 
   /** `packet` may be another of the row's flow. */
   selectRow(batch: FlowBatch, row: number, packet: number = batch.step[row]): void {
-    this.select(packet, batch.client[row], batch.server[row], batch.firstPort[row], batch.thread[row]);
+    this.selectFlow(batch, row);
+    this.selectPacket(packet);
+  }
+
+  /** Sets the flow's values alone, which is all that an editor reads. */
+  selectFlow(batch: FlowBatch, row: number): void {
+    this.setFlow(batch.client[row], batch.server[row], batch.firstPort[row], batch.thread[row]);
     if (batch.firstPort[row] === SCATTERED) this.scatteredPorts = batch.scatteredPorts[row];
+    this.flow = batch.flow[row];
+    this.turn = batch.turn[row];
   }
 
   select(packet: number, client: number, server: number, firstPort: number, thread: number): void {
-    const { spec } = this.replay.templates[templateIndexOf(this.replay, packet)];
-    this.packet = this.replay.packets[packet];
-    this.client = client;
-    this.server = server;
-    this.firstPort = firstPort;
-    this.scatteredPorts = undefined;
-    this.thread = thread;
-    this.tunnels = spec.tunnels;
-    this.isReversed = this.link.reverses(client);
-    this.link.select(spec, this.packet.fromClient, client, server, thread);
+    this.setFlow(client, server, firstPort, thread);
+    this.flow = 1;
+    this.turn = 0;
+    this.selectPacket(packet);
   }
 
   /** The selected packet's length on the wire, without FCS. */
@@ -80,9 +85,9 @@ export class FrameBuilder implements FlowValues {
     const base = at + this.link.tagLength();
     bytes.set(packet.frame, base);
     this.link.write(view, at);
-    this.writeAddresses(bytes, base);
-    if (packet.portAt >= 0) write16(bytes, base + packet.portAt, this.port(packet.portIndex));
-    if (packet.secondPortAt >= 0) write16(bytes, base + packet.secondPortAt, this.port(packet.portIndex));
+    this.writeEnds(bytes, base, packet);
+    if (packet.quote) this.writeEnds(bytes, base, packet.quote.packet);
+    if (packet.hasGroupMac) writeGroupMac(bytes, at, base, packet.outer ?? packet.ip);
     const growth = packet.editor?.apply(bytes, base, this) ?? 0;
     if (growth !== 0) bytes.fill(0, base + packet.end + growth, base + SHORTEST_FRAME);
     writeChecksums(bytes, base, packet, growth, this.port(packet.portIndex));
@@ -90,13 +95,31 @@ export class FrameBuilder implements FlowValues {
     return this.wireLength - (packet.wireLength - packet.capturedLength);
   }
 
+  private setFlow(client: number, server: number, firstPort: number, thread: number): void {
+    this.client = client;
+    this.server = server;
+    this.firstPort = firstPort;
+    this.scatteredPorts = undefined;
+    this.thread = thread;
+    this.isReversed = this.link.reverses(client);
+  }
+
+  private selectPacket(packet: number): void {
+    const { spec } = this.replay.templates[templateIndexOf(this.replay, packet)];
+    this.packet = this.replay.packets[packet];
+    this.tunnels = spec.tunnels;
+    this.link.select(spec, this.packet.fromClient, this.client, this.server, this.thread);
+  }
+
   private wireLengthWith(growth: number): number {
     return Math.max(SHORTEST_FRAME, this.packet.end + growth) + this.link.tagLength();
   }
 
-  private writeAddresses(bytes: Uint8Array, base: number): void {
+  private writeEnds(bytes: Uint8Array, base: number, packet: TemplatePacket): void {
+    if (packet.portAt >= 0) write16(bytes, base + packet.portAt, this.port(packet.portIndex));
+    if (packet.secondPortAt >= 0) write16(bytes, base + packet.secondPortAt, this.port(packet.portIndex));
     const { client, server, isReversed } = this;
-    const { clientAt, serverAt, ip, outer, frame } = this.packet;
+    const { clientAt, serverAt, ip, outer, frame } = packet;
     if (clientAt >= 0) write32(bytes, base + clientAt, isReversed ? server : client);
     if (serverAt >= 0) write32(bytes, base + serverAt, isReversed ? client : server);
     if (isReversed && ip.version === 6 && clientAt >= 0 && serverAt >= 0 && this.replay.rules.reversesPrefixes) {

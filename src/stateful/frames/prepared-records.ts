@@ -7,7 +7,7 @@ import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { hasPseudoHeader } from '../../wire/transport.js';
 import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
-import type { TemplatePacket } from '../template/template.js';
+import type { PacketEditor, TemplatePacket } from '../template/template.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { LinkLayer } from './link-layer.js';
 import type { Replay } from './replay.js';
@@ -69,6 +69,8 @@ export interface PreparedRecord {
   readonly ipSum: number;
   readonly transportSum: number;
   readonly patches: Patches;
+  /** One that can `patch`. */
+  readonly editor: PacketEditor | undefined;
 }
 
 export interface PreparedRecords {
@@ -109,6 +111,7 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
       ipSum: read16(frame, ip.start + IPV4.checksum) ^ 0xffff,
       transportSum: checksum ? read16(frame, checksum.at) ^ 0xffff : 0,
       patches: lastPatches[link.port],
+      editor: packet.editor,
     };
   });
   return { words, records };
@@ -120,11 +123,15 @@ function hasNan(words: Float64Array, start: number, end: number): boolean {
   return false;
 }
 
-/** Whether a flow changes only the packet's two addresses and its port, and each checksum by their sum. */
-function isOrdinary({ ip, editor, outer, clientAt, serverAt, checksum }: TemplatePacket, { link }: Replay): boolean {
+/** Whether a flow changes only the packet's two addresses, its port and what an editor patches, and each checksum by their sum. */
+function isOrdinary(
+  { ip, editor, outer, quote, clientAt, serverAt, checksum }: TemplatePacket,
+  { link }: Replay,
+): boolean {
   if (
-    editor ||
+    (editor && !editor.patch) ||
     outer ||
+    quote ||
     checksum?.lacksPort ||
     clientAt < 0 ||
     serverAt < 0 ||

@@ -49,6 +49,10 @@ export class Stamper {
       if (patches.secondPortAt !== 0) view.setUint16(at + patches.secondPortAt, port);
       share += patches.secondPortAt !== 0 ? 2 * port : port;
     }
+    if (record.editor !== undefined) {
+      this.builder.selectFlow(batch, row);
+      share += record.editor.patch?.(view, at + this.envelope.frameOffset + patches.tagLength, this.builder) ?? 0;
+    }
     if (patches.checksumAt !== 0) {
       const { zeroChecksum } = patches;
       view.setUint16(at + patches.checksumAt, checksumOf(record.transportSum + share) || zeroChecksum);

@@ -37,7 +37,7 @@ function buildProfile({ root, isLegacy }: YamlFile, file: string, folder: string
   const { values } = section;
   const clients = values.generator && new PoolCatalogue('clients', values.generator, findings);
   const servers = values.generator && new PoolCatalogue('servers', values.generator, findings);
-  const context = { profile: section, clients, servers, folder, isLegacyText: isLegacy, findings };
+  const context = { profile: section, clients, servers, folder, isLegacyText: isLegacy, findings, paths: new Map() };
   const templates = (values.cap_info ?? []).flatMap((entry) => buildTemplateSpec(entry, context) ?? []);
   if (values.cap_info?.length === 0)
     findings.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');

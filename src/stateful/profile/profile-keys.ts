@@ -84,6 +84,7 @@ const template = mapping(
     client_pool: about('A pool of generator_clients', label),
     server_pool: about('A pool of generator_servers', label),
     keep_src_port: about("Keep the capture's client port", flag),
+    server_port: about('The end that has this port in the capture is the server', whole(0, 0xffff)),
     multi_flow_enabled: about('Take the roles of conversations from flows_dirs', flag),
     flows_dirs: about('Who opened each conversation: 0 the client, 1 the server', listOf(whole(0, 1))),
     ip_header_offset: about("The inner IP header's offset in a tunnelled frame", whole(0, 0xffff)),

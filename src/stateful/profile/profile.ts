@@ -56,6 +56,8 @@ export interface TemplateSpec {
   readonly clientPool: PoolSpec;
   readonly serverPool: PoolSpec;
   readonly keepsSourcePort: boolean;
+  /** The end that has this port is the server. */
+  readonly serverPort: number | undefined;
   /** With `multi_flow_enabled`: for each conversation, whether the server opened it. */
   readonly serverOpens: readonly boolean[] | undefined;
   readonly innerHeaderOffset: number | undefined;

@@ -16,6 +16,8 @@ export interface TemplateContext {
   readonly folder: string;
   readonly isLegacyText: boolean;
   readonly findings: Findings;
+  /** By name, so that a file which several templates use is looked for, and spoken of, once. */
+  readonly paths: Map<string, string | undefined>;
 }
 
 export function fromMicroseconds(microseconds: number | undefined): number | undefined {
@@ -26,7 +28,7 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
   const { values } = section;
   const { findings } = context;
   const usesCapturedGaps = values.cap_ipg ?? context.profile.values.cap_ipg ?? false;
-  checkGaps(section, usesCapturedGaps, context);
+  reportUnusedGaps(section, usesCapturedGaps, context);
   if (section.has('max_ip_tunnels') && !section.has('ip_header_offset')) {
     findings.noEffect(section.at('max_ip_tunnels'), 'max_ip_tunnels has no effect without ip_header_offset');
   }
@@ -38,6 +40,7 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
     limit: values.limit,
     fixedServer: readFixedServer(section, findings),
     keepsSourcePort: values.keep_src_port ?? false,
+    serverPort: values.server_port,
     serverOpens: readOpeners(section, findings),
     innerHeaderOffset: values.ip_header_offset || undefined,
     tunnels: values.max_ip_tunnels ?? 1,
@@ -64,12 +67,17 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
   return { name: values.name.text, path, cps: values.cps, clientPool, serverPool, ...settings };
 }
 
-function locateCapture(
-  section: TemplateSection,
+function locateCapture({ values: { name } }: TemplateSection, context: TemplateContext): string | undefined {
+  if (!name) return undefined;
+  const key = name.verbatim ?? name.text;
+  if (!context.paths.has(key)) context.paths.set(key, findCapture(name, context));
+  return context.paths.get(key);
+}
+
+function findCapture(
+  name: NonNullable<TemplateSection['values']['name']>,
   { folder, isLegacyText, findings }: TemplateContext,
 ): string | undefined {
-  const { name } = section.values;
-  if (!name) return undefined;
   const found = findTemplate([name.text, name.verbatim ?? name.text], folder);
   if (found?.remark) findings[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
   if (found) return found.path;
@@ -80,17 +88,15 @@ function locateCapture(
   return findings.error(name.location, `name: found no file ${quoted(name.text)}, expected a capture; ${fix}`);
 }
 
-function checkGaps(section: TemplateSection, usesCapturedGaps: boolean, { profile, findings }: TemplateContext): void {
-  const given = (['ipg', 'rtt'] as const).filter((key) => section.has(key));
-  if (usesCapturedGaps || profile.has('cap_override_ipg')) {
-    const reason = usesCapturedGaps ? 'cap_ipg takes the gaps from the capture' : 'cap_override_ipg replaces it';
-    for (const key of given) findings.noEffect(section.at(key), `${key} has no effect: ${reason}`);
-  } else if (given.length === 0) {
-    findings.error(
-      section.location,
-      'ipg and rtt are missing, expected a gap in microseconds; or set cap_ipg: true to use the captured gaps',
-    );
-  }
+function reportUnusedGaps(
+  section: TemplateSection,
+  usesCapturedGaps: boolean,
+  { profile, findings }: TemplateContext,
+): void {
+  if (!usesCapturedGaps && !profile.has('cap_override_ipg')) return;
+  const reason = usesCapturedGaps ? 'cap_ipg takes the gaps from the capture' : 'cap_override_ipg replaces it';
+  for (const key of ['ipg', 'rtt'] as const)
+    if (section.has(key)) findings.noEffect(section.at(key), `${key} has no effect: ${reason}`);
 }
 
 function readFixedServer(section: TemplateSection, findings: Findings): number | undefined {

@@ -1,7 +1,7 @@
 import { sumOf } from '../../base/numbers.js';
-import { read16 } from '../../wire/bytes.js';
+import { read16, write16 } from '../../wire/bytes.js';
 import { checksumOf, fold, sumOfBytes } from '../../wire/checksum.js';
-import { isCut, parseIp } from '../../wire/ip.js';
+import { isCut } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
 import { TCP } from '../../wire/tcp.js';
@@ -12,22 +12,43 @@ import {
   hasPseudoHeader,
   payloadStart,
   setChecksum,
+  statedLength,
   transportEnd,
   visibleSum,
 } from '../../wire/transport.js';
-import { findTunnelled } from '../../wire/tunnels.js';
+import { findInner } from '../../wire/tunnels.js';
 import { fragmentData, fragmentOffset, groupFragments } from './fragments.js';
+import { findQuoted } from './quotes.js';
 import type { TemplatePacket } from './template.js';
 
 const DEEPEST_NESTING = 8;
+const OSPF = 89;
+const VRRP = 112;
 
 /**
  * Where a checksum covers bytes that the frame lacks, only the captured checksum tells their sum.
  * This must run before the frame is changed.
  */
 export function noteUnseenSums(packet: TemplatePacket): void {
-  packet.unseenSum = unseenSum(packet.frame, packet.ip);
+  packet.unseenSum = mendBareChecksum(packet.frame, packet.ip) ? undefined : unseenSum(packet.frame, packet.ip);
   packet.outerUnseenSum = packet.outer && unseenSum(packet.frame, packet.outer);
+  if (packet.quote) noteUnseenSums(packet.quote.packet);
+}
+
+/**
+ * True for a checksum that leaves the addresses out although its protocol may cover them. That of VRRPv3 over IPv4
+ * has no pseudo-header (RFC 9568), but many routers add one, and so a checksum that is valid in their way stays so.
+ */
+function mendBareChecksum(frame: Uint8Array, ip: IpLayout): boolean {
+  const at = hasPlainChecksum(ip) ? -1 : checksumAt(frame, ip);
+  if (at < 0) return false;
+  // With an authentication trailer OSPFv3 has none (RFC 7166).
+  if (ip.protocol === OSPF) return read16(frame, at) === 0;
+  if (ip.protocol !== VRRP || ip.version !== 4 || ip.fragment || isCut(frame, ip)) return false;
+  if (checksumOf(visibleSum(frame, 0, ip, ip.end) + ip.end - ip.transportStart) === 0) return false;
+  write16(frame, at, 0);
+  write16(frame, at, checksumOf(sumOfBytes(frame, ip.transportStart, ip.end)));
+  return true;
 }
 
 function coveredEnd(frame: Uint8Array, ip: IpLayout): number {
@@ -49,13 +70,21 @@ export function sumWholeDatagrams(packets: readonly TemplatePacket[]): void {
     );
     const [first] = fragments;
     if (!hasPlainChecksum(first.ip) || !isWhole(fragments)) continue;
-    const length = sumOf(fragments, ({ ip }) => ip.end - ip.transportStart);
+    const carried = sumOf(fragments, ({ ip }) => ip.end - ip.transportStart);
+    const length = Math.min(carried, statedLength(first.frame, first.ip) ?? carried);
+    // In the first fragment, extension headers may come before the transport header.
+    const end = first.ip.transportStart - (first.ip.fragment?.start ?? 0) + length;
+    const sumOfCovered = (each: TemplatePacket): number => {
+      const { frame, ip } = each;
+      return sumOfBytes(
+        frame,
+        ip.transportStart,
+        Math.min(ip.end, (ip.fragment?.start ?? 0) + end - fragmentOffset(each)),
+      );
+    };
     const sumWithout = (one: TemplatePacket): number =>
       fragments.reduce(
-        (sum, other) =>
-          fragmentOffset(other) === fragmentOffset(one)
-            ? sum
-            : fold(sum + sumOfBytes(other.frame, other.ip.transportStart, other.ip.end)),
+        (sum, other) => (fragmentOffset(other) === fragmentOffset(one) ? sum : fold(sum + sumOfCovered(other))),
         hasPseudoHeader(first.ip) ? length : 0,
       );
     const firstsRest = sumWithout(first);
@@ -83,11 +112,9 @@ function isWhole(fragments: readonly TemplatePacket[]): boolean {
 
 /** Corrects the checksums of the packets within this one: in a tunnel, or quoted by an ICMP error. */
 export function mendNestedChecksums(frame: Uint8Array, outer: IpLayout, depth = 0): void {
-  const start = depth < DEEPEST_NESTING ? findTunnelled(frame, outer)?.ipStart : undefined;
-  if (start === undefined) return;
-  const visible = frame.subarray(0, outer.end);
-  const ip = parseIp(visible, start, outer.end);
-  if (!ip) return;
+  const inner = depth < DEEPEST_NESTING ? (findInner(frame, outer) ?? findQuoted({ frame, ip: outer })) : undefined;
+  if (!inner) return;
+  const { frame: visible, ip } = inner;
   mendNestedChecksums(visible, ip, depth + 1);
   if (ip.version === 4) setIpv4Checksum(visible, ip.start);
   const plan =
@@ -104,6 +131,7 @@ export function planChecksum(
 ): ChecksumPlan | undefined {
   const at = checksumAt(frame, ip);
   if (at < 0 || (ip.version === 4 && ip.protocol === PROTOCOL.udp && read16(frame, at) === 0)) return undefined;
+  if (unseen === undefined && !hasPlainChecksum(ip)) return undefined;
   const covered = coveredEnd(frame, ip);
   const rest = unseen ?? (hasPseudoHeader(ip) ? covered - ip.transportStart : 0);
   const headerEnd = Math.max(at + 2, payloadStart(frame, ip));

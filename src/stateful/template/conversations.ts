@@ -2,61 +2,127 @@ import { addressText } from '../../wire/address-text.js';
 import { read16 } from '../../wire/bytes.js';
 import { isEcho, isEchoRequest } from '../../wire/icmp.js';
 import { addressLength, destinationAt, sourceAt } from '../../wire/ip.js';
-import type { IpLayout } from '../../wire/ip-layout.js';
-import { isSynAck, readPort } from '../../wire/transport.js';
-import type { Conversation, Endpoint } from './template.js';
+import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
+import { TCP } from '../../wire/tcp.js';
+import { holdsHeader, readPort } from '../../wire/transport.js';
+import { Handshake } from './handshake.js';
+import type { Endpoint } from './template.js';
+
+/** A conversation as it was captured, before anyone has a role in it. */
+export interface Exchange {
+  readonly protocol: number;
+  /** The sender of its first packet, and the receiver. */
+  readonly first: Endpoint;
+  readonly second: Endpoint;
+  /** Its first packet's number. */
+  readonly begin: number;
+  /** Where that packet would belong if it had not started a new connection on the same ports. */
+  readonly predecessor: Sighting | undefined;
+  readonly handshake: Handshake | undefined;
+  /** The second side has sent something. */
+  isAnswered: boolean;
+}
 
 export interface Sighting {
-  /** An index into the conversations. */
+  /** An index into the exchanges. */
   readonly conversation: number;
-  readonly fromOpener: boolean;
+  readonly fromFirst: boolean;
 }
 
 /** Sorts packets into conversations by protocol, addresses and ports, in order of appearance. */
 export class ConversationFinder {
-  readonly conversations: Conversation[] = [];
-  private readonly sightings: Map<string, Sighting> = new Map();
+  readonly exchanges: Exchange[] = [];
+  /** By the key of one direction: its latest conversation and, where ports were reused, the earlier ones in order. */
+  private readonly latest: Map<string, Sighting> = new Map();
+  private readonly earlier: Map<string, Sighting[]> = new Map();
 
-  /** A later fragment shows no ports, so pass its datagram's first fragment if there is one. */
-  identify(frame: Uint8Array, ip: IpLayout): Sighting {
-    const source = endKey(frame, ip, 'source');
-    const destination = endKey(frame, ip, 'destination');
-    const key = `${ip.protocol} ${source}${destination}`;
-    const known = this.sightings.get(key);
-    if (known) return known;
+  /** `partsConnections` makes a new SYN on known ports start a new conversation. */
+  constructor(private readonly partsConnections: boolean = true) {}
 
-    const fromOpener = !isSynAck(frame, ip);
-    const conversation = this.conversations.length;
-    this.conversations.push({
-      protocol: ip.protocol,
-      opener: endpoint(frame, ip, fromOpener ? 'source' : 'destination'),
-      responder: endpoint(frame, ip, fromOpener ? 'destination' : 'source'),
-      serverOpened: false,
-      portIndex: conversation,
-      portOwner: 'client',
-    });
-    const sighting = { conversation, fromOpener };
-    this.sightings.set(`${ip.protocol} ${destination}${source}`, { conversation, fromOpener: !fromOpener });
-    this.sightings.set(key, sighting);
+  /** Takes the capture's next packet. A later fragment shows no ports, so it belongs where its first does. */
+  add(frame: Uint8Array, ip: IpLayout, number: number): Sighting {
+    const key = keyOf(frame, ip, 'source', 'destination');
+    const isSegment = ip.protocol === PROTOCOL.tcp && holdsHeader(frame, ip, TCP.flags + 1);
+    let sighting = this.latest.get(key);
+    if (!sighting || (isSegment && this.startsAnother(frame, ip, sighting))) {
+      const conversation = this.exchanges.push(exchangeFrom(frame, ip, number, sighting)) - 1;
+      const reverseKey = keyOf(frame, ip, 'destination', 'source');
+      if (reverseKey !== key) this.enter(reverseKey, { conversation, fromFirst: false });
+      sighting = { conversation, fromFirst: true };
+      this.enter(key, sighting);
+    }
+    const exchange = this.exchanges[sighting.conversation];
+    exchange.isAnswered ||= !sighting.fromFirst;
+    if (isSegment) exchange.handshake?.add(frame, ip.transportStart, sighting.fromFirst);
     return sighting;
+  }
+
+  /** Where a packet belongs if it is sent at packet `number`: the last conversation begun by then, else the first. */
+  find(frame: Uint8Array, ip: IpLayout, number: number): Sighting | undefined {
+    const key = keyOf(frame, ip, 'source', 'destination');
+    const latest = this.latest.get(key);
+    const earlier = latest && this.exchanges[latest.conversation].begin > number && this.earlier.get(key);
+    if (!earlier) return latest;
+    let low = 0;
+    for (let high = earlier.length - 1; low < high; ) {
+      const middle = (low + high + 1) >> 1;
+      if (this.exchanges[earlier[middle].conversation].begin <= number) low = middle;
+      else high = middle - 1;
+    }
+    return earlier[low];
+  }
+
+  private startsAnother(frame: Uint8Array, ip: IpLayout, { conversation, fromFirst }: Sighting): boolean {
+    const { handshake } = this.exchanges[conversation];
+    return this.partsConnections && (handshake?.isSupersededBy(frame, ip.transportStart, fromFirst) ?? false);
+  }
+
+  private enter(key: string, sighting: Sighting): void {
+    const superseded = this.latest.get(key);
+    this.latest.set(key, sighting);
+    if (!superseded) return;
+    const earlier = this.earlier.get(key) ?? [];
+    earlier.push(superseded);
+    this.earlier.set(key, earlier);
   }
 }
 
-function addressAt(ip: IpLayout, end: 'source' | 'destination'): number {
+type End = 'source' | 'destination';
+
+/** The exchange that this packet begins. */
+export function exchangeFrom(frame: Uint8Array, ip: IpLayout, begin: number, predecessor?: Sighting): Exchange {
+  return {
+    protocol: ip.protocol,
+    first: endpoint(frame, ip, 'source'),
+    second: endpoint(frame, ip, 'destination'),
+    begin,
+    predecessor,
+    handshake: ip.protocol === PROTOCOL.tcp ? new Handshake() : undefined,
+    isAnswered: false,
+  };
+}
+
+function addressAt(ip: IpLayout, end: End): number {
   return end === 'source' ? sourceAt(ip) : destinationAt(ip);
 }
 
-function endKey(frame: Uint8Array, ip: IpLayout, end: 'source' | 'destination'): string {
+function keyOf(frame: Uint8Array, ip: IpLayout, from: End, to: End): string {
+  const words = [ip.protocol];
+  pushEnd(words, frame, ip, from);
+  pushEnd(words, frame, ip, to);
+  return String.fromCharCode(...words);
+}
+
+function pushEnd(words: number[], frame: Uint8Array, ip: IpLayout, end: End): void {
   // An echo's identifier belongs to the end that asks, which tells the two apart even on loopback.
   const isAnswerer =
     isEcho(ip.protocol, frame[ip.transportStart]) &&
     isEchoRequest(frame[ip.transportStart]) === (end === 'destination');
   const port = isAnswerer ? -1 : readPort(frame, ip, end);
-  const words = [port, Number(port < 0)];
+  words.push(port, Number(port < 0));
   for (let at = addressAt(ip, end), last = at + addressLength(ip); at < last; at += 2) words.push(read16(frame, at));
-  return String.fromCharCode(...words);
 }
 
-function endpoint(frame: Uint8Array, ip: IpLayout, end: 'source' | 'destination'): Endpoint {
+function endpoint(frame: Uint8Array, ip: IpLayout, end: End): Endpoint {
   return { host: addressText(frame, addressAt(ip, end), addressLength(ip)), port: readPort(frame, ip, end) };
 }

@@ -1,3 +1,4 @@
+import { fail } from '../../base/errors.js';
 import { counted } from '../../base/wording.js';
 import type { Profile } from '../profile/profile.js';
 import type { Draft, TemplatePacket } from './template.js';
@@ -24,6 +25,11 @@ export function assignGaps(draft: Draft, profile: Profile, measure: GapMeasure):
   if (spec.usesCapturedGaps) {
     takeCapturedGaps(draft, profile, measure);
     return;
+  }
+  const isOnePacket = packets[0].number === packets[packets.length - 1].number;
+  if ((profile.overrideGap ?? spec.ipg) === undefined && !isOnePacket) {
+    const fix = 'or set cap_ipg: true to use the captured gaps';
+    fail('profile', `ipg and rtt are missing, expected a gap in microseconds; ${fix}`, spec.location);
   }
   for (const [index, packet] of packets.entries()) {
     const turns = index + 1 < packets.length && packets[index + 1].fromClient !== packet.fromClient;

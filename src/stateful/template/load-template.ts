@@ -1,20 +1,25 @@
-import { counted } from '../../base/wording.js';
 import { destinationAt, sourceAt } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import type { Profile, TemplateSpec } from '../profile/profile.js';
 import { mendNestedChecksums, noteUnseenSums } from './checksums.js';
 import { assignGaps, chooseGapMeasure, type GapMeasure } from './gaps.js';
+import { addressGroups } from './groups.js';
+import { orientErrors, sumQuotedOriginals } from './quotes.js';
 import { type ReadSettings, readPackets } from './read-packets.js';
-import { fillInLength } from './resize.js';
 import { assignRoles } from './roles.js';
 import { type PacketFinisher, seal } from './seal.js';
-import { exceedsMtu, splitToMtu } from './segments.js';
-import type { Draft, Role, Template, TemplatePacket } from './template.js';
-import { convertToIpv6 } from './to-ipv6.js';
+import { splitToMtu } from './segments.js';
+import type { Conversation, Draft, Role, Template, TemplatePacket } from './template.js';
+import { type ConversionRules, convertToIpv6 } from './to-ipv6.js';
+import { mendAndWarn } from './warnings.js';
 
 /** The seams at which another set of rules may prepare templates differently. */
-export interface TemplateRules {
+export interface TemplateRules extends ConversionRules {
+  /** May choose other rules for this capture. */
+  rulesFor?(packets: readonly TemplatePacket[], spec: TemplateSpec): TemplateRules;
+  assignRoles(packets: readonly TemplatePacket[], spec: TemplateSpec, warn: (message: string) => void): Conversation[];
+  /** Marks what goes to a multicast or broadcast address. */
+  addressGroups(packets: readonly TemplatePacket[]): void;
   chooseGapMeasure(packets: readonly TemplatePacket[]): GapMeasure;
   /** Whether `src_ipv6` and `dst_ipv6` also replace the prefixes of packets that were captured as IPv6. */
   readonly replacesCapturedPrefixes: boolean;
@@ -27,7 +32,11 @@ export interface TemplateRules {
 }
 
 export const STANDARD_TEMPLATE_RULES: TemplateRules = {
+  assignRoles,
+  addressGroups,
   chooseGapMeasure,
+  copiesTrafficClass: true,
+  sparesIpv4Protocols: true,
   replacesCapturedPrefixes: true,
   mendsNestedChecksums: true,
 };
@@ -41,51 +50,32 @@ export interface TemplateSettings extends ReadSettings {
 }
 
 export async function loadTemplate(spec: TemplateSpec, settings: TemplateSettings): Promise<Template> {
-  const { profile, rules, mtu } = settings;
+  const { profile, mtu } = settings;
   const warn = (message: string): void => settings.notify({ level: 'warning', message, location: { file: spec.path } });
   const captured = await readPackets(spec.path, spec.innerHeaderOffset, settings);
-  const conversations = assignRoles(captured, spec);
-  for (const packet of captured) {
-    noteUnseenSums(packet);
-    if (rules.mendsNestedChecksums) mendNestedChecksums(packet.frame, packet.ip);
-  }
-  const converted = new Set(settings.ipv6 ? convertToIpv6(captured, conversations).map(numberOf) : []);
+  const rules = settings.rules.rulesFor?.(captured, spec) ?? settings.rules;
+  const conversations = rules.assignRoles(captured, spec, warn);
+  rules.addressGroups(captured);
+  for (const packet of captured) noteUnseenSums(packet);
+  sumQuotedOriginals(captured);
+  if (rules.mendsNestedChecksums)
+    for (const { frame, ip, quote } of captured)
+      mendNestedChecksums(quote?.packet.frame ?? frame, quote?.packet.ip ?? ip);
+  const conversion = settings.ipv6 ? convertToIpv6(captured, conversations, rules) : undefined;
   const packets = mtu === undefined ? captured : splitToMtu(captured, mtu, settings.budget, spec.path);
 
   const prefixOf = (packet: TemplatePacket, role: Role): Uint8Array => {
     const stated = role === 'client' ? profile.clientPrefix : profile.serverPrefix;
-    if (stated && (rules.replacesCapturedPrefixes || converted.has(packet.number))) return stated;
+    if (stated && (rules.replacesCapturedPrefixes || conversion?.converted.has(packet.number))) return stated;
     const at = packet.fromClient === (role === 'client') ? sourceAt(packet.ip) : destinationAt(packet.ip);
     return packet.frame.subarray(at, at + PREFIX_LENGTH);
   };
   const draft: Draft = { spec, packets, conversations, fewestPorts: 1, prefixOf, warn };
-  mendAndWarn(draft, settings);
+  mendAndWarn(draft, mtu, conversion?.spared);
   rules.reorient?.(draft);
   settings.applyPlugin(draft);
+  // A plugin may have turned a conversation round.
+  orientErrors(packets);
   assignGaps(draft, profile, rules.chooseGapMeasure(packets));
   return seal(draft, rules.createFinisher?.());
-}
-
-function numberOf(packet: TemplatePacket): number {
-  return packet.number;
-}
-
-function mendAndWarn({ packets, warn }: Draft, { mtu, ipv6 }: TemplateSettings): void {
-  const report = (isAffected: (packet: TemplatePacket) => boolean, what: string): void => {
-    const affected = packets.filter(isAffected);
-    if (affected.length > 0)
-      warn(`${counted(affected.length, 'packet')}, first at packet ${affected[0].number}: ${what}`);
-  };
-  report(
-    ({ frame, ip, outer }) =>
-      Number(fillInLength(frame, ip)) + Number(outer !== undefined && fillInLength(frame, outer)) > 0,
-    'an IP length of 0, left by offloading, is replaced by the true length',
-  );
-  report(
-    ({ frame, end }) => end > frame.length,
-    'cut short of the IP length, as by a snap length, and written cut with that wire length',
-  );
-  if (mtu !== undefined) report((packet) => exceedsMtu(packet, mtu), `longer than --mtu ${mtu}, which splits only TCP`);
-  if (ipv6)
-    report(({ ip }) => ip.protocol === PROTOCOL.icmp, 'ICMP other than echo stays ICMPv4 behind its IPv6 header');
 }

@@ -1,12 +1,19 @@
 import { write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
-import { hasGroupDestination, hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
+import { hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import { portAt, setChecksum } from '../../wire/transport.js';
 import { planChecksum, sumWholeDatagrams } from './checksums.js';
-import type { Conversation, Draft, Template, TemplatePacket } from './template.js';
+import {
+  type Conversation,
+  type Draft,
+  type Quote,
+  type Template,
+  type TemplatePacket,
+  takesFlowPort,
+} from './template.js';
 
 /** A last change to a packet whose frame is padded and whose checksums are planned, but not yet written. */
 export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array) => void;
@@ -19,11 +26,13 @@ export function seal(draft: Draft, finish: PacketFinisher | undefined): Template
     packet.frame = trimmedAndPadded(packet);
     blankAddresses(packet, draft);
     blankPorts(packet, conversations[packet.conversation]);
+    if (packet.quote) sealQuote(packet.quote, packet.frame, draft);
   }
   sumWholeDatagrams(packets);
   for (const [index, packet] of packets.entries()) {
     const { frame, ip, outer } = packet;
-    packet.checksum ??= planChecksum(frame, ip, packet.unseenSum, packet.editor?.changesPayload ?? false);
+    const payloadChanges = packet.quote !== undefined || (packet.editor?.changesPayload ?? false);
+    packet.checksum ??= planChecksum(frame, ip, packet.unseenSum, payloadChanges);
     packet.outerChecksum = outer && planChecksum(frame, outer, packet.outerUnseenSum, true);
     finish?.(packet, captured[index]);
     writeChecksums(frame, 0, packet, 0, 0);
@@ -41,13 +50,22 @@ export function writeChecksums(
   growth: number,
   port: number,
 ): void {
-  const { ip, outer, checksum, outerChecksum } = packet;
+  const { ip, outer, checksum, outerChecksum, quote } = packet;
+  if (quote) writeChecksums(bytes, base, quote.packet, 0, 0);
   if (checksum)
     setChecksum(bytes, base, ip, checksum.lacksPort ? { ...checksum, rest: checksum.rest + port } : checksum, growth);
   if (ip.version === 4) setIpv4Checksum(bytes, base + ip.start);
   if (!outer) return;
   if (outerChecksum) setChecksum(bytes, base, outer, outerChecksum, growth);
   if (outer.version === 4) setIpv4Checksum(bytes, base + outer.start);
+}
+
+function sealQuote({ packet, conversation }: Quote, errorFrame: Uint8Array, draft: Draft): void {
+  packet.frame = errorFrame.subarray(0, packet.frame.length);
+  blankAddresses(packet, draft);
+  blankPorts(packet, conversation);
+  packet.portIndex = draft.conversations[packet.conversation].portIndex;
+  packet.checksum = planChecksum(packet.frame, packet.ip, packet.unseenSum, false);
 }
 
 /** A cut frame stays as short as it is. */
@@ -62,7 +80,7 @@ function trimmedAndPadded({ frame, end }: TemplatePacket): Uint8Array {
 function blankAddresses(packet: TemplatePacket, draft: Draft): void {
   const { frame, ip, fromClient } = packet;
   const source = hasUnspecifiedSource(frame, ip) ? -1 : lowSourceAt(ip);
-  const destination = hasGroupDestination(frame, ip) ? -1 : lowDestinationAt(ip);
+  const destination = packet.keepsDestination ? -1 : lowDestinationAt(ip);
   packet.clientAt = fromClient ? source : destination;
   packet.serverAt = fromClient ? destination : source;
   for (const role of ['client', 'server'] as const) {
@@ -73,10 +91,11 @@ function blankAddresses(packet: TemplatePacket, draft: Draft): void {
   }
 }
 
-function blankPorts(packet: TemplatePacket, { portOwner, portIndex, serverOpened }: Conversation): void {
+function blankPorts(packet: TemplatePacket, conversation: Conversation): void {
+  const { portOwner, portIndex } = conversation;
   if (portOwner === 'nobody') return;
   const { frame, ip } = packet;
-  const isOwnersPacket = portOwner === 'opener' ? packet.fromClient !== serverOpened : packet.fromClient;
+  const isOwnersPacket = packet.fromClient === takesFlowPort(conversation, 'client');
   packet.portIndex = portIndex;
   packet.portAt = portAt(frame, ip, isOwnersPacket ? 'source' : 'destination');
   if (packet.portAt < 0) return;

@@ -43,11 +43,28 @@ export interface Conversation {
   /** Which of the flow's ports it uses, from 0. */
   portIndex: number;
   /** Whose captured port that replaces. */
-  portOwner: 'client' | 'opener' | 'both' | 'nobody';
+  portOwner: 'client' | 'opener' | 'responder' | 'both' | 'nobody';
 }
 
 export function endpointOf(conversation: Conversation, role: Role): Endpoint {
   return conversation.serverOpened === (role === 'server') ? conversation.opener : conversation.responder;
+}
+
+/** Whether the flow's port replaces this end's. */
+export function takesFlowPort({ portOwner, serverOpened }: Conversation, role: Role): boolean {
+  if (portOwner === 'both' || portOwner === 'nobody') return portOwner === 'both';
+  if (portOwner === 'client') return role === 'client';
+  return (portOwner === 'opener') === (serverOpened === (role === 'server'));
+}
+
+/** What an ICMP error quotes. */
+export interface Quote {
+  /** Its offsets count in the error's frame, and its own frame ends where the quote does. */
+  readonly packet: TemplatePacket;
+  readonly conversation: Conversation;
+  readonly fromOpener: boolean;
+  /** The capture lacks that conversation, so the quote borrows the port of the error's. */
+  readonly isStray: boolean;
 }
 
 /** What one flow puts into its packets. Addresses are 32 bits, of either sign. */
@@ -56,6 +73,10 @@ export interface FlowValues {
   readonly server: number;
   /** `-e` has traded the two addresses on the wire. */
   readonly isReversed: boolean;
+  /** The flow's number in its thread, from 1, and the batch's `turn`. */
+  readonly flow: number;
+  readonly thread: number;
+  readonly turn: number;
   readonly random: WordSource;
   port(index: number): number;
 }
@@ -68,6 +89,11 @@ export interface PacketEditor {
   growth(flow: FlowValues): number;
   /** Edits the copy of the frame at `base`, all but its checksums, and returns the growth. */
   apply(bytes: Uint8Array, base: number, flow: FlowValues): number;
+  /**
+   * The quick way for an edit within the transport header or payload that never changes the length. It edits the frame
+   * at `base` in place, and returns what that adds to the transport checksum's sum: 0 to 2^30.
+   */
+  patch?(view: DataView, base: number, flow: FlowValues): number;
 }
 
 /**
@@ -80,6 +106,11 @@ export class TemplatePacket {
   /** An index into the template's conversations. */
   conversation = 0;
   fromClient = true;
+  /** The destination is multicast or broadcast. */
+  keepsDestination = false;
+  /** The frame goes to the MAC address of its outermost IP destination. */
+  hasGroupMac = false;
+  quote: Quote | undefined = undefined;
   /** The packet around `ip`, in a tunnelled template. */
   outer: IpLayout | undefined = undefined;
   /** For a packet that is not all there: the sum of what its checksum covers besides the visible bytes. */
