@@ -35,6 +35,8 @@ export const LIMITS = {
   importConversations: 1_000_000,
   /** As many templates as fit in one profile. */
   importTemplates: 25_000,
+  /** Each takes 12 bytes of memory until the captures are merged. */
+  replayPackets: 100_000_000,
   /** One file that `trend` reads. */
   resultBytes: 16 * MIB,
   /** The time to find their groups grows with the square. */
