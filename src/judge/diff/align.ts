@@ -1,6 +1,5 @@
-import { countWhile } from '../../base/numbers.js';
+import { Anchors } from './anchors.js';
 import type { PacketMatcher } from './packet-matcher.js';
-import type { PacketWindow } from './packet-window.js';
 import type { Tally } from './tally.js';
 
 /** An index into each window. */
@@ -9,98 +8,64 @@ export interface Place {
   readonly actual: number;
 }
 
-const START: Place = { expected: 0, actual: 0 };
-
 /** Lines up two windows that differ at their first packets. Equal frames are the anchors; the rest lies between them. */
 export class Aligner {
-  private readonly expectedHashes: Int32Array;
-  private readonly actualHashes: Int32Array;
+  /** Equal frames at equal times, at any times, and at any times within a gap between two of those. */
+  private readonly timed: Anchors;
+  private readonly untimed: Anchors;
+  private readonly inGap: Anchors;
+  /** The first packet of each window that is not tallied yet. */
+  private expected = 0;
+  private actual = 0;
 
   constructor(
     private readonly matcher: PacketMatcher,
     private readonly tally: Tally,
   ) {
-    const hashes = (window: PacketWindow): Int32Array =>
-      new Int32Array(window.count).map((_, index) => matcher.hashOf(window, index));
-    this.expectedHashes = hashes(matcher.expected);
-    this.actualHashes = hashes(matcher.actual);
+    this.timed = new Anchors(matcher, true);
+    this.untimed = new Anchors(matcher, false);
+    this.inGap = new Anchors(matcher, false);
   }
 
   /** Tallies as much as is sure, and returns how far that is. What lies behind may match packets still to come. */
   align(): Place {
     const { expected, actual } = this.matcher;
-    const end = { expected: expected.count, actual: actual.count };
-    let anchors = this.findAnchors(START, end, true);
-    if (anchors.length === 0) anchors = this.findAnchors(START, end, false);
-    const reached = this.follow(START, anchors, true);
-    if (expected.holdsRest && actual.holdsRest) {
-      this.settleGap(reached, end, true);
-      return end;
-    }
-    if (anchors.length > 0) return reached;
-    const step = this.stepWithoutAnchors(end);
-    this.settleGap(START, step, false);
-    return step;
+    this.expected = 0;
+    this.actual = 0;
+    this.timed.find(0, expected.count, 0, actual.count);
+    const anchors = this.timed.count > 0 ? this.timed : this.untimed;
+    if (anchors === this.untimed) anchors.find(0, expected.count, 0, actual.count);
+    this.follow(anchors, true);
+    if (expected.holdsRest && actual.holdsRest) this.settleGap(expected.count, actual.count, true);
+    else if (anchors.count === 0) this.stepWithoutAnchors(expected.count, actual.count);
+    return { expected: this.expected, actual: this.actual };
   }
 
   /** A window that is wholly earlier than the other has no counterpart there. Else the packets pair up as they come. */
-  private stepWithoutAnchors({ expected, actual }: Place): Place {
-    if (this.matcher.timeOrder(expected - 1, 0) > 0) return { expected, actual: 0 };
-    if (this.matcher.timeOrder(0, actual - 1) < 0) return { expected: 0, actual };
-    return { expected: Math.min(expected, actual), actual: Math.min(expected, actual) };
+  private stepWithoutAnchors(expected: number, actual: number): void {
+    const both = Math.min(expected, actual);
+    if (this.matcher.timeOrder(expected - 1, 0) > 0) this.settleGap(expected, 0, false);
+    else if (this.matcher.timeOrder(0, actual - 1) < 0) this.settleGap(0, actual, false);
+    else this.settleGap(both, both, false);
   }
 
-  private follow(from: Place, anchors: readonly Place[], searchesGaps: boolean): Place {
-    let reached = from;
-    for (const anchor of anchors) {
-      this.settleGap(reached, anchor, searchesGaps);
-      this.tally.pair(anchor.expected, anchor.actual);
-      reached = { expected: anchor.expected + 1, actual: anchor.actual + 1 };
+  private follow({ count, expected, actual }: Anchors, searchesGaps: boolean): void {
+    for (let anchor = 0; anchor < count; anchor++) {
+      this.settleGap(expected[anchor], actual[anchor], searchesGaps);
+      this.tally.pair(this.expected++, this.actual++);
     }
-    return reached;
   }
 
   /** With `searches`, it first looks in the gap for equal frames at other times. */
-  private settleGap(from: Place, to: Place, searches: boolean): void {
-    const hasBoth = from.expected < to.expected && from.actual < to.actual;
-    let { expected, actual } = searches && hasBoth ? this.follow(from, this.findAnchors(from, to, false), false) : from;
-    while (expected < to.expected && actual < to.actual) this.tally.pair(expected++, actual++);
-    while (expected < to.expected) this.tally.stray(this.matcher.expected, expected++);
-    while (actual < to.actual) this.tally.stray(this.matcher.actual, actual++);
-  }
-
-  /** Pairs each expected frame with the first unused equal one, and keeps the most pairs that are in order. */
-  private findAnchors(from: Place, to: Place, needsSameTime: boolean): Place[] {
-    const firstWith = new Map<number, number>();
-    const nextEqual = new Int32Array(to.actual - from.actual);
-    for (let actual = to.actual - 1; actual >= from.actual; actual--) {
-      nextEqual[actual - from.actual] = firstWith.get(this.actualHashes[actual]) ?? -1;
-      firstWith.set(this.actualHashes[actual], actual);
+  private settleGap(expectedTo: number, actualTo: number, searches: boolean): void {
+    const { matcher, tally, inGap } = this;
+    // One packet on each side pairs up whatever a search would find.
+    if (searches && (expectedTo - this.expected) * (actualTo - this.actual) > 1) {
+      inGap.find(this.expected, expectedTo, this.actual, actualTo);
+      this.follow(inGap, false);
     }
-    const pairs: Place[] = [];
-    for (let expected = from.expected; expected < to.expected; expected++) {
-      const hash = this.expectedHashes[expected];
-      let actual = firstWith.get(hash) ?? -1;
-      while (needsSameTime && actual >= 0 && this.matcher.timeOrder(expected, actual) < 0)
-        actual = nextEqual[actual - from.actual];
-      const isMatch = actual >= 0 && (!needsSameTime || this.matcher.timeOrder(expected, actual) === 0);
-      if (isMatch) pairs.push({ expected, actual });
-      firstWith.set(hash, isMatch ? nextEqual[actual - from.actual] : actual);
-    }
-    return longestRising(pairs);
+    while (this.expected < expectedTo && this.actual < actualTo) tally.pair(this.expected++, this.actual++);
+    while (this.expected < expectedTo) tally.stray(matcher.expected, this.expected++);
+    while (this.actual < actualTo) tally.stray(matcher.actual, this.actual++);
   }
-}
-
-/** The longest subsequence in which `actual` rises, by patience sorting. */
-function longestRising(pairs: readonly Place[]): Place[] {
-  const ends: number[] = [];
-  const previous = new Int32Array(pairs.length);
-  for (const [index, { actual }] of pairs.entries()) {
-    const length = countWhile(ends.length, (at) => pairs[ends[at]].actual < actual);
-    previous[index] = length > 0 ? ends[length - 1] : -1;
-    ends[length] = index;
-  }
-  const rising: Place[] = [];
-  for (let index = ends.at(-1) ?? -1; index >= 0; index = previous[index]) rising.push(pairs[index]);
-  return rising.reverse();
 }

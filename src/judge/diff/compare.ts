@@ -2,7 +2,7 @@ import { fail } from '../../base/errors.js';
 import { chunkSource } from '../../capture/byte-source.js';
 import { CaptureReader } from '../../capture/reader.js';
 import { checkValues } from '../../options/option.js';
-import { Aligner } from './align.js';
+import { Aligner, type Place } from './align.js';
 import { COMPARE_OPTIONS, type CompareOptions, type Comparison } from './comparison.js';
 import { PacketMatcher } from './packet-matcher.js';
 import { PacketWindow } from './packet-window.js';
@@ -40,15 +40,23 @@ export async function compareReaders(
   actualReader: CaptureReader,
   options: CompareOptions,
 ): Promise<Comparison> {
-  const [expected, actual] = [new PacketWindow(expectedReader), new PacketWindow(actualReader)];
+  const [expected, actual] = [expectedReader, actualReader].map(
+    (reader) => new PacketWindow(reader, options.ignore ?? []),
+  );
   const matcher = new PacketMatcher(expected, actual, options);
   const tally = new Tally(matcher);
+  let aligner: Aligner | undefined;
+  const realign = (): Place => {
+    if (expected.count === 0 || actual.count === 0) return passRest(matcher, tally);
+    aligner ??= new Aligner(matcher, tally);
+    return aligner.align();
+  };
   for (;;) {
     options.signal?.throwIfAborted();
     await Promise.all([expected.fill(), actual.fill()]);
     if (expected.count === 0 && actual.count === 0) return tally.result();
     const inStep = passPacketsInStep(matcher, tally);
-    const reached = inStep > 0 ? { expected: inStep, actual: inStep } : realign(matcher, tally);
+    const reached = inStep > 0 ? { expected: inStep, actual: inStep } : realign();
     expected.drop(reached.expected);
     actual.drop(reached.actual);
   }
@@ -66,9 +74,8 @@ function passPacketsInStep(matcher: PacketMatcher, tally: Tally): number {
   return index;
 }
 
-function realign(matcher: PacketMatcher, tally: Tally): { expected: number; actual: number } {
-  const { expected, actual } = matcher;
-  if (expected.count > 0 && actual.count > 0) return new Aligner(matcher, tally).align();
+/** One capture has ended. */
+function passRest({ expected, actual }: PacketMatcher, tally: Tally): Place {
   for (const window of [expected, actual])
     for (let index = 0; index < window.count; index++) tally.stray(window, index);
   return { expected: expected.count, actual: actual.count };

@@ -3,7 +3,7 @@ import { CALLER_OPTIONS } from '../../options/common.js';
 import { TIME_SPAN, wordsOf } from '../../options/kinds.js';
 import { type OptionsOf, option } from '../../options/option.js';
 
-export const IGNORABLE = ['time', 'checksums', 'macs', 'ttl', 'interface'] as const;
+export const IGNORABLE = ['time', 'start', 'checksums', 'macs', 'ttl', 'interface'] as const;
 export type Ignorable = (typeof IGNORABLE)[number];
 
 export const COMPARE_OPTIONS = {

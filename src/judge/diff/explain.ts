@@ -56,8 +56,8 @@ export function isChecksum({ field }: FieldDifference): boolean {
 function explainBytes(matcher: PacketMatcher, expected: number, actual: number, length: number): FieldDifference[] {
   const record = matcher.expected.records[expected];
   const [wanted, found] = [matcher.expected.frameOf(expected), matcher.actual.frameOf(actual)];
-  const maskedWanted = matcher.expectedMask.apply(wanted, record);
-  const maskedFound = matcher.actualMask.apply(found, matcher.actual.records[actual]);
+  const maskedWanted = matcher.expected.mask.apply(wanted, record);
+  const maskedFound = matcher.actual.mask.apply(found, matcher.actual.records[actual]);
   const fields = fieldsOf(
     wanted,
     record.linkType === LINK_TYPE.ethernet,
@@ -94,6 +94,10 @@ function valueText(bytes: Uint8Array, style: FieldStyle): string {
 function timeText({ seconds, nanoseconds, resolution }: CaptureRecord): string {
   const decimals = resolution < 1 ? 10 : 9;
   const units = Math.round(nanoseconds * 10 ** (decimals - 9));
-  const fraction = String(units % 10 ** decimals).padStart(decimals, '0');
-  return `${`${seconds + Math.floor(units / 10 ** decimals)}.${fraction}`.replace(/\.?0*$/, '')} s`;
+  const perSecond = 10 ** decimals;
+  const [whole, rest] = [seconds + Math.floor(units / perSecond), units % perSecond];
+  // A packet may be earlier than the first of its file.
+  const isBeforeZero = whole < 0 && rest > 0;
+  const fraction = String(isBeforeZero ? perSecond - rest : rest).padStart(decimals, '0');
+  return `${`${isBeforeZero ? `-${-whole - 1}` : whole}.${fraction}`.replace(/\.?0*$/, '')} s`;
 }

@@ -1,5 +1,5 @@
 import type { CaptureRecord } from '../../capture/record.js';
-import { read16, write16 } from '../../wire/bytes.js';
+import { read16, viewOf, write16 } from '../../wire/bytes.js';
 import { ETHERNET } from '../../wire/ethernet.js';
 import { ttlAt } from '../../wire/ip.js';
 import { IPV4 } from '../../wire/ipv4.js';
@@ -15,6 +15,8 @@ export class FrameMask {
   private readonly ttl: boolean;
   private readonly checksums: boolean;
   private copy: Uint8Array = new Uint8Array(0);
+  /** Of what `apply` last returned, unless the mask is empty. */
+  view: DataView = viewOf(this.copy);
 
   constructor(ignore: readonly Ignorable[]) {
     this.macs = ignore.includes('macs');
@@ -26,7 +28,10 @@ export class FrameMask {
   /** The result begins with the masked frame, and is lent until the next call. */
   apply(frame: Uint8Array, record: CaptureRecord): Uint8Array {
     if (this.isEmpty) return frame;
-    if (frame.length > this.copy.length) this.copy = new Uint8Array(2 * frame.length);
+    if (frame.length > this.copy.length) {
+      this.copy = new Uint8Array(2 * frame.length);
+      this.view = viewOf(this.copy);
+    }
     const { copy } = this;
     copy.set(frame);
     if (this.macs && record.linkType === LINK_TYPE.ethernet) copy.fill(0, 0, ETHERNET.type);

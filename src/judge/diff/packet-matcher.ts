@@ -1,8 +1,9 @@
+import type { CaptureRecord } from '../../capture/record.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
+import { endsInTrueFcs } from '../../wire/fcs.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { CompareOptions } from './comparison.js';
 import { locateIp } from './locate-ip.js';
-import { FrameMask } from './masks.js';
 import type { PacketWindow } from './packet-window.js';
 
 /** From `commonLength`. */
@@ -13,13 +14,10 @@ export const CAPTURED_LENGTHS_DIFFER = -2;
 const ERF_FILL = 11;
 /** Keeps rounding in doubles from making two neighbouring units of time equal. */
 const JUST_UNDER_ONE = 0.999_999;
-/** Of a frame without IP, the part that surely is no FCS. */
-const HASHED_WITHOUT_IP = 38;
 
 /** Decides whether a packet of the expected window and one of the actual window are the same. */
 export class PacketMatcher {
-  readonly expectedMask: FrameMask;
-  readonly actualMask: FrameMask;
+  private readonly comparesStart: boolean;
   private readonly tolerance: number;
   private readonly comparesPorts: boolean;
 
@@ -28,8 +26,7 @@ export class PacketMatcher {
     readonly actual: PacketWindow,
     { ignore = [], timeTolerance = 0 }: CompareOptions,
   ) {
-    this.expectedMask = new FrameMask(ignore);
-    this.actualMask = new FrameMask(ignore);
+    this.comparesStart = !ignore.includes('start');
     this.tolerance = ignore.includes('time') ? Number.POSITIVE_INFINITY : timeTolerance * 1e9;
     this.comparesPorts = !ignore.includes('interface');
   }
@@ -47,7 +44,11 @@ export class PacketMatcher {
     const one = this.expected.records[expected];
     const other = this.actual.records[actual];
     const nanoseconds = (other.seconds - one.seconds) * 1e9 + (other.nanoseconds - one.nanoseconds);
-    const slack = this.tolerance + Math.max(one.resolution, other.resolution) * JUST_UNDER_ONE;
+    // A time from the first packet has that packet's rounding in it too.
+    const rounding = this.comparesStart
+      ? Math.max(one.resolution, other.resolution)
+      : one.resolution + other.resolution;
+    const slack = this.tolerance + rounding * JUST_UNDER_ONE;
     return Math.abs(nanoseconds) <= slack ? 0 : nanoseconds;
   }
 
@@ -63,9 +64,9 @@ export class PacketMatcher {
     const length = this.commonLength(expected, actual);
     if (length < 0 || one.linkType !== other.linkType) return false;
     if (this.hasSameBytes(one.start, other.start, length)) return true;
-    if (this.expectedMask.isEmpty) return false;
-    const wanted = this.expectedMask.apply(this.expected.frameOf(expected), one);
-    const found = this.actualMask.apply(this.actual.frameOf(actual), other);
+    if (this.expected.mask.isEmpty) return false;
+    const wanted = this.expected.mask.apply(this.expected.frameOf(expected), one);
+    const found = this.actual.mask.apply(this.actual.frameOf(actual), other);
     let at = 0;
     while (at < length && wanted[at] === found[at]) at++;
     return at === length;
@@ -82,8 +83,9 @@ export class PacketMatcher {
       const hasFcs =
         oneLength > otherLength ? endsInFcs(this.expected, expected, length) : endsInFcs(this.actual, actual, length);
       if (!hasFcs) return WIRE_LENGTHS_DIFFER;
-    } else if (one.fcsLength === other.fcsLength && this.expectedMask.isEmpty) {
-      length = one.wireLength;
+    } else if (one.fcsLength === other.fcsLength) {
+      if (this.hasOneZeroFcs(expected, actual)) length = one.wireLength - FCS_LENGTH;
+      else if (this.expected.mask.isEmpty) length = one.wireLength;
     }
     const oneCaptured = Math.min(one.capturedLength, length);
     const otherCaptured = Math.min(other.capturedLength, length);
@@ -95,18 +97,19 @@ export class PacketMatcher {
     return isFill ? Math.min(oneCaptured, otherCaptured) : CAPTURED_LENGTHS_DIFFER;
   }
 
-  /** Equal for frames that are the same, whatever their formats. It only proposes pairs; it never decides. */
-  hashOf(window: PacketWindow, index: number): number {
-    const record = window.records[index];
-    const frame = window.frameOf(index);
-    let end = Math.min(frame.length, locateIp(frame, record)?.end ?? HASHED_WITHOUT_IP);
-    const bytes = this.expectedMask.apply(frame, record);
-    while (end > 0 && bytes[end - 1] === 0) end--;
-    let hash = 0x811c_9dc5 | 0;
-    for (let at = 0; at < end; at++) hash = Math.imul(hash ^ bytes[at], 0x0100_0193);
-    // Mixed once more, since hashes are also summed.
-    hash = Math.imul(hash ^ (hash >>> 16), 0x85eb_ca6b);
-    return hash ^ (hash >>> 13);
+  /**
+   * bp-sim and TRex write zeros where a capture card writes the CRC, so that is no difference. Where the files declare
+   * no FCS, only the frame's true CRC counts as one.
+   */
+  private hasOneZeroFcs(expected: number, actual: number): boolean {
+    const one = this.expected.records[expected];
+    const other = this.actual.records[actual];
+    const length = Math.min(one.capturedLength, other.capturedLength);
+    if (length !== one.wireLength || length < FCS_LENGTH) return false;
+    const isZero = endsInZeros(this.expected, one);
+    if (isZero === endsInZeros(this.actual, other)) return false;
+    if (one.fcsLength > 0) return one.fcsLength === FCS_LENGTH;
+    return endsInTrueFcs(isZero ? this.actual.frameOf(actual) : this.expected.frameOf(expected));
   }
 
   private hasSameBytes(oneStart: number, otherStart: number, length: number): boolean {
@@ -126,6 +129,10 @@ function endsInFcs(window: PacketWindow, index: number, otherLength: number): bo
   if (record.linkType !== LINK_TYPE.ethernet || record.fcsLength > 0 || record.wireLength !== otherLength + FCS_LENGTH)
     return false;
   return (locateIp(window.frameOf(index), record)?.end ?? 0) <= otherLength;
+}
+
+function endsInZeros(window: PacketWindow, record: CaptureRecord): boolean {
+  return window.reader.input.view.getInt32(record.start + record.wireLength - FCS_LENGTH) === 0;
 }
 
 function endsInFill(window: PacketWindow, index: number, from: number): boolean {

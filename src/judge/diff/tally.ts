@@ -27,15 +27,21 @@ export class Tally {
 
   pair(expected: number, actual: number): void {
     const { matcher } = this;
-    if (matcher.isSame(expected, actual)) return;
+    const hasSameFrame = matcher.hasSameFrame(expected, actual);
+    if (hasSameFrame && matcher.timeOrder(expected, actual) === 0 && matcher.hasSamePort(expected, actual)) return;
     this.changed++;
-    if (!matcher.hasSameFrame(expected, actual)) {
-      const [wanted, found] = [matcher.hashOf(matcher.expected, expected), matcher.hashOf(matcher.actual, actual)];
+    if (!hasSameFrame) {
+      const wanted = matcher.expected.hashOf(expected);
+      const found = matcher.actual.hashOf(actual);
       if (wanted === found) this.alteredFrames++;
       this.weigh(wanted, 1);
       this.weigh(found, -1);
     }
-    if (this.differences.length === DIFFERENCES_EXPLAINED) return;
+    if (this.differences.length < DIFFERENCES_EXPLAINED) this.explainChange(expected, actual);
+  }
+
+  private explainChange(expected: number, actual: number): void {
+    const { matcher } = this;
     const numbers = {
       expectedPacket: matcher.expected.dropped + expected + 1,
       actualPacket: matcher.actual.dropped + actual + 1,
@@ -51,7 +57,7 @@ export class Tally {
   /** A packet that only one of the windows has at this place. */
   stray(window: PacketWindow, index: number): void {
     const sign = window === this.matcher.expected ? 1 : -1;
-    const hash = this.matcher.hashOf(window, index);
+    const hash = window.hashOf(index);
     const number = window.dropped + index + 1;
     const before = this.strays.get(hash) ?? 0;
     this.weigh(hash, sign);
