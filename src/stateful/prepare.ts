@@ -14,6 +14,7 @@ import { ownPartOf } from './engine/simulation.js';
 import { Timetable } from './engine/timetable.js';
 import type { Replay } from './frames/replay.js';
 import { multiplierFor } from './multiplier.js';
+import { editPayloads } from './plugins/plugins.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
@@ -59,8 +60,8 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   checkPools(profile, layout, clientGroups, notify);
 
   const portLinks = platform?.portLinks ?? [];
-  const applyPlugin = (draft: Draft): void =>
-    draft.spec.plugin && rules.plugins[draft.spec.plugin](draft, sourceMacOf(0, portLinks));
+  const payloads = { plugins: rules.plugins, firstSourceMac: sourceMacOf(0, portLinks) };
+  const applyPlugin = (draft: Draft): void => editPayloads(draft, payloads);
   const templates = await loadTemplates({
     profile,
     ipv6,

@@ -1,14 +1,24 @@
 // TRex edits fixed byte ranges that fit only its own captures, and leaves Content-Length stale.
 import { fail } from '../../base/errors.js';
+import { sumOf } from '../../base/numbers.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
 import { payloadStart } from '../../wire/transport.js';
-import { applyDhcp } from '../plugins/dhcp.js';
-import { assignPorts, MEDIA_PORTS } from '../plugins/media.js';
-import { WordEditor } from '../plugins/payload-words.js';
+import { applyDhcp, hardwareAddressAt, orientDhcp, wordAt } from '../plugins/dhcp.js';
+import { DHCP } from '../plugins/dhcp-message.js';
+import { editInPlace } from '../plugins/editing/editor-chain.js';
+import type { StreamEdits } from '../plugins/editing/stream-edits.js';
+import { isEditable, payloadLength, type Segment, type Stream } from '../plugins/editing/streams.js';
+import {
+  asHost,
+  literal,
+  poolAddressField,
+  portField,
+  sequence,
+  type TextField,
+} from '../plugins/editing/text-fields.js';
+import { assignPorts, MEDIA_PORTS } from '../plugins/media-ports.js';
+import { capturedPackets, requireRoom, WordEditor } from '../plugins/payload-words.js';
 import type { Plugins } from '../plugins/plugins.js';
-import { findStreams, isEditable, payloadLength, type Segment, type Stream } from '../plugins/streams.js';
-import { applyTextEdits } from '../plugins/text-edits.js';
-import { asHost, literal, poolAddressField, portField, sequence, type TextField } from '../plugins/text-fields.js';
 import type { Draft, Role, TemplatePacket } from '../template/template.js';
 
 /** The packet's index in the first conversation, the payload offset, the length, and the new text. */
@@ -23,38 +33,37 @@ function portPair(index: number): TextField {
   return sequence(portField(index), '-', portField(index, 1));
 }
 
-function applyFixedEdits(draft: Draft, edits: readonly FixedEdit[]): void {
+function applyFixedEdits(draft: Draft, edits: StreamEdits, fixed: readonly FixedEdit[]): void {
   const places = new Map<TemplatePacket, { stream: Stream; segment: Segment }>();
-  for (const stream of findStreams(draft))
+  for (const stream of edits.streams)
     for (const segment of stream.segments) places.set(segment.packet, { stream, segment });
-  const packets = draft.packets.filter((packet) => packet.conversation === 0);
-  applyTextEdits(
-    edits.flatMap(([index, offset, length, by]) => {
-      const packet = packets.at(index);
-      if (!packet) return [];
-      const place = places.get(packet);
-      if (!place || !isEditable(packet) || offset + length > payloadLength(packet)) {
-        const cause = `--compat v3 edits payload bytes ${offset} to ${offset + length - 1} as TRex does, but there are ${payloadLength(packet)}`;
-        fail('template', `${cause}; its plugins fit only TRex's own captures, so run without --compat`, {
-          file: draft.spec.path,
-          packet: packet.number,
-        });
-      }
-      const start = place.segment.offset + offset;
-      return [{ stream: place.stream, start, end: start + length, by }];
-    }),
-  );
+  const packets = capturedPackets(draft.packets.filter((packet) => packet.conversation === 0));
+  for (const [index, offset, length, by] of fixed) {
+    const segments = packets.at(index);
+    if (!segments) continue;
+    const place = places.get(segments[0]);
+    const room = sumOf(segments, payloadLength);
+    if (!place || !segments.every(isEditable) || offset + length > room) {
+      const cause = `--compat v3 edits payload bytes ${offset} to ${offset + length - 1} as TRex does, but there are ${room}`;
+      fail('template', `${cause}; its plugins fit only TRex's own captures, so run without --compat`, {
+        file: draft.spec.path,
+        packet: segments[0].number,
+      });
+    }
+    const start = place.segment.offset + offset;
+    edits.add(place.stream, { start, end: start + length, by });
+  }
 }
 
 function takeMediaPorts(draft: Draft): void {
   assignPorts(draft, draft.conversations[0], draft.conversations.slice(1, 1 + MEDIA_PORTS));
 }
 
-function http(draft: Draft): void {
-  applyFixedEdits(draft, [[3, 26, 8, host(draft, 'server')]]);
+function http(draft: Draft, edits: StreamEdits): void {
+  applyFixedEdits(draft, edits, [[3, 26, 8, host(draft, 'server')]]);
 }
 
-function rtsp(draft: Draft): void {
+function rtsp(draft: Draft, edits: StreamEdits): void {
   const server = host(draft, 'server');
   const setUp = (request: number, stream: number): FixedEdit[] => [
     [request, 13, 9, server],
@@ -62,7 +71,7 @@ function rtsp(draft: Draft): void {
     [request + 1, 247, 31, sequence(portPair(stream), ';server_port=', portPair(stream))],
   ];
   takeMediaPorts(draft);
-  applyFixedEdits(draft, [
+  applyFixedEdits(draft, edits, [
     [3, 16, 9, server],
     [4, 46, 9, server],
     ...setUp(5, 1),
@@ -74,7 +83,7 @@ function rtsp(draft: Draft): void {
   ]);
 }
 
-function sip(draft: Draft): void {
+function sip(draft: Draft, edits: StreamEdits): void {
   const [client, server] = [host(draft, 'client'), host(draft, 'server')];
   const via = sequence(client, ':', portField(0));
   const sdpAddress = (packet: number, offset: number, length: number, by: TextField): FixedEdit[] => {
@@ -82,7 +91,7 @@ function sip(draft: Draft): void {
     return draft.packets[0].ip.version === 6 ? [[packet, offset - 4, 3, literal('IP6')], address] : [address];
   };
   takeMediaPorts(draft);
-  applyFixedEdits(draft, [
+  applyFixedEdits(draft, edits, [
     [0, 208, 14, via],
     ...sdpAddress(0, 377, 9, client),
     ...sdpAddress(0, 409, 9, client),
@@ -95,24 +104,37 @@ function sip(draft: Draft): void {
 }
 
 /** Only the last rule for a packet counts, and only if it ends more than four bytes before the frame does. */
-function payload({ spec, packets, warn }: Draft): void {
+function payload({ spec, packets: sent, warn }: Draft): void {
+  const packets = capturedPackets(sent);
   const lastRules = new Map(spec.payloadRules.map((rule) => [rule.packet, rule]));
   for (const rule of spec.payloadRules) {
-    const packet = packets.at(rule.packet);
-    const room = packet ? packet.capturedLength - payloadStart(packet.frame, packet.ip) : 0;
-    const isApplied = lastRules.get(rule.packet) === rule && rule.offset + 4 * rule.words < room - FCS_LENGTH;
-    if (packet && isApplied) packet.editor = new WordEditor(packet, [rule]);
-    else warn(`--compat v3 skips the dyn_pyload rule for packet ${rule.packet} at offset ${rule.offset}, as TRex does`);
+    const rooms = (packets.at(rule.packet) ?? []).map(roomIn);
+    const end = rule.offset + 4 * rule.words;
+    if (lastRules.get(rule.packet) !== rule || end >= sumOf(rooms, Number) - FCS_LENGTH) {
+      warn(`--compat v3 skips the dyn_pyload rule for packet ${rule.packet} at offset ${rule.offset}, as TRex does`);
+      continue;
+    }
+    const [packet] = packets[rule.packet];
+    if (rooms.length > 1) requireRoom(rule, packet, spec);
+    editInPlace(packet, new WordEditor(packet, [rule]));
   }
 }
 
-function dhcp(draft: Draft, firstSourceMac: number): void {
-  const isAcceptedByTrex = draft.conversations.length === 2;
-  applyDhcp(
-    draft,
-    firstSourceMac,
-    isAcceptedByTrex ? (packet: TemplatePacket): boolean => packet.conversation === 0 : undefined,
-  );
+function roomIn(packet: TemplatePacket): number {
+  return packet.capturedLength - payloadStart(packet.frame, packet.ip);
+}
+
+/** TRex takes two conversations, the client's and the server's, and edits two fields whatever they hold. */
+function dhcp(draft: Draft, edits: StreamEdits, firstSourceMac: number): void {
+  if (draft.conversations.length !== 2) {
+    applyDhcp(draft, edits, firstSourceMac);
+    return;
+  }
+  for (const packet of orientDhcp(draft, ({ conversation }) => conversation === 0)) {
+    const rules = [hardwareAddressAt(packet, DHCP.hardwareAddress, firstSourceMac)];
+    if (!packet.fromClient) rules.push(wordAt(DHCP.offeredAddress, 'client'));
+    editInPlace(packet, new WordEditor(packet, rules));
+  }
 }
 
 export const V3_PLUGINS: Plugins = { rtsp, sip, payload, http, dhcp };

@@ -1,31 +1,34 @@
 import type { Draft } from '../template/template.js';
+import type { StreamEdits } from './editing/stream-edits.js';
+import { firstPacketOf, senderOf } from './editing/streams.js';
+import { addressField, asHost } from './editing/text-fields.js';
+import { canonicalHost, isGroup } from './hosts.js';
 import { messagesOf } from './messages.js';
-import { findStreams } from './streams.js';
-import { applyTextEdits, type TextEdit } from './text-edits.js';
-import { addressField, asHost } from './text-fields.js';
 
-/** The host in a Host header, without its port. */
+const REQUEST_LINE = /^.* HTTP\/1\./;
+/** In both, the second group is the host without its port. */
 const HOST_HEADER = /^(host[ \t]*:[ \t]*)(\[[^\]\s]*\]|[^:\s]+)/im;
+/** The target of a request to a proxy: that of CONNECT, or an absolute URL. */
+const PROXY_TARGET = /^(CONNECT +(?=[^/\s]+ )|\S+ +[a-z][a-z\d+.-]*:\/\/(?:[^/?#@\s]*@)?)(\[[^\]\s]*\]|[^:/?#\s]+)/i;
 
-/** Plugin 4: each request's Host header names the flow's server. */
-export function applyHttp(draft: Draft): void {
-  const edits: TextEdit[] = [];
-  for (const stream of findStreams(draft)) {
-    if (!stream.fromClient) continue;
-    const { packet } = stream.segments[0];
-    for (const { head, offset } of messagesOf(stream, ' HTTP/1.')) {
-      const match = HOST_HEADER.exec(head);
-      if (!match) continue;
-      const start = offset + match.index + match[1].length;
-      edits.push({
-        stream,
-        start,
-        end: start + match[2].length,
-        by: asHost(addressField(draft, packet, 'server'), packet),
-      });
+/** Plugin 4: each request names the flow's server, in its Host header and in its target. */
+export function applyHttp(draft: Draft, edits: StreamEdits): void {
+  let hasEffect = false;
+  for (const stream of edits.streams) {
+    if (senderOf(stream) !== 'client') continue;
+    const packet = firstPacketOf(stream);
+    for (const { head, start } of messagesOf(stream, 'HTTP')) {
+      const header = HOST_HEADER.exec(head);
+      // SSDP names the group that it is sent to, which stays.
+      if (!header || !REQUEST_LINE.test(head) || isGroup(canonicalHost(header[2]))) continue;
+      const by = asHost(addressField(draft, packet, 'server'), packet);
+      for (const match of [PROXY_TARGET.exec(head), header]) {
+        if (!match) continue;
+        const end = start + match.index + match[0].length;
+        edits.add(stream, { start: end - match[2].length, end, by });
+      }
+      hasEffect = true;
     }
   }
-  if (edits.length === 0)
-    draft.warn('the HTTP plugin has no effect: no whole request with a Host header is in the capture');
-  applyTextEdits(edits);
+  if (!hasEffect) draft.warn('the HTTP plugin has no effect: no whole request with a Host header is in the capture');
 }

@@ -1,12 +1,15 @@
-import { capturedEnd } from '../../wire/ip.js';
+import { addressText } from '../../wire/address-text.js';
+import { addressLength, capturedEnd, destinationAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { payloadStart } from '../../wire/transport.js';
 import type { IpFrame } from '../template/ip-frames.js';
 import { type Conversation, type Draft, endpointOf, type Role } from '../template/template.js';
-import { portField, type TextField } from './text-fields.js';
-
-/** RTSP and SIP flows take this many ports for media, straight after their first. */
-export const MEDIA_PORTS = 2;
+import { type Announcement, type End, endKey, indexEnds, orientByAnnouncements } from './announced-conversations.js';
+import type { AnnouncedEnd } from './announcements.js';
+import { ROLES } from './conversation-roles.js';
+import { portField, type TextField } from './editing/text-fields.js';
+import { isGroup } from './hosts.js';
+import { assignPortPairs, assignPorts, type MediaKind, type SpareIndex, withControlBehindData } from './media-ports.js';
 
 const RTP = { version: 2, shortestPacket: 8 } as const;
 const RTCP_TYPES = { first: 200, last: 207 } as const;
@@ -26,7 +29,7 @@ export function mediaKind(
 
 /** The port numbers that RTSP's Transport header or SDP announce in a text. */
 export function announcedPorts(text: string): number[] {
-  const matches = text.matchAll(/(?:(?:client|server)_port=|^m=\w{1,20} |^a=rtcp:)(\d{1,5})(?:-(\d{1,5}))?/gm);
+  const matches = text.matchAll(/(?:(?:client_|server_|;)port=|^m=\w{1,20} |^a=rtcp:)(\d{1,5})(?:-(\d{1,5}))?/gm);
   return [...matches].flatMap(([, low, high]) =>
     Number(low) > 0 ? [Number(low), Number(high ?? Number(low) + 1)] : [],
   );
@@ -34,77 +37,96 @@ export function announcedPorts(text: string): number[] {
 
 /** A template's media streams: the flow's port that each one uses, and the announcements that mean it. */
 export class MediaStreams {
-  readonly conversations: readonly Conversation[];
+  /** The side of each captured host that takes part in them. */
+  readonly hosts: Map<string, Role> = new Map();
+  /** The address on the wire of each captured multicast group, which --ipv6 changes. */
+  readonly groups: Map<string, string> = new Map();
+  private readonly ends: ReadonlyMap<string, End>;
   /** The port index for "role port" as captured. */
   private readonly indexes: Map<string, number> = new Map();
   /** RTP streams whose captured ports nothing announces, as after NAT. They go to such announcements in order. */
-  private readonly unannounced: Record<Role, number[]>;
+  private readonly unannounced: Record<Role, number[]> = { client: [], server: [] };
   private readonly spareClaims: Record<Role, number> = { client: 0, server: 0 };
+  private readonly spareIndex: SpareIndex;
 
-  /** Gives the ports out: the first signalling conversation, then the media, then all else. */
-  constructor(draft: Draft, signalling: ReadonlySet<Conversation>, announced: ReadonlySet<number>) {
-    const isAnnounced = (each: Conversation): boolean =>
-      announced.has(each.opener.port) || announced.has(each.responder.port);
-    const kinds = new Map<Conversation, 'rtp' | 'rtcp' | undefined>();
-    for (const packet of draft.packets) {
-      const conversation = draft.conversations[packet.conversation];
-      if (kinds.has(conversation) || signalling.has(conversation) || conversation.protocol !== PROTOCOL.udp) continue;
-      const kind = mediaKind(conversation, packet);
-      kinds.set(conversation, kind ?? (isAnnounced(conversation) ? 'rtp' : undefined));
-    }
-    const ofKind = (kind: string): Conversation[] => draft.conversations.filter((each) => kinds.get(each) === kind);
-    this.conversations = withControlBehindData(ofKind('rtp'), ofKind('rtcp'));
-    assignPorts(draft, [...signalling][0] ?? draft.conversations[0], this.conversations);
+  /** Gives the conversations their sides and their ports. */
+  constructor(draft: Draft, signalling: ReadonlySet<Conversation>, announcements: readonly Announcement[]) {
+    const overUdp = announcements.filter(({ protocol }) => protocol === PROTOCOL.udp);
+    const announced = new Set(overUdp.flatMap(({ port, controlPort = port }) => [port, port + 1, controlPort]));
+    const kinds = this.findKinds(draft, signalling, announced);
+    const overTcp = connectionsTo(announcements, draft).filter((each) => !signalling.has(each));
+    const first = [...signalling][0] ?? draft.conversations[0];
+    if (signalling.size > 0) orientByAnnouncements(draft, [...kinds.keys(), ...overTcp], first, announcements);
 
-    for (const conversation of this.conversations.toReversed()) {
-      for (const role of ['client', 'server'] as const)
-        this.indexes.set(`${role} ${endpointOf(conversation, role).port}`, conversation.portIndex);
+    const media = withControlBehindData(kinds);
+    const controlPorts = new Map(
+      overUdp.flatMap(({ port, controlPort }) => (controlPort ? [[port, controlPort]] : [])),
+    );
+    this.spareIndex = draft.spec.pairsMediaPorts
+      ? assignPortPairs(draft, first, kinds, controlPorts)
+      : assignPorts(draft, first, media);
+    this.ends = indexEnds([...media, ...overTcp]);
+    for (const conversation of media) {
+      for (const role of ROLES) {
+        const { host, port } = endpointOf(conversation, role);
+        if (!isGroup(host)) this.hosts.set(host, role);
+        if (!this.indexes.has(`${role} ${port}`)) this.indexes.set(`${role} ${port}`, conversation.portIndex);
+        if (!announced.has(port) && kinds.get(conversation) !== 'rtcp')
+          this.unannounced[role].push(conversation.portIndex);
+      }
     }
-    const unannounced = (role: Role): number[] =>
-      ofKind('rtp').flatMap((each) => (announced.has(endpointOf(each, role).port) ? [] : [each.portIndex]));
-    this.unannounced = { client: unannounced('client'), server: unannounced('server') };
   }
 
-  /** The port index of the captured stream in which `role` has this port. */
-  private find(role: Role, port: number): number | undefined {
-    return this.indexes.get(`${role} ${port}`);
+  /** The captured end with just this address and port. */
+  endAt({ protocol, host, port }: AnnouncedEnd): End | undefined {
+    return this.ends.get(endKey(protocol, host, port));
+  }
+
+  /** The port index of the captured stream with this end, or else of one in which `role` has its port. */
+  find(role: Role, end: AnnouncedEnd): number | undefined {
+    return this.endAt(end)?.conversation.portIndex ?? this.indexes.get(`${role} ${end.port}`);
   }
 
   /** What an announced RTCP port becomes: that of its captured conversation, or else the one behind `stream`'s. */
-  controlPort(role: Role, port: number, stream: number): TextField {
-    const control = this.find(role, port);
+  controlPort(role: Role, end: AnnouncedEnd, stream: number): TextField {
+    const control = this.find(role, end);
     return control === undefined ? portField(stream, 1) : portField(control);
   }
 
   /** As `find`, but an announcement without a stream is given one, or else a media port that no stream uses. */
-  claim(role: Role, port: number): number {
-    const index = this.find(role, port) ?? this.unannounced[role].shift() ?? this.spareIndex(role);
-    this.indexes.set(`${role} ${port}`, index);
+  claim(role: Role, end: AnnouncedEnd): number {
+    const index = this.find(role, end) ?? this.unannounced[role].shift() ?? this.spareIndex(++this.spareClaims[role]);
+    this.indexes.set(`${role} ${end.port}`, index);
     return index;
   }
 
-  private spareIndex(role: Role): number {
-    return Math.min(MEDIA_PORTS, this.conversations.length + ++this.spareClaims[role]);
+  private findKinds(
+    { packets, conversations }: Draft,
+    signalling: ReadonlySet<Conversation>,
+    announced: ReadonlySet<number>,
+  ): Map<Conversation, MediaKind> {
+    const kinds = new Map<Conversation, MediaKind>();
+    const seen = new Set(signalling);
+    for (const packet of packets) {
+      const conversation = conversations[packet.conversation];
+      if (seen.has(conversation) || conversation.protocol !== PROTOCOL.udp) continue;
+      seen.add(conversation);
+      const { opener, responder } = conversation;
+      const kind = mediaKind(conversation, packet);
+      if (kind || announced.has(opener.port) || announced.has(responder.port))
+        kinds.set(conversation, kind ?? 'announced');
+      const group = [opener.host, responder.host].find(isGroup);
+      if (group) this.groups.set(group, addressText(packet.frame, destinationAt(packet.ip), addressLength(packet.ip)));
+    }
+    return kinds;
   }
 }
 
-/** Each RTCP conversation straight behind its RTP one, so that it gets the next port, as it had. */
-function withControlBehindData(data: readonly Conversation[], control: readonly Conversation[]): Conversation[] {
-  const clientPort = (conversation: Conversation): number => endpointOf(conversation, 'client').port;
-  const controlByPort = new Map(control.map((each) => [clientPort(each), each]));
-  const paired = data.flatMap((each) => [each, controlByPort.get(clientPort(each) + 1) ?? each]);
-  return [...new Set([...paired, ...control])];
-}
-
-/** Media stream n uses the flow's n-th extra port at both ends. */
-export function assignPorts(draft: Draft, signalling: Conversation, media: readonly Conversation[]): void {
-  draft.fewestPorts = 1 + MEDIA_PORTS;
-  signalling.portIndex = 0;
-  for (const [index, conversation] of media.entries()) {
-    conversation.portIndex = 1 + index;
-    conversation.portOwner = 'both';
-  }
-  const assigned = new Set([signalling, ...media]);
-  let next = 1 + Math.max(MEDIA_PORTS, media.length);
-  for (const conversation of draft.conversations) if (!assigned.has(conversation)) conversation.portIndex = next++;
+/** The TCP connections that have an announced port. */
+function connectionsTo(announcements: readonly Announcement[], { conversations }: Draft): Conversation[] {
+  const ports = new Set(announcements.filter(({ protocol }) => protocol === PROTOCOL.tcp).map(({ port }) => port));
+  return conversations.filter(
+    ({ protocol, opener, responder }) =>
+      protocol === PROTOCOL.tcp && (ports.has(opener.port) || ports.has(responder.port)),
+  );
 }

@@ -1,45 +1,102 @@
 // HTTP, RTSP and SIP frame their messages in the same way.
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { payloadStart } from '../../wire/transport.js';
-import { runsOf, type Stream } from './streams.js';
+import { type Chunk, findLength, readChunks } from './bodies.js';
+import type { LengthField } from './editing/packet-edits.js';
+import { firstPacketOf, type Run, runsOf, type Stream, textAt } from './editing/streams.js';
 
+/** The token in each start line. */
+export const VERSIONS = { HTTP: 'HTTP/1.', RTSP: 'RTSP/1.0', SIP: 'SIP/2.0' } as const;
+export type MessageProtocol = keyof typeof VERSIONS;
+
+/** Offsets count in the stream. */
 export interface Message {
   readonly stream: Stream;
-  /** Of the start line, in the stream. */
-  readonly offset: number;
+  readonly start: number;
+  /** As the message states it, whether or not the capture has all of it. */
+  readonly end: number;
   /** The start line and the headers, with the empty line behind them. */
   readonly head: string;
+  /** Up to the first hole. */
   readonly body: string;
-  /** The digits of Content-Length, as offsets in `head`. */
-  readonly lengthField: { readonly start: number; readonly end: number; readonly value: number } | undefined;
+  /** Content-Length. */
+  readonly length: LengthField | undefined;
+  /** Those of a chunked body that have data. */
+  readonly chunks: readonly Chunk[] | undefined;
 }
 
-/** `version` is the token in each start line, such as "RTSP/". */
-export function messagesOf(stream: Stream, version: string): Message[] {
-  const messages: Message[] = [];
-  const { frame, ip } = stream.segments[0].packet;
+const CHUNKED = /^transfer-encoding[ \t]*:.*\bchunked[ \t]*$/im;
+const RESPONSE = /^HTTP\/1\.\d \d{3}/;
+const BODILESS_RESPONSE = /^HTTP\/1\.\d (?:1\d\d|204|304)/;
+/** RTSP's media within its connection: a dollar sign, a channel, and a length of 16 bits. */
+const INTERLEAVED = { mark: '$', length: 2, headerLength: 4 } as const;
+const TLS_HANDSHAKE = '\x16\x03';
+const END_OF_STREAM: number = 2 ** 31;
+
+export function messagesOf(stream: Stream, protocol: MessageProtocol): Message[] {
+  const { frame, ip } = firstPacketOf(stream);
   const isDatagram = ip.protocol === PROTOCOL.udp;
   // Most datagrams are RTP, whose first byte is no text.
-  if (isDatagram && frame[payloadStart(frame, ip)] > 0x7f) return messages;
-  for (const { offset, text } of runsOf(stream)) {
-    for (let at = 0, token = text.indexOf(version); token >= 0; token = text.indexOf(version, at)) {
-      const start = at + text.slice(at, token).lastIndexOf('\n') + 1;
+  if (isDatagram ? frame[payloadStart(frame, ip)] > 0x7f : ip.protocol !== PROTOCOL.tcp) return [];
+  const messages: Message[] = [];
+  const runs = runsOf(stream);
+  let next = -END_OF_STREAM;
+  for (const { offset, text } of runs) {
+    for (;;) {
+      let at = Math.max(0, next - offset);
+      if (protocol === 'RTSP' && !isDatagram) at = skipInterleaved(text, at);
+      next = offset + at;
+      const token = text.indexOf(VERSIONS[protocol], at);
+      if (token < 0) break;
+      const start = lineStart(text, at, token);
       const blankLine = /\r?\n\r?\n/g;
       blankLine.lastIndex = token;
-      const headEnd = blankLine.test(text) ? blankLine.lastIndex : text.length;
-      const head = text.slice(start, headEnd);
-      const lengthField = findLengthField(head);
-      // Over UDP the length may be left out, and the body is the rest of the datagram.
-      const impliedLength = isDatagram ? text.length : 0;
-      at = Math.min(text.length, headEnd + (lengthField?.value ?? impliedLength));
-      messages.push({ stream, offset: offset + start, head, body: text.slice(headEnd, at), lengthField });
+      const head = text.slice(start, blankLine.test(text) ? blankLine.lastIndex : text.length);
+      const bodyStart = offset + start + head.length;
+      const framing = frameBody(head, bodyStart, protocol, isDatagram, runs);
+      const body = textAt(runs, bodyStart, framing.end - bodyStart);
+      messages.push({ stream, start: offset + start, head, body, ...framing });
+      next = framing.end;
     }
   }
   return messages;
 }
 
-function findLengthField(head: string): Message['lengthField'] {
-  const match = /^((?:content-length|l)[ \t]*:[ \t]*)(\d{1,9})(?!\d)/im.exec(head);
-  if (!match) return undefined;
-  return { start: match.index + match[1].length, end: match.index + match[0].length, value: Number(match[2]) };
+function skipInterleaved(text: string, start: number): number {
+  let at = start;
+  for (;;) {
+    while (text[at] === '\r' || text[at] === '\n') at++;
+    if (text[at] !== INTERLEAVED.mark || at + INTERLEAVED.headerLength > text.length) return at;
+    const lengthAt = at + INTERLEAVED.length;
+    at += INTERLEAVED.headerLength + 256 * text.charCodeAt(lengthAt) + text.charCodeAt(lengthAt + 1);
+  }
+}
+
+/** Behind the last control character, so that binary data whose start was not captured is no part of the line. */
+function lineStart(text: string, earliest: number, within: number): number {
+  let at = within;
+  while (at > earliest && (text[at - 1] >= ' ' || text[at - 1] === '\t')) at--;
+  return at;
+}
+
+function frameBody(
+  head: string,
+  start: number,
+  protocol: MessageProtocol,
+  isDatagram: boolean,
+  runs: readonly Run[],
+): Pick<Message, 'end' | 'length' | 'chunks'> {
+  const isResponse = RESPONSE.test(head);
+  if (isResponse) {
+    // The answers to HEAD and CONNECT have no body either, which shows in what follows them.
+    const next = textAt(runs, start, 'HTTP/1.1 200'.length);
+    const isNextAnswer = RESPONSE.test(next) && !/^content-type[ \t]*:[ \t]*\w+\/http/im.test(head);
+    if (BODILESS_RESPONSE.test(head) || isNextAnswer || next.startsWith(TLS_HANDSHAKE))
+      return { end: start, length: undefined, chunks: undefined };
+  }
+  if (protocol === 'HTTP' && CHUNKED.test(head)) return { ...readChunks(runs, start), length: undefined };
+  const length = findLength(head, start - head.length, protocol === 'SIP');
+  // Without a length, the body of a datagram or of an HTTP response is all that follows.
+  const end = length?.counted.end ?? (isDatagram || isResponse ? END_OF_STREAM : start);
+  return { end, length, chunks: undefined };
 }

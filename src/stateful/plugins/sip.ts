@@ -1,7 +1,10 @@
 import { type Draft, endpointOf } from '../template/template.js';
+import { flowPortOf, otherRole, ROLES } from './conversation-roles.js';
+import type { StreamEdits } from './editing/stream-edits.js';
+import { sequence } from './editing/text-fields.js';
+import { addressesIn } from './hosts.js';
 import { editSdp } from './sdp.js';
 import { applySignalling, type SignallingMessage } from './signalling.js';
-import { portField, sequence } from './text-fields.js';
 
 const DEFAULT_PORT = 5060;
 /** Lines whose host says where to send: a request line, Via and Contact. Others only name a party or a call. */
@@ -10,8 +13,8 @@ const ROUTING_LINE = /^(?:[A-Z]+ sips?:|(?:via|v|contact|m)[ \t]*:)/i;
 const LONGEST_LINE = 2048;
 
 /** Plugin 2: SIP with its RTP stream. */
-export function applySip(draft: Draft): void {
-  applySignalling(draft, 'SIP', (message) => {
+export function applySip(draft: Draft, edits: StreamEdits): void {
+  applySignalling(draft, edits, 'SIP', (message) => {
     editHead(message);
     editSdp(message);
   });
@@ -19,25 +22,25 @@ export function applySip(draft: Draft): void {
 
 function editHead(message: SignallingMessage): void {
   const { head, conversation } = message;
-  const capturedPort = endpointOf(conversation, 'client').port;
-  const flowPort = conversation.portOwner === 'nobody' ? undefined : portField(conversation.portIndex);
-  for (const { start, end, host } of message.addressesInHead()) {
+  const owner = ROLES.find((role) => flowPortOf(conversation, role)) ?? 'client';
+  const capturedPort = endpointOf(conversation, owner).port;
+  const flowPort = flowPortOf(conversation, owner);
+  for (const { start, end, host } of addressesIn(head)) {
     const statedPort = /^:(\d{1,5})/.exec(head.slice(end, end + 6));
     const isParameter = head[start - 1] === '=';
-    const isClientPort = Number(statedPort?.[1] ?? DEFAULT_PORT) === capturedPort;
-    const role = message.roleOf(host, isClientPort ? 'client' : 'server');
+    const isOwnersPort = Number(statedPort?.[1] ?? DEFAULT_PORT) === capturedPort;
+    const role = message.roleOf(host, isOwnersPort ? owner : otherRole(owner));
     if (!role) continue;
     const address = message.addressAt(start, role);
     const needsPort = statedPort !== null || (!isParameter && isOnRoutingLine(head, start));
-    if (role === 'client' && flowPort && isClientPort && needsPort) {
-      message.replace(start, end + (statedPort?.[0].length ?? 0), sequence(address, ':', flowPort));
+    if (role === owner && flowPort && isOwnersPort && needsPort) {
+      message.replace({ start, end: end + (statedPort?.[0].length ?? 0) }, sequence(address, ':', flowPort));
     } else {
-      message.replace(start, end, address);
+      message.replace({ start, end }, address);
     }
   }
-  for (const match of head.matchAll(/(?<=;rport=)\d{1,5}/g)) {
-    if (flowPort && Number(match[0]) === capturedPort)
-      message.replace(match.index, match.index + match[0].length, flowPort);
+  for (const { 0: digits, index: start } of head.matchAll(/(?<=;rport=)\d{1,5}/g)) {
+    if (flowPort && Number(digits) === capturedPort) message.replace({ start, end: start + digits.length }, flowPort);
   }
 }
 

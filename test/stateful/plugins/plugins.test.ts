@@ -1,31 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { be32, bytes, tcpFrame, udpFrame } from '../../../tools/templates/packets.js';
-import { answer, ask, CLIENT_HOST, serverAt, tcpSession } from '../../../tools/templates/tcp-session.js';
+import { be32, tcpFrame, udpFrame } from '../../../tools/templates/packets.js';
+import { answer, ask, CLIENT_HOST, serverAt } from '../../../tools/templates/tcp-session.js';
 import { inPackage, UDP } from '../../support/files.js';
 import { dissect } from '../../support/frames.js';
+import { RTCP, RTP, reassemble, session } from '../../support/payloads.js';
 import { replay, simulate } from '../../support/run.js';
 
-const RTP = bytes([0x80, 96], Buffer.alloc(14));
-const RTCP = bytes([0x80, 201], Buffer.alloc(6));
-const session = (port, turns) => tcpSession(CLIENT_HOST, serverAt(port), turns).map(({ frame }) => frame);
 const shipped = (name, plugin_id) => ({ name: inPackage(`cap2/${name}.pcap`), plugin_id });
-
-/** What each side of a TCP connection says. It fails unless all numbers and checksums fit. */
-function reassemble(sent) {
-  const [texts, next] = [['', ''], []];
-  for (const { frame, fromClient } of sent) {
-    const { protocol, body, payload, isSound } = dissect(frame);
-    expect(isSound).toBe(true);
-    if (protocol !== 6) continue;
-    const side = fromClient ? 0 : 1;
-    expect(body.readUInt32BE(4)).toBe(next[side] ?? body.readUInt32BE(4));
-    if (body[13] & 16) expect(body.readUInt32BE(8)).toBe(next[1 - side]);
-    next[side] = body.readUInt32BE(4) + payload.length + (body[13] & 3 ? 1 : 0);
-    texts[side] += payload.toString('latin1');
-  }
-  return texts;
-}
 
 function expectTrueLengths(text) {
   const bodies = [...text.matchAll(/Content-Length: (\d+)\r\n\r\n(v=0.*?\r\n)(?=[A-Z]|$)/gs)];

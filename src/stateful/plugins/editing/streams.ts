@@ -1,14 +1,15 @@
-import { latin1, read32 } from '../../wire/bytes.js';
-import { isCut } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
-import { TCP, TCP_FLAG } from '../../wire/tcp.js';
-import { holdsHeader, payloadStart, tcpFlags, transportEnd } from '../../wire/transport.js';
-import type { Draft, TemplatePacket } from '../template/template.js';
+import { countWhile } from '../../../base/numbers.js';
+import { latin1, read32 } from '../../../wire/bytes.js';
+import { isEcho } from '../../../wire/icmp.js';
+import { isCut } from '../../../wire/ip.js';
+import { PROTOCOL } from '../../../wire/ip-layout.js';
+import { TCP, TCP_FLAG } from '../../../wire/tcp.js';
+import { holdsHeader, payloadStart, tcpFlags, transportEnd } from '../../../wire/transport.js';
+import type { Draft, Role, TemplatePacket } from '../../template/template.js';
 
-/** The payload bytes that one side sends: a direction of a TCP conversation, or a single UDP datagram. */
+/** The payload bytes that one side sends: a direction of a TCP conversation, or a single UDP datagram or ping. */
 export interface Stream {
   readonly conversation: number;
-  readonly fromClient: boolean;
   /** The sequence number of offset 0. */
   readonly origin: number;
   readonly segments: Segment[];
@@ -28,6 +29,20 @@ export interface Run {
   readonly text: string;
 }
 
+/** From `start` up to `end`. */
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+}
+
+export function firstPacketOf({ segments }: Stream): TemplatePacket {
+  return segments[0].packet;
+}
+
+export function senderOf(stream: Stream): Role {
+  return firstPacketOf(stream).fromClient ? 'client' : 'server';
+}
+
 /** Only a packet that is all there can have its payload read and changed. */
 export function isEditable({ frame, ip }: TemplatePacket): boolean {
   return !ip.fragment && !isCut(frame, ip);
@@ -42,15 +57,15 @@ export function findStreams({ packets }: Draft): Stream[] {
   const directions = new Map<number, Stream>();
   for (const packet of packets) {
     const { frame, ip, conversation, fromClient } = packet;
-    if (ip.protocol === PROTOCOL.udp) {
-      streams.push({ conversation, fromClient, origin: 0, segments: [{ packet, offset: 0 }], peer: undefined });
+    if (ip.protocol === PROTOCOL.udp || isEcho(ip.protocol, frame[ip.transportStart])) {
+      streams.push({ conversation, origin: 0, segments: [{ packet, offset: 0 }], peer: undefined });
     }
     if (ip.protocol !== PROTOCOL.tcp || !holdsHeader(frame, ip, TCP.flags + 1)) continue;
     const sequence = read32(frame, ip.transportStart + TCP.sequence) + (tcpFlags(frame, ip) & TCP_FLAG.syn ? 1 : 0);
     const key = 2 * conversation + Number(fromClient);
     let stream = directions.get(key);
     if (!stream) {
-      stream = { conversation, fromClient, origin: sequence, segments: [], peer: directions.get(key ^ 1) };
+      stream = { conversation, origin: sequence, segments: [], peer: directions.get(key ^ 1) };
       if (stream.peer) stream.peer.peer = stream;
       directions.set(key, stream);
       streams.push(stream);
@@ -72,4 +87,16 @@ export function runsOf({ segments }: Stream): Run[] {
     else if (text) runs.push({ offset, text });
   }
   return runs;
+}
+
+/** Up to `length` bytes of a stream from `offset` on: fewer before a hole, and none within one. */
+export function textAt(runs: readonly Run[], offset: number, length: number): string {
+  const run = runs[countWhile(runs.length, (index) => runs[index].offset <= offset) - 1];
+  return run ? run.text.slice(offset - run.offset, offset - run.offset + length) : '';
+}
+
+/** Of spans in order and apart from each other, the first that overlaps `span`. */
+export function findOverlap<T extends Span>(spans: readonly T[], { start, end }: Span): T | undefined {
+  const next = spans.at(countWhile(spans.length, (index) => spans[index].end <= start));
+  return next && next.start < end ? next : undefined;
 }

@@ -1,0 +1,28 @@
+// What a plugin asks of a conversation's roles, and how it corrects them.
+import { type Conversation, type Draft, endpointOf, type Role, takesFlowPort } from '../template/template.js';
+import { portField, type TextField } from './editing/text-fields.js';
+
+export const ROLES: readonly Role[] = ['client', 'server'];
+
+export function otherRole(role: Role): Role {
+  return role === 'client' ? 'server' : 'client';
+}
+
+/** Undefined unless just one of the conversation's ends has this captured address. */
+export function roleOfHost(conversation: Conversation, host: string | undefined): Role | undefined {
+  const roles = ROLES.filter((role) => endpointOf(conversation, role).host === host);
+  return roles.length === 1 ? roles[0] : undefined;
+}
+
+/** The port that `role` has on the wire, or undefined if it keeps its captured one. */
+export function flowPortOf(conversation: Conversation, role: Role): TextField | undefined {
+  return takesFlowPort(conversation, role) ? portField(conversation.portIndex) : undefined;
+}
+
+/** Makes the client of these conversations their server, and the other way round. `flows_dirs` has the last word. */
+export function turnRound({ spec, packets, conversations }: Draft, turned: ReadonlySet<Conversation>): void {
+  if (spec.serverOpens || turned.size === 0) return;
+  for (const conversation of turned) conversation.serverOpened = !conversation.serverOpened;
+  for (const packet of packets)
+    if (turned.has(conversations[packet.conversation])) packet.fromClient = !packet.fromClient;
+}
