@@ -1,6 +1,6 @@
 // GRE and what it may carry. Other tunnels carry the same.
 import { read16 } from './bytes.js';
-import { ETHER_TYPE, ETHERNET, findIpHeader, type LinkHeader, PPP_PROTOCOL } from './ethernet.js';
+import { ETHER_TYPE, findIpHeader, type LinkHeader, PPP_PROTOCOL } from './ethernet.js';
 
 /** The checksum, key, sequence number and PPTP's acknowledgement add a word each. */
 const GRE = { optionalFlags: [0x8000, 0x2000, 0x1000, 0x0080], sequence: 0x1000, type: 2, headerLength: 4 } as const;
@@ -48,7 +48,6 @@ export function behindType(frame: Uint8Array, typeAt: number, start: number): Li
   const type = read16(frame, typeAt);
   if (type === TYPE.ethernet) return findIpHeader(frame, start);
   if (type === TYPE.mpls[0] || type === TYPE.mpls[1]) return behindMpls(frame, start);
-  if (type === ETHER_TYPE.vlan) return findIpHeader(frame, start - ETHERNET.type + 2);
   return type === ETHER_TYPE.ipv4 || type === ETHER_TYPE.ipv6 ? ipAt(start, typeAt) : undefined;
 }
 

@@ -3,12 +3,13 @@ import type { WordSource } from '../../base/random.js';
 import { read32, write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
 import { writeGroupMac } from '../../wire/group-mac.js';
-import { lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
+import { capturedEnd, lengthFieldAt, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { SCATTERED } from '../pools/client-ports.js';
+import { addToLength } from '../template/resize.js';
 import { writeChecksums } from '../template/seal.js';
-import type { FlowValues, TemplatePacket } from '../template/template.js';
+import type { FlowValues, Quote, TemplatePacket } from '../template/template.js';
 import { LinkLayer } from './link-layer.js';
 import { type Replay, templateIndexOf } from './replay.js';
 
@@ -35,6 +36,7 @@ export class FrameBuilder implements FlowValues {
   private tunnels = 1;
   private firstPort = 0;
   private scatteredPorts: Uint16Array | undefined = undefined;
+  private scratch: Uint8Array | undefined = undefined;
   /** One for each thread, so that a shard draws what its thread draws in the whole run. */
   private readonly randoms: WordSource[] = [];
 
@@ -86,7 +88,7 @@ export class FrameBuilder implements FlowValues {
     bytes.set(packet.frame, base);
     this.link.write(view, at);
     this.writeEnds(bytes, base, packet);
-    if (packet.quote) this.writeEnds(bytes, base, packet.quote.packet);
+    if (packet.quote) this.writeQuote(bytes, base, packet.quote);
     if (packet.hasGroupMac) writeGroupMac(bytes, at, base, packet.outer ?? packet.ip);
     const growth = packet.editor?.apply(bytes, base, this) ?? 0;
     if (growth !== 0) bytes.fill(0, base + packet.end + growth, base + SHORTEST_FRAME);
@@ -113,6 +115,22 @@ export class FrameBuilder implements FlowValues {
 
   private wireLengthWith(growth: number): number {
     return Math.max(SHORTEST_FRAME, this.packet.end + growth) + this.link.tagLength();
+  }
+
+  /** Where an editor changes the packet that is quoted, that packet is built again, and its beginning copied. */
+  private writeQuote(bytes: Uint8Array, base: number, { packet: quoted, original }: Quote): void {
+    this.writeEnds(bytes, base, quoted);
+    if (!original) return;
+    this.scratch ??= new Uint8Array(longestFrame(this.replay));
+    const { scratch } = this;
+    scratch.set(original.frame);
+    this.writeEnds(scratch, 0, original);
+    const growth = original.editor?.apply(scratch, 0, this) ?? 0;
+    writeChecksums(scratch, 0, original, growth, this.port(original.portIndex));
+    addToLength(bytes, base + lengthFieldAt(quoted.ip), growth);
+    const end = base + capturedEnd(quoted.frame, quoted.ip);
+    for (let to = base + quoted.ip.transportStart, from = original.ip.transportStart; to < end; to++, from++)
+      bytes[to] = from < original.ip.end + growth ? scratch[from] : 0;
   }
 
   private writeEnds(bytes: Uint8Array, base: number, packet: TemplatePacket): void {

@@ -36,7 +36,8 @@ export class Handshake {
 
   add(frame: Uint8Array, tcp: number, fromFirst: boolean): void {
     const flags = frame[tcp + TCP.flags];
-    const [isSyn, isAck] = [(flags & TCP_FLAG.syn) !== 0, (flags & TCP_FLAG.ack) !== 0];
+    const isSyn = (flags & TCP_FLAG.syn) !== 0;
+    const isAck = (flags & TCP_FLAG.ack) !== 0;
     const sequence = read32(frame, tcp + TCP.sequence);
     this.noteInitial(fromFirst, isSyn ? sequence : before(sequence), isSyn);
     if (isAck) this.noteInitial(!fromFirst, before(read32(frame, tcp + TCP.acknowledgement)), false);

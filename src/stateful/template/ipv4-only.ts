@@ -30,12 +30,14 @@ const BY_UDP_PORT: Readonly<Record<number, string>> = {
   3222: 'GLBP',
   3544: 'Teredo',
 };
+/** Alone, these are more likely a client's. */
+const FIXED_ONLY: readonly number[] = [1985, 3222];
 
 /** The name of an IPv4 conversation's protocol, if an IPv6 header cannot carry it. Of ICMP, only an echo passes here. */
 export function ipv4OnlyName({ protocol, opener, responder }: Conversation): string | undefined {
   if (protocol === PROTOCOL.icmp) return opener.port < 0 ? 'ICMP' : undefined;
   if (protocol !== PROTOCOL.udp) return BY_PROTOCOL[protocol];
-  const isFixed = areFixedUdpPorts(opener.port, responder.port);
-  if (isFixed) return BY_UDP_PORT[Math.min(opener.port, responder.port)];
-  return BY_UDP_PORT[isServicePort(opener.port, responder.port) ? opener.port : responder.port];
+  if (areFixedUdpPorts(opener.port, responder.port)) return BY_UDP_PORT[Math.min(opener.port, responder.port)];
+  const port = isServicePort(opener.port, responder.port) ? opener.port : responder.port;
+  return FIXED_ONLY.includes(port) ? undefined : BY_UDP_PORT[port];
 }

@@ -4,7 +4,7 @@ import type { Profile, TemplateSpec } from '../profile/profile.js';
 import { mendNestedChecksums, noteUnseenSums } from './checksums.js';
 import { assignGaps, chooseGapMeasure, type GapMeasure } from './gaps.js';
 import { addressGroups } from './groups.js';
-import { orientErrors, sumQuotedOriginals } from './quotes.js';
+import { findOriginals, orientErrors } from './quotes.js';
 import { type ReadSettings, readPackets } from './read-packets.js';
 import { assignRoles } from './roles.js';
 import { type PacketFinisher, seal } from './seal.js';
@@ -57,7 +57,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const conversations = rules.assignRoles(captured, spec, warn);
   rules.addressGroups(captured);
   for (const packet of captured) noteUnseenSums(packet);
-  sumQuotedOriginals(captured);
+  findOriginals(captured);
   if (rules.mendsNestedChecksums)
     for (const { frame, ip, quote } of captured)
       mendNestedChecksums(quote?.packet.frame ?? frame, quote?.packet.ip ?? ip);

@@ -3,7 +3,7 @@ import { latin1 } from '../../wire/bytes.js';
 import { fold, sumOfBytes } from '../../wire/checksum.js';
 import { ICMP, quotedLength, quotesPacket } from '../../wire/icmp.js';
 import { capturedEnd, isCut, parseIp } from '../../wire/ip.js';
-import { checksumAt, hasPlainChecksum, hasPseudoHeader, holdsHeader, transportEnd } from '../../wire/transport.js';
+import { hasPlainChecksum, hasPseudoHeader, holdsHeader, transportEnd } from '../../wire/transport.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import { type ConversationFinder, exchangeFrom } from './conversations.js';
 import type { IpFrame } from './ip-frames.js';
@@ -42,7 +42,7 @@ export function linkQuotes(
     const packet = new TemplatePacket(error.number, error.seconds, error.nanoseconds, frame, ip);
     packet.conversation = sighting?.conversation ?? error.conversation;
     const fromOpener = (sighting?.fromFirst ?? true) === (conversation.opener === exchange.first);
-    error.quote = { packet, conversation, fromOpener, isStray: !sighting };
+    error.quote = { packet, conversation, fromOpener, isStray: !sighting, original: undefined };
   }
 }
 
@@ -57,26 +57,32 @@ export function orientErrors(packets: readonly TemplatePacket[]): void {
   }
 }
 
-/** Where the packet behind a partial quote was captured, sums its rest, so that both get the same valid checksum. */
-export function sumQuotedOriginals(packets: readonly TemplatePacket[]): void {
-  const isPartial = ({ frame, ip }: TemplatePacket): boolean =>
-    isCut(frame, ip) && !ip.fragment && hasPlainChecksum(ip) && checksumAt(frame, ip) >= 0;
-  if (!packets.some(({ quote }) => quote && isPartial(quote.packet))) return;
-  const originals = new Map<string, TemplatePacket>();
+/** Finds the packets that quotes repeat. What a quote lacks is summed there, so that both get the same valid checksum. */
+export function findOriginals(packets: readonly TemplatePacket[]): void {
+  if (!packets.some(({ quote }) => quote)) return;
+  const latest = new Map<string, TemplatePacket>();
   for (const packet of packets) {
-    if (!isCut(packet.frame, packet.ip) && !packet.ip.fragment) originals.set(fingerprint(packet), packet);
-    const quoted = packet.quote?.packet;
-    const original = quoted && isPartial(quoted) && originals.get(fingerprint(quoted));
-    if (!original) continue;
+    const { quote } = packet;
+    if (!quote) {
+      if (!isCut(packet.frame, packet.ip) && !packet.ip.fragment) latest.set(fingerprint(packet), packet);
+      continue;
+    }
+    const quoted = quote.packet;
+    const original = latest.get(fingerprint(quoted));
+    const seen = quoted.frame.subarray(quoted.ip.transportStart, quoted.ip.end);
+    if (!original || quoted.ip.fragment || !beginsWith(original, seen)) continue;
+    quote.original = original;
     const { frame, ip } = original;
     const end = transportEnd(frame, ip);
-    const seen = quoted.frame.subarray(quoted.ip.transportStart);
-    if (Buffer.compare(seen, frame.subarray(ip.transportStart, Math.min(end, ip.transportStart + seen.length))) !== 0)
-      continue;
+    if (quoted.unseenSum === undefined || !hasPlainChecksum(ip)) continue;
+    const withoutSeen = sumOfBytes(seen, 0, Math.min(seen.length, end - ip.transportStart)) ^ 0xffff;
     const length = hasPseudoHeader(ip) ? end - ip.transportStart : 0;
-    const withoutSeen = sumOfBytes(seen, 0, seen.length) ^ 0xffff;
     quoted.unseenSum = fold(length + sumOfBytes(frame, ip.transportStart, end) + withoutSeen);
   }
+}
+
+function beginsWith({ frame, ip }: TemplatePacket, bytes: Uint8Array): boolean {
+  return Buffer.compare(bytes, frame.subarray(ip.transportStart, ip.transportStart + bytes.length)) === 0;
 }
 
 function fingerprint({ conversation, frame, ip }: TemplatePacket): string {

@@ -26,7 +26,7 @@ export function seal(draft: Draft, finish: PacketFinisher | undefined): Template
     packet.frame = trimmedAndPadded(packet);
     blankAddresses(packet, draft);
     blankPorts(packet, conversations[packet.conversation]);
-    if (packet.quote) sealQuote(packet.quote, packet.frame, draft);
+    if (packet.quote) sealQuote(packet, packet.quote, draft);
   }
   sumWholeDatagrams(packets);
   for (const [index, packet] of packets.entries()) {
@@ -60,12 +60,19 @@ export function writeChecksums(
   if (outer.version === 4) setIpv4Checksum(bytes, base + outer.start);
 }
 
-function sealQuote({ packet, conversation }: Quote, errorFrame: Uint8Array, draft: Draft): void {
-  packet.frame = errorFrame.subarray(0, packet.frame.length);
+function sealQuote(error: TemplatePacket, quote: Quote, draft: Draft): void {
+  const { packet } = quote;
+  packet.frame = error.frame.subarray(0, packet.frame.length);
   blankAddresses(packet, draft);
-  blankPorts(packet, conversation);
+  blankPorts(packet, quote.conversation);
   packet.portIndex = draft.conversations[packet.conversation].portIndex;
-  packet.checksum = planChecksum(packet.frame, packet.ip, packet.unseenSum, false);
+  // Random payload words cannot be drawn a second time.
+  if (!quote.original?.editor || draft.spec.plugin === 'payload') quote.original = undefined;
+  if (!quote.original) packet.checksum = planChecksum(packet.frame, packet.ip, packet.unseenSum, false);
+  // A router that sent the error becomes the flow's other end, prefix and all.
+  const [from, to] = error.fromClient ? [packet.clientAt, error.clientAt] : [packet.serverAt, error.serverAt];
+  if (error.ip.version === 6 && packet.ip.version === 6 && from >= 0 && to >= 0)
+    error.frame.copyWithin(to - PREFIX_LENGTH, from - PREFIX_LENGTH, from);
 }
 
 /** A cut frame stays as short as it is. */

@@ -65,6 +65,8 @@ export interface Quote {
   readonly fromOpener: boolean;
   /** The capture lacks that conversation, so the quote borrows the port of the error's. */
   readonly isStray: boolean;
+  /** The captured packet that it repeats. After sealing, only one that has an editor, whose changes the quote follows. */
+  original: TemplatePacket | undefined;
 }
 
 /** What one flow puts into its packets. Addresses are 32 bits, of either sign. */

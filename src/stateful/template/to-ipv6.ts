@@ -45,7 +45,9 @@ export function convertToIpv6(
     if (packet.ip.version !== 4) continue;
     const { quote } = packet;
     const name = rules.sparesIpv4Protocols ? ipv4OnlyName(conversations[packet.conversation]) : undefined;
-    const widened = quote ? widenError(packet, quote, rules) : name ? undefined : widen(packet, packet.end, rules);
+    let widened: Widened | undefined;
+    if (quote) widened = widenError(packet, quote, rules);
+    else if (!name && !hasAuthenticatedIcmp(packet)) widened = widen(packet, packet.end, rules);
     if (widened) {
       install(packet, widened);
       converted.add(packet.number);
@@ -54,6 +56,10 @@ export function convertToIpv6(
     }
   }
   return { converted, spared };
+}
+
+function hasAuthenticatedIcmp({ ip }: TemplatePacket): boolean {
+  return ip.protocol === PROTOCOL.icmp && ip.protocolAt !== ip.start + IPV4.protocol;
 }
 
 /** The result goes on to the frame's offset `end`. */
@@ -81,7 +87,7 @@ function widenError(error: TemplatePacket, quote: Quote, rules: ConversionRules)
   const { frame, ip } = error;
   const quoted = quote.packet;
   const icmp = errorHeaderAsIcmpv6(frame, ip.transportStart);
-  const isPlain = !ip.fragment && frame[ip.start + IPV4.protocol] === PROTOCOL.icmp && quoted.ip.version === 4;
+  const isPlain = !ip.fragment && !hasAuthenticatedIcmp(error) && quoted.ip.version === 4;
   if (!icmp || !isPlain || ipv4OnlyName(quote.conversation)) return undefined;
 
   const inner = widen(quoted, quoted.frame.length, rules);
