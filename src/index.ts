@@ -1,6 +1,7 @@
 // The public API. What is listed here keeps working in every later release.
 export { BpSimError, type ErrorCode, type Location, type Notice, type Problem } from './base/errors.js';
 export type { CaptureFormat } from './capture/record.js';
+export type { Capacity, DevicePrediction } from './device/predict.js';
 export type { Target } from './files/output-files.js';
 export { type ImportOptions, type ImportResult, importCapture } from './import/import-capture.js';
 export { type CaptureInput, compareCaptures } from './judge/diff/compare.js';
@@ -19,6 +20,16 @@ export type { Trial, TrialOutcome, TrialRunner } from './judge/search/trial.js';
 export { describeTrend } from './judge/trend/describe.js';
 export { type GroupOptions, groupRuns, type TrendGroup, type TrendRun } from './judge/trend/groups.js';
 export { type TrendOptions, type TrendResult, type TrendSeries, trend } from './judge/trend/trend.js';
+export type { Delivery } from './record/delivery/delivery.js';
+export type {
+  Backlog,
+  ClassSummary,
+  DeviceSummary,
+  DropCause,
+  StageSummary,
+} from './record/delivery/device-summary.js';
+export { describeDeviceRun } from './record/delivery/device-text.js';
+export type { Latency } from './record/delivery/latency.js';
 export type { Totals } from './record/meter.js';
 export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
 export { type CheckResult, checkProfile } from './run/check.js';
@@ -27,3 +38,4 @@ export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-pr
 export type { Progress, RunOptions } from './run/options.js';
 export { type RunResult, run } from './run/run.js';
 export type { SimulationOptions } from './run/simulation-options.js';
+export type { Fault } from './traffic/fates.js';

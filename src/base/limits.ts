@@ -41,4 +41,12 @@ export const LIMITS = {
   resultBytes: 16 * MIB,
   /** The time to find their groups grows with the square. */
   trendRuns: 50_000,
+  /** The packets inside a simulated device, and the table rows that wait for one of them. */
+  devicePackets: 8_000_000,
+  deviceBytes: 2000 * MIB,
+  /** In one table of a firewall, a NAT or a processor. */
+  deviceEntries: 16_000_000,
+  deviceStages: 64,
+  deviceClasses: 64,
+  deviceCores: 1024,
 } as const;

@@ -4,7 +4,12 @@ export interface WordSource {
 }
 
 /** Each use of the seed draws from a stream of its own, so that one never shifts another. */
-export const STREAM = { pools: 0, payloads: 1 } as const;
+export const STREAM = {
+  /** A device takes the 1024 streams from here on. */
+  device: 0x1_0000,
+  pools: 0,
+  payloads: 1,
+} as const;
 
 /** The sfc32 generator. Golden captures depend on every value it gives: it must never change. */
 export class Random implements WordSource {

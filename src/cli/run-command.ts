@@ -2,6 +2,7 @@ import { fail } from '../base/errors.js';
 import { inSeconds, listed } from '../base/wording.js';
 import type { Target } from '../files/output-files.js';
 import { describeComparison } from '../judge/diff/describe.js';
+import { describeDeviceRun } from '../record/delivery/device-text.js';
 import { bytesWithFcs, type Totals } from '../record/meter.js';
 import type { Progress, RunOptions } from '../run/options.js';
 import { isTerminal } from '../run/outputs.js';
@@ -14,15 +15,17 @@ const LONG_RUN_PACKETS = 200_000;
 
 export async function runCommand(options: RunOptions, terminal: Terminal): Promise<number> {
   const { stdout, stderr } = terminal.environment;
-  const { output, flows, table, json, report, golden, text } = options;
-  const written = [output, flows, table, json, report, options.updateGolden ? golden : undefined].filter(
+  const { output, sent, flows, table, json, report, golden, text } = options;
+  const written = [output, sent, flows, table, json, report, options.updateGolden ? golden : undefined].filter(
     (target): target is Target => target !== undefined,
   );
-  if (written.length === 0 && golden === undefined && !text && !options.updateGolden) {
+  const hasDevice = options.device !== undefined || options.impair !== undefined;
+  if (written.length === 0 && !hasDevice && golden === undefined && !text && !options.updateGolden) {
     fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
   }
-  if (output === stdout && isTerminal(stdout)) {
-    fail('usage', '-o - would write a binary capture to the terminal; pipe it into a reader, or name a file');
+  if ((output === stdout || sent === stdout) && isTerminal(stdout)) {
+    const flag = output === stdout ? '-o' : '--sent';
+    fail('usage', `${flag} - would write a binary capture to the terminal; pipe it into a reader, or name a file`);
   }
 
   // A status line would be torn by rows that scroll past on the same terminal.
@@ -34,10 +37,11 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     showProgress?.(progress);
   };
   const clearStatus = (): void => terminal.clearStatus();
-  const { totals, comparison, endedEarly } = await run({ ...options, onProgress }).finally(clearStatus);
+  const { totals, device, comparison, endedEarly } = await run({ ...options, onProgress }).finally(clearStatus);
 
   const results = written.includes(stdout) ? stderr : stdout;
   if (!text && !endedEarly && written.length > 0) await terminal.print([summaryLine(totals, written)], results);
+  if (device) await terminal.print(describeDeviceRun(device), results);
   if (!comparison) return EXIT.success;
   await terminal.print(describeComparison(comparison).split('\n'), results);
   return comparison.same ? EXIT.success : EXIT.different;

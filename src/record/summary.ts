@@ -1,6 +1,7 @@
 import type { Notice } from '../base/errors.js';
 import type { FlipMode } from '../traffic/ports.js';
 import type { FlowCounts, OriginRates, Rates, Traffic } from '../traffic/traffic.js';
+import type { DeviceSummary } from './delivery/device-summary.js';
 import type { Totals } from './meter.js';
 import type { Statistics } from './statistics.js';
 
@@ -14,6 +15,8 @@ export interface RunSummary {
   readonly peakOpenFlows: number;
   readonly templates: readonly TemplateSummary[];
   readonly ports: readonly PortSummary[];
+  /** With a simulated device. All else is of what was sent. */
+  readonly device?: DeviceSummary;
   readonly warnings: readonly Notice[];
 }
 
@@ -59,12 +62,13 @@ export interface SummaryParts {
   readonly seed: number;
   readonly flowCounts: FlowCounts;
   readonly totals: Totals;
+  readonly device?: DeviceSummary | undefined;
   readonly notices: readonly Notice[];
 }
 
 export function buildSummary(
   traffic: Traffic,
-  { settings, seed, statistics, flowCounts, totals, notices }: SummaryParts,
+  { settings, seed, statistics, flowCounts, totals, device, notices }: SummaryParts,
 ): RunSummary {
   const { duration } = traffic;
   const expected = traffic.expectedRates();
@@ -101,6 +105,7 @@ export function buildSummary(
     peakOpenFlows: statistics.peakOpenFlows,
     templates,
     ports,
+    ...(device && { device }),
     warnings,
   };
 }

@@ -1,6 +1,7 @@
 import type { Notice } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
+import type { DevicePrediction } from '../device/predict.js';
 import { checkRunOptions, type RunOptions } from './options.js';
 import { planOutputs } from './outputs.js';
 import { planRun } from './plan-run.js';
@@ -16,6 +17,8 @@ export interface CheckResult {
     /** When the last packet is sent. */
     readonly seconds: number;
   };
+  /** With `device` or `impair`: what would fill it. */
+  readonly device?: DevicePrediction;
   readonly notices: readonly Notice[];
 }
 
@@ -31,6 +34,7 @@ export async function checkProfile(options: RunOptions): Promise<CheckResult> {
   return {
     lines: plan.describe(),
     expected: { packets: Math.round(expected.packets), flows: Math.round(flows), seconds: expected.end },
+    ...(plan.device && { device: plan.device.predict() }),
     notices,
   };
 }

@@ -5,11 +5,13 @@ import { flowIdText } from '../record/tables/numbers.js';
 import type { Batch } from '../traffic/batch.js';
 import { Ends } from '../traffic/ends.js';
 import { BARE, OVERRUN } from '../traffic/envelope.js';
+import { ARRIVED, type Fates, type Fault, faultsIn } from '../traffic/fates.js';
 import { STEP } from '../traffic/steps.js';
 import type { Feed, Traffic } from '../traffic/traffic.js';
 import { viewOf } from '../wire/bytes.js';
 import { protocolName } from '../wire/ip-layout.js';
 import { checkRunOptions } from './options.js';
+import { Passage } from './passage.js';
 import { planRun } from './plan-run.js';
 import type { SimulationOptions } from './simulation-options.js';
 
@@ -36,6 +38,11 @@ export interface Packet {
   readonly wireLength: number;
   /** The caller's to keep. */
   readonly frame: Uint8Array;
+  /** With a device, where all else is as it was sent: `arrived`, or a stage and a cause such as `link:queue_full`. */
+  readonly fate?: string;
+  /** In seconds, and null for a packet that was lost. */
+  readonly arrival?: number | null;
+  readonly faults?: readonly Fault[];
 }
 
 /** A row of `--flows`: one conversation, as it is on the wire. */
@@ -56,32 +63,54 @@ export interface Flow {
   readonly bytesToServer: number;
   readonly packetsToClient: number;
   readonly bytesToClient: number;
+  /** With a device. */
+  readonly lost?: number;
+  readonly lostToServer?: number;
+  readonly lostToClient?: number;
 }
 
-async function trafficFor(options: SimulationOptions): Promise<Traffic> {
+interface Rows {
+  readonly traffic: Traffic;
+  readonly feed: Feed;
+  /** The feed's batch, each time that it is filled. */
+  readonly batches: AsyncGenerator<Batch>;
+}
+
+async function startRows(options: SimulationOptions, readsEnds: boolean): Promise<Rows> {
   checkRunOptions(options);
-  return (await planRun(options, new NoticeLog(options.onNotice).notify)).traffic;
+  const { notify } = new NoticeLog(options.onNotice);
+  const plan = await planRun(options, notify);
+  const passage = new Passage(plan, plan.start().feed);
+  const { feed } = passage.settled(readsEnds);
+  async function* batches(): AsyncGenerator<Batch> {
+    const pacer = new Pacer(options.signal);
+    for (let hasMore = true; hasMore; await pacer.breathe()) {
+      hasMore = passage.advance();
+      for (const tap of passage.filled()) if (tap.feed === feed) yield feed.batch;
+    }
+    passage.finish(notify);
+  }
+  return { traffic: plan.traffic, feed, batches: batches() };
 }
 
-async function* batches(feed: Feed, signal: AbortSignal | undefined): AsyncGenerator<Batch> {
-  const pacer = new Pacer(signal);
-  for (let hasMore = true; hasMore; await pacer.breathe()) {
-    hasMore = feed.advance();
-    yield feed.batch;
-  }
+function fateOf({ names, fate, arrival, faults }: Fates, row: number): Pick<Packet, 'fate' | 'arrival' | 'faults'> {
+  return {
+    fate: names[fate[row]],
+    arrival: fate[row] === ARRIVED ? arrival[row] : null,
+    faults: faultsIn(faults[row]),
+  };
 }
 
 /** The run's packets, in order. It simulates only as far as it is read. */
 export async function* packets(options: SimulationOptions): AsyncGenerator<Packet, void> {
-  const traffic = await trafficFor(options);
+  const { traffic, feed, batches } = await startRows(options, false);
   const { origins, steps } = traffic;
-  const feed = traffic.start();
   const writeFrame = feed.frames(BARE);
   const scratch = new Uint8Array(traffic.longestFrame + OVERRUN);
   const view = viewOf(scratch);
   const label = new Ends();
   let number = 0;
-  for await (const batch of batches(feed, options.signal)) {
+  for await (const batch of batches) {
     for (let row = 0; row < batch.count; row++) {
       options.signal?.throwIfAborted();
       feed.readLabel(row, label);
@@ -98,6 +127,7 @@ export async function* packets(options: SimulationOptions): AsyncGenerator<Packe
         port: batch.port[row],
         wireLength: batch.length[row],
         frame: scratch.slice(0, writeFrame(row, scratch, view, 0)),
+        ...(feed.fates && fateOf(feed.fates, row)),
       };
     }
   }
@@ -105,8 +135,7 @@ export async function* packets(options: SimulationOptions): AsyncGenerator<Packe
 
 /** The run's conversations, each when it ends. */
 export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, void> {
-  const traffic = await trafficFor(options);
-  const feed = traffic.start();
+  const { traffic, feed, batches } = await startRows(options, true);
   const tally = new ConversationTally(traffic, feed);
   const take = (entry: number): Flow => {
     options.signal?.throwIfAborted();
@@ -115,10 +144,11 @@ export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, v
       tally.endsOf(entry),
       tally.entries.subarray(entry),
     );
+    const [lostToServer, lostToClient] = [tally.lostOf(entry, true), tally.lostOf(entry, false)];
     tally.release(entry);
-    return flow;
+    return feed.fates ? { ...flow, lost: lostToServer + lostToClient, lostToServer, lostToClient } : flow;
   };
-  for await (const batch of batches(feed, options.signal)) {
+  for await (const batch of batches) {
     for (let row = 0; row < batch.count; row++) {
       const ended = tally.add(row);
       if (ended !== NO_ENTRY) yield take(ended);

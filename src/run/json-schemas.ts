@@ -1,5 +1,6 @@
 import { platformDocument } from '../config/platform.js';
 import type { JsonSchema, Shape } from '../config/shapes/shape.js';
+import { deviceDocument } from '../device/file/read-device.js';
 import { clientsDocument } from '../stateful/profile/client-groups.js';
 import { profileDocument } from '../stateful/profile/profile-keys.js';
 
@@ -13,5 +14,6 @@ export function jsonSchemas(): Record<string, JsonSchema> {
     'profile.schema.json': titled('bp-sim traffic profile', profileDocument),
     'platform.schema.json': titled('bp-sim platform file', platformDocument),
     'clients.schema.json': titled('bp-sim client file', clientsDocument),
+    'device.schema.json': titled('bp-sim device file', deviceDocument()),
   };
 }

@@ -66,6 +66,7 @@ const FORMAT: Option<CaptureFormat> = {
 export const OUTPUT_OPTIONS = {
   ...inGroup('Output ("-" is stdout, and a name that ends in .gz, .zst or .lz4 is compressed):', {
     output: option('-o <file>', 'the capture; .pcap, .cap and .pcapng choose the format, else ERF', TARGET),
+    sent: option('--sent <file>', 'a capture of what went into the device', TARGET),
     format: FORMAT,
     annotate: option('--annotate', "comment each pcapng packet with its flow's id and template", SWITCH),
     text: option('-v <level>', '1: the templates, 2: and totals, 3: and every packet', TEXT),

@@ -11,13 +11,24 @@ import type { RowEncoder } from '../record/sink.js';
 import { FlowTable } from '../record/tables/flow-table.js';
 import { PacketTable } from '../record/tables/packet-table.js';
 import type { TableFormat } from '../record/tables/table-style.js';
-import type { Feed, Traffic } from '../traffic/traffic.js';
+import type { FrameFeed, Traffic } from '../traffic/traffic.js';
 import type { OutputOptions } from './options.js';
+import type { Passage, Tap } from './passage.js';
 import type { Plan } from './plan.js';
 
 /** A file that is written packet by packet. */
 export interface StreamedOutput extends PlannedOutput {
-  createEncoder(feed: Feed): RowEncoder;
+  connect(passage: Passage): Connection;
+}
+
+/** An encoder, and the tap whose rows it must be given. */
+export interface Connection {
+  readonly tap: Tap<FrameFeed>;
+  readonly encoder: RowEncoder;
+}
+
+function connected<F extends FrameFeed>(tap: Tap<F>, createEncoder: (feed: F) => RowEncoder): Connection {
+  return { tap, encoder: createEncoder(tap.feed) };
 }
 
 const SMALL_FILE_BYTES = 65_536;
@@ -61,9 +72,9 @@ export function planOutputs({ traffic, inputs }: Plan, options: OutputOptions, n
 }
 
 function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: Notify): StreamedOutput[] {
-  const { output, golden, flows, table, annotate = false } = options;
+  const { output, sent, golden, flows, table, annotate = false } = options;
   const outputs: StreamedOutput[] = [];
-  const addCapture = (target: Target, format: CaptureFormat, annotates: boolean): void => {
+  const addCapture = (target: Target, format: CaptureFormat, annotates: boolean, isSent = false): void => {
     if (annotates && format !== 'pcapng') {
       fail(
         'usage',
@@ -72,7 +83,8 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
     }
     requireFormatFits(traffic, format);
     const size = forecastCaptureSize(traffic, { format, annotates });
-    outputs.push({ target, size, createEncoder: (feed) => new CaptureEncoder(traffic, feed, { format, annotates }) });
+    const encode = (feed: FrameFeed): RowEncoder => new CaptureEncoder(traffic, feed, { format, annotates });
+    outputs.push({ target, size, connect: (passage) => connected(isSent ? passage.sent : passage.arrived(), encode) });
   };
   const rowBytes = (kind: keyof typeof ROW_BYTES, target: Target): number =>
     ROW_BYTES[kind][tableFormat(target) === 'jsonl' ? 'jsonl' : 'csv'];
@@ -85,6 +97,10 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
       annotate && output === undefined,
     );
   }
+  if (sent !== undefined) {
+    const format = mainFormat({ ...options, output: sent });
+    addCapture(sent, format, annotate && (format === 'pcapng' || outputs.length === 0), true);
+  }
   if (annotate && outputs.length === 0) notify({ level: 'warning', message: '--annotate has no effect without -o' });
   if (options.format && outputs.length === 0 && !options.text)
     notify({ level: 'warning', message: '--format and --pcap have no effect without -o' });
@@ -93,7 +109,8 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
     outputs.push({
       target: table,
       size,
-      createEncoder: (feed) => new PacketTable(traffic, feed, tableFormat(table)),
+      connect: (passage) =>
+        connected(passage.settled(false), (feed) => new PacketTable(traffic, feed, tableFormat(table))),
     });
   }
   if (flows !== undefined) {
@@ -101,7 +118,12 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
       traffic.origins,
       ({ name, expectedConversations }) => expectedConversations * (rowBytes('flows', flows) + name.length),
     );
-    outputs.push({ target: flows, size, createEncoder: (feed) => new FlowTable(traffic, feed, tableFormat(flows)) });
+    outputs.push({
+      target: flows,
+      size,
+      connect: (passage) =>
+        connected(passage.settled(true), (feed) => new FlowTable(traffic, feed, tableFormat(flows))),
+    });
   }
   return outputs;
 }

@@ -1,4 +1,5 @@
 import type { Notify } from '../base/errors.js';
+import { withDevice } from './device-plan.js';
 import { loadProfile } from './load-profile.js';
 import type { Plan } from './plan.js';
 import type { SimulationOptions } from './simulation-options.js';
@@ -10,5 +11,5 @@ export async function planRun(options: SimulationOptions, notify: Notify): Promi
   signal?.throwIfAborted();
   const loaded = typeof profile === 'string' ? await loadProfile(profile, { onNotice: notify }) : profile;
   for (const notice of loaded.notices) notify(notice);
-  return planStateful(loaded.content, options, notify);
+  return withDevice(await planStateful(loaded.content, options, notify), options, notify);
 }

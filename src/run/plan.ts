@@ -1,5 +1,7 @@
 import type { Notify } from '../base/errors.js';
 import type { CaptureFormat } from '../capture/record.js';
+import type { StageSpec } from '../device/core/stage.js';
+import type { DevicePrediction } from '../device/predict.js';
 import type { Totals } from '../record/meter.js';
 import type { RowEncoder } from '../record/sink.js';
 import type { SummarySettings } from '../record/summary.js';
@@ -15,6 +17,15 @@ export interface Plan {
   /** What `check` prints. It throws what only the run would otherwise find. */
   describe(): string[];
   start(): StartedRun;
+  /** What the traffic is sent through. */
+  readonly device?: PlannedDevice;
+}
+
+export interface PlannedDevice {
+  readonly stages: readonly StageSpec[];
+  /** It may draw from the seed. */
+  readonly isRandom: boolean;
+  predict(): DevicePrediction;
 }
 
 export interface StartedRun {

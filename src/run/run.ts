@@ -5,15 +5,18 @@ import { OutputFiles, type Target } from '../files/output-files.js';
 import type { Comparison } from '../judge/diff/comparison.js';
 import { CaptureEncoder, requireFormatFits } from '../record/capture/capture-encoder.js';
 import { Channel } from '../record/channel.js';
+import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { Totals } from '../record/meter.js';
 import { renderReport } from '../record/report/render.js';
 import { Timeline } from '../record/report/timeline.js';
 import { EncodingSink, type RowEncoder } from '../record/sink.js';
 import { Statistics } from '../record/statistics.js';
 import { buildSummary, type RunSummary } from '../record/summary.js';
+import type { FrameFeed } from '../traffic/traffic.js';
 import { GoldenCheck } from './golden.js';
 import { checkRunOptions, type OutputOptions, type RunOptions } from './options.js';
 import { mainFormat, planOutputs, type StreamedOutput } from './outputs.js';
+import { Passage, type Tap } from './passage.js';
 import type { Plan } from './plan.js';
 import { planRun } from './plan-run.js';
 import { simulate } from './simulate.js';
@@ -24,6 +27,8 @@ export interface RunResult {
   readonly notices: readonly Notice[];
   /** With `summary`, `json` or `report`. */
   readonly summary?: RunSummary;
+  /** With `device` or `impair`. The totals are of what was sent. */
+  readonly device?: DeviceSummary;
   /** With `golden`, unless it was updated. */
   readonly comparison?: Comparison;
   /** Every output was a pipe whose reader left, so the run ended early. */
@@ -58,22 +63,29 @@ async function execute(
 ): Promise<RunResult> {
   const { traffic, settings, seed } = plan;
   const started = plan.start();
-  const { feed } = started;
+  const passage = new Passage(plan, started.feed);
   const open = async (target: Target, encoder?: RowEncoder): Promise<Channel> => {
     const destination = await files.open(target);
     return new Channel(destination, encoder && new EncodingSink(encoder, destination));
   };
   const channels: Channel[] = [];
+  const follow = (tap: Tap<FrameFeed>, channel: Channel): void => {
+    tap.consumers.push(channel);
+    channels.push(channel);
+  };
   const check =
     options.golden === undefined || options.updateGolden
       ? undefined
       : files.adopt(await GoldenCheck.open(options.golden, options));
   if (check) {
     requireFormatFits(traffic, check.format);
-    const encoder = new CaptureEncoder(traffic, feed, { format: check.format, annotates: false });
-    channels.push(new Channel(check, new EncodingSink(encoder, check)));
+    const encoder = new CaptureEncoder(traffic, passage.arrived().feed, { format: check.format, annotates: false });
+    follow(passage.arrived(), new Channel(check, new EncodingSink(encoder, check)));
   }
-  for (const { target, createEncoder } of streamed) channels.push(await open(target, createEncoder(feed)));
+  for (const { target, connect } of streamed) {
+    const { tap, encoder } = connect(passage);
+    follow(tap, await open(target, encoder));
+  }
   const json = options.json === undefined ? undefined : await open(options.json);
   const report = options.report === undefined ? undefined : await open(options.report);
   const verbose = options.text && started.text(options.text.level, mainFormat(options));
@@ -81,29 +93,34 @@ async function execute(
   await text?.writeText(verbose?.opening ?? '');
 
   const timeline = report && new Timeline(traffic);
+  const history = timeline && passage.recordHistory(timeline.width);
   const statistics = options.summary || json || report ? new Statistics(traffic, timeline) : undefined;
   const watched = text && verbose?.closing ? [...channels, text] : channels;
-  if (text && watched.length === 0 && !statistics) {
+  if (text && watched.length === 0 && !statistics && !plan.device) {
     await text.finish();
     return { totals: NOTHING_SENT, notices, endedEarly: false };
   }
   const isWanted = (): boolean =>
     statistics !== undefined || watched.length === 0 || watched.some((channel) => !channel.isClosed);
-  const sinks = statistics ? [...watched, statistics] : watched;
-  const meter = await simulate(traffic, feed, { sinks, isWanted }, options);
+  if (text && verbose?.closing) passage.sent.consumers.push(text);
+  if (statistics) passage.sent.consumers.push(statistics);
+  const meter = await simulate(traffic, passage, { sinks: [passage], isWanted }, options);
   if (isWanted()) started.finish(notify);
-  const flowCounts = feed.flowCounts();
+  const device = isWanted() ? passage.finish(notify) : undefined;
+  const flowCounts = passage.sent.feed.flowCounts();
   const totals = meter.totals(flowCounts);
 
   for (const channel of channels) await channel.finish();
-  const summary = statistics && buildSummary(traffic, { settings, seed, statistics, flowCounts, totals, notices });
+  const summary =
+    statistics && buildSummary(traffic, { settings, seed, statistics, flowCounts, totals, device, notices });
   await json?.finish(`${JSON.stringify(summary, null, 2)}\n`);
-  if (summary && timeline) await report.finish(renderReport(summary, timeline));
+  if (summary && timeline) await report.finish(renderReport(summary, timeline, history?.result()));
   await text?.finish(verbose?.closing?.(totals));
   return {
     totals,
     notices,
     ...(summary && { summary }),
+    ...(device && { device }),
     ...(check && { comparison: await check.result }),
     endedEarly: !isWanted(),
   };

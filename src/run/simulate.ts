@@ -15,7 +15,7 @@ export interface Consumers {
 /** The run loop: the feed fills a batch, the meter counts it, and each sink takes it. */
 export async function simulate(
   { expected }: Traffic,
-  feed: Feed,
+  feed: Pick<Feed, 'batch' | 'advance'>,
   { sinks, isWanted }: Consumers,
   { signal, onProgress }: Pick<OutputOptions, 'signal' | 'onProgress'>,
 ): Promise<Meter> {

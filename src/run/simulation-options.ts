@@ -6,6 +6,7 @@ import { inGroup, type Kind, type Option, type OptionsOf, option } from '../opti
 import { FACTOR, RATE } from '../options/rate.js';
 import { COMPAT_MODES } from '../traffic/compat/modes.js';
 import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
+import { DEVICE_OPTIONS } from './device-options.js';
 import { LoadedProfile } from './load-profile.js';
 
 /** The least that IPv4 allows. */
@@ -70,6 +71,7 @@ export const SIMULATION_OPTIONS = {
     clientFile: option('--client_cfg <file>', 'groups of clients with their own MAC addresses and VLANs', FILE_NAME),
     flip: FLIP,
   }),
+  ...DEVICE_OPTIONS,
   ...CALLER_OPTIONS,
 };
 

@@ -1,9 +1,11 @@
 // The seam between what makes traffic and what records or judges it.
+
 import type { Location } from '../base/errors.js';
 import type { Clock } from '../capture/writer.js';
 import type { Batch } from './batch.js';
 import type { Ends } from './ends.js';
 import type { Envelope, FrameWriter } from './envelope.js';
+import type { Fates } from './fates.js';
 import type { Steps } from './steps.js';
 
 /** Traffic that is ready to run: what is known of it beforehand, and the way to start it. */
@@ -53,7 +55,12 @@ export interface Feed {
   /** The row's conversation as a device sees it on the wire. */
   readEnds(row: number, ends: Ends): void;
   flowCounts(): FlowCounts;
+  /** For packets that went through a device. */
+  readonly fates?: Fates;
 }
+
+/** All that a capture needs. */
+export type FrameFeed = Pick<Feed, 'batch' | 'frames'>;
 
 /** So far. */
 export interface FlowCounts {

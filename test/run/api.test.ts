@@ -11,6 +11,7 @@ test('the public names stay', () => {
     'checkProfile',
     'compareCaptures',
     'describeComparison',
+    'describeDeviceRun',
     'describeTrend',
     'flows',
     'groupRuns',

@@ -9,7 +9,7 @@ import type { CaptureWriter } from '../../capture/writer.js';
 import { OutputBuffer } from '../../files/output-buffer.js';
 import type { Batch } from '../../traffic/batch.js';
 import { type FrameWriter, OVERRUN } from '../../traffic/envelope.js';
-import type { Feed, Traffic } from '../../traffic/traffic.js';
+import type { FrameFeed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
 import { Annotator } from './annotator.js';
 
@@ -32,7 +32,7 @@ export class CaptureEncoder implements RowEncoder {
   private readonly writeFrame: FrameWriter;
   private readonly annotator: Annotator | undefined;
 
-  constructor(traffic: Traffic, feed: Feed, { format, annotates }: CaptureChoice) {
+  constructor(traffic: Traffic, feed: FrameFeed, { format, annotates }: CaptureChoice) {
     const writer = writerFor(traffic, format);
     this.batch = feed.batch;
     this.writer = writer;

@@ -35,6 +35,11 @@ export function card(title: string, remark: string, content: string, isWide = fa
   return `<section${isWide ? ' class="wide"' : ''}><h2>${title}</h2><p class="remark">${remark}</p>${content}</section>`;
 }
 
+/** Text that stands over the cards which follow. */
+export function heading(text: string): string {
+  return `<h2 class="wide part">${escaped(text)}</h2>`;
+}
+
 /** Rows of text, of which the first has the headings. */
 export function textTable([headings, ...rows]: readonly (readonly string[])[]): string {
   const head = headings.map((heading) => `<th scope="col">${escaped(heading)}</th>`).join('');

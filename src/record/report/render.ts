@@ -1,15 +1,19 @@
 import { basename } from 'node:path';
 import { counted, grouped, inSeconds, rounded, scaled } from '../../base/wording.js';
+import type { DeviceHistory } from '../delivery/device-summary.js';
 import { timeText } from '../figures.js';
 import type { RunSummary } from '../summary.js';
 import { COLOURS, packetSizes, portLoad, rankTemplates, templateMix } from './breakdowns.js';
+import { deliveryFigures } from './cards.js';
 import type { ChartData } from './chart-data.js';
-import { card, embedded } from './html.js';
+import { deviceCards } from './device-cards.js';
+import { card, embedded, heading } from './html.js';
 import { renderPage } from './shell.js';
 import type { Interval, Timeline } from './timeline.js';
 
 /** `--report` of a run. */
-export function renderReport(summary: RunSummary, timeline: Timeline): string {
+export function renderReport(summary: RunSummary, timeline: Timeline, history?: DeviceHistory): string {
+  const { device } = summary;
   const chart = (id: string, label: string): string =>
     `<div class="chart" id="${id}" role="img" aria-label="${label}"></div>`;
   const overTime = (id: string, name: string, remark: string): string =>
@@ -21,9 +25,10 @@ export function renderReport(summary: RunSummary, timeline: Timeline): string {
   return renderPage({
     title: basename(summary.settings.profile),
     subtitle: describeSettings(summary),
-    figures: totals(summary),
+    figures: device ? deliveryFigures(device) : totals(summary),
     warnings: summary.warnings,
     cards: [
+      ...(device && history ? [...deviceCards(device, history), heading('What was sent')] : []),
       overTime('bit-rate', 'Bit rate', `Bits a second without FCS, ${each}.`),
       overTime('packet-rate', 'Packet rate', `Packets a second, ${each}.`),
       overTime('new-flows', 'New flows', `Flows started a second, ${each}.`),

@@ -1,5 +1,6 @@
 import { grown } from '../../base/numbers.js';
 import { ENDS_WORDS, Ends } from '../../traffic/ends.js';
+import { ARRIVED } from '../../traffic/fates.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 
@@ -25,6 +26,8 @@ export const NO_ENTRY = -1;
 /** Counts the packets and bytes of each open conversation. An entry is known by its offset. */
 export class ConversationTally {
   entries: Float64Array = new Float64Array(1024 * ENTRY.stride);
+  /** Behind a device: for each entry, the packets lost on the way to the server, and to the client. */
+  private losses: Float64Array | undefined;
   private used = 0;
   private firstFree = NO_ENTRY;
   private restFrom = 0;
@@ -40,6 +43,7 @@ export class ConversationTally {
     private readonly feed: Feed,
   ) {
     this.steps = steps;
+    this.losses = feed.fates && new Float64Array(lossesAt(this.entries.length));
     this.firstEntries = Array.from({ length: threads }, () => new Int32Array(1024));
   }
 
@@ -60,6 +64,7 @@ export class ConversationTally {
     entries[entry + ENTRY.end] = batch.time[row];
     entries[entry + (fromClient ? ENTRY.packetsToServer : ENTRY.packetsToClient)]++;
     entries[entry + (fromClient ? ENTRY.bytesToServer : ENTRY.bytesToClient)] += batch.length[row];
+    if (this.losses && this.feed.fates?.fate[row] !== ARRIVED) this.losses[lossesAt(entry) + (fromClient ? 0 : 1)]++;
     if ((flags & STEP.endsConversation) === 0) return NO_ENTRY;
     this.remember(thread, slot, conversation, NO_ENTRY);
     return entry;
@@ -75,7 +80,13 @@ export class ConversationTally {
     return this.steps.origin[this.entries[entry + ENTRY.step]];
   }
 
+  /** 0 without a device. */
+  lostOf(entry: number, toServer: boolean): number {
+    return this.losses?.[lossesAt(entry) + (toServer ? 0 : 1)] ?? 0;
+  }
+
   release(entry: number): void {
+    this.losses?.fill(0, lossesAt(entry), lossesAt(entry) + 2);
     this.entries[entry + ENTRY.step] = -2 - this.firstFree;
     this.firstFree = entry;
   }
@@ -116,6 +127,7 @@ export class ConversationTally {
       if (this.used > this.entries.length) {
         this.entries = grown(this.entries, 2 * this.entries.length);
         this.words = new Int32Array(this.entries.buffer);
+        this.losses &&= grown(this.losses, lossesAt(this.entries.length));
       }
     } else {
       this.firstFree = (-2 - this.entries[entry + ENTRY.step]) | 0;
@@ -131,6 +143,10 @@ export class ConversationTally {
     for (let field: number = ENTRY.packetsToServer; field < ENTRY.ends; field++) entries[entry + field] = 0;
     return entry;
   }
+}
+
+function lossesAt(entry: number): number {
+  return (2 * entry) / ENTRY.stride;
 }
 
 /** Slots have 25 bits and threads 8, which leaves 20 for the conversation. */

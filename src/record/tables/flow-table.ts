@@ -27,6 +27,11 @@ const COLUMNS: readonly Column[] = [
   { name: 'packets_to_client', isText: false, width: 0 },
   { name: 'bytes_to_client', isText: false, width: 0 },
 ];
+const LOSS_COLUMNS: readonly Column[] = ['lost', 'lost_to_server', 'lost_to_client'].map((name) => ({
+  name,
+  isText: false,
+  width: 0,
+}));
 const IPV6_WIDTH = 39;
 
 /** `--flows`: one row for each conversation, written when it ends. */
@@ -34,6 +39,7 @@ export class FlowTable implements RowEncoder {
   readonly out: OutputBuffer;
   private readonly row: RowWriter;
   private readonly tally: ConversationTally;
+  private readonly hasLosses: boolean;
   private readonly names: readonly Uint8Array[];
   private readonly protocols: readonly Uint8Array[];
 
@@ -45,7 +51,8 @@ export class FlowTable implements RowEncoder {
       client_ip: addressWidth,
       server_ip: addressWidth,
     };
-    const style = tableStyle(format, COLUMNS, widths);
+    this.hasLosses = feed.fates !== undefined;
+    const style = tableStyle(format, this.hasLosses ? [...COLUMNS, ...LOSS_COLUMNS] : COLUMNS, widths);
     this.tally = new ConversationTally(traffic, feed);
     this.names = traffic.origins.map(({ name }) => preparedCell(style, name));
     this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
@@ -85,6 +92,11 @@ export class FlowTable implements RowEncoder {
     row.count(entries[entry + ENTRY.packetsToServer] + entries[entry + ENTRY.packetsToClient]);
     row.count(entries[entry + ENTRY.bytesToServer] + entries[entry + ENTRY.bytesToClient]);
     for (let field: number = ENTRY.packetsToServer; field < ENTRY.ends; field++) row.count(entries[entry + field]);
+    if (this.hasLosses) {
+      row.count(tally.lostOf(entry, true) + tally.lostOf(entry, false));
+      row.count(tally.lostOf(entry, true));
+      row.count(tally.lostOf(entry, false));
+    }
     tally.release(entry);
   }
 }

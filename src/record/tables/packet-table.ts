@@ -3,6 +3,7 @@ import { CLIENT_AT, Ends, SERVER_AT } from '../../traffic/ends.js';
 import { STEP } from '../../traffic/steps.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
+import { FATE_COLUMNS, FateCells } from './fate-cells.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
 import { preparedCell, RowWriter } from './row-writer.js';
 import { type Column, type TableFormat, tableStyle } from './table-style.js';
@@ -26,6 +27,7 @@ export class PacketTable implements RowEncoder {
   private readonly toServer: Uint8Array;
   private readonly toClient: Uint8Array;
   private readonly label: Ends = new Ends();
+  private readonly fateCells: FateCells | undefined;
   private written = 0;
 
   constructor(
@@ -34,9 +36,10 @@ export class PacketTable implements RowEncoder {
     format: TableFormat,
   ) {
     const idWidth = traffic.threads > 1 ? LONGEST_FLOW_ID : 0;
-    const style = tableStyle(format, COLUMNS, { fid: idWidth });
+    const style = tableStyle(format, feed.fates ? [...COLUMNS, ...FATE_COLUMNS] : COLUMNS, { fid: idWidth });
     this.row = new RowWriter(style);
     this.out = this.row.out;
+    this.fateCells = feed.fates && new FateCells(feed.fates, style);
     this.toServer = preparedCell(style, 'to_server');
     this.toClient = preparedCell(style, 'to_client');
   }
@@ -57,5 +60,6 @@ export class PacketTable implements RowEncoder {
     row.small(label.clientPort);
     row.address(label.addresses, SERVER_AT, label.addressLength);
     row.text(flags[step] & STEP.fromClient ? this.toServer : this.toClient);
+    this.fateCells?.write(row, index);
   };
 }

@@ -1,0 +1,5 @@
+# A poor wide-area line: 50 Mbit/s each way, about 40 ms long, that loses packets in short bursts.
+device:
+  - link: { rate: 50mbit, delay: 35ms, queue: 256kb }
+  # One packet in 300 starts a burst, which lasts 3 packets on average. So about 1% are lost.
+  - impair: loss gemodel 0.333% 33.3% delay 5ms 1ms

@@ -1,0 +1,85 @@
+import { grown } from '../../base/numbers.js';
+import { type Clock, withSlack } from './clock.js';
+import { NONE } from './frame-store.js';
+import { KeyTable } from './key-table.js';
+
+/**
+ * A table whose entries end after a silence. The entries of each timeout form a ring, oldest first,
+ * so finding what has expired takes no search. In the rings, the heads come before the entries.
+ */
+export class AgingTable extends KeyTable {
+  private older: Int32Array;
+  private newer: Int32Array;
+  private readonly heads: number;
+  /** Nothing expires before this. */
+  private quietUntil: number = Number.POSITIVE_INFINITY;
+
+  constructor(
+    name: string,
+    private readonly clock: Clock,
+    private readonly timeouts: readonly number[],
+    private readonly onExpiry?: (entry: number) => void,
+  ) {
+    super(name, 'shorten its timeout, or lower the rate');
+    this.heads = timeouts.length;
+    this.older = Int32Array.from({ length: this.heads + this.values.length }, (_, node) => node);
+    this.newer = this.older.slice();
+  }
+
+  /** Starts the entry's silence again, with the timeout of this index. A new entry must be touched too. */
+  touch(entry: number, timeout = 0): void {
+    const { older, newer } = this;
+    const node = this.heads + entry;
+    this.unlink(node);
+    older[node] = older[timeout];
+    newer[node] = timeout;
+    newer[older[timeout]] = node;
+    older[timeout] = node;
+    this.stamps[entry] = this.clock.now + this.timeouts[timeout];
+    if (this.stamps[entry] < this.quietUntil) this.quietUntil = this.stamps[entry];
+  }
+
+  /** Removes the entries whose time is up. */
+  expire(): void {
+    const now = withSlack(this.clock.now);
+    if (now < this.quietUntil) return;
+    this.quietUntil = Number.POSITIVE_INFINITY;
+    for (let head = 0; head < this.heads; head++) {
+      let entry = this.oldest(head);
+      for (; entry !== NONE && this.stamps[entry] <= now; entry = this.oldest(head)) {
+        this.onExpiry?.(entry);
+        this.remove(entry);
+      }
+      if (entry !== NONE) this.quietUntil = Math.min(this.quietUntil, this.stamps[entry]);
+    }
+  }
+
+  override add(a: number, b: number, c: number, d: number): number {
+    const entry = super.add(a, b, c, d);
+    const node = this.heads + entry;
+    this.older[node] = node;
+    this.newer[node] = node;
+    return entry;
+  }
+
+  override remove(entry: number): void {
+    this.unlink(this.heads + entry);
+    super.remove(entry);
+  }
+
+  protected override grow(capacity: number): void {
+    super.grow(capacity);
+    this.older = grown(this.older, this.heads + capacity);
+    this.newer = grown(this.newer, this.heads + capacity);
+  }
+
+  private oldest(head: number): number {
+    return this.newer[head] === head ? NONE : this.newer[head] - this.heads;
+  }
+
+  private unlink(node: number): void {
+    const { older, newer } = this;
+    newer[older[node]] = newer[node];
+    older[newer[node]] = older[node];
+  }
+}

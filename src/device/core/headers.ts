@@ -1,0 +1,145 @@
+import { read16 } from '../../wire/bytes.js';
+import { ETHER_TYPE, ETHERNET, findIpHeader, TAG_LENGTH } from '../../wire/ethernet.js';
+import { ICMP, isEcho } from '../../wire/icmp.js';
+import { parseIp } from '../../wire/ip.js';
+import { type Fragment, type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
+import { IPV4, ipv4HeaderLength } from '../../wire/ipv4.js';
+import { IPV6 } from '../../wire/ipv6.js';
+import { TCP } from '../../wire/tcp.js';
+import { AgingTable } from './aging-table.js';
+import type { Clock } from './clock.js';
+import { NONE } from './frame-store.js';
+import { hashOf } from './key-table.js';
+import type { Packets } from './packets.js';
+
+/** The bits of `Packets.protocol` above the protocol. A stray is a later fragment whose first has not been seen. */
+export const TRAIT = { hasPorts: 0x100, ipv6: 0x200, stray: 0x400, notIp: 0x800 } as const;
+export const PROTOCOL_BITS = 0xff;
+
+/** "More fragments" and the offset. */
+const FRAGMENT_BITS = 0x3fff;
+/** Seconds for which a datagram's ports are kept for its later fragments. */
+const FRAGMENT_TIMEOUT = 30;
+
+/** The two ports of `Packets.ports`, as the other direction has them. */
+export function swapped(ports: number): number {
+  return (ports << 16) | (ports >>> 16);
+}
+
+/** 0 for anything but TCP. */
+export function tcpFlagsOf(packets: Packets, packet: number): number {
+  const at = packets.transportAt[packet];
+  const isTcp = (packets.protocol[packet] & PROTOCOL_BITS) === PROTOCOL.tcp;
+  return isTcp && at !== NONE && at + TCP.flags < packets.captured[packet]
+    ? packets.frames.bytes[packets.frameAt[packet] + at + TCP.flags]
+    : 0;
+}
+
+/** It makes objects, so it is for rare packets. */
+export function layoutOf(packets: Packets, packet: number): IpLayout | undefined {
+  const ipAt = packets.ipAt[packet];
+  return ipAt === NONE ? undefined : parseIp(packets.frameOf(packet), ipAt, packets.length[packet]);
+}
+
+/** Reads a packet's outermost headers into its columns, once, as it enters the device. */
+export class HeaderReader {
+  private readonly datagrams: AgingTable;
+
+  constructor(
+    private readonly packets: Packets,
+    clock: Clock,
+  ) {
+    this.datagrams = new AgingTable("the device's table of fragments", clock, [FRAGMENT_TIMEOUT]);
+  }
+
+  /** Ordinary packets are read here without making an object. */
+  read(packet: number): void {
+    const { packets } = this;
+    const { bytes } = packets.frames;
+    const base = packets.frameAt[packet];
+    const end = base + packets.captured[packet];
+    let typeAt = base + ETHERNET.type;
+    while (typeAt + TAG_LENGTH < end && read16(bytes, typeAt) === ETHER_TYPE.vlan) typeAt += TAG_LENGTH;
+    const type = read16(bytes, typeAt);
+    const ip = typeAt + 2;
+    if (type === ETHER_TYPE.ipv4 && ip + IPV4.headerLength <= end && bytes[ip] >> 4 === 4) {
+      const transport = ip + ipv4HeaderLength(bytes, ip);
+      const isWhole = (read16(bytes, ip + IPV4.fragment) & FRAGMENT_BITS) === 0;
+      const isSound =
+        transport >= ip + IPV4.headerLength && transport <= Math.min(end, ip + read16(bytes, ip + IPV4.length));
+      if (isWhole && isSound) {
+        this.readIp(packet, ip - base, transport - base, bytes[ip + IPV4.protocol]);
+        return;
+      }
+    } else if (type === ETHER_TYPE.ipv6 && ip + IPV6.headerLength <= end && bytes[ip] >> 4 === 6) {
+      const protocol = bytes[ip + IPV6.nextHeader];
+      if (protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) {
+        this.readIp(packet, ip - base, ip - base + IPV6.headerLength, protocol);
+        return;
+      }
+    }
+    this.readAny(packet);
+  }
+
+  private readAny(packet: number): void {
+    const { packets } = this;
+    packets.ipAt[packet] = findIpHeader(packets.frameOf(packet))?.ipStart ?? NONE;
+    const ip = layoutOf(packets, packet);
+    if (ip) {
+      this.readIp(packet, ip.start, ip.fragment?.offset ? NONE : ip.transportStart, ip.protocol);
+      if (ip.fragment) this.followDatagram(packet, ip.fragment);
+    } else {
+      packets.ipAt[packet] = packets.transportAt[packet] = NONE;
+      packets.source[packet] = packets.destination[packet] = packets.ports[packet] = 0;
+      packets.protocol[packet] = TRAIT.notIp;
+    }
+  }
+
+  private readIp(packet: number, ipAt: number, transportAt: number, protocol: number): void {
+    const { packets } = this;
+    const { bytes, view } = packets.frames;
+    const ip = packets.frameAt[packet] + ipAt;
+    const isIpv6 = bytes[ip] >> 4 === 6;
+    packets.ipAt[packet] = ipAt;
+    packets.transportAt[packet] = transportAt;
+    packets.source[packet] = isIpv6 ? folded(view, ip + IPV6.source) : view.getInt32(ip + IPV4.source);
+    packets.destination[packet] = isIpv6 ? folded(view, ip + IPV6.destination) : view.getInt32(ip + IPV4.destination);
+
+    const transport = packets.frameAt[packet] + transportAt;
+    const room = transportAt === NONE ? 0 : packets.captured[packet] - transportAt;
+    let traits = isIpv6 ? TRAIT.ipv6 : 0;
+    let ports = 0;
+    if ((protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && room >= 4) {
+      ports = view.getInt32(transport);
+      traits |= TRAIT.hasPorts;
+    } else if (room >= ICMP.identifier + 2 && isEcho(protocol, bytes[transport])) {
+      ports = Math.imul(read16(bytes, transport + ICMP.identifier), 0x1_0001);
+      traits |= TRAIT.hasPorts;
+    }
+    packets.ports[packet] = ports;
+    packets.protocol[packet] = protocol | traits;
+  }
+
+  /** Later fragments get the ports of their first. */
+  private followDatagram(packet: number, { id, offset, isLast, protocol }: Fragment): void {
+    const { packets, datagrams } = this;
+    datagrams.expire();
+    let entry = datagrams.find(packets.source[packet], packets.destination[packet], id | 0, protocol);
+    if (offset === 0) {
+      if (entry === NONE) entry = datagrams.add(packets.source[packet], packets.destination[packet], id | 0, protocol);
+      datagrams.values[entry] = packets.ports[packet];
+      datagrams.touch(entry);
+    } else if (entry === NONE) {
+      packets.protocol[packet] |= TRAIT.stray;
+    } else {
+      packets.ports[packet] = datagrams.values[entry];
+      if (datagrams.values[entry] !== 0) packets.protocol[packet] |= TRAIT.hasPorts;
+      if (isLast) datagrams.remove(entry);
+    }
+  }
+}
+
+/** Addresses under one 96-bit prefix never fold alike. */
+function folded(view: DataView, at: number): number {
+  return hashOf(view.getInt32(at), view.getInt32(at + 4), view.getInt32(at + 8), 0) ^ view.getInt32(at + 12);
+}

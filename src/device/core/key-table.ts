@@ -1,0 +1,109 @@
+import { fail } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { grown } from '../../base/numbers.js';
+import { grouped } from '../../base/wording.js';
+import { NONE } from './frame-store.js';
+
+const FIRST_CAPACITY = 256;
+export const KEY_WORDS = 4;
+
+/** Spreads each bit of a word over all bits, and loses none. */
+export function mixed(word: number): number {
+  const once = Math.imul(word ^ (word >>> 16), 0x7feb352d);
+  const twice = Math.imul(once ^ (once >>> 15), 0x846ca68b);
+  return twice ^ (twice >>> 16);
+}
+
+export function hashOf(a: number, b: number, c: number, d: number): number {
+  return mixed(mixed(mixed(a ^ Math.imul(d, 0x9e3779b1)) ^ b) ^ c);
+}
+
+/** A hash table whose keys are four 32-bit words. An entry is an index, with a value and a stamp for its owner's use. */
+export class KeyTable {
+  count = 0;
+  peak = 0;
+  keys: Int32Array = new Int32Array(KEY_WORDS * FIRST_CAPACITY);
+  values: Int32Array = new Int32Array(FIRST_CAPACITY);
+  stamps: Float64Array = new Float64Array(FIRST_CAPACITY);
+  private chain: Int32Array = new Int32Array(FIRST_CAPACITY);
+  private buckets: Int32Array = new Int32Array(2 * FIRST_CAPACITY).fill(NONE);
+  private firstFree: number = NONE;
+
+  /** `name` says whose table it is, and `advice` how to keep it small. */
+  constructor(
+    private readonly name: string,
+    private readonly advice: string,
+  ) {}
+
+  find(a: number, b: number, c: number, d: number): number {
+    const { keys, buckets, chain } = this;
+    let entry = buckets[hashOf(a, b, c, d) & (buckets.length - 1)];
+    for (; entry !== NONE; entry = chain[entry]) {
+      const at = KEY_WORDS * entry;
+      if (keys[at] === a && keys[at + 1] === b && keys[at + 2] === c && keys[at + 3] === d) break;
+    }
+    return entry;
+  }
+
+  /** For a key that is not there. Its value is 0. */
+  add(a: number, b: number, c: number, d: number): number {
+    let entry = this.firstFree;
+    if (entry === NONE) {
+      if (this.peak === LIMITS.deviceEntries)
+        fail(
+          'limit',
+          `${this.name} has more than the limit of ${grouped(LIMITS.deviceEntries)} entries; ${this.advice}`,
+        );
+      if (this.peak === this.chain.length) this.grow(2 * this.peak);
+      entry = this.peak++;
+    } else {
+      this.firstFree = this.chain[entry];
+    }
+    const { keys } = this;
+    keys[KEY_WORDS * entry] = a;
+    keys[KEY_WORDS * entry + 1] = b;
+    keys[KEY_WORDS * entry + 2] = c;
+    keys[KEY_WORDS * entry + 3] = d;
+    this.values[entry] = 0;
+    this.link(entry);
+    this.count++;
+    return entry;
+  }
+
+  remove(entry: number): void {
+    const { buckets, chain } = this;
+    const bucket = this.bucketOf(entry);
+    if (buckets[bucket] === entry) {
+      buckets[bucket] = chain[entry];
+    } else {
+      let before = buckets[bucket];
+      while (chain[before] !== entry) before = chain[before];
+      chain[before] = chain[entry];
+    }
+    chain[entry] = this.firstFree;
+    this.firstFree = entry;
+    this.count--;
+  }
+
+  /** Called only when every entry is in use. */
+  protected grow(capacity: number): void {
+    this.keys = grown(this.keys, KEY_WORDS * capacity);
+    this.values = grown(this.values, capacity);
+    this.stamps = grown(this.stamps, capacity);
+    this.chain = new Int32Array(capacity);
+    this.buckets = new Int32Array(2 * capacity).fill(NONE);
+    for (let entry = 0; entry < this.peak; entry++) this.link(entry);
+  }
+
+  private link(entry: number): void {
+    const bucket = this.bucketOf(entry);
+    this.chain[entry] = this.buckets[bucket];
+    this.buckets[bucket] = entry;
+  }
+
+  private bucketOf(entry: number): number {
+    const { keys } = this;
+    const at = KEY_WORDS * entry;
+    return hashOf(keys[at], keys[at + 1], keys[at + 2], keys[at + 3]) & (this.buckets.length - 1);
+  }
+}

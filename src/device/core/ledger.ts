@@ -1,0 +1,162 @@
+import { DeliveryTally } from '../../record/delivery/delivery.js';
+import { DROP_CAUSES } from '../../record/delivery/device-summary.js';
+import { FAULT } from '../../traffic/fates.js';
+import type { Traffic } from '../../traffic/traffic.js';
+import type { Clock, Hop } from './clock.js';
+import { NONE, SHRINK_ADVICE } from './frame-store.js';
+import { KeyTable } from './key-table.js';
+import { FLAG, type Packets } from './packets.js';
+
+/** Each tally has a histogram, so a profile of very many templates gets none for them. */
+const MOST_TALLIED_ORIGINS = 256;
+
+/** What goes one way. Its own fields count from the start of the history's interval. */
+export class Direction extends DeliveryTally {
+  offeredBytes = 0;
+  arrivedBytes = 0;
+  recentCount = 0;
+  recentSum = 0;
+  recentMax = 0;
+
+  startInterval(): void {
+    this.offeredBytes = this.arrivedBytes = this.recentCount = this.recentSum = this.recentMax = 0;
+  }
+}
+
+/**
+ * Accounts for every packet that was sent. One that is copied or fragmented becomes the `parent` of its parts.
+ * It has arrived once it `needs` no more of them, and is settled once all its `parts` have arrived or were dropped.
+ */
+export class Ledger {
+  readonly total: DeliveryTally = new DeliveryTally();
+  /** Forward, and then back. */
+  readonly directions: readonly Direction[] = [new Direction(), new Direction()];
+  readonly origins: readonly DeliveryTally[];
+  /** By stage and cause, as in `Packets.loss`. */
+  readonly losses: Float64Array;
+  /** Is lent each packet that was sent, once its fate is known. */
+  onSettled: Hop | undefined = undefined;
+  /** The conversations, each way apart, that have packets inside: how many, and the highest number that has arrived. */
+  private readonly sequences: KeyTable | undefined;
+  private readonly originOf: Int32Array;
+
+  constructor(
+    private readonly packets: Packets,
+    private readonly clock: Clock,
+    { origins, steps }: Traffic,
+    stages: number,
+    mayReorder: boolean,
+  ) {
+    this.origins = origins.length > MOST_TALLIED_ORIGINS ? [] : origins.map(() => new DeliveryTally());
+    this.originOf = steps.origin;
+    this.losses = new Float64Array(stages * DROP_CAUSES.length);
+    this.sequences = mayReorder ? new KeyTable("the device's table of conversations", SHRINK_ADVICE) : undefined;
+  }
+
+  send(packet: number): void {
+    const { packets, sequences } = this;
+    const direction = this.directions[packets.port[packet] & 1];
+    packets.number[packet] = this.total.sent++;
+    packets.parent[packet] = NONE;
+    direction.sent++;
+    direction.offeredBytes += packets.length[packet];
+    if (this.origins.length > 0) this.origins[this.originOf[packets.step[packet]]].sent++;
+    if (sequences === undefined) return;
+    const kind = packets.protocol[packet] | (packets.port[packet] << 16);
+    let entry = sequences.find(packets.source[packet], packets.destination[packet], packets.ports[packet], kind);
+    if (entry === NONE) {
+      entry = sequences.add(packets.source[packet], packets.destination[packet], packets.ports[packet], kind);
+      sequences.stamps[entry] = 0;
+    }
+    sequences.values[entry]++;
+    packets.sequence[packet] = entry;
+  }
+
+  /** From here on these parts travel in the packet's place. It needs one of its copies, or all of its fragments. */
+  replace(packet: number, parts: readonly number[], needs: number): void {
+    const { packets } = this;
+    for (const part of parts) packets.parent[part] = packet;
+    packets.parts[packet] = parts.length;
+    packets.needs[packet] = needs;
+    packets.freeFrame(packet);
+  }
+
+  /** The caller frees the frame's packet, here and in `drop`. */
+  arrive(frame: number): void {
+    const { packets } = this;
+    this.directions[packets.port[frame] & 1].arrivedBytes += packets.length[frame];
+    packets.due[frame] = this.clock.now;
+    if (packets.parent[frame] === NONE) this.complete(frame);
+    else this.arriveAsPart(frame);
+    this.resolve(frame);
+  }
+
+  drop(frame: number, loss: number): void {
+    this.packets.loss[frame] = loss;
+    this.resolve(frame);
+  }
+
+  private arriveAsPart(frame: number): void {
+    const { parent, needs, flags } = this.packets;
+    let packet = frame;
+    for (; parent[packet] !== NONE; packet = parent[packet]) {
+      const whole = parent[packet];
+      flags[packet] |= FLAG.arrived;
+      if (--needs[whole] < 0) {
+        this.countCopy(whole);
+        return;
+      }
+      flags[whole] |= flags[packet] & FAULT.damaged;
+      if (needs[whole] > 0) return;
+    }
+    this.packets.due[packet] = this.clock.now;
+    this.complete(packet);
+  }
+
+  private countCopy(part: number): void {
+    const { parent, flags, port, step } = this.packets;
+    let packet = part;
+    while (parent[packet] !== NONE) packet = parent[packet];
+    flags[packet] |= FAULT.duplicated;
+    this.total.duplicated++;
+    this.directions[port[packet] & 1].duplicated++;
+    if (this.origins.length > 0) this.origins[this.originOf[step[packet]]].duplicated++;
+  }
+
+  /** The first whole copy of a packet that was sent has arrived. */
+  private complete(packet: number): void {
+    const { packets, sequences } = this;
+    const isReordered = sequences !== undefined && packets.number[packet] < sequences.stamps[packets.sequence[packet]];
+    if (sequences !== undefined && !isReordered) sequences.stamps[packets.sequence[packet]] = packets.number[packet];
+    const isDamaged = (packets.flags[packet] & FAULT.damaged) !== 0;
+    packets.flags[packet] |= isReordered ? FLAG.arrived | FAULT.reordered : FLAG.arrived;
+
+    const latency = this.clock.now - packets.sentAt[packet];
+    const direction = this.directions[packets.port[packet] & 1];
+    this.total.arrive(latency, isReordered, isDamaged);
+    direction.arrive(latency, isReordered, isDamaged);
+    if (this.origins.length > 0)
+      this.origins[this.originOf[packets.step[packet]]].arrive(latency, isReordered, isDamaged);
+    direction.recentCount++;
+    direction.recentSum += latency;
+    if (latency > direction.recentMax) direction.recentMax = latency;
+  }
+
+  /** Nothing of this packet travels any more. A whole that is lost takes the cause of the last part to fail. */
+  private resolve(packet: number): void {
+    const { packets, sequences } = this;
+    const whole = packets.parent[packet];
+    const isLost = (packets.flags[packet] & FLAG.arrived) === 0;
+    if (whole !== NONE) {
+      if (isLost) packets.loss[whole] = packets.loss[packet];
+      if (--packets.parts[whole] > 0) return;
+      this.resolve(whole);
+      packets.free(whole);
+      return;
+    }
+    if (isLost) this.losses[packets.loss[packet]]++;
+    if (sequences !== undefined && --sequences.values[packets.sequence[packet]] === 0)
+      sequences.remove(packets.sequence[packet]);
+    this.onSettled?.(packet);
+  }
+}

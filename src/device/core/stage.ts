@@ -1,0 +1,103 @@
+// A stage has an input, an output and counters, and knows nothing of its neighbours.
+import type { Location } from '../../base/errors.js';
+import { DROP_CAUSES, type DropCause, type StageSummary } from '../../record/delivery/device-summary.js';
+import type { Origin, Rates, Traffic } from '../../traffic/traffic.js';
+import type { Gauge } from '../queues/queue.js';
+import type { Clock, Hop } from './clock.js';
+import type { Packets } from './packets.js';
+
+/** Each cause's index. */
+export const CAUSE = Object.fromEntries(DROP_CAUSES.map((cause, index) => [cause, index])) as Readonly<
+  Record<DropCause, number>
+>;
+
+/** What a running stage is given. Every packet that it accepts must be passed, dropped or replaced, once. */
+export interface StageContext {
+  readonly packets: Packets;
+  readonly clock: Clock;
+  readonly traffic: Traffic;
+  readonly seed: number;
+  /** The stage's place in the device, from 0. */
+  readonly index: number;
+  readonly pass: Hop;
+  /** `cause` is one of `CAUSE`. */
+  drop(packet: number, cause: number): void;
+  /** The parts, made by `Packets.derive`, are now the stage's. The packet arrives when `needs` of them have. */
+  replace(packet: number, parts: readonly number[], needs: number): void;
+}
+
+/** What a stage that holds no packets may say of one, besides a `CAUSE`. */
+export const VERDICT = { pass: -1, replaced: -2 } as const;
+
+/** The `accept` of such a stage. */
+export function judging({ pass, drop }: StageContext, judge: (packet: number) => number): Hop {
+  return (packet) => {
+    const verdict = judge(packet);
+    if (verdict === VERDICT.pass) pass(packet);
+    else if (verdict !== VERDICT.replaced) drop(packet, verdict);
+  };
+}
+
+export type StageFigures = Pick<StageSummary, 'utilisation' | 'peakEntries' | 'classes'>;
+
+export interface Stage {
+  readonly accept: Hop;
+  /** Its queues, brought up to the clock's time. */
+  gauges?(): readonly Gauge[];
+  /** After the run. Packets were sent from `begin` to `end`. */
+  figures?(begin: number, end: number): StageFigures;
+  /** After the run. `learns` says that the sender follows a NAT's translations. */
+  review?(warn: (message: string) => void, learns: boolean): void;
+}
+
+/** A steady load, for predictions. */
+export interface Demand {
+  /** What each port sends into the stage. */
+  readonly ports: readonly Rates[];
+  readonly conversationsPerSecond: number;
+  /** How many there are in all. */
+  readonly conversations: number;
+}
+
+/** How much of something a demand takes, where 1 is all of it. */
+export interface Load {
+  readonly resource: string;
+  readonly load: number;
+}
+
+/** A stage's settings, read and checked. */
+export interface StageModel {
+  /** In words. */
+  readonly settings: string;
+  /** It needs the frames and the columns of their headers. */
+  readonly readsFrames: boolean;
+  /** A packet may overtake one of its own conversation. */
+  readonly mayReorder: boolean;
+  start(context: StageContext): Stage;
+  /** Refuses settings that do not fit the profile. */
+  vet?(origins: readonly Origin[]): void;
+  loads?(demand: Demand): Load[];
+  /** For a stage with a table: its size, and the seconds for which it keeps a silent entry. */
+  readonly table?: { readonly entries: number; readonly timeout: number } | undefined;
+}
+
+export const DIRECTIONS = ['forward', 'back'] as const;
+
+export interface StageSpec extends StageModel {
+  readonly kind: string;
+  readonly only: (typeof DIRECTIONS)[number] | undefined;
+  readonly location: Location;
+}
+
+/** Whether the stage sees what this port sends. */
+export function serves({ only }: StageSpec, port: number): boolean {
+  return only === undefined || only === DIRECTIONS[port & 1];
+}
+
+/** Each stage's kind, with a number from 2 where a kind is repeated. */
+export function stageNames(specs: readonly StageSpec[]): string[] {
+  return specs.map(({ kind }, index) => {
+    const earlier = specs.slice(0, index).filter((spec) => spec.kind === kind).length;
+    return earlier > 0 ? `${kind}${earlier + 1}` : kind;
+  });
+}

@@ -1,0 +1,37 @@
+import { rounded, scaled } from '../base/wording.js';
+import { alignedLines, percentText } from '../record/figures.js';
+import { type StageSpec, stageNames } from './core/stage.js';
+import type { Capacity, DevicePrediction } from './predict.js';
+
+/** With enough digits to be typed in again. */
+function fillingText({ multiplier, flowsPerSecond, packetsPerSecond, bitsPerSecond }: Capacity): string {
+  const rates = `${rounded(flowsPerSecond)} flows and ${rounded(packetsPerSecond)} packets a second, ${scaled(bitsPerSecond, 'bit/s')}`;
+  return `-m ${Number(multiplier.toPrecision(4))} (${rates})`;
+}
+
+/** What `check` prints of a device. */
+export function describeDevice(specs: readonly StageSpec[], { mix, costliest, tables }: DevicePrediction): string[] {
+  const names = stageNames(specs);
+  const rows = specs.map(({ settings, only }, index) => [
+    `${names[index]}:`,
+    only ? `${settings}, only ${only}` : settings,
+  ]);
+  if (mix) {
+    rows.push(['Bottleneck:', `${mix.stage} (${mix.resource}), loaded to ${percentText(mix.load)}`]);
+    rows.push(['Full at:', fillingText(mix)]);
+  } else {
+    rows.push(['Bottleneck:', 'none, since no stage bounds the rate of this traffic']);
+  }
+  if (costliest) {
+    const { template, stage, resource } = costliest;
+    rows.push([
+      'Costliest:',
+      `${template}; if all flows were of it, ${stage} (${resource}) would be full at ${fillingText(costliest)}`,
+    ]);
+  }
+  for (const { stage, sustained, offered } of tables) {
+    const holds = `${stage} sustains ${rounded(sustained)} new conversations a second that stay for its timeout`;
+    rows.push(['Table:', `${holds}, and ${rounded(offered)} start`]);
+  }
+  return ['', 'Device, under a steady load:', ...alignedLines(rows, 2).map((line) => `  ${line}`)];
+}

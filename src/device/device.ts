@@ -1,0 +1,198 @@
+import type { Notify } from '../base/errors.js';
+import { sumOf } from '../base/numbers.js';
+import { type DeviceSummary, DROP_CAUSES, type StageSummary } from '../record/delivery/device-summary.js';
+import type { Batch } from '../traffic/batch.js';
+import { OVERRUN } from '../traffic/envelope.js';
+import { STEP } from '../traffic/steps.js';
+import type { Traffic } from '../traffic/traffic.js';
+import { viewOf } from '../wire/bytes.js';
+import { Clock, type Hop } from './core/clock.js';
+import { type Memory, NONE } from './core/frame-store.js';
+import { HeaderReader } from './core/headers.js';
+import { Ledger } from './core/ledger.js';
+import { FLAG, type PacketList, Packets } from './core/packets.js';
+import { type Stage, type StageSpec, serves, stageNames } from './core/stage.js';
+import type { History, Sample } from './history.js';
+import { peakBacklogOf, takeRecentPeak } from './queues/queue.js';
+
+/**
+ * A running device, driven packet by packet: `runUntil` a packet's time, put its frame into `inlet`, and `send` it.
+ * Without stages it is a wire on which a packet arrives while it is sent. Set the hooks before the first packet.
+ */
+export class Device {
+  readonly packets: Packets = new Packets();
+  readonly clock: Clock = new Clock(this.packets);
+  readonly ledger: Ledger;
+  /** Room for one frame, from offset 0. */
+  readonly inlet: Memory;
+  /** While this is false, frames are neither built nor kept. */
+  needsFrames: boolean;
+  /** Is lent each frame that arrives, at `clock.now` and on the port `packets.port[frame] ^ 1`. It must not send. */
+  onArrival: Hop | undefined = undefined;
+  /** If set, it gets the frames that arrive, and its owner frees them. */
+  arrivals: PacketList | undefined = undefined;
+  private history: History | undefined = undefined;
+  private sampleAt: number = Number.POSITIVE_INFINITY;
+  private readonly headers: HeaderReader | undefined;
+  private readonly stages: Stage[] = [];
+  /** The frames that entered each stage, and its losses at the last sample. */
+  private readonly entered: Float64Array;
+  private readonly sampledLosses: Float64Array;
+  private readonly enter: Hop;
+  private readonly stepFlags: Uint8Array;
+  private firstSent = 0;
+  private lastSent = 0;
+
+  constructor(
+    private readonly specs: readonly StageSpec[],
+    private readonly traffic: Traffic,
+    seed: number,
+  ) {
+    const { packets, clock } = this;
+    const mayReorder = specs.some((spec) => spec.mayReorder);
+    const ledger = new Ledger(packets, clock, traffic, specs.length, mayReorder);
+    const bytes = new Uint8Array(traffic.longestFrame + OVERRUN);
+    this.ledger = ledger;
+    this.inlet = { bytes, view: viewOf(bytes) };
+    this.needsFrames = mayReorder || specs.some((spec) => spec.readsFrames);
+    this.headers = this.needsFrames ? new HeaderReader(packets, clock) : undefined;
+    this.entered = new Float64Array(specs.length);
+    this.sampledLosses = new Float64Array(specs.length);
+    this.stepFlags = traffic.steps.flags;
+    this.enter = this.hopBetween(NONE, specs.length);
+    for (const [index, spec] of specs.entries()) {
+      const drop = (packet: number, cause: number): void => {
+        ledger.drop(packet, index * DROP_CAUSES.length + cause);
+        packets.free(packet);
+      };
+      const replace = ledger.replace.bind(ledger);
+      this.stages.push(
+        spec.start({ packets, clock, traffic, seed, index, pass: this.hopBetween(index, index), drop, replace }),
+      );
+    }
+  }
+
+  /** Lets all happen that is due up to and at `time`. */
+  runUntil(time: number): void {
+    while (time >= this.sampleAt) this.closeInterval();
+    this.clock.runUntil(time);
+  }
+
+  /** Sends a row whose frame is the first `captured` bytes of `inlet`. */
+  send(batch: Batch, row: number, captured: number): void {
+    const { packets } = this;
+    const packet = packets.allocate();
+    this.lastSent = packets.sentAt[packet] = batch.time[row];
+    if (this.ledger.total.sent === 0) this.firstSent = this.lastSent;
+    packets.flow[packet] = batch.flow[row];
+    packets.step[packet] = batch.step[row];
+    packets.thread[packet] = batch.thread[row];
+    packets.port[packet] = batch.port[row];
+    packets.length[packet] = batch.length[row];
+    packets.flags[packet] = this.stepFlags[batch.step[row]] & STEP.endsConversation ? FLAG.endsConversation : 0;
+    packets.captured[packet] = captured;
+    packets.frameAt[packet] = this.needsFrames ? packets.frames.store(this.inlet, 0, captured) : NONE;
+    this.headers?.read(packet);
+    this.ledger.send(packet);
+    this.enter(packet);
+  }
+
+  /** After the last packet: runs until the device is empty. */
+  drain(): void {
+    for (let time = this.clock.nextTime(); time < Number.POSITIVE_INFINITY; time = this.clock.nextTime())
+      this.runUntil(time);
+    this.history?.close(this.sample());
+  }
+
+  record(history: History): void {
+    this.history = history;
+    this.sampleAt = history.nextEnd();
+  }
+
+  /** The names of `Fates`: a packet whose `loss` is n has the name n + 1. */
+  fateNames(): string[] {
+    return ['arrived', ...stageNames(this.specs).flatMap((name) => DROP_CAUSES.map((cause) => `${name}:${cause}`))];
+  }
+
+  /** After the run. `learns` says that the sender followed a NAT's translations. */
+  review(notify: Notify, learns: boolean): void {
+    for (const [index, { location }] of this.specs.entries())
+      this.stages[index].review?.((message) => notify({ level: 'warning', message, location }), learns);
+  }
+
+  summary(): DeviceSummary {
+    const { total, directions, origins } = this.ledger;
+    return {
+      ...total.result(),
+      forward: directions[0].result(),
+      back: directions[1].result(),
+      templates: origins.map((tally, index) => ({ name: this.traffic.origins[index].name, ...tally.result() })),
+      stages: stageNames(this.specs).map((name, index) => this.summariseStage(name, index)),
+    };
+  }
+
+  /** The way on from behind the stage `forwardFrom` for a forward packet, and from before `backFrom` for the others. */
+  private hopBetween(forwardFrom: number, backFrom: number): Hop {
+    const { specs, packets, stages, entered } = this;
+    const forward = specs.findIndex((spec, index) => index > forwardFrom && serves(spec, 0));
+    const back = specs.findLastIndex((spec, index) => index < backFrom && serves(spec, 1));
+    return (packet) => {
+      const next = packets.port[packet] & 1 ? back : forward;
+      if (next === NONE) {
+        this.arrive(packet);
+      } else {
+        entered[next]++;
+        stages[next].accept(packet);
+      }
+    };
+  }
+
+  private arrive(frame: number): void {
+    this.ledger.arrive(frame);
+    this.onArrival?.(frame);
+    if (this.arrivals === undefined) this.packets.free(frame);
+    else this.arrivals.push(frame);
+  }
+
+  private closeInterval(): void {
+    this.clock.runUntil(this.sampleAt);
+    this.history?.close(this.sample());
+    this.sampleAt = this.history?.nextEnd() ?? Number.POSITIVE_INFINITY;
+  }
+
+  private sample(): Sample {
+    const { directions } = this.ledger;
+    const sample = {
+      offeredBytes: directions.map((direction) => direction.offeredBytes),
+      arrivedBytes: directions.map((direction) => direction.arrivedBytes),
+      arrivals: directions.map((direction) => direction.recentCount),
+      latencySum: directions.map((direction) => direction.recentSum),
+      maxLatency: directions.map((direction) => direction.recentMax),
+      lost: this.stages.map((_, index) => sumOf(this.lossesOf(index), Number) - this.sampledLosses[index]),
+      peakBacklog: this.stages.map((stage) => takeRecentPeak(stage.gauges?.() ?? [])),
+    };
+    for (const direction of directions) direction.startInterval();
+    for (const [index, lost] of sample.lost.entries()) this.sampledLosses[index] += lost;
+    return sample;
+  }
+
+  private lossesOf(index: number): Float64Array {
+    return this.ledger.losses.subarray(index * DROP_CAUSES.length, (index + 1) * DROP_CAUSES.length);
+  }
+
+  private summariseStage(name: string, index: number): StageSummary {
+    const { kind, settings, only } = this.specs[index];
+    const stage = this.stages[index];
+    const losses = this.lossesOf(index);
+    return {
+      name,
+      kind,
+      settings: only ? `${settings}, only ${only}` : settings,
+      frames: this.entered[index],
+      drops: Object.fromEntries(DROP_CAUSES.flatMap((cause, at) => (losses[at] > 0 ? [[cause, losses[at]]] : []))),
+      peakBacklog: peakBacklogOf(stage.gauges?.() ?? []),
+      utilisation: null,
+      ...stage.figures?.(this.firstSent, this.lastSent),
+    };
+  }
+}

@@ -1,0 +1,158 @@
+import { grown } from '../../base/numbers.js';
+import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
+import { Ends } from '../../traffic/ends.js';
+import { BARE, type Envelope, type FrameWriter } from '../../traffic/envelope.js';
+import { ARRIVED, FAULT_BITS, Fates } from '../../traffic/fates.js';
+import type { Feed, FlowCounts, Traffic } from '../../traffic/traffic.js';
+import { copyFrame, FrameStore } from '../core/frame-store.js';
+import { FLAG } from '../core/packets.js';
+import type { Device } from '../device.js';
+import { HeldRows, offsetOf, type Page, ROW } from './held-rows.js';
+
+/** What was sent, in the order of sending, each row held back until its fate is known. */
+export class SettledFeed implements Feed {
+  readonly batch: Batch = new Batch();
+  readonly fates: Fates;
+  /** Those who call `readEnds` set it, before the first packet. */
+  keepsEnds = false;
+  private readonly rows: HeldRows = new HeldRows();
+  private readonly ends: Ends = new Ends();
+  /** The numbers of the batch's first packet, and of the next to be sent. */
+  private first = 0;
+  private held = 0;
+  /** By thread and slot: the flow whose first conversation's ends have been kept. */
+  private readonly knownFlows: Float64Array[];
+  private kept: { readonly store: FrameStore; readonly write: FrameWriter } | undefined = undefined;
+
+  constructor(
+    private readonly traffic: Traffic,
+    private readonly sent: Feed,
+    private readonly device: Device,
+  ) {
+    this.fates = new Fates(device.fateNames());
+    this.knownFlows = Array.from({ length: traffic.threads }, () => new Float64Array(0));
+    const { packets } = device;
+    device.ledger.onSettled = (packet) => {
+      const { numbers, words } = this.rows.pageOf(packets.number[packet]);
+      const at = offsetOf(packets.number[packet]);
+      const flags = packets.flags[packet];
+      numbers[at + ROW.arrival] = packets.due[packet];
+      words[2 * at + ROW.fate] = 1 + (flags & FLAG.arrived ? ARRIVED : 1 + packets.loss[packet]);
+      words[2 * at + ROW.faults] = flags & FLAG.arrived ? flags & FAULT_BITS : 0;
+    };
+  }
+
+  /** Keeps the rows of the batch that has just been sent. */
+  hold(): void {
+    for (let row = 0; row < this.sent.batch.count; row++) this.holdRow(row);
+  }
+
+  /** Fills the batch with the rows that are ready. Unlike a source's, it gives false when there are none for now. */
+  advance(): boolean {
+    const { batch, rows } = this;
+    for (let row = 0; this.kept && row < batch.count; row++)
+      this.kept.store.free(this.wordOf(row, ROW.frameAt), this.wordOf(row, ROW.captured));
+    this.first += batch.count;
+    rows.releaseBefore(this.first);
+    batch.count = 0;
+    while (batch.count < BATCH_CAPACITY && this.first + batch.count < this.held && this.restore(batch.count))
+      batch.count++;
+    return batch.count > 0;
+  }
+
+  frames(envelope: Envelope): FrameWriter {
+    this.kept ??= { store: new FrameStore(), write: this.sent.frames(BARE) };
+    const { store } = this.kept;
+    return (row, bytes, view, at) => {
+      const captured = this.wordOf(row, ROW.captured);
+      copyFrame(store, this.wordOf(row, ROW.frameAt), captured, bytes, view, at + envelope.frameOffset);
+      envelope.wrap(view, at, captured, this.batch.length[row]);
+      return envelope.recordLength(captured);
+    };
+  }
+
+  positionOf(row: number): number {
+    return this.pageOf(row).numbers[offsetOf(this.first + row) + ROW.position];
+  }
+
+  readLabel(row: number, ends: Ends): void {
+    ends.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.label);
+  }
+
+  /** For a conversation's first row. */
+  readEnds(row: number, ends: Ends): void {
+    ends.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.ends);
+  }
+
+  flowCounts(): FlowCounts {
+    return this.sent.flowCounts();
+  }
+
+  private pageOf(row: number): Page {
+    return this.rows.pageOf(this.first + row);
+  }
+
+  private wordOf(row: number, field: number): number {
+    return this.pageOf(row).words[2 * offsetOf(this.first + row) + field];
+  }
+
+  private holdRow(row: number): void {
+    const { sent, ends, kept } = this;
+    const { batch } = sent;
+    const { numbers, words } = this.rows.pageOf(this.held);
+    const at = offsetOf(this.held++);
+    numbers[at + ROW.time] = batch.time[row];
+    numbers[at + ROW.flow] = batch.flow[row];
+    numbers[at + ROW.turn] = batch.turn[row];
+    numbers[at + ROW.position] = sent.positionOf(row);
+    words[2 * at + ROW.step] = batch.step[row];
+    words[2 * at + ROW.length] = batch.length[row];
+    words[2 * at + ROW.port] = batch.port[row];
+    words[2 * at + ROW.thread] = batch.thread[row];
+    words[2 * at + ROW.slot] = batch.slot[row];
+    sent.readLabel(row, ends);
+    ends.save(words, 2 * at + ROW.label);
+    if (this.keepsEnds && this.mayOpenConversation(row)) {
+      sent.readEnds(row, ends);
+      ends.save(words, 2 * at + ROW.ends);
+    }
+    if (kept === undefined) return;
+    const { inlet } = this.device;
+    const captured = kept.write(row, inlet.bytes, inlet.view, 0);
+    words[2 * at + ROW.captured] = captured;
+    words[2 * at + ROW.frameAt] = kept.store.store(inlet, 0, captured);
+  }
+
+  /** Reading the ends builds a frame, so it is spared where the conversation is known to be open. */
+  private mayOpenConversation(row: number): boolean {
+    const { step, thread, slot, flow } = this.sent.batch;
+    if (this.traffic.steps.conversation[step[row]] > 0) return true;
+    if (slot[row] >= this.knownFlows[thread[row]].length)
+      this.knownFlows[thread[row]] = grown(this.knownFlows[thread[row]], 2 * slot[row] + 1024);
+    const known = this.knownFlows[thread[row]];
+    const isNew = known[slot[row]] !== flow[row];
+    known[slot[row]] = flow[row];
+    return isNew;
+  }
+
+  /** False when the row's packet is still inside the device. */
+  private restore(row: number): boolean {
+    const { batch, fates } = this;
+    const { numbers, words } = this.pageOf(row);
+    const at = offsetOf(this.first + row);
+    if (words[2 * at + ROW.fate] === 0) return false;
+    batch.time[row] = numbers[at + ROW.time];
+    batch.flow[row] = numbers[at + ROW.flow];
+    batch.turn[row] = numbers[at + ROW.turn];
+    batch.step[row] = words[2 * at + ROW.step];
+    batch.length[row] = words[2 * at + ROW.length];
+    batch.port[row] = words[2 * at + ROW.port];
+    batch.thread[row] = words[2 * at + ROW.thread];
+    batch.slot[row] = words[2 * at + ROW.slot];
+    fates.arrival[row] = numbers[at + ROW.arrival];
+    fates.faults[row] = words[2 * at + ROW.faults];
+    fates.fate[row] = words[2 * at + ROW.fate] - 1;
+    words[2 * at + ROW.fate] = 0;
+    return true;
+  }
+}

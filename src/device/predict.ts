@@ -1,0 +1,110 @@
+// What a steady load would do to a device, by arithmetic.
+import { sumOf } from '../base/numbers.js';
+import { STEP } from '../traffic/steps.js';
+import type { Rates, Traffic } from '../traffic/traffic.js';
+import { type Demand, type Load, type StageSpec, serves, stageNames } from './core/stage.js';
+
+const IDLE: Rates = { packetsPerSecond: 0, bitsPerSecond: 0 };
+
+/** What fills the device. Bits leave the FCS out. */
+export interface Capacity extends Rates {
+  /** The stage's name, and which of its lines, its cores or its memory. */
+  readonly stage: string;
+  readonly resource: string;
+  /** At the rate that is asked for, where 1 is full. */
+  readonly load: number;
+  /** The `-m` that fills it. The rates are those of all ports at that point. */
+  readonly multiplier: number;
+  readonly flowsPerSecond: number;
+}
+
+export interface DevicePrediction {
+  /** Null when no stage bounds the rate of this traffic. */
+  readonly mix: Capacity | null;
+  /** If every flow were of the template that costs most. */
+  readonly costliest: (Capacity & { readonly template: string }) | null;
+  /** The new conversations a second that fill a firewall or a NAT, if each stays for the timeout, and those asked for. */
+  readonly tables: readonly { readonly stage: string; readonly sustained: number; readonly offered: number }[];
+}
+
+/** One pass of a template, or one packet of a stream. Packets and bytes go forward and back. */
+interface Pass {
+  readonly packets: [number, number];
+  readonly bytes: [number, number];
+  conversations: number;
+}
+
+function passesOf(traffic: Traffic): Pass[] {
+  const { origin, flags } = traffic.steps;
+  const passes = traffic.origins.map((): Pass => ({ packets: [0, 0], bytes: [0, 0], conversations: 0 }));
+  traffic.forEachTypicalPacket(({ step, wireLength }) => {
+    const pass = passes[origin[step]];
+    const way = flags[step] & STEP.fromClient ? 0 : 1;
+    pass.packets[way]++;
+    pass.bytes[way] += wireLength;
+    if (flags[step] & STEP.endsConversation) pass.conversations++;
+  });
+  return passes;
+}
+
+/** The stages are taken one by one: what an earlier one drops or fragments is not counted. */
+function capacityOf(
+  specs: readonly StageSpec[],
+  demand: Demand,
+  flowsPerSecond: number,
+  multiplier: number,
+): Capacity | null {
+  const names = stageNames(specs);
+  let worst: Load & { stage: string } = { stage: '', resource: '', load: 0 };
+  for (const [index, spec] of specs.entries()) {
+    const ports = demand.ports.map((rates, port) => (serves(spec, port) ? rates : IDLE));
+    for (const each of spec.loads?.({ ...demand, ports }) ?? [])
+      if (each.load > worst.load) worst = { stage: names[index], ...each };
+  }
+  const { load } = worst;
+  if (load === 0) return null;
+  return {
+    ...worst,
+    multiplier: multiplier / load,
+    flowsPerSecond: flowsPerSecond / load,
+    packetsPerSecond: sumOf(demand.ports, (port) => port.packetsPerSecond) / load,
+    bitsPerSecond: sumOf(demand.ports, (port) => port.bitsPerSecond) / load,
+  };
+}
+
+/** `multiplier` is the `-m` with which the traffic was planned. */
+export function predict(specs: readonly StageSpec[], traffic: Traffic, multiplier: number): DevicePrediction {
+  const { origins, ports } = traffic.expectedRates();
+  const passes = passesOf(traffic);
+  const rates = passes.map(({ packets }, index) => origins[index].packetsPerSecond / (packets[0] + packets[1] || 1));
+  const flowsPerSecond = sumOf(rates, Number);
+  const conversationsPerSecond = sumOf(passes.entries(), ([index, pass]) => rates[index] * pass.conversations);
+  // A stream's packets may differ, so that one stream is many conversations.
+  const conversations = sumOf(traffic.origins, (origin) => origin.expectedConversations) || Number.POSITIVE_INFINITY;
+  const each = flowsPerSecond / (traffic.ports / 2);
+  let costliest: DevicePrediction['costliest'] = null;
+  for (const [index, { packets, bytes, conversations: opened }] of passes.entries()) {
+    if (rates[index] === 0) continue;
+    const demand = {
+      ports: ports.map((_, port) => ({
+        packetsPerSecond: each * packets[port & 1],
+        bitsPerSecond: 8 * each * bytes[port & 1],
+      })),
+      conversationsPerSecond: flowsPerSecond * opened,
+      conversations,
+    };
+    const capacity = capacityOf(specs, demand, flowsPerSecond, multiplier);
+    if (capacity && capacity.load > (costliest?.load ?? 0))
+      costliest = { template: traffic.origins[index].name, ...capacity };
+  }
+  const names = stageNames(specs);
+  return {
+    mix: capacityOf(specs, { ports, conversationsPerSecond, conversations }, flowsPerSecond, multiplier),
+    costliest,
+    tables: specs.flatMap(({ table }, index) =>
+      table?.timeout
+        ? [{ stage: names[index], sustained: table.entries / table.timeout, offered: conversationsPerSecond }]
+        : [],
+    ),
+  };
+}

@@ -1,0 +1,103 @@
+import { type Clock, DelayLine, withSlack } from '../core/clock.js';
+import type { Packets } from '../core/packets.js';
+import { CAUSE, type StageContext } from '../core/stage.js';
+import type { Discipline } from './disciplines.js';
+import type { Queue } from './queue.js';
+
+/**
+ * Serves one packet at a time: a link's transmitter, or a core.
+ *
+ * The end of a service is no event of its own. Before a packet joins, and as one leaves, the server catches up
+ * with all that has started since. So at equal times a departure comes before an arrival.
+ */
+export abstract class Server {
+  /** When the latest service ends. While `workOf` runs, when the packet's own starts. */
+  protected freeAt = 0;
+  protected readonly packets: Packets;
+  private readonly clock: Clock;
+  private readonly leaving: DelayLine;
+  private waiting = 0;
+  /** Times come from the work of the whole busy period, so that rounding does not add up. */
+  private busySince = 0;
+  private periodWork = 0;
+  private allWork = 0;
+
+  /** `rate` is the work done in a second, and a packet leaves `delay` seconds after its service. */
+  constructor(
+    private readonly context: StageContext,
+    readonly queues: readonly Queue[],
+    private readonly discipline: Discipline,
+    private readonly rate: number,
+    private readonly delay: number,
+  ) {
+    this.packets = context.packets;
+    this.clock = context.clock;
+    this.leaving = new DelayLine(context.clock, context.packets, (packet) => {
+      this.catchUp();
+      context.pass(packet);
+    });
+  }
+
+  protected abstract workOf(packet: number): number;
+
+  /** False when the packet did not fit into the queue of this index, and was dropped. */
+  offer(packet: number, index: number): boolean {
+    const { packets, clock } = this;
+    const queue = this.queues[index];
+    this.catchUp();
+    packets.due[packet] = clock.now;
+    if (this.waiting === 0 && this.freeAt <= withSlack(clock.now)) {
+      if (this.freeAt < clock.now) {
+        this.busySince = this.freeAt = clock.now;
+        this.periodWork = 0;
+      }
+      this.serve(packet, queue);
+    } else if (queue.fits(packets.length[packet])) {
+      clock.giveTurn(packet);
+      queue.list.push(packet);
+      queue.add(packets.length[packet]);
+      if (queue.packets === 1) this.discipline.activate?.(index);
+      this.waiting++;
+    } else {
+      queue.dropped++;
+      this.context.drop(packet, CAUSE.queue_full);
+      return false;
+    }
+    return true;
+  }
+
+  catchUp(): void {
+    for (; this.waiting > 0 && this.freeAt <= withSlack(this.clock.now); this.waiting--) {
+      const queue = this.queues[this.discipline.choose()];
+      const packet = queue.list.shift();
+      queue.remove(this.packets.length[packet]);
+      queue.longestWait = Math.max(queue.longestWait, this.freeAt - this.packets.due[packet]);
+      this.serve(packet, queue);
+    }
+  }
+
+  utilisation(begin: number, end: number): number {
+    return busyShare(this.allWork / this.rate, begin, Math.max(end, this.freeAt));
+  }
+
+  private serve(packet: number, queue: Queue): void {
+    const work = this.workOf(packet);
+    queue.servedPackets++;
+    queue.servedBytes += this.packets.length[packet];
+    this.allWork += work;
+    this.periodWork += work;
+    this.freeAt = this.busySince + this.periodWork / this.rate;
+    this.packets.due[packet] = this.freeAt + this.delay;
+    this.leaving.push(packet);
+  }
+}
+
+export function busyShare(seconds: number, begin: number, end: number): number {
+  return end > begin ? Math.min(1, seconds / (end - begin)) : 0;
+}
+
+/** The servers' queues, up to date. */
+export function queuesOf(servers: readonly Server[]): Queue[] {
+  for (const server of servers) server.catchUp();
+  return servers.flatMap((server) => server.queues);
+}

@@ -1,0 +1,181 @@
+import { largestOf } from '../../base/numbers.js';
+import { Random, STREAM } from '../../base/random.js';
+import { printable, shortened } from '../../base/wording.js';
+import { mapping } from '../../config/shapes/mapping.js';
+import { refuse, type Shape, scalar } from '../../config/shapes/shape.js';
+import type { Findings } from '../../config/yaml/findings.js';
+import type { Node } from '../../config/yaml/tree.js';
+import { DelayLine } from '../core/clock.js';
+import { CAUSE, type Stage, type StageContext, type StageSpec } from '../core/stage.js';
+import { Gauge } from '../queues/queue.js';
+import { busyShare } from '../queues/server.js';
+import { chanceTrial, Draws, lossTrial, type Trial } from './impair-draws.js';
+import { copyOf, flipBit, markCongestion } from './impair-edits.js';
+import { type Impairments, readImpairments } from './impair-words.js';
+import { lineLoads } from './link.js';
+
+/** Each kind of draw has a stream of its own, so that adding one impairment moves no other. */
+const DRAW = { loss: 0, duplicate: 1, corrupt: 2, bit: 3, delay: 4, reorder: 5, kinds: 8 } as const;
+
+function bytesOnLine({ overhead, cell, cellOverhead }: NonNullable<Impairments['rate']>, length: number): number {
+  const bytes = Math.max(0, length + overhead);
+  return cell > 0 ? Math.ceil(bytes / cell) * Math.max(0, cell + cellOverhead) : bytes;
+}
+
+/** What one port sends goes through one of these, as through the netem of one interface. */
+class Lane {
+  readonly held: Gauge = new Gauge();
+  /** Under `rate`: the seconds spent sending, and when the latest packet leaves. */
+  busy = 0;
+  lastDue = 0;
+  private sinceReordered = 0;
+  private readonly loses: Trial | undefined;
+  private readonly duplicates: Trial | undefined;
+  private readonly corrupts: Trial | undefined;
+  private readonly reorders: Trial | undefined;
+  private readonly bits: Random;
+  private readonly jitter: Draws | undefined;
+  private readonly inOrder: DelayLine;
+  private readonly waker: number;
+
+  constructor(
+    private readonly settings: Impairments,
+    private readonly context: StageContext,
+    port: number,
+  ) {
+    const { loss, duplicate, corrupt, reorder, delay, distribution = 'normal' } = settings;
+    const { packets, clock, seed, index, pass } = context;
+    const random = (kind: number): Random =>
+      new Random(seed, STREAM.device + (2 * index + (port & 1)) * DRAW.kinds + kind, port >> 1);
+    this.loses = loss && lossTrial(loss, random(DRAW.loss));
+    this.duplicates = duplicate && chanceTrial(duplicate, random(DRAW.duplicate));
+    this.corrupts = corrupt && chanceTrial(corrupt, random(DRAW.corrupt));
+    this.reorders = reorder && chanceTrial(reorder, random(DRAW.reorder));
+    this.bits = random(DRAW.bit);
+    this.jitter = delay?.jitter ? new Draws(random(DRAW.delay), delay.correlation, distribution) : undefined;
+    const leave = (packet: number): void => {
+      this.held.remove(packets.length[packet]);
+      pass(packet);
+    };
+    this.inOrder = new DelayLine(clock, packets, leave);
+    this.waker = clock.register(leave);
+  }
+
+  accept(packet: number): void {
+    const { context } = this;
+    const { packets } = context;
+    if (this.loses?.() && !(this.settings.ecn && markCongestion(packets, packet))) {
+      context.drop(packet, CAUSE.loss);
+    } else if (this.duplicates?.()) {
+      const copies = [copyOf(packets, packet), copyOf(packets, packet)];
+      context.replace(packet, copies, 1);
+      for (const copy of copies) this.admit(copy);
+    } else {
+      this.admit(packet);
+    }
+  }
+
+  private admit(packet: number): void {
+    const { context } = this;
+    const { delay, rate, limit } = this.settings;
+    if (this.corrupts?.()) flipBit(context.packets, packet, this.bits);
+    if (limit !== undefined && this.held.packets >= limit) context.drop(packet, CAUSE.queue_full);
+    else if ((delay === undefined && rate === undefined) || this.skipsDelay()) context.pass(packet);
+    else this.hold(packet);
+  }
+
+  private hold(packet: number): void {
+    const { jitter } = this;
+    const { packets, clock } = this.context;
+    const { delay, rate } = this.settings;
+    let due = clock.now;
+    jitter?.advance();
+    if (delay !== undefined)
+      due += jitter === undefined ? delay.time : Math.max(0, delay.time + delay.jitter * jitter.value);
+    if (rate !== undefined) {
+      const seconds = (8 * bytesOnLine(rate, packets.length[packet])) / rate.bits;
+      this.busy += seconds;
+      due = this.lastDue = Math.max(due, this.lastDue) + seconds;
+    }
+    packets.due[packet] = due;
+    this.held.add(packets.length[packet]);
+    if (jitter === undefined || rate !== undefined) {
+      this.inOrder.push(packet);
+    } else {
+      clock.giveTurn(packet);
+      clock.wake(packet, this.waker);
+    }
+  }
+
+  private skipsDelay(): boolean {
+    if (this.reorders === undefined || ++this.sinceReordered < (this.settings.gap ?? 1) || !this.reorders())
+      return false;
+    this.sinceReordered = 0;
+    return true;
+  }
+}
+
+function startImpair(settings: Impairments, context: StageContext): Stage {
+  const { packets, traffic } = context;
+  const lanes = Array.from({ length: traffic.ports }, (_, port) => new Lane(settings, context, port));
+  return {
+    accept: (packet) => lanes[packets.port[packet]].accept(packet),
+    gauges: () => lanes.map((lane) => lane.held),
+    figures: (begin, end) => ({
+      utilisation: settings.rate
+        ? largestOf(lanes, (lane) => busyShare(lane.busy, begin, Math.max(end, lane.lastDue)))
+        : null,
+    }),
+  };
+}
+
+const EXPECTED = 'the words of tc-netem, such as "loss 0.1% delay 10ms 2ms"';
+const WORDS = [
+  'delay',
+  'distribution',
+  'loss',
+  'duplicate',
+  'corrupt',
+  'reorder',
+  'gap',
+  'rate',
+  'limit',
+  'only',
+] as const;
+
+/** Text, or a mapping from each word to its values. */
+export function impairShape(): Shape<StageSpec> {
+  const values = scalar("the word's values, such as 10ms 2ms or 0.1%", { type: ['string', 'number'] }, (text) => text);
+  const asMapping = mapping(Object.fromEntries(WORDS.map((word) => [word, values])));
+  const read = (node: Node, kind: string, findings: Findings): StageSpec | undefined => {
+    if (node.kind === 'list') return refuse(node, kind, EXPECTED, findings);
+    const text =
+      node.kind === 'scalar'
+        ? node.text
+        : Object.entries(asMapping.read(node, kind, findings)?.values ?? {})
+            .flat()
+            .join(' ');
+    const settings = readImpairments(text, node.location, findings);
+    if (!settings) return undefined;
+    const { delay, reorder, corrupt, ecn, rate, only } = settings;
+    return {
+      kind,
+      only,
+      location: node.location,
+      settings: printable(
+        shortened(
+          text
+            .replace(/\s+/g, ' ')
+            .replace(/^.*netem | ?only \w+/gi, '')
+            .trim(),
+          200,
+        ),
+      ),
+      readsFrames: Boolean(corrupt || ecn),
+      mayReorder: Boolean(reorder || (delay?.jitter && !rate)),
+      start: (context) => startImpair(settings, context),
+      loads: (demand) => (rate ? lineLoads(demand, rate.bits, (length) => bytesOnLine(rate, length)) : []),
+    };
+  };
+  return { expected: EXPECTED, schema: { anyOf: [{ type: 'string' }, asMapping.schema] }, read };
+}

@@ -1,0 +1,169 @@
+import { LIMITS } from '../../base/limits.js';
+import { largestOf, sumOf } from '../../base/numbers.js';
+import { counted, scaled } from '../../base/wording.js';
+import { mapping, type Section } from '../../config/shapes/mapping.js';
+import { between, whole } from '../../config/shapes/scalars.js';
+import { about, type Shape } from '../../config/shapes/shape.js';
+import type { Findings } from '../../config/yaml/findings.js';
+import { AgingTable } from '../core/aging-table.js';
+import { NONE } from '../core/frame-store.js';
+import { swapped } from '../core/headers.js';
+import { hashOf } from '../core/key-table.js';
+import { FLAG, type Packets } from '../core/packets.js';
+import type { Demand, Load, Stage, StageContext, StageSpec } from '../core/stage.js';
+import { stageShape } from '../file/stage-shape.js';
+import { DEFAULT_QUEUE, frequency, queueSize, queueText } from '../file/units.js';
+import { Priority } from '../queues/disciplines.js';
+import { Queue, type QueueSize } from '../queues/queue.js';
+import { busyShare, queuesOf, Server } from '../queues/server.js';
+
+/** Seconds of silence after which a conversation's next packet counts as its first again. */
+const CONVERSATION_TIMEOUT = 60;
+
+/** A clock in hertz, and what things cost in its cycles. */
+interface Costs {
+  readonly clock: number;
+  readonly perPacket: number;
+  readonly perByte: number;
+  readonly perFlow: number;
+}
+
+interface Processor extends Costs {
+  readonly cores: number;
+  readonly queue: QueueSize;
+  readonly memory: Costs | undefined;
+}
+
+function cyclesOf({ perPacket, perByte, perFlow }: Costs, { length, flags }: Packets, packet: number): number {
+  return perPacket + perByte * length[packet] + (flags[packet] & FLAG.opensConversation ? perFlow : 0);
+}
+
+/** It serves one core at a time, in the order in which they ask. */
+class SharedMemory {
+  freeAt = 0;
+  busy = 0;
+
+  constructor(readonly costs: Costs) {}
+}
+
+class Core extends Server {
+  constructor(
+    context: StageContext,
+    private readonly processor: Processor,
+    private readonly memory: SharedMemory | undefined,
+  ) {
+    const queues = [new Queue(context.packets, processor.queue)];
+    super(context, queues, new Priority(queues), processor.clock, 0);
+  }
+
+  /** The core first stalls until the memory has done its part. */
+  protected workOf(packet: number): number {
+    const { memory, processor, packets } = this;
+    const cycles = cyclesOf(processor, packets, packet);
+    const seconds = memory === undefined ? 0 : cyclesOf(memory.costs, packets, packet) / memory.costs.clock;
+    if (memory === undefined || seconds === 0) return cycles;
+    memory.busy += seconds;
+    memory.freeAt = Math.max(memory.freeAt, this.freeAt) + seconds;
+    return cycles + (memory.freeAt - this.freeAt) * processor.clock;
+  }
+}
+
+function startProcessor(processor: Processor, context: StageContext): Stage {
+  const { packets, clock } = context;
+  const memory = processor.memory && new SharedMemory(processor.memory);
+  const cores = Array.from({ length: processor.cores }, () => new Core(context, processor, memory));
+  const chargesFlows = processor.perFlow > 0 || Boolean(processor.memory?.perFlow);
+  const known = new AgingTable("the processor's table of conversations", clock, [CONVERSATION_TIMEOUT]);
+  const accept = (packet: number): void => {
+    // The lower end comes first, so that both directions have one key.
+    const source = packets.source[packet];
+    const destination = packets.destination[packet];
+    const isRising =
+      source === destination ? packets.ports[packet] < swapped(packets.ports[packet]) : source < destination;
+    const low = isRising ? source : destination;
+    const high = isRising ? destination : source;
+    const ports = isRising ? packets.ports[packet] : swapped(packets.ports[packet]);
+    const protocol = packets.protocol[packet];
+    const core = cores[(hashOf(low, high, ports, protocol) >>> 1) % cores.length];
+    if (!chargesFlows) {
+      core.offer(packet, 0);
+      return;
+    }
+    known.expire();
+    const entry = known.find(low, high, ports, protocol);
+    const flags = packets.flags[packet];
+    packets.flags[packet] = entry === NONE ? flags | FLAG.opensConversation : flags & ~FLAG.opensConversation;
+    const isTaken = core.offer(packet, 0);
+    if (flags & FLAG.endsConversation) {
+      if (entry !== NONE) known.remove(entry);
+    } else if (isTaken) {
+      known.touch(entry === NONE ? known.add(low, high, ports, protocol) : entry);
+    }
+  };
+  const figures = (begin: number, end: number): { utilisation: number } => {
+    const ofMemory = memory ? busyShare(memory.busy, begin, Math.max(end, memory.freeAt)) : 0;
+    return {
+      utilisation: Math.max(
+        ofMemory,
+        largestOf(cores, (core) => core.utilisation(begin, end)),
+      ),
+    };
+  };
+  return { accept, gauges: () => queuesOf(cores), figures };
+}
+
+function processorLoads(processor: Processor, { ports, conversationsPerSecond, conversations }: Demand): Load[] {
+  const secondsOf = ({ clock, perPacket, perByte, perFlow }: Costs): number =>
+    (sumOf(ports, (port) => perPacket * port.packetsPerSecond + (perByte * port.bitsPerSecond) / 8) +
+      perFlow * conversationsPerSecond) /
+    clock;
+  const memory = processor.memory ? secondsOf(processor.memory) : 0;
+  const busyCores = Math.min(processor.cores, Math.max(1, Math.ceil(conversations)));
+  return [
+    { resource: 'cores', load: (secondsOf(processor) + memory) / busyCores },
+    { resource: 'memory', load: memory },
+  ];
+}
+
+type CostKeys = Record<'clock' | 'cycles_per_packet' | 'cycles_per_byte' | 'cycles_per_flow', Shape<number>>;
+
+function readCosts({ values, location, locations }: Section<CostKeys>, findings: Findings): Costs | undefined {
+  const {
+    clock,
+    cycles_per_packet: perPacket = 0,
+    cycles_per_byte: perByte = 0,
+    cycles_per_flow: perFlow = 0,
+  } = values;
+  if (!Object.keys(locations).some((key) => key.startsWith('cycles_') || key === 'memory'))
+    findings.warn(location, 'this takes no time without cycles_per_packet, cycles_per_byte or cycles_per_flow');
+  return clock === undefined ? undefined : { clock, perPacket, perByte, perFlow };
+}
+
+export function processorShape(): Shape<StageSpec> {
+  const cycles = between('a number of cycles', 0, 1e12);
+  const costs: CostKeys = {
+    clock: about('Cycles a second, such as 2GHz', frequency),
+    cycles_per_packet: about('What every packet costs', cycles),
+    cycles_per_byte: about('What each byte of a frame adds', cycles),
+    cycles_per_flow: about("What a conversation's first packet adds", cycles),
+  };
+  const keys = {
+    cores: about('The default is 1', whole(1, LIMITS.deviceCores)),
+    ...costs,
+    queue: about('What may wait for each core. The default is 1000 packets', queueSize),
+    memory: about('Shared by all cores, which stall while they wait for it', mapping(costs, ['clock'])),
+  };
+  return stageShape(keys, ['clock'], (section, findings) => {
+    const { cores = 1, queue = DEFAULT_QUEUE, memory } = section.values;
+    const own = readCosts(section, findings);
+    if (!own) return undefined;
+    const processor = { ...own, cores, queue, memory: memory && readCosts(memory, findings) };
+    return {
+      settings: `${counted(cores, 'core')} at ${scaled(own.clock, 'Hz')}, queue ${queueText(queue)}`,
+      readsFrames: true,
+      mayReorder: false,
+      start: (context) => startProcessor(processor, context),
+      loads: (demand) => processorLoads(processor, demand),
+    };
+  });
+}

@@ -1,0 +1,17 @@
+import { fail, type Notify } from '../base/errors.js';
+import type { DeviceSummary } from '../record/delivery/device-summary.js';
+import type { OutputOptions } from './options.js';
+import { Passage } from './passage.js';
+import type { Plan } from './plan.js';
+import { simulate } from './simulate.js';
+
+/** Runs a plan through its device, and writes nothing. Frames are built only if a stage reads them. */
+export async function deliveryOf(
+  plan: Plan,
+  options: Pick<OutputOptions, 'signal' | 'onProgress'> = {},
+  notify: Notify = () => {},
+): Promise<DeviceSummary> {
+  const passage = new Passage(plan, plan.start().feed);
+  await simulate(plan.traffic, passage, { sinks: [passage], isWanted: () => true }, options);
+  return passage.finish(notify) ?? fail('usage', 'there is no device; add --device FILE or --impair WORDS');
+}
