@@ -20,6 +20,9 @@ export type { Trial, TrialOutcome, TrialRunner } from './judge/search/trial.js';
 export { describeTrend } from './judge/trend/describe.js';
 export { type GroupOptions, groupRuns, type TrendGroup, type TrendRun } from './judge/trend/groups.js';
 export { type TrendOptions, type TrendResult, type TrendSeries, trend } from './judge/trend/trend.js';
+export { describeVerification } from './judge/verify/describe.js';
+export type { VerifyProgress } from './judge/verify/options.js';
+export type { Change, LostPacket, Verification, VerifiedPart } from './judge/verify/verification.js';
 export type { Delivery } from './record/delivery/delivery.js';
 export type {
   Backlog,
@@ -38,4 +41,5 @@ export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-pr
 export type { Progress, RunOptions } from './run/options.js';
 export { type RunResult, run } from './run/run.js';
 export type { SimulationOptions } from './run/simulation-options.js';
+export { type VerifyOptions, verify } from './run/verify.js';
 export type { Fault } from './traffic/fates.js';

@@ -49,4 +49,9 @@ export const LIMITS = {
   deviceStages: 64,
   deviceClasses: 64,
   deviceCores: 1024,
+  /** Packets that `verify` awaits, and likewise directions of conversations. Each takes about 170 bytes. */
+  verifyRecords: 2 ** 24 - 1,
+  /** Not refusals: the arrivals that `verify` remembers, which is a power of two, and the templates or services that it lists. */
+  verifyHistory: 2 ** 20,
+  verifyParts: 512,
 } as const;

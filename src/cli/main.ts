@@ -13,6 +13,7 @@ import { addRunFlags, readRunFlags } from './run-flags.js';
 import type { Subcommand } from './subcommand.js';
 import { type Environment, Terminal } from './terminal.js';
 import { TREND_COMMAND } from './trend-command.js';
+import { VERIFY_COMMAND } from './verify-command.js';
 
 const EXAMPLES = `
 Examples:
@@ -22,10 +23,11 @@ Examples:
   bp-sim import office.pcapng --out office            your own capture as a profile
   bp-sim check office/profile.yaml -m 100             what a run would do
   bp-sim -f dns.yaml --golden dns.pcap                a regression test
+  bp-sim verify in.pcap out.pcap                      what a device did to the traffic
 
 Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
 
-const SUBCOMMANDS: readonly Subcommand[] = [CHECK_COMMAND, DIFF_COMMAND, IMPORT_COMMAND, TREND_COMMAND];
+const SUBCOMMANDS: readonly Subcommand[] = [CHECK_COMMAND, DIFF_COMMAND, IMPORT_COMMAND, VERIFY_COMMAND, TREND_COMMAND];
 const NAMES: readonly string[] = SUBCOMMANDS.map(({ name }) => name);
 
 type Action = Subcommand['run'];

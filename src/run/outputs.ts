@@ -1,16 +1,15 @@
 import { existsSync } from 'node:fs';
-import type { Writable } from 'node:stream';
 import { fail, type Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
 import { formatOfName } from '../capture/formats.js';
-import { unpackedName } from '../capture/packed/compressions.js';
+
 import type { CaptureFormat } from '../capture/record.js';
 import { type PlannedOutput, type Target, vetOutputs } from '../files/output-files.js';
 import { CaptureEncoder, forecastCaptureSize, requireFormatFits } from '../record/capture/capture-encoder.js';
 import type { RowEncoder } from '../record/sink.js';
 import { FlowTable } from '../record/tables/flow-table.js';
 import { PacketTable } from '../record/tables/packet-table.js';
-import type { TableFormat } from '../record/tables/table-style.js';
+import { tableFormat } from '../record/tables/table-format.js';
 import type { FrameFeed, Traffic } from '../traffic/traffic.js';
 import type { OutputOptions } from './options.js';
 import type { Passage, Tap } from './passage.js';
@@ -46,15 +45,6 @@ export function mainFormat({ output, golden, updateGolden, format, annotate }: O
     output ?? (updateGolden ? golden : undefined),
     format ?? (annotate && isStream ? 'pcapng' : undefined),
   );
-}
-
-function tableFormat(target: Target): TableFormat {
-  if (typeof target === 'string') return /\.jsonl$/i.test(unpackedName(target)) ? 'jsonl' : 'csv';
-  return isTerminal(target) ? 'aligned' : 'csv';
-}
-
-export function isTerminal(stream: Writable): boolean {
-  return 'isTTY' in stream && stream.isTTY === true;
 }
 
 /** The outputs that are written packet by packet. Refuses any output that would do harm or cannot be written. */

@@ -13,6 +13,7 @@ test('the public names stay', () => {
     'describeComparison',
     'describeDeviceRun',
     'describeTrend',
+    'describeVerification',
     'flows',
     'groupRuns',
     'importCapture',
@@ -21,6 +22,7 @@ test('the public names stay', () => {
     'run',
     'search',
     'trend',
+    'verify',
   ]);
 });
 

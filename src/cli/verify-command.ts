@@ -1,0 +1,49 @@
+import { fail } from '../base/errors.js';
+import { describeVerification } from '../judge/verify/describe.js';
+import { SWITCH } from '../options/kinds.js';
+import { inGroup, option } from '../options/option.js';
+import { VERIFY_OPTIONS, verify } from '../run/verify.js';
+import { EXIT } from './exit-codes.js';
+import { addFlags, readFlags } from './flags.js';
+import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
+import { progressPrinter } from './progress.js';
+import type { Subcommand } from './subcommand.js';
+
+const VERIFY_FLAGS = {
+  ...VERIFY_OPTIONS,
+  ...inGroup('Output:', { json: option('--json', 'print the result as JSON', SWITCH) }),
+};
+
+const FORMS: readonly string[] = ['[flags] SENT RECEIVED...', '[flags] -f PROFILE RECEIVED...'];
+
+export const VERIFY_COMMAND: Subcommand = {
+  name: 'verify',
+  declare(command) {
+    addLiveFlags(addFlags(command, VERIFY_FLAGS));
+    return command
+      .description('tell what a device lost, duplicated, reordered, damaged or changed')
+      .usage(FORMS.join('\n       bp-sim verify '))
+      .argument('[captures...]', 'what was sent, unless -f simulates it again, and then what was received');
+  },
+  async run(command, terminal): Promise<number> {
+    const { json, ...options } = readFlags(command, VERIFY_FLAGS, terminal);
+    reviewLiveFlags(command, terminal.notify);
+    const received = [...command.args];
+    const sent = options.profile === undefined ? received.shift() : undefined;
+    if (received.length === 0)
+      fail(
+        'usage',
+        'a capture is missing; try: bp-sim verify SENT RECEIVED..., or bp-sim verify -f PROFILE RECEIVED...',
+      );
+    const { stdout, stderr } = terminal.environment;
+    const takesStdout = options.flows === stdout || options.report === stdout;
+    if (json && takesStdout)
+      fail('usage', 'two outputs would be mixed in one stream; with --json, name a file in place of "-"');
+
+    const onProgress = terminal.isInteractive ? progressPrinter(terminal, Date.now, 'verified') : undefined;
+    const result = await verify({ ...options, sent, received, onProgress }).finally(() => terminal.clearStatus());
+    if (json) await terminal.printJson(result);
+    else await terminal.print(describeVerification(result).split('\n'), takesStdout ? stderr : stdout);
+    return result.passed ? EXIT.success : EXIT.different;
+  },
+};

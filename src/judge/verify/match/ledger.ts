@@ -1,0 +1,179 @@
+import type { Frame } from '../input/frames.js';
+import { mix } from '../input/hash.js';
+import { FIELD, type Packet, TRAIT } from '../input/packet.js';
+import { DESTINATION, SOURCE, TUPLE } from '../input/tuple.js';
+import { CHANGE, changesOf } from '../tally/changes.js';
+import type { Tally } from '../tally/tally.js';
+import { Chooser } from './chooser.js';
+import { EVENT, History, NO_EVENT, STATE } from './history.js';
+import { Indexes } from './indexes.js';
+import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
+import { ENTRY, ENTRY_REAL, type Pending } from './pending.js';
+import { NONE } from './slots.js';
+
+/** Beside the bits of `CHANGE`, in what `arrive` is told of a packet. */
+export const DAMAGED: number = 1 << 29;
+/** It may have been taken for a later one that equals it, so it says nothing of the order. */
+export const SKIPS_EQUAL: number = 1 << 28;
+const FIRST_CLIENT_PORT = 1024;
+
+/** The account of the sent packets: it enters each, and strikes it out as arrived or lost. */
+export class Ledger {
+  readonly indexes: Indexes;
+  readonly chooser: Chooser;
+  readonly history: History = new History();
+  /** Called for a packet that is struck out. */
+  onRemove: ((entry: number) => void) | undefined;
+
+  constructor(
+    readonly pending: Pending,
+    readonly lanes: Lanes,
+    readonly tally: Tally,
+  ) {
+    this.indexes = new Indexes(pending);
+    this.chooser = new Chooser(pending, lanes);
+  }
+
+  /** The lane of a packet that is being sent. */
+  laneFor(packet: Packet, frame: Frame): number {
+    const { lanes } = this;
+    const lane = lanes.find(packet) || lanes.create(packet);
+    if (lanes.isLane(lane)) return lane;
+    lanes.set(lane, LANE_FLAG.toClient, seemsToClient(packet));
+    const opposite = lanes.findOpposite(packet);
+    // Behind NAT, a server answers the route by which its client's packets came.
+    if (opposite !== NONE) {
+      const partner = lanes.isLane(opposite) ? opposite : lanes.targetOf(opposite);
+      if (partner !== NONE) lanes.pair(partner, lane);
+    }
+    if (frame.direction >= 0) lanes.set(lane, LANE_FLAG.toClient, frame.direction === 1);
+    return lane;
+  }
+
+  send(packet: Packet, lane: number, frame: Frame, time: number): void {
+    const { pending, lanes } = this;
+    packet.words[FIELD.scope] = packet.has(TRAIT.laterFragment) ? fragmentScope(packet) : lane;
+    const entry = pending.add(packet.words, time);
+    const { words } = pending;
+    // The count wraps to 1, since 0 means that nothing was sent.
+    const place = (lanes.words[lane + LANE.sent] & 0x7fff_ffff) + 1;
+    words[entry + ENTRY.lane] = lane;
+    words[entry + ENTRY.place] = place;
+    words[entry + ENTRY.origin] = frame.origin;
+    words[entry + ENTRY.wireLength] = frame.wireLength - frame.fcsLength;
+    pending.reals[(entry >> 1) + ENTRY_REAL.number] = frame.number;
+    lanes.words[lane + LANE.sent] = place;
+    lanes.words[lane + LANE.pending]++;
+    lanes.words[lane + LANE.flags] |= LANE_FLAG.active;
+    lanes.reals[(lane >> 1) + LANE_TIME.sent] = time;
+  }
+
+  /** Gives up the packets that were sent before `time`. */
+  expire(time: number): void {
+    const { pending, history } = this;
+    for (let entry = pending.oldest; entry !== NONE && pending.timeOf(entry) < time; entry = pending.oldest) {
+      const seenAs = this.lanes.words[pending.laneOf(entry) + LANE.seenAs];
+      const event = history.add(seenAs, pending.words, entry, pending.timeOf(entry), time);
+      history.words[event + EVENT.state] |= STATE.lost;
+      this.tally.lose(entry);
+      this.remove(entry);
+    }
+  }
+
+  /** `route` is the record of the packet's tuple, or `NONE`. `findings` are changes that the digests do not show. */
+  arrive(entry: number, packet: Packet, route: number, findings: number): void {
+    const { pending, lanes } = this;
+    const { timing } = this.chooser;
+    const lane = pending.laneOf(entry);
+    const latency = timing.now - pending.timeOf(entry);
+    const isReordered = this.isReordered(entry, packet, route, findings);
+    const changes = findings & DAMAGED ? 0 : changesOf(pending.words, entry, lanes.words, packet, findings);
+    if (route !== NONE && changes & (CHANGE.ipId | CHANGE.ipOptions)) lanes.set(route, LANE_FLAG.rewritesIp, true);
+    timing.observe(lanes.directionOf(lane), latency);
+    this.tally.arrive(entry, Math.max(0, latency), isReordered, (findings & DAMAGED) !== 0, changes);
+    this.remove(entry);
+  }
+
+  /** Notes the packet in hand as the arrival of `entry` or of a part of it, so that a further copy is known. */
+  remember(entry: number, packet: Packet): void {
+    const { history, pending } = this;
+    const lane = pending.laneOf(entry);
+    const event = history.add(packet.tupleHash, asSeen(packet), 0, pending.timeOf(entry), this.chooser.timing.now);
+    history.words[event + EVENT.part] = this.tally.partOf(entry);
+    history.words[event + EVENT.lane] = lane;
+    history.words[event + EVENT.laneStamp] = this.lanes.words[lane + LANE.stamp];
+  }
+
+  /** The latest arrival or loss of a packet like the one in hand. */
+  recall(packet: Packet, route: number, after: number = NO_EVENT): number {
+    const needsSameId = route === NONE || !this.lanes.has(route, LANE_FLAG.rewritesIp);
+    const { words } = packet;
+    const { sequence, acknowledgement } = FIELD;
+    const sentSequence = words[sequence];
+    const sentAcknowledgement = words[acknowledgement];
+    const event = this.history.find(packet.tupleHash, asSeen(packet), needsSameId, after);
+    words[sequence] = sentSequence;
+    words[acknowledgement] = sentAcknowledgement;
+    return event;
+  }
+
+  /** Counts the packet in hand as a further copy of an arrival, or as the late coming of a loss. */
+  repeat(event: number): void {
+    const { words } = this.history;
+    if (this.history.isLoss(event)) {
+      this.tally.late++;
+      return;
+    }
+    const lane = words[event + EVENT.lane];
+    const isThere = this.lanes.words[lane + LANE.stamp] === words[event + EVENT.laneStamp];
+    this.tally.duplicate(words[event + EVENT.part], isThere ? lane : NONE);
+  }
+
+  private isReordered(entry: number, packet: Packet, route: number, findings: number): boolean {
+    const { pending, lanes } = this;
+    const { words, reals } = lanes;
+    const place = pending.words[entry + ENTRY.place];
+    // Flows that cannot be told apart have equal packets at equal places, so their order shows on the route.
+    const isUncertain = route !== NONE && lanes.has(route, LANE_FLAG.uncertain);
+    const keeper = isUncertain ? route : pending.laneOf(entry);
+    if (isUncertain) {
+      if (pending.timeOf(entry) > reals[(route >> 1) + LANE_TIME.arrived]) words[route + LANE.highWater] = 0;
+      reals[(route >> 1) + LANE_TIME.arrived] = this.chooser.timing.now;
+    }
+    if (place > words[keeper + LANE.newest]) words[keeper + LANE.newest] = place;
+    if (place >= words[keeper + LANE.highWater]) {
+      if (!(findings & SKIPS_EQUAL)) words[keeper + LANE.highWater] = place;
+      return false;
+    }
+    // Equal packets are paired in order, so one is not out of order for coming after its later twin.
+    const own = this.recall(packet, route);
+    const twin = own === NO_EVENT ? own : this.recall(packet, route, own);
+    return twin === NO_EVENT || this.history.sentTimeOf(twin) <= pending.timeOf(entry);
+  }
+
+  private remove(entry: number): void {
+    this.onRemove?.(entry);
+    this.lanes.words[this.pending.laneOf(entry) + LANE.pending]--;
+    this.indexes.remove(entry);
+    this.pending.remove(entry);
+  }
+}
+
+export function fragmentScope({ words }: Packet): number {
+  // Odd, so that it is no lane.
+  return mix(words[FIELD.from], words[FIELD.to]) | 1;
+}
+
+/** The digest, with its TCP numbers as they are on the wire. */
+export function asSeen({ words, sequence, acknowledgement }: Packet): Int32Array {
+  words[FIELD.sequence] = sequence;
+  words[FIELD.acknowledgement] = acknowledgement;
+  return words;
+}
+
+/** For the first packet that is seen of a conversation. */
+function seemsToClient(packet: Packet): boolean {
+  if (packet.has(TRAIT.syn | TRAIT.answer)) return packet.has(TRAIT.answer);
+  const source = packet.tuple[SOURCE + TUPLE.port];
+  return source > 0 && source < FIRST_CLIENT_PORT && packet.tuple[DESTINATION + TUPLE.port] >= FIRST_CLIENT_PORT;
+}

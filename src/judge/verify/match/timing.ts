@@ -1,0 +1,73 @@
+/** Seconds by which two captures of one clock may disagree, since pcap rounds to the microsecond. */
+export const CLOCK_SLACK = 2e-6;
+const GAIN: number = 1 / 8;
+/** A latency is usual within so many mean steps of the last. */
+const USUAL_STEPS = 4;
+const PORTS = 8;
+
+/** How long packets have lately taken to reach one capture, by port and direction. */
+export class Timing {
+  /** When the packet in hand arrived, on the sender's clock. */
+  now = 0;
+  /** Add it to a time of the capture to get one of the sender's clock. */
+  shift: number;
+  sameClock: boolean;
+  /** The least latency that is known for sure. */
+  floor: number;
+  private port = 0;
+  private readonly latest: Float64Array;
+  /** The mean distance between one latency and the next. */
+  private readonly steps: Float64Array = new Float64Array(2 * PORTS);
+
+  constructor({ shift, sameClock, floor }: Clock) {
+    this.shift = shift;
+    this.sameClock = sameClock;
+    this.floor = floor;
+    this.latest = new Float64Array(2 * PORTS).fill(floor);
+  }
+
+  begin(time: number, port: number): void {
+    this.now = time;
+    this.port = 2 * (port & (PORTS - 1));
+  }
+
+  /** When the packet in hand was probably sent. */
+  expectedSending(direction: number): number {
+    return this.now - this.latest[this.port + direction];
+  }
+
+  stepOf(direction: number): number {
+    return this.steps[this.port + direction];
+  }
+
+  toleranceOf(direction: number): number {
+    return CLOCK_SLACK + USUAL_STEPS * this.stepOf(direction);
+  }
+
+  /** Whether a packet that was sent then cannot be the one in hand. */
+  isFuture(sentTime: number): boolean {
+    return this.sameClock && sentTime > this.now + CLOCK_SLACK;
+  }
+
+  observe(direction: number, latency: number): void {
+    const at = this.port + direction;
+    this.steps[at] += (Math.abs(latency - this.latest[at]) - this.steps[at]) * GAIN;
+    this.latest[at] = latency;
+  }
+
+  /** For a packet that can be no other. If it came before it was sent, the clocks differ by more than was thought. */
+  observeSure(latency: number): void {
+    this.floor = Math.max(0, Math.min(this.floor, latency));
+    if (latency >= -CLOCK_SLACK) return;
+    this.sameClock = false;
+    this.shift -= latency;
+    this.now -= latency;
+  }
+}
+
+/** How a capture's clock stands to the sender's. */
+export interface Clock {
+  readonly shift: number;
+  readonly sameClock: boolean;
+  readonly floor: number;
+}

@@ -1,0 +1,69 @@
+import { grouped, listed } from '../../base/wording.js';
+import { deliveryRows } from '../../record/delivery/delivery-text.js';
+import { chartCard, deliveryFigures, overIntervals, tableCard } from '../../record/report/cards.js';
+import type { Series, Unit } from '../../record/report/chart-data.js';
+import { renderPage } from '../../record/report/shell.js';
+import { changeRows, lossRows, named, partsOf, verdictOf, worstOf } from './describe.js';
+import type { Sides } from './survey/survey.js';
+import type { Interval, OverTime } from './tally/over-time.js';
+import type { Verification } from './verification.js';
+
+const PARTS_SHOWN = 50;
+
+export function renderVerification(result: Verification, overTime: OverTime, { sent, received }: Sides): string {
+  const intervals = overTime.intervals(result.sent);
+  const { width } = overTime;
+  const series = (name: string, value: (interval: Interval) => number | null, style?: 'area'): Series => ({
+    name,
+    values: intervals.map(value),
+    ...(style && { style }),
+  });
+  const chart = (title: string, remark: string, unit: Unit, all: readonly Series[], isWide = false): string =>
+    chartCard(title, remark, { ...overIntervals(0, width, all), unit }, isWide);
+  const namesOf = (sources: typeof sent): string =>
+    listed(
+      sources.map(({ name }) => name),
+      'and',
+    );
+  const { heading, parts } = partsOf(result);
+  const changes = changeRows(result);
+  const shown =
+    parts.length > PARTS_SHOWN ? `The ${PARTS_SHOWN} with the most faults, of ${grouped(parts.length)}.` : '';
+  return renderPage({
+    title: verdictOf(result).replace(/\.$/, ''),
+    subtitle: `Sent: ${namesOf(sent)}. Received: ${namesOf(received)}.`,
+    figures: { ...deliveryFigures(result), ...(result.foreign > 0 && { Foreign: grouped(result.foreign) }) },
+    warnings: result.notices,
+    cards: [
+      chart(
+        'Load',
+        'Packets a second, by the time at which they were sent.',
+        'packets/s',
+        [
+          series('sent', (each) => each.sent / width),
+          series('arrived', (each) => (each.sent - each.lost) / width, 'area'),
+        ],
+        true,
+      ),
+      chart('Loss', 'The share of the packets sent.', 'share', [
+        series('lost', (each) => (each.sent > 0 ? each.lost / each.sent : null), 'area'),
+      ]),
+      chart(
+        'Latency',
+        result.sameClock ? 'From sending to arrival.' : 'Above the least, since the clocks differ.',
+        'seconds',
+        [series('mean', (each) => each.meanLatency), series('max', (each) => each.maxLatency)],
+      ),
+      tableCard('Directions', '', deliveryRows('direction', named(result.directions))),
+      tableCard(
+        result.templates ? 'Templates' : 'Services',
+        shown,
+        deliveryRows(heading, named(worstOf(parts, PARTS_SHOWN))),
+      ),
+      changes.length > 0
+        ? tableCard('Changes', 'These are no faults.', [['change', 'packets'], ...changes], false)
+        : '',
+      result.lost > 0 ? tableCard('First losses', 'Numbered as in what was sent.', lossRows(result)) : '',
+    ],
+  });
+}

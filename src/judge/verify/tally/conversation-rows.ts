@@ -1,0 +1,191 @@
+import { grown, largestOf } from '../../../base/numbers.js';
+import type { OutputBuffer } from '../../../files/output-buffer.js';
+import { preparedCell, RowWriter } from '../../../record/tables/row-writer.js';
+import { type Column, type TableFormat, tableStyle } from '../../../record/tables/table-style.js';
+import { viewOf } from '../../../wire/bytes.js';
+import { protocolName } from '../../../wire/ip-layout.js';
+import { copyAddress, DESTINATION, type End, SOURCE, TUPLE } from '../input/tuple.js';
+import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from '../match/lanes.js';
+import { ENTRY, type Pending } from '../match/pending.js';
+import { RECORD_WORDS } from '../match/records.js';
+import { NONE } from '../match/slots.js';
+
+const text = (name: string, width = 0): Column => ({ name, isText: true, width });
+const number = (name: string, width = 0): Column => ({ name, isText: false, width });
+const ends = (prefix: string): Column[] =>
+  ['client', 'server'].flatMap((side) => [text(`${prefix}${side}_ip`, 15), number(`${prefix}${side}_port`)]);
+
+const COLUMNS: readonly Column[] = [
+  text('protocol'),
+  ...ends(''),
+  ...ends('translated_'),
+  number('start', 11),
+  number('end', 11),
+  ...['sent', 'arrived', 'lost', 'duplicated', 'reordered', 'damaged', 'lost_to_server', 'lost_to_client'].map((name) =>
+    number(name),
+  ),
+  number('max_latency'),
+];
+
+/** What is counted for a lane. */
+const COUNT = {
+  sent: 0,
+  arrived: 1,
+  duplicated: 2,
+  reordered: 3,
+  damaged: 4,
+  start: 5,
+  latency: 6,
+  origin: 7,
+} as const;
+const COUNTS = 8;
+
+/** `--flows`: a row for each conversation, with its ends on both sides of the device. */
+export class ConversationRows {
+  readonly out: OutputBuffer;
+  private counts: Float64Array = new Float64Array(0);
+  /** The tuple with which each translated lane arrives. */
+  private translations: Int32Array = new Int32Array(0);
+  private readonly row: RowWriter;
+  private readonly names: readonly Uint8Array[] | undefined;
+  private readonly protocols: readonly Uint8Array[];
+  private readonly address: Uint8Array = new Uint8Array(16);
+  private readonly addressView: DataView = viewOf(this.address);
+  private next: number = RECORD_WORDS;
+
+  constructor(
+    private readonly pending: Pending,
+    private readonly lanes: Lanes,
+    origins: readonly string[] | undefined,
+    format: TableFormat,
+    private readonly clock: { readonly begin: number },
+  ) {
+    const columns = origins
+      ? [
+          text(
+            'template',
+            largestOf(origins, (name) => name.length),
+          ),
+          ...COLUMNS,
+        ]
+      : COLUMNS;
+    const style = tableStyle(format, columns, {});
+    this.names = origins?.map((name) => preparedCell(style, name));
+    this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
+    this.row = new RowWriter(
+      style,
+      largestOf(this.names ?? [], (name) => name.length),
+    );
+    this.out = this.row.out;
+  }
+
+  get isFull(): boolean {
+    return this.out.at >= this.out.limit;
+  }
+
+  count(entry: number): void {
+    const at = this.countsOf(this.pending.laneOf(entry));
+    const time = this.pending.timeOf(entry);
+    const { counts } = this;
+    if (counts[at + COUNT.sent]++ === 0 || time < counts[at + COUNT.start]) counts[at + COUNT.start] = time;
+    counts[at + COUNT.origin] = this.pending.words[entry + ENTRY.origin];
+  }
+
+  arrive(entry: number, latency: number, isReordered: boolean, isDamaged: boolean): void {
+    const at = this.countsOf(this.pending.laneOf(entry));
+    const { counts } = this;
+    counts[at + COUNT.arrived]++;
+    if (isReordered) counts[at + COUNT.reordered]++;
+    if (isDamaged) counts[at + COUNT.damaged]++;
+    if (latency > counts[at + COUNT.latency]) counts[at + COUNT.latency] = latency;
+  }
+
+  duplicate(lane: number): void {
+    const at = this.countsOf(lane);
+    this.counts[at + COUNT.duplicated]++;
+  }
+
+  translate(lane: number, tuple: Int32Array): void {
+    this.countsOf(lane);
+    this.translations.set(tuple, (lane / RECORD_WORDS) * TUPLE.words);
+  }
+
+  /** After the last packet: writes rows until the buffer is full. False when there are no more. */
+  writeRest(): boolean {
+    const { lanes } = this;
+    for (; this.next < lanes.end && !this.isFull; this.next += RECORD_WORDS) {
+      const isOpen = lanes.words[this.next + LANE.stamp] !== 0 && lanes.isLane(this.next);
+      const partner = lanes.words[this.next + LANE.partner];
+      if (isOpen && (partner === NONE || partner > this.next)) this.write(this.next);
+    }
+    return this.next < lanes.end;
+  }
+
+  /** Writes the row of the conversation that has this lane, and clears its counts. */
+  write(either: number): void {
+    const { lanes, row } = this;
+    const partner = lanes.words[either + LANE.partner];
+    const toServer = lanes.directionOf(either) === 0 ? either : partner;
+    const toClient = toServer === either ? partner : either;
+    // The record at `NONE` is all zeros, so it stands in for a direction that sent nothing.
+    const forth = this.countsOf(toServer);
+    const back = this.countsOf(toClient);
+    const { counts } = this;
+    const lane = toServer || toClient;
+    const first = this.countsOf(lane);
+    row.startRow();
+    if (this.names) row.text(this.names[counts[first + COUNT.origin]]);
+    row.text(this.protocols[lanes.words[lane + TUPLE.protocol]]);
+    // The client's side of the device sends what goes to the server, and receives what goes to the client.
+    if (toServer !== NONE) this.writeEnds(lanes.words, toServer, SOURCE);
+    else this.writeArrivedEnds(toClient, DESTINATION);
+    if (toServer !== NONE && (toClient === NONE || lanes.has(toServer, LANE_FLAG.translated)))
+      this.writeArrivedEnds(toServer, SOURCE);
+    else this.writeEnds(lanes.words, toClient, DESTINATION);
+    const other = this.countsOf(toClient || toServer);
+    const lastSent = Math.max(
+      lanes.reals[(lane >> 1) + LANE_TIME.sent],
+      lanes.reals[((toClient || lane) >> 1) + LANE_TIME.sent],
+    );
+    row.time(Math.max(0, Math.min(counts[first + COUNT.start], counts[other + COUNT.start]) - this.clock.begin));
+    row.time(Math.max(0, lastSent - this.clock.begin));
+    const lostForth = counts[forth + COUNT.sent] - counts[forth + COUNT.arrived];
+    const lostBack = counts[back + COUNT.sent] - counts[back + COUNT.arrived];
+    const arrived = counts[forth + COUNT.arrived] + counts[back + COUNT.arrived];
+    row.count(arrived + lostForth + lostBack);
+    row.count(arrived);
+    row.count(lostForth + lostBack);
+    for (let field: number = COUNT.duplicated; field <= COUNT.damaged; field++)
+      row.count(counts[forth + field] + counts[back + field]);
+    row.count(lostForth);
+    row.count(lostBack);
+    if (arrived > 0) row.time(Math.max(counts[forth + COUNT.latency], counts[back + COUNT.latency]));
+    else row.small(-1);
+    counts.fill(0, forth, forth + COUNTS).fill(0, back, back + COUNTS);
+  }
+
+  private writeArrivedEnds(lane: number, client: End): void {
+    if (this.lanes.has(lane, LANE_FLAG.translated))
+      this.writeEnds(this.translations, (lane / RECORD_WORDS) * TUPLE.words, client);
+    else this.writeEnds(this.lanes.words, lane, client);
+  }
+
+  private writeEnds(words: Int32Array, at: number, client: End): void {
+    this.writeEnd(words, at, client);
+    this.writeEnd(words, at, client === SOURCE ? DESTINATION : SOURCE);
+  }
+
+  private writeEnd(words: Int32Array, at: number, end: End): void {
+    this.row.address(this.address, 0, copyAddress(words, at, end, this.addressView));
+    this.row.small(words[at + end + TUPLE.port]);
+  }
+
+  private countsOf(lane: number): number {
+    const records = this.lanes.words.length / RECORD_WORDS;
+    if (this.counts.length < records * COUNTS) {
+      this.counts = grown(this.counts, records * COUNTS);
+      this.translations = grown(this.translations, records * TUPLE.words);
+    }
+    return (lane / RECORD_WORDS) * COUNTS;
+  }
+}
