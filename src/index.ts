@@ -42,4 +42,5 @@ export type { Progress, RunOptions } from './run/options.js';
 export { type RunResult, run } from './run/run.js';
 export type { SimulationOptions } from './run/simulation-options.js';
 export { type VerifyOptions, verify } from './run/verify.js';
+export type { StreamDefinition, StreamInstruction } from './streams/profile/definition.js';
 export type { Fault } from './traffic/fates.js';

@@ -19,7 +19,6 @@ export const HARDWARE_FLAGS: readonly string[] = [
 ];
 
 export const DEVICE_FLAGS: readonly string[] = [
-  '-l [rate]',
   '--l-pkt-mode [mode]',
   '--lo',
   '--lm [mask]',

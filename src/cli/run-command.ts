@@ -5,6 +5,7 @@ import { describeComparison } from '../judge/diff/describe.js';
 import { describeDeviceRun } from '../record/delivery/device-text.js';
 import { bytesWithFcs, type Totals } from '../record/meter.js';
 import { isTerminal } from '../record/tables/table-format.js';
+import { type LoadedProfile, loadProfile } from '../run/load-profile.js';
 import type { Progress, RunOptions } from '../run/options.js';
 import { run } from '../run/run.js';
 import { EXIT } from './exit-codes.js';
@@ -20,9 +21,8 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     (target): target is Target => target !== undefined,
   );
   const hasDevice = options.device !== undefined || options.impair !== undefined;
-  if (written.length === 0 && !hasDevice && golden === undefined && !text && !options.updateGolden) {
-    fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
-  }
+  const onlyCounts = written.length === 0 && !hasDevice && golden === undefined && !text && !options.updateGolden;
+  const profile = onlyCounts ? await requireStreams(options) : options.profile;
   if ((output === stdout || sent === stdout) && isTerminal(stdout)) {
     const flag = output === stdout ? '-o' : '--sent';
     fail('usage', `${flag} - would write a binary capture to the terminal; pipe it into a reader, or name a file`);
@@ -37,19 +37,29 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     showProgress?.(progress);
   };
   const clearStatus = (): void => terminal.clearStatus();
-  const { totals, device, comparison, endedEarly } = await run({ ...options, onProgress }).finally(clearStatus);
+  const { totals, device, comparison, endedEarly, stateless } = await run({ ...options, profile, onProgress }).finally(
+    clearStatus,
+  );
 
   const results = written.includes(stdout) ? stderr : stdout;
-  if (!text && !endedEarly && written.length > 0) await terminal.print([summaryLine(totals, written)], results);
+  if (!text && !endedEarly && (written.length > 0 || onlyCounts))
+    await terminal.print([summaryLine(totals, stateless ? 'stream' : 'flow', written)], results);
   if (device) await terminal.print(describeDeviceRun(device), results);
   if (!comparison) return EXIT.success;
   await terminal.print(describeComparison(comparison).split('\n'), results);
   return comparison.same ? EXIT.success : EXIT.different;
 }
 
-function summaryLine(totals: Totals, written: readonly Target[]): string {
+/** A run without any output only counts, which is of use only for streams. */
+async function requireStreams({ profile, stateless }: RunOptions): Promise<LoadedProfile> {
+  const loaded = typeof profile === 'string' ? await loadProfile(profile, { stateless }) : profile;
+  if (loaded.streams) return loaded;
+  return fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
+}
+
+function summaryLine(totals: Totals, flowNoun: string, written: readonly Target[]): string {
   const count = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
   const names = written.map((target) => (typeof target === 'string' ? target : 'stdout'));
-  const counts = `${count(totals.packets, 'packet')}, ${count(totals.flows, 'flow')}, ${bytesWithFcs(totals)} bytes with FCS`;
-  return `${counts}, ${inSeconds(totals.seconds)} simulated, written to ${listed(names, 'and')}`;
+  const counts = `${count(totals.packets, 'packet')}, ${count(totals.flows, flowNoun)}, ${bytesWithFcs(totals)} bytes with FCS`;
+  return `${counts}, ${inSeconds(totals.seconds)} simulated, ${names.length > 0 ? `written to ${listed(names, 'and')}` : 'not written'}`;
 }

@@ -73,7 +73,7 @@ export function inGroup<Table extends OptionTable>(group: string, table: Table):
 }
 
 export function flagName({ spelling }: Flag<unknown>): string {
-  return spelling.split(/[, ]/)[0];
+  return spelling.replace(/ [<[].*/, '');
 }
 
 export function refuseValue(name: string, value: unknown, expected: string): never {

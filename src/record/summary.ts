@@ -36,6 +36,10 @@ export interface SummarySettings {
   readonly platformFile: string | null;
   readonly clientFile: string | null;
   readonly compat: string | null;
+  /** These three are there only for streams, which the summary lists as `templates`, each of them one flow. */
+  readonly stateless?: true;
+  readonly limit?: number;
+  readonly port?: number;
 }
 
 /** Actual rates are all that was sent, over the duration. */

@@ -1,3 +1,4 @@
+import { fail } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { Pacer } from '../base/pacer.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
@@ -80,6 +81,10 @@ async function startRows(options: SimulationOptions, readsEnds: boolean): Promis
   checkRunOptions(options);
   const { notify } = new NoticeLog(options.onNotice);
   const plan = await planRun(options, notify);
+  if (readsEnds && plan.settings.stateless)
+    fail('usage', 'a stateless profile has streams and no flows; iterate over packets()', {
+      file: plan.settings.profile,
+    });
   const passage = new Passage(plan, plan.start().feed);
   const { feed } = passage.settled(readsEnds);
   async function* batches(): AsyncGenerator<Batch> {

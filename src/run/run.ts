@@ -33,6 +33,8 @@ export interface RunResult {
   readonly comparison?: Comparison;
   /** Every output was a pipe whose reader left, so the run ended early. */
   readonly endedEarly: boolean;
+  /** Only for a stateless profile. `totals.flows` then counts the streams that sent a packet. */
+  readonly stateless?: true;
 }
 
 const NOTHING_SENT: Totals = { packets: 0, bytes: 0, flows: 0, closedFlows: 0, seconds: 0 };
@@ -119,6 +121,7 @@ async function execute(
   return {
     totals,
     notices,
+    ...(settings.stateless && { stateless: true }),
     ...(summary && { summary }),
     ...(device && { device }),
     ...(check && { comparison: await check.result }),

@@ -1,7 +1,7 @@
 import { LIMITS } from '../base/limits.js';
 import { CALLER_OPTIONS } from '../options/common.js';
 import { DURATION } from '../options/duration.js';
-import { ABOVE_ZERO, choiceOf, FILE_NAME, kindOf, SWITCH, wholeNumber } from '../options/kinds.js';
+import { ABOVE_ZERO, choiceOf, FILE_NAME, kindOf, numberWhere, SWITCH, wholeNumber } from '../options/kinds.js';
 import { inGroup, type Kind, type Option, type OptionsOf, option } from '../options/option.js';
 import { FACTOR, RATE } from '../options/rate.js';
 import { COMPAT_MODES } from '../traffic/compat/modes.js';
@@ -14,6 +14,12 @@ const SMALLEST_MTU = 68;
 
 const PROFILE: Kind<string | LoadedProfile> = kindOf("a profile's path, or the result of loadProfile", (value) =>
   typeof value === 'string' ? value !== '' : value instanceof LoadedProfile,
+);
+
+const TURNS: Kind<number> = wholeNumber(0, Number.MAX_SAFE_INTEGER);
+const NOT_NEGATIVE: Kind<number> = numberWhere(
+  'a limit or a rate, 0 or more',
+  (value) => Number.isFinite(value) && value >= 0,
 );
 
 const ANY_PORT_COUNT: Kind<number> = wholeNumber(2, 2 * LIMITS.threads);
@@ -63,7 +69,7 @@ export const SIMULATION_OPTIONS = {
       wholeNumber(1, LIMITS.threads),
     ),
     coreIndex: option(
-      '--core_index <i>',
+      '-n, --core_index <i>',
       'write only thread i, as one shard of the run',
       wholeNumber(0, LIMITS.threads - 1),
     ),
@@ -72,6 +78,13 @@ export const SIMULATION_OPTIONS = {
     flip: FLIP,
   }),
   ...DEVICE_OPTIONS,
+  ...inGroup('Stateless streams:', {
+    stateless: option('--sl', 'read the profile as stateless, whatever it looks like', SWITCH),
+    limit: option('--limit <n>', 'stop after n turns, which are packets or silent (default 5000; 0: never)', TURNS),
+    /** `-l` as TRex has it: `limit` for a stateless profile, and the rate of latency probes for a stateful one. */
+    limitOrLatency: option('-l <n>', 'for streams, the same as --limit', NOT_NEGATIVE),
+    port: option('-i, --port <n>', 'the port that sends: 0 or 1 (default 0)', wholeNumber(0, 1)),
+  }),
   ...CALLER_OPTIONS,
 };
 

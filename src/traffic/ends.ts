@@ -10,6 +10,7 @@ const ADDRESS_WORDS = 8;
 export class Ends {
   /** At `CLIENT_AT` and `SERVER_AT`. */
   readonly addresses: Uint8Array = new Uint8Array(4 * ADDRESS_WORDS);
+  /** 0 for a frame without an IP header. */
   addressLength = 4;
   protocol = 0;
   /** -1 for none. */

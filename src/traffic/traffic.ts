@@ -7,11 +7,14 @@ import type { Ends } from './ends.js';
 import type { Envelope, FrameWriter } from './envelope.js';
 import type { Fates } from './fates.js';
 import type { Steps } from './steps.js';
+import type { StatsGroup } from './stream-marks.js';
 
 /** Traffic that is ready to run: what is known of it beforehand, and the way to start it. */
 export interface Traffic {
   readonly origins: readonly Origin[];
   readonly steps: Steps;
+  /** Only streams have these: the groups of `flow_stats`. */
+  readonly statsGroups?: readonly StatsGroup[];
   readonly ports: number;
   /** Those of the whole run, even in a shard. */
   readonly threads: number;

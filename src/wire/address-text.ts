@@ -73,7 +73,8 @@ export function writeIpv6(out: Uint8Array, start: number, bytes: Uint8Array, fro
 
 /** The address of 4 or 16 bytes at `from`. */
 export function writeAddress(out: Uint8Array, at: number, bytes: Uint8Array, from: number, length: number): number {
-  return length === 4 ? writeIpv4(out, at, read32(bytes, from)) : writeIpv6(out, at, bytes, from);
+  if (length === 4) return writeIpv4(out, at, read32(bytes, from));
+  return length === 0 ? at : writeIpv6(out, at, bytes, from);
 }
 
 export function addressText(bytes: Uint8Array, from = 0, length: number = bytes.length): string {

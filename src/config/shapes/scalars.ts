@@ -74,7 +74,7 @@ export const flag: Shape<boolean> = scalar(
 );
 
 export function oneOf<const Word extends string>(words: readonly Word[]): Shape<Word> {
-  const parse = (text: string): Word | undefined => words.find((word) => word === text.toLowerCase());
+  const parse = (text: string): Word | undefined => words.find((word) => word.toLowerCase() === text.toLowerCase());
   return scalar(listed(words, 'or'), { enum: words }, parse);
 }
 

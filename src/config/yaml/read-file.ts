@@ -1,6 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { type ByteSource, fileSource, readFully } from '../../capture/byte-source.js';
+import { refusePython } from '../python-profile.js';
 import { type DecodedText, decodeText } from './decode.js';
 import type { Findings } from './findings.js';
 import { parseYaml } from './parse.js';
@@ -26,6 +27,7 @@ export async function readYamlFile(
       file,
     });
   }
+  refusePython(text, file);
   if (length > limit) {
     fail('limit', `larger than the limit of ${limit / MIB} MiB for a ${what}; split it`, { file });
   }

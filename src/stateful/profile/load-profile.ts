@@ -1,37 +1,17 @@
-import { dirname } from 'node:path';
-import { fail, type Notify } from '../../base/errors.js';
-import { findYamlFile } from '../../config/find-file.js';
+import { fail } from '../../base/errors.js';
 import { hasTopKey } from '../../config/shapes/mapping.js';
-import { Findings } from '../../config/yaml/findings.js';
-import { treeOfObject } from '../../config/yaml/from-object.js';
-import { readYamlFile, type YamlFile } from '../../config/yaml/read-file.js';
+import type { Findings } from '../../config/yaml/findings.js';
+import type { YamlFile } from '../../config/yaml/read-file.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { PoolCatalogue } from './pool-catalogue.js';
 import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
 import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
 
-/** What errors call a profile that came as an object. */
-const OBJECT_NAME = '<profile>';
 const DEFAULT_WHEEL = { slots: 1024, slotMicroseconds: 20 } as const;
 
-export async function readProfileFile(name: string, notify: Notify): Promise<Profile> {
-  const file = findYamlFile(name, notify);
-  const findings = new Findings(notify);
-  return buildProfile(await readYamlFile(file, 'profile', findings), file, dirname(file), findings);
-}
-
-/** `data` has the keys of a YAML profile. `folder` stands in for the profile's folder. */
-export function readProfileObject(data: unknown, folder: string, notify: Notify): Profile {
-  return buildProfile(
-    { root: treeOfObject(data, OBJECT_NAME), isLegacy: false },
-    OBJECT_NAME,
-    folder,
-    new Findings(notify),
-  );
-}
-
-function buildProfile({ root, isLegacy }: YamlFile, file: string, folder: string, findings: Findings): Profile {
+/** `folder` is the profile's. */
+export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder: string, findings: Findings): Profile {
   refuseOtherFiles(root);
   const section = profileDocument.read(root, 'profile', findings) ?? findings.settle<ProfileSection>(undefined);
   const { values } = section;

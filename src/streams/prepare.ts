@@ -1,0 +1,83 @@
+import type { Notify } from '../base/errors.js';
+import type { LinkOverride } from '../config/link-override.js';
+import { destinationMacOf, sourceMacOf } from '../traffic/ports.js';
+import type { StatsGroup } from '../traffic/stream-marks.js';
+import { checkStreamInRun } from './check-run.js';
+import { rulesFor } from './compat/rules.js';
+import { groupsOf } from './frames/groups.js';
+import { type Pattern, patternOf } from './frames/pattern.js';
+import { isLatency, type StreamProfile } from './profile/profile.js';
+import { StreamFindings } from './profile/stream-findings.js';
+import { inStreamOrder } from './profile/stream-order.js';
+import { lengthsOf } from './program/lengths.js';
+import { STANDARD_RULES, type StreamRules } from './rules.js';
+import { type CorePlan, planCores } from './schedule/copies.js';
+import { type CoreForecast, forecastCore } from './schedule/forecast.js';
+import { factorFor, type Load, loadAt, loadOf, peakOf } from './schedule/rates.js';
+import { type StreamOptions, type StreamSettings, settingsOf } from './settings.js';
+
+/** A stateless run with everything checked and computed. What is listed by stream is in file order. */
+export interface StreamRun extends StreamSettings {
+  readonly profile: StreamProfile;
+  readonly rules: StreamRules;
+  readonly patterns: readonly Pattern[];
+  /** Without FCS. */
+  readonly meanLengths: readonly number[];
+  /** Packets a second, while a stream sends. */
+  readonly rates: readonly number[];
+  readonly factor: number;
+  /** TRex's estimate of the most that is sent at once. */
+  readonly peak: Load;
+  readonly groups: readonly StatsGroup[];
+  readonly busyCores: readonly CorePlan[];
+  /** For the cores that are written. */
+  readonly forecasts: readonly CoreForecast[];
+}
+
+/** Refuses whatever cannot be run, before anything is simulated or written. */
+export function prepareStreams(
+  loaded: StreamProfile,
+  portLinks: readonly LinkOverride[],
+  options: StreamOptions,
+  notify: Notify,
+): StreamRun {
+  const rules = { ...rulesFor(options.compat), ...(options.needsTimeOrder && { mergeKey: STANDARD_RULES.mergeKey }) };
+  const profile = rules.adjustProfile(loaded);
+  const { streams, start } = profile;
+  const settings = settingsOf(options, start);
+  const { cores, members, limit, duration, port } = settings;
+  const ordered = inStreamOrder(streams);
+  const enabled = ordered.filter((stream) => stream.isEnabled);
+
+  const findings = new StreamFindings(notify);
+  const meanDraws = new Map<number, number>();
+  const lengths = streams.map((stream) => lengthsOf(stream, meanDraws));
+  for (const stream of enabled) checkStreamInRun(stream, cores, members.length, findings.about(stream));
+  const groups = findings.settle(groupsOf(ordered, lengths, findings));
+
+  const loads = streams.map(({ mode, index }) => loadOf(mode.rate, lengths[index].mean));
+  const peak = peakOf(ordered, streams, loads, rules.trustsBursts);
+  const factor = factorFor(options.rate, start, peak, notify);
+  const rates = streams.map((stream) => loads[stream.index].pps * (isLatency(stream) ? 1 : factor));
+  for (const stream of enabled) {
+    const rate = rates[stream.index];
+    if (!Number.isFinite(rate + cores / rate))
+      findings.about(stream).error(stream.at('mode'), `with -m its rate comes to ${rate} packets a second; change one`);
+  }
+  const busyCores = planCores(enabled, findings.settle(rates), members, limit);
+  const forecasts = busyCores.map((plan) => forecastCore(plan, duration));
+  const macs = { source: sourceMacOf(port, portLinks), destination: destinationMacOf(port, portLinks) };
+  return {
+    ...settings,
+    ...{ profile, rules, rates, factor, busyCores },
+    patterns: streams.map((stream) => patternOf(stream, groups, macs, rules)),
+    meanLengths: lengths.map(({ mean }) => mean),
+    peak: loadAt(peak, factor),
+    groups: [...groups.values()],
+    forecasts: forecasts.filter((_, index) => isWritten(busyCores[index], settings)),
+  };
+}
+
+export function isWritten({ core }: CorePlan, { coreIndex }: StreamSettings): boolean {
+  return coreIndex === undefined || core === coreIndex;
+}

@@ -1,0 +1,109 @@
+import { listed } from '../../base/wording.js';
+import { label } from '../../config/shapes/scalars.js';
+import type { Shape } from '../../config/shapes/shape.js';
+import type { Findings } from '../../config/yaml/findings.js';
+import type { Node } from '../../config/yaml/tree.js';
+import type { FrameSource } from './frame-source.js';
+import type { Placed } from './instructions.js';
+import { type FlowStats, type Mode, RATE_TYPES, type Stream } from './profile.js';
+import type { StreamFindings } from './stream-findings.js';
+import { burstCount, burstLength, programShape, type StreamSection, streamShape } from './stream-keys.js';
+import { gap, member } from './values.js';
+
+const ONE_A_SECOND: Mode['rate'] = { type: 'pps', value: 1 };
+
+/** A stream whose next is still a name or an id. */
+export interface UnlinkedStream extends Omit<Stream, 'next'> {
+  readonly nextName: string | undefined;
+  readonly nextId: number | undefined;
+}
+
+export interface Reading {
+  readonly frames: FrameSource;
+  readonly findings: StreamFindings;
+}
+
+/** Undefined after an error. */
+export async function readStream(
+  node: Node,
+  { index, id }: Pick<Stream, 'index' | 'id'>,
+  { frames, findings }: Reading,
+): Promise<UnlinkedStream | undefined> {
+  const nameNode = member(node, 'name');
+  const name = nameNode?.kind === 'scalar' ? label.read(nameNode, 'name', findings) : undefined;
+  const errorsBefore = findings.about({ name, id }).errorCount;
+  const section = streamShape.read(node, 'stream', findings);
+  if (!section) return undefined;
+  const { values, location } = section;
+  const { enabled: isEnabled = true, core_id: coreId = -1, next_stream_id: nextId = -1 } = values;
+  const vm = isEnabled && values.vm ? programShape.read(values.vm, 'vm', findings) : undefined;
+  const frame = await frames.frameOf(section, findings);
+  const places: Record<string, Placed['at'] | undefined> = {
+    cache: () => vm?.at('cache') ?? location,
+    flow_stats: () => section.at(section.has('rx_stats') ? 'rx_stats' : 'flow_stats'),
+    next: () => section.at(section.has('next') ? 'next' : 'next_stream_id'),
+  };
+  const stream = {
+    ...{ index, id, name, location, isEnabled },
+    mode: readMode(section, findings),
+    isg: values.isg ?? 0,
+    startsItself: values.self_start ?? true,
+    isPaused: values.start_paused ?? false,
+    nextName: values.next,
+    nextId: nextId < 0 ? undefined : nextId,
+    actionCount: values.action_count ?? 0,
+    flags: readFlags(section, findings),
+    coreId: coreId < 0 ? undefined : coreId,
+    randomSeed: values.random_seed ?? 0,
+    program: vm?.values.instructions ?? [],
+    cache: vm?.values.cache ?? 0,
+    stats: readStats(section, findings),
+    at: (key: string) => places[key]?.(key) ?? section.at(key as 'name'),
+  };
+  return frame && findings.errorCount === errorsBefore ? { ...stream, frame } : undefined;
+}
+
+function readMode({ values: { mode } }: StreamSection, findings: Findings): Mode {
+  const { type = 'continuous', ...values } = mode?.values ?? {};
+  const given = (['rate', ...RATE_TYPES] as const).filter((key) => mode?.has(key));
+  if (mode && given.length > 1)
+    findings.error(mode.at(given[1]), `found ${listed(given, 'and')}, expected one rate; keep one of them`);
+  const direct = RATE_TYPES.find((key) => values[key] !== undefined);
+  const rate = { ...ONE_A_SECOND, ...(direct && { type: direct, value: values[direct] }), ...values.rate?.values };
+  const read = (key: 'total_pkts' | 'pkts_per_burst' | 'count' | 'ibg', shape: Shape<number>): number | undefined =>
+    values[key] && shape.read(values[key], key, findings);
+  const single = { type, rate: rate as Mode['rate'], bursts: 1, ibg: 0 };
+  if (type === 'continuous') return { ...single, burst: Infinity };
+  if (type === 'single_burst') return { ...single, burst: read('total_pkts', burstLength) ?? 1 };
+  return {
+    ...single,
+    burst: read('pkts_per_burst', burstLength) ?? 1,
+    bursts: (read('count', burstCount) ?? 1) || Infinity,
+    ibg: read('ibg', gap) ?? 0,
+  };
+}
+
+function readFlags(section: StreamSection, findings: Findings): number {
+  const { flags, mac_src_override_by_pkt: keepsSource = false, mac_dst_override_mode: mode = 0 } = section.values;
+  for (const key of ['mac_src_override_by_pkt', 'mac_dst_override_mode'] as const)
+    if (flags !== undefined && section.has(key))
+      findings.noEffect(section.at(key), `${key} has no effect beside flags`);
+  return flags ?? Number(keepsSource) | (mode << 1);
+}
+
+function readStats(section: StreamSection, findings: Findings): FlowStats | undefined {
+  const { flow_stats, rx_stats } = section.values;
+  if (flow_stats && rx_stats) findings.warn(section.at('rx_stats'), 'rx_stats is ignored beside flow_stats');
+  const stats = flow_stats ?? rx_stats;
+  if (!stats) return undefined;
+  const { enabled, rule_type: type = 'stats', stream_id: group = 0, vxlan = false, ieee_1588 } = stats.values;
+  if (!stats.has('enabled') && stats.has('stream_id'))
+    findings.warn(stats.location, 'flow_stats has no effect without enabled: true');
+  if (!enabled) return undefined;
+  const needsPort = 'needs a live port, and is not simulated';
+  if (type === 'tpg') return findings.error(stats.at('rule_type'), `rule_type tpg ${needsPort}; use stats or latency`);
+  if (ieee_1588) findings.error(stats.at('ieee_1588'), `ieee_1588 ${needsPort}; leave it out`);
+  if (!stats.has('stream_id'))
+    findings.error(stats.location, 'flow_stats: stream_id is missing, expected the number of its group');
+  return { type, group, vxlan };
+}

@@ -1,0 +1,31 @@
+import { snapLengthCovering } from '../capture/formats.js';
+import { nearestUnit } from '../capture/writer.js';
+import type { CaptureRules } from '../traffic/traffic.js';
+import type { IpHeaders } from './frames/headers.js';
+import { TimedTrailer, type Trailer } from './frames/trailer.js';
+import { FLAG, type StreamProfile } from './profile/profile.js';
+import { type ProgramRules, STANDARD_PROGRAM_RULES } from './program/program-rules.js';
+
+/** Every seam at which `--compat` changes a stateless run. */
+export interface StreamRules {
+  adjustProfile(profile: StreamProfile): StreamProfile;
+  /** Whether short bursts count with their true rates when there is nothing else. */
+  readonly trustsBursts: boolean;
+  keepsSourceMac(flags: number): boolean;
+  readonly program: ProgramRules;
+  /** `outer` is the frame's outermost IP header. */
+  trailer(counter: number, outer: IpHeaders | undefined): Trailer;
+  /** What the cores' packets are merged by. */
+  mergeKey(time: number): number;
+  captureRules(mergesCores: boolean): CaptureRules;
+}
+
+export const STANDARD_RULES: StreamRules = {
+  adjustProfile: (profile) => profile,
+  trustsBursts: true,
+  keepsSourceMac: (flags) => (flags & FLAG.keepsSource) !== 0,
+  program: STANDARD_PROGRAM_RULES,
+  trailer: (counter, outer) => new TimedTrailer(counter, outer),
+  mergeKey: (time) => time,
+  captureRules: () => ({ clock: nearestUnit, snapLength: snapLengthCovering }),
+};

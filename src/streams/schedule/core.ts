@@ -1,0 +1,127 @@
+import { LIMITS } from '../../base/limits.js';
+import { TimeHeap } from '../../base/time-heap.js';
+import { burstGap, type CorePlan, startAfter } from './copies.js';
+import { refuseEndless, refuseTooLate } from './refusals.js';
+import { SYNC, SYNC_PERIOD, Sync } from './sync.js';
+
+const STOP = -2;
+
+/** One core's schedule. It knows times and copies, not bytes. Its events are the indexes of its copies. */
+export class Core {
+  turns = 0;
+  silentTurns = 0;
+  isOver = false;
+  /** How many copies are running. */
+  private running = 0;
+  private readonly heap: TimeHeap = new TimeHeap();
+  private readonly sync: Sync = new Sync(this.heap);
+  private readonly interval: Float64Array;
+  private readonly isSilent: Uint8Array;
+  private readonly turnsLeft: Float64Array;
+  /** 0 for a copy that is not running. */
+  private readonly burstsLeft: Float64Array;
+  private readonly actionsLeft: Float64Array;
+  /** For a running copy: when it started, and how many hand-overs in a row led to it and brought the end no nearer. */
+  private readonly startedAt: Float64Array;
+  private readonly vainHandOvers: Int32Array;
+
+  /** `duration` is Infinity for none. */
+  constructor(
+    readonly plan: CorePlan,
+    private readonly duration: number,
+  ) {
+    const { copies } = plan;
+    this.interval = Float64Array.from(copies, (copy) => copy.interval);
+    this.isSilent = Uint8Array.from(copies, (copy) => Number(copy.isSilent));
+    this.actionsLeft = Float64Array.from(copies, (copy) => copy.stream.actionCount);
+    this.turnsLeft = new Float64Array(copies.length);
+    this.burstsLeft = new Float64Array(copies.length);
+    this.startedAt = new Float64Array(copies.length);
+    this.vainHandOvers = new Int32Array(copies.length);
+    for (const [index, copy] of copies.entries())
+      if (copy.stream.startsItself) this.start(index, startAfter(0, 0, copy));
+    if (duration < Infinity) this.heap.push(STOP, duration);
+    this.heap.push(SYNC, SYNC_PERIOD);
+  }
+
+  /** Whether its share of the limit ended it, with more to send. */
+  get isCutShort(): boolean {
+    return this.turns === this.plan.quota && this.running > 0;
+  }
+
+  /** Takes as many events as the arrays have places, and returns how many packets that put into them. */
+  readonly fill = (times: Float64Array, senders: Int32Array): number => {
+    const { heap, interval, isSilent, turnsLeft } = this;
+    const { firstCopy, quota } = this.plan;
+    const events = Math.min(times.length, quota - this.turns) | 0;
+    let count = 0;
+    let silent = 0;
+    for (let event = 0; event < events && !this.isOver; event++) {
+      const time = heap.firstTime();
+      const copy = heap.pop();
+      if (copy < 0) {
+        this.interrupt(copy, time);
+        continue;
+      }
+      if (isSilent[copy] === 0) {
+        times[count] = time;
+        senders[count++] = firstCopy + copy;
+      } else {
+        silent++;
+      }
+      if (--turnsLeft[copy] > 0) heap.push(copy, time + interval[copy]);
+      else this.endBurst(copy, time);
+    }
+    this.turns += count + silent;
+    this.silentTurns += silent;
+    this.isOver ||= this.turns === quota;
+    return count;
+  };
+
+  private interrupt(event: number, time: number): void {
+    if (event === STOP) this.isOver = true;
+    else if (this.heap.firstTime() > LIMITS.seconds) refuseTooLate(this.plan.copies[0].stream);
+    else this.sync.repeat(time);
+  }
+
+  private start(index: number, time: number): void {
+    const { burst, stream } = this.plan.copies[index];
+    this.turnsLeft[index] = burst;
+    this.burstsLeft[index] = stream.mode.bursts;
+    this.startedAt[index] = time;
+    this.running++;
+    this.heap.push(index, time);
+  }
+
+  private endBurst(index: number, time: number): void {
+    const { copies, nexts, quota } = this.plan;
+    const copy = copies[index];
+    if (--this.burstsLeft[index] > 0) {
+      this.turnsLeft[index] = copy.burst;
+      this.heap.push(index, time + burstGap(copy));
+      return;
+    }
+    this.running--;
+    const next = nexts[index];
+    const isCounted = this.actionsLeft[index] > 0;
+    if (next >= 0 && this.burstsLeft[next] === 0 && (!isCounted || --this.actionsLeft[index] > 0)) {
+      const begin = startAfter(time, copy.lag, copies[next]);
+      if (quota === Infinity) this.requireEnd(index, next, begin, isCounted);
+      this.start(next, begin);
+    }
+    this.isOver = this.running === 0;
+  }
+
+  /** When two chains meet, one may use up an `action_count`, and the other then finds no end. */
+  private requireEnd(index: number, next: number, begin: number, isCounted: boolean): void {
+    const { copies } = this.plan;
+    const { burst, stream } = copies[next];
+    const hasDuration = this.duration < Infinity;
+    const nearsEnd = isCounted || (hasDuration && begin > this.startedAt[index]);
+    this.vainHandOvers[next] = nearsEnd ? 0 : this.vainHandOvers[index] + 1;
+    const isEndless = burst * stream.mode.bursts === Infinity;
+    const takesNoTime = burst === 1 && burstGap(copies[next]) === 0;
+    if (this.vainHandOvers[next] > copies.length || (isEndless && (!hasDuration || takesNoTime)))
+      refuseEndless(stream, hasDuration);
+  }
+}
