@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { Random } from '../../../src/base/random.js';
 import { be16, be32, bytes, ipFrame, udpFrame } from '../../../tools/templates/packets.js';
 import { pcap } from '../../support/containers.js';
 import { profileFile, scratch } from '../../support/files.js';
@@ -140,4 +141,27 @@ test('an error quotes the connection of its time, and import keeps it there', as
   for (const name of readdirSync(file('out')).sort().slice(0, -1))
     parts.push(`${name} ${(await readCapture(file(`out/${name}`))).length}`);
   expect(parts).toEqual(['c-1-icmp.pcap 1', 'c-2-tcp-9.pcap 5', 'c-3-tcp-9.pcap 5', 'c-4-udp-9.pcap 2']);
+});
+
+test('damaged and cut errors never end a run, and keep their lengths consistent', async () => {
+  const random = new Random(1, 0, 0);
+  const below = (limit) => (random.nextWord() >>> 0) % limit;
+  const capture = Array.from({ length: 3000 }, () => {
+    const frame = Buffer.from(PAIRS[below(PAIRS.length)]);
+    // The outer IP header stays, so that every packet is sent.
+    const start = frame[14] >> 4 === 4 ? 34 : 54;
+    for (let count = below(4); count > 0; count--)
+      frame[start + below(Math.min(40, frame.length - start))] = below(256);
+    return { frame: below(4) ? frame : frame.subarray(0, start + below(frame.length - start)), wire: frame.length };
+  });
+  for (const options of [{}, { ipv6: true, flip: 'addresses' }, { ipv6: true, compat: 'v3' }]) {
+    const { sent } = await replay(pcap(capture), {}, {}, options);
+    const stated = (frame) => (frame[14] >> 4 === 4 ? 14 + frame.readUInt16BE(16) : 54 + frame.readUInt16BE(18));
+    expect(sent).toHaveLength(capture.length);
+    expect(sent.filter(({ frame, wireLength }) => wireLength !== Math.max(60, stated(frame)))).toEqual([]);
+    const whole = sent
+      .filter(({ frame, wireLength }) => frame.length === wireLength)
+      .map(({ frame }) => dissect(frame));
+    expect(whole.filter(({ protocol, isSound }) => [1, 58].includes(protocol) && !isSound)).toEqual([]);
+  }
 });
