@@ -91,6 +91,11 @@ function evidenceFor(frame: Uint8Array, link: LinkHeader | undefined): number {
   return (isSummed ? 4 : 0) + (fits ? 2 : 0) + (link.typeAt >= 0 ? 1 : 0);
 }
 
+/** For a label stack at `start` that no Ethernet header announces, as in a tunnel. */
+export function behindMpls(frame: Uint8Array, start: number): LinkHeader | undefined {
+  return withinMpls(frame, behindLabels(frame, start), -1, 0);
+}
+
 function behindLabels(frame: Uint8Array, start: number): number {
   let at = start;
   // The lowest bit of a label's third byte marks the bottom of the stack.

@@ -1,6 +1,6 @@
 // GRE and what it may carry. Other tunnels carry the same.
 import { read16 } from './bytes.js';
-import { ETHER_TYPE, findIpHeader, type LinkHeader, PPP_PROTOCOL } from './ethernet.js';
+import { behindMpls, ETHER_TYPE, findIpHeader, type LinkHeader, PPP_PROTOCOL, readPppProtocol } from './ethernet.js';
 
 /** The checksum, key, sequence number and PPTP's acknowledgement add a word each. */
 const GRE = { optionalFlags: [0x8000, 0x2000, 0x1000, 0x0080], sequence: 0x1000, type: 2, headerLength: 4 } as const;
@@ -10,12 +10,10 @@ const TYPE = {
   erspan3: 0x22eb,
   ppp: 0x880b,
   wccp: 0x883e,
-  mpls: [0x8847, 0x8848],
 } as const;
 const ERSPAN2_LENGTH = 8;
 const ERSPAN3 = { flags: 10, frameType: 0x7c00, hasSubheader: 1, headerLength: 12, subheaderLength: 8 } as const;
 const WCCP2_LENGTH = 4;
-const MPLS_WORD = 4;
 const PPP_ADDRESS_AND_CONTROL = 0xff03;
 
 export function ipAt(ipStart: number, typeAt = -1): LinkHeader {
@@ -47,24 +45,12 @@ export function behindGre(frame: Uint8Array, start: number): LinkHeader | undefi
 export function behindType(frame: Uint8Array, typeAt: number, start: number): LinkHeader | undefined {
   const type = read16(frame, typeAt);
   if (type === TYPE.ethernet) return findIpHeader(frame, start);
-  if (type === TYPE.mpls[0] || type === TYPE.mpls[1]) return behindMpls(frame, start);
+  if (type === ETHER_TYPE.mpls || type === ETHER_TYPE.mplsMulticast) return behindMpls(frame, start);
   return type === ETHER_TYPE.ipv4 || type === ETHER_TYPE.ipv6 ? ipAt(start, typeAt) : undefined;
-}
-
-export function behindMpls(frame: Uint8Array, start: number): LinkHeader | undefined {
-  let at = start;
-  // The lowest bit of a label's third byte marks the bottom of the stack.
-  while (at < frame.length && (frame[at + 2] & 1) === 0) at += MPLS_WORD;
-  at += MPLS_WORD;
-  // A pseudowire has a control word, and then an Ethernet header.
-  return frame[at] >> 4 === 0 ? findIpHeader(frame, at + MPLS_WORD) : ipAt(at);
 }
 
 export function behindPpp(frame: Uint8Array, start: number): LinkHeader | undefined {
   const at = read16(frame, start) === PPP_ADDRESS_AND_CONTROL ? start + 2 : start;
-  // A compressed protocol number is its odd, second byte.
-  const end = frame[at] & 1 ? at + 1 : at + 2;
-  const protocol = frame[at] & 1 ? frame[at] : read16(frame, at);
-  if (protocol !== PPP_PROTOCOL.ipv4 && protocol !== PPP_PROTOCOL.ipv6) return undefined;
-  return ipAt(end, end - at === 2 ? at : -1);
+  const { protocol, end } = readPppProtocol(frame, at);
+  return protocol === PPP_PROTOCOL.ipv4 || protocol === PPP_PROTOCOL.ipv6 ? ipAt(end, end - 2) : undefined;
 }

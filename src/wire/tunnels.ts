@@ -1,7 +1,7 @@
 // Where one IP packet carries another.
 import { read16 } from './bytes.js';
-import { findIpHeader, type LinkHeader } from './ethernet.js';
-import { behindGre, behindMpls, behindPpp, behindType, ipAt } from './gre.js';
+import { behindMpls, findIpHeader, type LinkHeader } from './ethernet.js';
+import { behindGre, behindPpp, behindType, ipAt } from './gre.js';
 import { parseIp } from './ip.js';
 import { type IpLayout, PROTOCOL } from './ip-layout.js';
 import { readPort } from './transport.js';

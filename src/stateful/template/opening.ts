@@ -1,7 +1,7 @@
 // Who opened one conversation, and whose port gives way to the flow's.
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import type { Exchange } from './conversations.js';
-import { areFixedUdpPorts, isFixedServerPort, isServiceCalling, isServicePort, mayBeNfsClient } from './services.js';
+import { areFixedUdpPorts, isFixedServerPort, isNfsCall, isServiceCalling, isServicePort } from './services.js';
 import type { Conversation, Endpoint } from './template.js';
 
 /** Unspecified, broadcast and multicast addresses, as text. */
@@ -56,11 +56,13 @@ function portOwnerOf(
   if (needsBothPorts(exchange)) return 'nobody';
   if (endWithPort(exchange, serverPort)) return 'opener';
   const shown = exchange.handshake?.shown;
-  // A group's members listen on its port, whichever port the sender has.
-  if (!shown && opener === exchange.second && !isHost(opener)) return 'nobody';
-  if (!shown) return mayBeNfsClient(responder.port, opener.port) ? 'nobody' : 'opener';
+  if (!shown) {
+    // A first packet to a group, or to NFS, is a call to that port, however low the port that it comes from.
+    const isCalled = opener === exchange.second && (!isHost(opener) || isNfsCall(responder.port, opener.port));
+    return isCalled ? 'nobody' : 'opener';
+  }
   // SYN-ACKs that nothing answers, sent to a service, are a flood and no handshake.
   if (shown === 'syn-ack' && !exchange.isAnswered && isServicePort(opener.port, responder.port))
-    return mayBeNfsClient(opener.port, responder.port) ? 'opener' : 'responder';
+    return isNfsCall(opener.port, responder.port) ? 'opener' : 'responder';
   return isServiceCalling(opener.port, responder.port) ? 'nobody' : 'opener';
 }

@@ -56,7 +56,7 @@ export function isServiceCalling(source: number, destination: number): boolean {
   return source < FIRST_PRIVILEGED_CLIENT_PORT && isServicePort(source, destination) && !COMMON_PORTS.has(destination);
 }
 
-/** Whether the port that counts as the service's may be an NFS client's, so that the other must stay too. */
-export function mayBeNfsClient(service: number, other: number): boolean {
-  return other === NFS_PORT && service >= FIRST_PRIVILEGED_CLIENT_PORT && service < FIRST_REGISTERED_PORT;
+/** NFS's clients have ports that count as service ports. */
+export function isNfsCall(source: number, destination: number): boolean {
+  return destination === NFS_PORT && source >= FIRST_PRIVILEGED_CLIENT_PORT && source < FIRST_REGISTERED_PORT;
 }

@@ -24,6 +24,7 @@ describe('without a handshake', () => {
     [50001, 8080, 'C:1024 S:8080, S:8080 C:1024'],
     [4321, 50001, 'C:1024 S:50001, S:50001 C:1024'],
     [123, 123, 'C:1024 S:123, S:123 C:1024'],
+    [2049, 800, 'C:1024 S:800, S:800 C:1024'],
     [800, 2049, 'S:800 C:2049, C:2049 S:800'],
   ])('a first packet from port %i to %i', async (from, to, expected) => {
     const [one, other] = [at(1, from), at(2, to)];
