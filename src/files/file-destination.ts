@@ -8,7 +8,6 @@ import {
   openSync,
   readlinkSync,
   realpathSync,
-  renameSync,
   rmSync,
   type Stats,
   statSync,
@@ -16,8 +15,9 @@ import {
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { fail, failOnFile } from '../base/errors.js';
+import { fail, failOnFile, systemCode } from '../base/errors.js';
 import { type Destination, failOnWrite } from './destination.js';
+import { moveIntoPlace } from './move-into-place.js';
 
 /** Leaves room for the temporary name's additions within the usual 255 bytes. */
 const LONGEST_STEM = 48;
@@ -43,6 +43,21 @@ export function inspectTarget(name: string): FileTarget {
     return { name, path: isDirect ? name : followLinks(name), existing, isDirect };
   } catch (error) {
     return failOnFile('output', 'write', name, error);
+  }
+}
+
+/** A file grows beside its target, so the folder must be writable even when the file is. */
+export function requireWritableFolder({ name, path }: FileTarget): void {
+  try {
+    accessSync(dirname(path), constants.W_OK);
+  } catch (error) {
+    const cause = systemCode(error) === 'EROFS' ? 'is on a read-only file system' : 'is not writable';
+    const fix = 'choose another folder, or give "-" as the name and redirect stdout';
+    fail(
+      'output',
+      `cannot write: the folder ${dirname(path)} ${cause}, and the file is first made there under another name; ${fix}`,
+      { file: name },
+    );
   }
 }
 
@@ -80,6 +95,7 @@ export class FileDestination implements Destination {
     try {
       destination = new FileDestination(target, openSync(temporary, 'wx'), temporary);
     } catch (error) {
+      requireWritableFolder(target);
       return failOnFile('output', 'write', target.name, error);
     }
     try {
@@ -113,11 +129,14 @@ export class FileDestination implements Destination {
   }
 
   commit(): void {
+    const { temporary, target } = this;
+    if (!temporary) return;
+    // From here on the result is whole, so no failure may remove it.
+    this.temporary = undefined;
     try {
-      if (this.temporary) renameSync(this.temporary, this.target.path);
-      this.temporary = undefined;
+      moveIntoPlace(temporary, target.path);
     } catch (error) {
-      failOnFile('output', 'replace', this.target.name, error);
+      failOnFile('output', `replace it with the result, which is kept as ${temporary}`, target.name, error);
     }
   }
 

@@ -6,7 +6,7 @@ import { sumOf } from '../base/numbers.js';
 import { scaled } from '../base/wording.js';
 import { type Compression, compressionOfName } from '../capture/packed/compressions.js';
 import { type Destination, streamDestination } from './destination.js';
-import { FileDestination, type FileTarget, inspectTarget } from './file-destination.js';
+import { FileDestination, type FileTarget, inspectTarget, requireWritableFolder } from './file-destination.js';
 import { PackingDestination } from './packing-destination.js';
 
 /** A file's path, or a stream. A path that ends in `.gz`, `.zst` or `.lz4` is compressed. */
@@ -34,6 +34,7 @@ export function vetOutputs(outputs: readonly PlannedOutput[], inputs: readonly s
     const file = inspectTarget(target);
     if (file.isDirect) continue;
     refuseOverwritingInput(file, inputs);
+    requireWritableFolder(file);
     if (files.some((other) => other.path === file.path)) {
       fail('output', 'two outputs have this name; give each its own', { file: target });
     }
