@@ -9,7 +9,8 @@ import { compareWithGolden, type GoldenSubject, writeGolden } from './run/golden
 export type { GoldenSubject };
 
 declare module 'vitest' {
-  interface Assertion<T> {
+  // Vitest's versions disagree on the type parameters, and all give them defaults, so they may be left out.
+  interface Assertion {
     /**
      * Compares a capture (a path or bytes) or a run (its options) with the golden capture at `path`, which is
      * relative to the test file. Like a snapshot, the golden is written when it is missing and updated by `-u`.
