@@ -11,5 +11,11 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 10
+      ipg: 10000
+      rtt: 10000
+      w: 1
     - name: avl/delay_10_http_browsing_0.pcap
       cps: 2
+      ipg: 10000
+      rtt: 10000
+      w: 1

@@ -11,4 +11,6 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 1
+      ipg: 10000
+      rtt: 10000
       w: 2

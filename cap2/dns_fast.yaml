@@ -10,4 +10,6 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 10
+      ipg: 50000
       rtt: 50000
+      w: 1

@@ -11,5 +11,8 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 1
+      ipg: 10000
+      rtt: 10000
+      w: 1
       one_app_server: true
       server_addr: 48.0.0.7

@@ -1,4 +1,4 @@
-# Run with --limit-ports 4, or with --cfg platform_four_ports.yaml.
+# DNS over two port pairs. Run with --limit-ports 4, or with --cfg platform_four_ports.yaml.
 # The first pair has the clients 16.0.0.1 to 16.0.0.128, and the second 17.0.0.129 to 17.0.0.255.
 - duration: 1
   generator:
@@ -13,3 +13,6 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 300
+      ipg: 10000
+      rtt: 10000
+      w: 1

@@ -11,3 +11,6 @@
   cap_info:
     - name: avl/delay_10_http_browsing_0.pcap
       cps: 2.776
+      ipg: 10000
+      rtt: 10000
+      w: 1

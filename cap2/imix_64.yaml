@@ -11,4 +11,7 @@
   cap_info:
     - name: cap2/udp_64B.pcap
       cps: 8000
+      ipg: 10000
+      rtt: 10000
+      w: 1
       limit: 1600

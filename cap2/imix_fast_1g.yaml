@@ -11,10 +11,19 @@
   cap_info:
     - name: cap2/udp_64B.pcap
       cps: 201523
+      ipg: 10000
+      rtt: 10000
+      w: 1
       limit: 933
     - name: cap2/udp_594B.pcap
       cps: 115156
+      ipg: 10000
+      rtt: 10000
+      w: 1
       limit: 533
     - name: cap2/udp_1518B.pcap
       cps: 28789
+      ipg: 10000
+      rtt: 10000
+      w: 1
       limit: 134

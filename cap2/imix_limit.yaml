@@ -11,4 +11,6 @@
     - name: cap2/udp_64B.pcap
       cps: 10
       ipg: 10000
+      rtt: 10000
+      w: 1
       limit: 3

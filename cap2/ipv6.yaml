@@ -13,5 +13,11 @@
   cap_info:
     - name: cap2/dns_ipv6.pcap
       cps: 10
+      ipg: 10000
+      rtt: 10000
+      w: 1
     - name: avl/delay_10_http_browsing_0.pcap
       cps: 1
+      ipg: 10000
+      rtt: 10000
+      w: 1

@@ -11,4 +11,7 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 10
+      ipg: 10000
+      rtt: 10000
+      w: 1
       keep_src_port: true

@@ -11,5 +11,8 @@
   cap_info:
     - name: cap2/call_back.pcap
       cps: 3
+      ipg: 10000
+      rtt: 10000
+      w: 1
       multi_flow_enabled: true
       flows_dirs: [0, 1]

@@ -11,4 +11,7 @@
   cap_info:
     - name: cap2/dhcp.pcap
       cps: 3
+      ipg: 10000
+      rtt: 10000
+      w: 1
       plugin_id: 5

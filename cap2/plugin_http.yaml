@@ -11,4 +11,7 @@
   cap_info:
     - name: avl/delay_10_http_browsing_0.pcap
       cps: 3
+      ipg: 10000
+      rtt: 10000
+      w: 1
       plugin_id: 4

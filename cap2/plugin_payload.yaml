@@ -11,6 +11,9 @@
   cap_info:
     - name: cap2/udp_64B.pcap
       cps: 10
+      ipg: 10000
+      rtt: 10000
+      w: 1
       dyn_pyload:
         - { pkt_id: 0, pyld_offset: 0, type: 0, len: 1, mask: 0xffffffff }
         - { pkt_id: 0, pyld_offset: 4, type: 1, len: 2, mask: 0xffffffff }

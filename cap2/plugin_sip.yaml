@@ -11,4 +11,7 @@
   cap_info:
     - name: cap2/sip_short.pcap
       cps: 3
+      ipg: 10000
+      rtt: 10000
+      w: 1
       plugin_id: 2

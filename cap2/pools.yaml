@@ -26,7 +26,13 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 50
+      ipg: 10000
+      rtt: 10000
+      w: 1
       client_pool: everyone
       server_pool: resolvers
     - name: avl/delay_10_http_browsing_0.pcap
       cps: 2
+      ipg: 10000
+      rtt: 10000
+      w: 1

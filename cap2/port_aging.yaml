@@ -12,3 +12,6 @@
   cap_info:
     - name: cap2/udp_64B.pcap
       cps: 70000
+      ipg: 10000
+      rtt: 10000
+      w: 1

@@ -11,5 +11,8 @@
   cap_info:
     - name: cap2/vxlan_http.pcap
       cps: 5
+      ipg: 10000
+      rtt: 10000
+      w: 1
       ip_header_offset: 64
       max_ip_tunnels: 4

@@ -12,3 +12,6 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 10
+      ipg: 10000
+      rtt: 10000
+      w: 1

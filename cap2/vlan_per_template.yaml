@@ -11,6 +11,12 @@
   cap_info:
     - name: cap2/dns.pcap
       cps: 10
+      ipg: 10000
+      rtt: 10000
+      w: 1
       vlan: { client: 10, server: 20 }
     - name: avl/delay_10_http_browsing_0.pcap
       cps: 1
+      ipg: 10000
+      rtt: 10000
+      w: 1

@@ -1,6 +1,7 @@
 // The public API. What is listed here keeps working in every later release.
 export { BpSimError, type ErrorCode, type Location, type Notice, type Problem } from './base/errors.js';
 export type { CaptureFormat } from './capture/record.js';
+export { listShipped, type ShippedFile, type ShippedKind } from './config/shipped.js';
 export type { Capacity, DevicePrediction } from './device/predict.js';
 export type { Target } from './files/output-files.js';
 export { type ImportOptions, type ImportResult, importCapture } from './import/import-capture.js';

@@ -1,5 +1,7 @@
 /** Longer words are not misspellings, and would only cost time. */
 const LONGEST_COMPARED = 40;
+/** The share of a word's letters that may be wrong. */
+const LARGEST_SLIP = 0.4;
 
 /** The candidate that needs the fewest edits for its length to become `word`. */
 export function nearest(word: string, candidates: readonly string[]): string | undefined {
@@ -7,10 +9,25 @@ export function nearest(word: string, candidates: readonly string[]): string | u
   let best: string | undefined;
   let bestScore = Number.POSITIVE_INFINITY;
   for (const candidate of candidates) {
-    const score = editDistance(typed, candidate) / Math.max(typed.length, candidate.length);
+    const score = shareOfEdits(typed, candidate);
     if (score < bestScore) [best, bestScore] = [candidate, score];
   }
   return best;
+}
+
+/** The candidate that `word` is a slip for: one that is a few edits away, or that it only adds a part to. */
+export function misspelt(word: string, candidates: readonly string[]): string | undefined {
+  const typed = word.slice(0, LONGEST_COMPARED).toLowerCase();
+  const best = nearest(typed, candidates);
+  if (best !== undefined && shareOfEdits(typed, best) <= LARGEST_SLIP) return best;
+  return nearest(
+    typed,
+    candidates.filter((candidate) => typed.startsWith(`${candidate}_`)),
+  );
+}
+
+function shareOfEdits(a: string, b: string): number {
+  return editDistance(a, b) / Math.max(a.length, b.length);
 }
 
 /** Insertions, deletions, replacements and swaps of neighbours. */

@@ -1,7 +1,10 @@
 // The flags of a live TRex, so that a pasted command line runs or is told why it cannot.
 import { type Command, Option } from 'commander';
 import { fail, type Notify } from '../base/errors.js';
+import { parseNumber } from '../base/numbers.js';
 import { listed } from '../base/wording.js';
+import { NO_ASTF } from '../config/python-profile.js';
+import { HIGHEST_LEVEL } from '../run/options.js';
 
 export const HARDWARE_FLAGS: readonly string[] = [
   '--iom <mode>',
@@ -16,6 +19,28 @@ export const HARDWARE_FLAGS: readonly string[] = [
   '--no-flow-control-change',
   '--pm <factor>',
   '--pubd',
+  '--no-ofed-check',
+  '--no-termio',
+  '--no-scapy-server',
+  '--prom',
+  '--prefix <name>',
+  '--mbuf-factor <factor>',
+  '--close-at-end',
+  '--checksum-offload-disable',
+  '--tso-disable',
+  '--lro-disable',
+  '--mlx4-so',
+  '--mlx5-so',
+  '--ntacc-so',
+  '--bnxt-so',
+  '--no-hw-flow-stat',
+  '--x710-reset-threshold <count>',
+  '--unbind-unused-ports',
+  '--hdrh',
+  '--rt',
+  '--queue-drop',
+  '--sleeps',
+  '--disable-ieee-1588',
 ];
 
 export const DEVICE_FLAGS: readonly string[] = [
@@ -44,20 +69,22 @@ function nameOf(flags: string): string {
 }
 
 export function addLiveFlags(command: Command): void {
-  for (const flags of [...HARDWARE_FLAGS, ...DEVICE_FLAGS]) command.addOption(new Option(flags).hideHelp());
+  for (const flags of [...HARDWARE_FLAGS, ...DEVICE_FLAGS, '--astf']) command.addOption(new Option(flags).hideHelp());
 }
 
 export function reviewLiveFlags(command: Command, notify: Notify): void {
   const isGiven = (flags: string): boolean => command.getOptionValueSource(new Option(flags).attributeName()) === 'cli';
+  if (isGiven('--astf')) fail('usage', `--astf: ${NO_ASTF}`);
   const refused = DEVICE_FLAGS.filter(isGiven).map(nameOf);
   if (refused.length > 0) {
     const why = 'latency, receive checks and NAT learning need a device under test, and are not simulated';
     fail('usage', `${listed(refused, 'and')}: ${why}; leave ${refused.length > 1 ? 'them' : 'it'} out`);
   }
   const ignored = HARDWARE_FLAGS.filter(isGiven).map(nameOf);
-  if (ignored.length > 0)
-    notify({
-      level: 'note',
-      message: `ignoring ${listed(ignored, 'and')}, which only a live TRex's hardware or console uses`,
-    });
+  const level = parseNumber((command.getOptionValue('v') as string[] | undefined)?.at(-1) ?? '') ?? 0;
+  const remarks = [
+    ignored.length > 0 && `ignoring ${listed(ignored, 'and')}, which only a live TRex's hardware or console uses`,
+    level > HIGHEST_LEVEL && `-v ${level} counts as -v ${HIGHEST_LEVEL}, since higher levels only debug a live TRex`,
+  ].filter(Boolean);
+  if (remarks.length > 0) notify({ level: 'note', message: remarks.join('; ') });
 }

@@ -7,6 +7,7 @@ import { CHECK_COMMAND } from './check-command.js';
 import { DIFF_COMMAND } from './diff-command.js';
 import { EXIT } from './exit-codes.js';
 import { IMPORT_COMMAND } from './import-command.js';
+import { LIST_COMMAND } from './list-command.js';
 import { respell } from './live-flags.js';
 import { runCommand } from './run-command.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
@@ -27,7 +28,14 @@ Examples:
 
 Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
 
-const SUBCOMMANDS: readonly Subcommand[] = [CHECK_COMMAND, DIFF_COMMAND, IMPORT_COMMAND, VERIFY_COMMAND, TREND_COMMAND];
+const SUBCOMMANDS: readonly Subcommand[] = [
+  CHECK_COMMAND,
+  DIFF_COMMAND,
+  IMPORT_COMMAND,
+  VERIFY_COMMAND,
+  TREND_COMMAND,
+  LIST_COMMAND,
+];
 const NAMES: readonly string[] = SUBCOMMANDS.map(({ name }) => name);
 
 type Action = Subcommand['run'];

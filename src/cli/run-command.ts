@@ -7,8 +7,10 @@ import { bytesWithFcs, type Totals } from '../record/meter.js';
 import { isTerminal } from '../record/tables/table-format.js';
 import { type LoadedProfile, loadProfile } from '../run/load-profile.js';
 import type { Progress, RunOptions } from '../run/options.js';
+import { goldenFormat, mainFormat } from '../run/outputs.js';
 import { run } from '../run/run.js';
 import { EXIT } from './exit-codes.js';
+import { warnOfNumberAsFlows, warnOfRedirection } from './output-slips.js';
 import { progressPrinter } from './progress.js';
 import type { Terminal } from './terminal.js';
 
@@ -27,6 +29,8 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     const flag = output === stdout ? '-o' : '--sent';
     fail('usage', `${flag} - would write a binary capture to the terminal; pipe it into a reader, or name a file`);
   }
+  warnOfNumberAsFlows(flows, terminal.notify);
+  warnOfRedirection(written, stdout, terminal.notify);
 
   // A status line would be torn by rows that scroll past on the same terminal.
   const scrolls =
@@ -43,7 +47,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
 
   const results = written.includes(stdout) ? stderr : stdout;
   if (!text && !endedEarly && (written.length > 0 || onlyCounts))
-    await terminal.print([summaryLine(totals, stateless ? 'stream' : 'flow', written)], results);
+    await terminal.print([summaryLine(totals, stateless ? 'stream' : 'flow', written, options)], results);
   if (device) await terminal.print(describeDeviceRun(device), results);
   if (!comparison) return EXIT.success;
   await terminal.print(describeComparison(comparison).split('\n'), results);
@@ -57,9 +61,14 @@ async function requireStreams({ profile, stateless }: RunOptions): Promise<Loade
   return fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
 }
 
-function summaryLine(totals: Totals, flowNoun: string, written: readonly Target[]): string {
+function summaryLine(totals: Totals, flowNoun: string, written: readonly Target[], options: RunOptions): string {
   const count = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
-  const names = written.map((target) => (typeof target === 'string' ? target : 'stdout'));
+  const names = written.map((target) => {
+    const name = typeof target === 'string' ? target : 'stdout';
+    if (target === options.output) return `${name} (${mainFormat(options)})`;
+    if (target === options.sent) return `${name} (${mainFormat({ ...options, output: target })})`;
+    return target === options.golden ? `${name} (${goldenFormat(name, options)})` : name;
+  });
   const counts = `${count(totals.packets, 'packet')}, ${count(totals.flows, flowNoun)}, ${bytesWithFcs(totals)} bytes with FCS`;
   return `${counts}, ${inSeconds(totals.seconds)} simulated, ${names.length > 0 ? `written to ${listed(names, 'and')}` : 'not written'}`;
 }

@@ -2,11 +2,11 @@ import { fail, type Notify } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { findYamlFile } from './find-file.js';
 import { gatewayMac, type LinkOverride } from './link-override.js';
-import { ipv4Address, macAddress } from './shapes/addresses.js';
+import { ipAddress, macAddress } from './shapes/addresses.js';
 import { documentOf, hasTopKey, mapping, type ValueOf } from './shapes/mapping.js';
 import { vlanId, whole } from './shapes/scalars.js';
 import { about, ignored, listOf, type Shape } from './shapes/shape.js';
-import { Findings } from './yaml/findings.js';
+import { Findings, type OtherFile } from './yaml/findings.js';
 import { readYamlFile } from './yaml/read-file.js';
 
 /** What bp-sim uses of TRex's platform file, `--cfg`. */
@@ -18,19 +18,25 @@ export interface Platform {
 }
 
 const hardware: Shape<true> = ignored('it concerns hardware');
+const unresolved: Shape<true> = ignored('nothing is resolved on a link');
+const labels: Shape<true> = ignored('MPLS labels are not written');
 
 const HARDWARE_KEYS: readonly string[] = [
   ...['version', 'prefix', 'platform', 'memory', 'new_memory', 'limit_memory', 'port_bandwidth_gb', 'port_mtu'],
   ...['enable_zmq_pub', 'zmq_pub_port', 'zmq_rpc_port', 'telnet_port', 'low_end', 'low_end_core', 'services_core'],
   ...['stack', 'rx_desc', 'tx_desc', 'ext_dpdk_opt', 'dpdk_devargs', 'interfaces_vdevs', 'interface_mask', 'tw'],
+  ...['port_speed', 'ezqm_ch_port'],
 ];
 
 const portInfo = mapping({
   dest_mac: about('The destination MAC of packets that leave by this port', macAddress),
   src_mac: about('Their source MAC', macAddress),
   vlan: about('Their VLAN tag', vlanId),
-  default_gw: about('Gives the destination MAC when dest_mac does not', ipv4Address),
-  ip: ignored('nothing is resolved on a link'),
+  default_gw: about('Gives the destination MAC when dest_mac does not', ipAddress),
+  ip: unresolved,
+  mask: unresolved,
+  mpls: labels,
+  eompls: labels,
 });
 
 const platform = mapping({
@@ -43,9 +49,15 @@ const platform = mapping({
 
 export const platformDocument: Shape<ValueOf<typeof platform>> = documentOf(platform);
 
-export async function readPlatformFile(name: string, notify: Notify): Promise<Platform> {
+export const PLATFORM_FILE: OtherFile = { name: 'a platform file, given with --cfg', schema: platformDocument.schema };
+
+export async function readPlatformFile(
+  name: string,
+  notify: Notify,
+  otherFiles?: readonly OtherFile[],
+): Promise<Platform> {
   const file = findYamlFile(name, notify);
-  const findings = new Findings(notify);
+  const findings = new Findings(notify, otherFiles);
   const { root } = await readYamlFile(file, 'platform file', findings);
   if (hasTopKey(root, ['cap_info', 'groups'])) {
     fail(
@@ -70,5 +82,10 @@ export async function readPlatformFile(name: string, notify: Notify): Promise<Pl
     // TRex writes 0 for a port without a tag.
     vlan: port.values.vlan || undefined,
   }));
+  const labelled = section?.values.port_info?.find((port) => port.has('mpls') || port.has('eompls'));
+  if (labelled) {
+    const location = labelled.at(labelled.has('mpls') ? 'mpls' : 'eompls');
+    findings.note(location, 'MPLS labels are not written, so mpls and eompls leave the frames as they are');
+  }
   return findings.settle({ file, ports, threadsPerPair: section?.values.c, portLinks });
 }

@@ -1,12 +1,24 @@
 import { fail } from '../base/errors.js';
+import { KIB } from '../base/limits.js';
 
-/** No line of YAML or JSON starts so. */
-const PYTHON = /^(?:from [\w.]+ import [\w*(]|import [\w.]+ *$|def \w+\(.*\): *$|class \w+(?:\(.*\))?: *$)/m;
+const SEARCHED_LENGTH = 64 * KIB;
+/** None of these can start a line of a YAML or JSON profile. */
+const STATEMENT = /^(?:from [\w.]+ import |import [\w.]+(?:[ ,][^:\n]*)?$|(?:def|class) \w+ *\()/m;
 
-export function refusePython(text: string, file: string): void {
-  if (!PYTHON.test(text)) return;
-  const advice = /astf/i.test(text)
-    ? 'this is a Python profile for ASTF, which is not simulated; for stateful traffic, use a YAML profile with captures'
-    : `this is a Python profile, which bp-sim does not run; export its streams with TRex's stl-sim -f ${file} --json, and give that file`;
-  fail('profile', advice, { file });
+const STATELESS =
+  "export it with TRex's stl-sim -f FILE.py --json, or in Python with STLProfile.load_py(FILE).to_json(), and run the export";
+export const NO_ASTF =
+  'ASTF is not simulated, so use a stateful YAML profile, which bp-sim import makes from a capture';
+
+/** Passes any text but Python. Without a text, the file's name decides. */
+export function refusePython(file: string, text?: string): void {
+  const start = text?.slice(0, SEARCHED_LENGTH);
+  if (start === undefined ? !file.endsWith('.py') : !STATEMENT.test(start)) return;
+  const [isAstf, isStateless] = [/\bASTF[A-Z]|astf\.api|trex_astf/, /\bSTL[A-Z]|stl\.api|trex_stl/].map((names) =>
+    names.test(start ?? ''),
+  );
+  let message = `a Python profile cannot be run. If it is stateless, ${STATELESS}. ${NO_ASTF}`;
+  if (isAstf && !isStateless) message = `this is a Python profile for TRex's advanced stateful mode; ${NO_ASTF}`;
+  if (isStateless && !isAstf) message = `this is a stateless Python profile, and bp-sim runs no Python; ${STATELESS}`;
+  fail('profile', message, { file });
 }

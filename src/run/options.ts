@@ -31,11 +31,14 @@ export interface TextOutput {
   readonly to: Target;
 }
 
+/** The command line takes higher ones for this, since a live TRex has them. */
+export const HIGHEST_LEVEL = 3;
 const LEVEL: Kind<number> = numberWhere('1, 2 or 3', (value) => [1, 2, 3].includes(value));
 
 const TEXT: Kind<TextOutput> = {
   parse(text, context): TextOutput {
-    const level = LEVEL.parse(text, context);
+    const given = LEVEL.parse(text, context) ?? 0;
+    const level = Number.isInteger(given) ? Math.min(given, HIGHEST_LEVEL) : given;
     checkValue(context.name, level, LEVEL);
     return { level: level as TextOutput['level'], to: context.textStream };
   },

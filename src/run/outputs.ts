@@ -47,6 +47,11 @@ export function mainFormat({ output, golden, updateGolden, format, annotate }: O
   );
 }
 
+/** The format of a golden that is written. Beside `-o` it has only its name to go by. */
+export function goldenFormat(golden: string, options: OutputOptions): CaptureFormat {
+  return options.output === undefined ? mainFormat(options) : formatOfName(golden);
+}
+
 /** The outputs that are written packet by packet. Refuses any output that would do harm or cannot be written. */
 export function planOutputs({ traffic, inputs }: Plan, options: OutputOptions, notify: Notify): StreamedOutput[] {
   const { json, report, text, golden, updateGolden, force = false } = options;
@@ -81,11 +86,7 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
 
   if (output !== undefined) addCapture(output, mainFormat(options), annotate);
   if (golden !== undefined && options.updateGolden) {
-    addCapture(
-      golden,
-      output === undefined ? mainFormat(options) : formatOfName(golden),
-      annotate && output === undefined,
-    );
+    addCapture(golden, goldenFormat(golden, options), annotate && output === undefined);
   }
   if (sent !== undefined) {
     const format = mainFormat({ ...options, output: sent });

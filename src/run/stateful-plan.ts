@@ -4,8 +4,9 @@ import { warnOfIdleTemplates } from '../stateful/engine/idle-templates.js';
 import type { FlowFeed } from '../stateful/feed.js';
 import type { Replay } from '../stateful/frames/replay.js';
 import { prepareReplay } from '../stateful/prepare.js';
-import { readClientGroups } from '../stateful/profile/client-groups.js';
+import { CLIENT_FILE, readClientGroups } from '../stateful/profile/client-groups.js';
 import type { Profile } from '../stateful/profile/profile.js';
+import { PROFILE_FILE } from '../stateful/profile/profile-keys.js';
 import { describeReplay } from '../stateful/text/description.js';
 import { PacketRows } from '../stateful/text/packet-rows.js';
 import { findUnusedSettings } from '../stateful/text/unused.js';
@@ -16,7 +17,8 @@ import type { SimulationOptions } from './simulation-options.js';
 
 export async function planStateful(profile: Profile, options: SimulationOptions, notify: Notify): Promise<Plan> {
   const { platformFile, clientFile } = options;
-  const platform = platformFile === undefined ? undefined : await readPlatformFile(platformFile, notify);
+  const platform =
+    platformFile === undefined ? undefined : await readPlatformFile(platformFile, notify, [PROFILE_FILE, CLIENT_FILE]);
   const clientGroups = clientFile === undefined ? undefined : await readClientGroups(clientFile, notify);
   const replay = await prepareReplay({ profile, platform, clientGroups }, options, notify);
   const traffic = trafficOf(replay);

@@ -8,7 +8,7 @@ export interface ForeignHeader {
   readonly end?: number;
   readonly destinationMac?: Uint8Array | undefined;
   readonly sourceMac?: Uint8Array;
-  /** Completes "3 packets …", for a frame whose content is out of reach. */
+  /** Completes "3 packets of this link type …", for a frame whose content is out of reach. */
   readonly obstacle?: string;
 }
 

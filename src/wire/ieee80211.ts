@@ -18,9 +18,9 @@ const MESH_CONTROL_LENGTHS: readonly number[] = [6, 12, 18];
 export function readIeee80211(frame: Uint8Array, start: number): ForeignHeader {
   const [kind, flags] = [frame[start + HEADER.kind], frame[start + HEADER.flags]];
   if ((kind & KIND.mask) !== KIND.dataWithBody)
-    return { ...WITHOUT_IP, obstacle: 'of 802.11 without data (such as beacons or acknowledgements)' };
+    return { ...WITHOUT_IP, obstacle: 'that carry no data (such as beacons or acknowledgements)' };
   if (flags & FLAG.moreFragments || frame[start + HEADER.fragment] & FRAGMENT_NUMBER)
-    return { ...WITHOUT_IP, obstacle: 'in 802.11 fragments, which bp-sim does not join' };
+    return { ...WITHOUT_IP, obstacle: 'that are 802.11 fragments, which bp-sim does not join' };
   const direction = flags & FLAG.direction;
   let length: number = HEADER.length + (direction === BETWEEN_ACCESS_POINTS ? MAC_LENGTH : 0);
   const isAggregate = kind & KIND.hasQos && frame[start + length] & QOS_AGGREGATE;
@@ -35,7 +35,7 @@ export function readIeee80211(frame: Uint8Array, start: number): ForeignHeader {
   }
   // Asked last, since tools that decrypt a capture may leave the flag set.
   return flags & FLAG.protected
-    ? { ...WITHOUT_IP, obstacle: 'of encrypted 802.11 (decrypt the capture first, as airdecap-ng does)' }
+    ? { ...WITHOUT_IP, obstacle: 'that are encrypted (decrypt the capture first, as airdecap-ng does)' }
     : WITHOUT_IP;
 }
 
@@ -57,6 +57,6 @@ function readSubframe(frame: Uint8Array, start: number): ForeignHeader | undefin
   const header = readBody(frame, body, start + ETHERNET.destination, start + ETHERNET.source);
   const rest = frame.length - body - read16(frame, start + ETHERNET.type);
   return header && rest > ETHERNET.headerLength + FCS_LENGTH
-    ? { ...WITHOUT_IP, obstacle: 'in 802.11 aggregates (A-MSDU) of several frames, which bp-sim does not split' }
+    ? { ...WITHOUT_IP, obstacle: 'that aggregate several frames (A-MSDU), which bp-sim does not split' }
     : header;
 }

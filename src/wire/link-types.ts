@@ -135,12 +135,12 @@ function readPpi(frame: Uint8Array): ForeignHeader {
       : linkType === LINK_TYPE.ppi
         ? undefined
         : readForeignHeader(inner, linkType);
-  if (!header) return { ...WITHOUT_IP, obstacle: unreadable(linkType) };
+  if (!header) return { ...WITHOUT_IP, obstacle: `that wrap ${unreadable(linkType)}` };
   return { ...header, length: start + header.length, end: start + (header.end ?? inner.length) };
 }
 
 function unreadable(linkType: number): string {
-  return `of ${describeLinkType(linkType)} (bp-sim reads ${READABLE})`;
+  return `${describeLinkType(linkType)} (bp-sim reads ${READABLE})`;
 }
 
 function withEthernetHeader(frame: Uint8Array, header: ForeignHeader): Uint8Array {
@@ -174,5 +174,6 @@ export function findIpStart(frame: Uint8Array, linkType: number): number | undef
 /** Completes "3 packets …", for a frame in which no IP header was found. */
 export function whyWithoutIp(frame: Uint8Array, linkType: number): string {
   const header = linkType === LINK_TYPE.ethernet ? WITHOUT_IP : readForeignHeader(frame, linkType);
-  return header ? (header.obstacle ?? 'without IP (such as ARP or STP)') : unreadable(linkType);
+  if (!header) return `of ${unreadable(linkType)}`;
+  return header.obstacle ? `of ${describeLinkType(linkType)}, ${header.obstacle}` : 'without IP (such as ARP or STP)';
 }

@@ -18,7 +18,7 @@ test('the built command runs the first example in any folder, and says which pro
 test('each level prints its part', async () => {
   const output = scratch()('out.pcap');
   expect((await cli([...DNS, '-o', output])).out).toBe(
-    `20 packets, 10 flows, 1700 bytes with FCS, 10.02 s simulated, written to ${output}\n`,
+    `20 packets, 10 flows, 1700 bytes with FCS, 10.02 s simulated, written to ${output} (pcap)\n`,
   );
   expect((await cli([...DNS, '-o', output, '-v', 2])).out).toMatch(/ Generating pcap file \.\.\.\n\nfile stats\n/);
   expect((await cli([...DNS, '-v', 1, '-d', 1e9, '-m', 1000])).out).toMatch(/util\n$/);
@@ -44,7 +44,7 @@ test.each([
 test.each([
   [[], /no profile is given/],
   [DNS, /nothing to write or print/],
-  [[...DNS, '-v', 4], /-v: found 4, expected 1, 2 or 3/],
+  [[...DNS, '-v', 3.5], /-v: found 3.5, expected 1, 2 or 3/],
   [[...DNS, '-v', 2, '-m', '1,5'], /-m: found "1,5"/],
   [[...DNS, '-v', 2, '-d', -1], /-d: found -1/],
   [[...DNS, '-v', 2, '--limit-ports', 3], /even number/],

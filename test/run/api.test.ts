@@ -17,6 +17,7 @@ test('the public names stay', () => {
     'flows',
     'groupRuns',
     'importCapture',
+    'listShipped',
     'loadProfile',
     'packets',
     'run',

@@ -1,6 +1,5 @@
 import { describe, expect, test } from 'vitest';
 import { compareCaptures } from '../../src/index.js';
-import { whyWithoutIp } from '../../src/wire/link-types.js';
 import { be16, be32, bytes, udpFrame } from '../../tools/templates/packets.js';
 import { pcap, pcapngBlocks } from '../support/containers.js';
 import { scratch } from '../support/files.js';
@@ -109,16 +108,15 @@ describe('headers within Ethernet are kept', () => {
 });
 
 test.each([
-  [105, wifi(0x80, 0, zeros(20)), /802.11 without data/],
-  [105, wifi(0x08, 0x41, 'ciphertext'), /encrypted 802.11/],
+  [105, wifi(0x80, 0, zeros(20)), /802.11, that carry no data/],
+  [105, wifi(0x08, 0x41, 'ciphertext'), /802.11, that are encrypted/],
   [105, wifi(0x08, 0x05, SNAP, IP), /802.11 fragments/],
   [105, wifi(0x88, 1, [0x80, 0], subframe, zeros(-subframe.length & 3), subframe), /A-MSDU/],
   [10, FRAME, /link type 10, FDDI \(bp-sim reads Ethernet/],
   [192, ppi(251, FRAME), /link type 251, Bluetooth Low Energy/],
   [9999, FRAME, /link type 9999, a rare or unassigned one/],
 ])('a frame of link type %i that cannot be used says why', async (linkType, frame, reason) => {
-  expect(whyWithoutIp(frame, linkType)).toMatch(reason);
-  await expect(replay(pcap([frame], { linkType }))).rejects.toThrow(/found only 1 packet/);
+  await expect(replay(pcap([frame], { linkType }))).rejects.toThrow(reason);
 });
 
 test('an ERF record has three bits for its port', async () => {

@@ -35,6 +35,12 @@ export const ipv6Address: Shape<Uint8Array> = scalar(
   parseIpv6Address,
 );
 
+export const ipAddress: Shape<number | Uint8Array> = scalar(
+  'an IPv4 or IPv6 address',
+  { type: 'string' },
+  (text) => parseIpv4Address(text) ?? parseIpv6Address(text),
+);
+
 function parseBlock(text: string): AddressRange | undefined {
   const [, start, bits, end] = /^([\d.]+)(?:\/(\d\d?)|\s*[-–]\s*([\d.]+))?$/.exec(text) ?? [];
   const first = parseIpv4Address(start ?? '');

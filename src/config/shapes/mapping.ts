@@ -1,9 +1,9 @@
 import type { Location } from '../../base/errors.js';
-import { nearest } from '../../base/nearest.js';
-import { listed, quoted } from '../../base/wording.js';
+import { grouped, listed, quoted } from '../../base/wording.js';
 import type { Findings } from '../yaml/findings.js';
 import type { Entry, Node } from '../yaml/tree.js';
-import { type JsonSchema, refuse, type Shape } from './shape.js';
+import { refuse, type Shape } from './shape.js';
+import { adviceOnKey, homesIn } from './unknown-key.js';
 
 export type Keys = Readonly<Record<string, Shape<unknown>>>;
 export type ValueOf<S> = S extends Shape<infer T> ? T : never;
@@ -71,38 +71,27 @@ function reportUnknown(key: string, { keyLocation, value }: Entry, known: readon
   } else if (isBare && /[:=]/.test(key)) {
     findings.error(keyLocation, `found ${quoted(key)}, expected "KEY: VALUE" with a space after the colon`);
   } else {
-    const home = findings.homes.get(key);
-    const advice = home
-      ? `it belongs ${home}, so check its indentation`
-      : `the nearest known key here is ${nearest(key, known)}`;
-    findings.warn(keyLocation, `unknown key ${quoted(key)} is ignored; ${advice}`);
+    const advice = adviceOnKey(key, known, findings);
+    findings.warn(keyLocation, `unknown key ${quoted(key)} is ignored${advice ? `; ${advice}` : ''}`);
   }
 }
 
 /** TRex's files are a list of one mapping. A bare mapping is taken too. */
 export function documentOf<T>(body: Shape<T>): Shape<T> {
   const read = (node: Node, key: string, findings: Findings): T | undefined => {
-    findings.homes = homesIn(body.schema, 'at the top level', new Map());
+    findings.homes = homesIn(body.schema);
     if (node.kind !== 'list' || node.items.length === 0) return body.read(node, key, findings);
-    if (node.items.length === 1) return body.read(node.items[0], key, findings);
-    return findings.error(
-      node.items[1].location,
-      `found a second list item, expected one ${key}; remove this "-" or indent it`,
-    );
+    const [first, second, ...more] = node.items;
+    if (second) {
+      const rest = more.length > 0 ? `this one and ${grouped(more.length)} more are` : 'this one is';
+      const fix = `if it is part of the ${key}, remove its "-" or indent it`;
+      findings.warn(second.location, `only the first list item counts, as in TRex, and ${rest} ignored; ${fix}`);
+    }
+    return body.read(first, key, findings);
   };
   const reference = { $ref: '#/definitions/body' };
   const list = { type: 'array', items: reference, minItems: 1, maxItems: 1 };
   return { expected: body.expected, schema: { anyOf: [list, reference], definitions: { body: body.schema } }, read };
-}
-
-/** The outermost place of each key. */
-function homesIn(schema: JsonSchema, place: string, homes: Map<string, string>): Map<string, string> {
-  const properties = Object.entries(
-    (((schema.items as JsonSchema | undefined) ?? schema).properties ?? {}) as Record<string, JsonSchema>,
-  );
-  for (const [key] of properties) if (!homes.has(key)) homes.set(key, place);
-  for (const [key, inner] of properties) homesIn(inner, `within ${key}`, homes);
-  return homes;
 }
 
 /** Whether the document's top mapping has one of these keys. */

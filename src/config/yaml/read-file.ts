@@ -1,6 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { type ByteSource, fileSource, readFully } from '../../capture/byte-source.js';
+import { failOnMissing, isMissing } from '../missing-file.js';
 import { refusePython } from '../python-profile.js';
 import { type DecodedText, decodeText } from './decode.js';
 import type { Findings } from './findings.js';
@@ -20,6 +21,10 @@ export async function readYamlFile(
   findings: Findings,
   isExport: (text: string) => boolean = () => false,
 ): Promise<YamlFile> {
+  if (isMissing(file)) {
+    refusePython(file);
+    failOnMissing(file, what);
+  }
   const source = await fileSource(file, 'profile', what);
   const { text, isLegacy, length, limit } = await readText(source, isExport).finally(source.close);
   if (text.includes('\0')) {
@@ -27,7 +32,7 @@ export async function readYamlFile(
       file,
     });
   }
-  refusePython(text, file);
+  refusePython(file, text);
   if (length > limit) {
     fail('limit', `larger than the limit of ${limit / MIB} MiB for a ${what}; split it`, { file });
   }

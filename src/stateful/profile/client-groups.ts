@@ -2,6 +2,7 @@ import { fail, type Location, type Notify } from '../../base/errors.js';
 import { countWhile } from '../../base/numbers.js';
 import { findYamlFile } from '../../config/find-file.js';
 import { gatewayMac, type LinkOverride } from '../../config/link-override.js';
+import { PLATFORM_FILE } from '../../config/platform.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import {
   byFirstAddress,
@@ -15,9 +16,10 @@ import {
 import { documentOf, mapping, type ValueOf } from '../../config/shapes/mapping.js';
 import { flag, vlanId, whole } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape } from '../../config/shapes/shape.js';
-import { Findings } from '../../config/yaml/findings.js';
+import { Findings, type OtherFile } from '../../config/yaml/findings.js';
 import { readYamlFile } from '../../config/yaml/read-file.js';
 import { ipv4Text } from '../../wire/address-text.js';
+import { PROFILE_FILE } from './profile-keys.js';
 
 /** TRex's client clustering file, `--client_cfg`. */
 export interface ClientGroups {
@@ -69,9 +71,14 @@ type GroupSection = ValueOf<typeof group>;
 
 export const clientsDocument: Shape<ValueOf<typeof clients>> = documentOf(clients);
 
+export const CLIENT_FILE: OtherFile = {
+  name: 'a client file, given with --client_cfg',
+  schema: clientsDocument.schema,
+};
+
 export async function readClientGroups(name: string, notify: Notify): Promise<ClientGroups> {
   const file = findYamlFile(name, notify);
-  const findings = new Findings(notify);
+  const findings = new Findings(notify, [PROFILE_FILE, PLATFORM_FILE]);
   const { root } = await readYamlFile(file, 'client file', findings);
   const values = clientsDocument.read(root, 'client file', findings)?.values;
   const groups = (values?.groups ?? []).flatMap((section) => {

@@ -1,8 +1,10 @@
 import { fail } from '../../base/errors.js';
+import { PLATFORM_FILE } from '../../config/platform.js';
 import { hasTopKey } from '../../config/shapes/mapping.js';
 import type { Findings } from '../../config/yaml/findings.js';
 import type { YamlFile } from '../../config/yaml/read-file.js';
 import type { Node } from '../../config/yaml/tree.js';
+import { CLIENT_FILE } from './client-groups.js';
 import { PoolCatalogue } from './pool-catalogue.js';
 import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
@@ -13,6 +15,7 @@ const DEFAULT_WHEEL = { slots: 1024, slotMicroseconds: 20 } as const;
 /** `folder` is the profile's. */
 export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder: string, findings: Findings): Profile {
   refuseOtherFiles(root);
+  findings.otherFiles = [PLATFORM_FILE, CLIENT_FILE];
   const section = profileDocument.read(root, 'profile', findings) ?? findings.settle<ProfileSection>(undefined);
   const { values } = section;
   const clients = values.generator && new PoolCatalogue('clients', values.generator, findings);

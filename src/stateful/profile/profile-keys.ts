@@ -15,6 +15,7 @@ import {
   whole,
 } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
+import type { OtherFile } from '../../config/yaml/findings.js';
 import type { MacOverride } from './profile.js';
 
 const seconds: Shape<number> = amount('a number of seconds');
@@ -155,3 +156,5 @@ export type TemplateSection = ValueOf<typeof template>;
 export type ProfileSection = ValueOf<typeof profile>;
 
 export const profileDocument: Shape<ProfileSection> = documentOf(profile);
+
+export const PROFILE_FILE: OtherFile = { name: 'the profile, given with -f', schema: profileDocument.schema };

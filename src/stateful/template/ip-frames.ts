@@ -6,15 +6,13 @@ import type { CaptureRecord } from '../../capture/record.js';
 import { findIpHeader } from '../../wire/ethernet.js';
 import { parseIp } from '../../wire/ip.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
-import { asEthernet } from '../../wire/link-types.js';
+import { asEthernet, whyWithoutIp } from '../../wire/link-types.js';
 
 export interface IpFrame {
   /** Ethernet. It may be lent from the reader, and may go on behind the IP packet. */
   readonly frame: Uint8Array;
   readonly ip: IpLayout;
 }
-
-const SUPPORTED_LINKS = 'Ethernet, Linux SLL, raw IP, loopback, PPP and Cisco HDLC';
 
 /** Picks the IP packets out of a capture, as Ethernet frames, and accounts for the rest. */
 export class IpFramePicker {
@@ -26,9 +24,8 @@ export class IpFramePicker {
 
   pick(record: CaptureRecord): IpFrame | undefined {
     const frame = asEthernet(this.reader.frameOf(record), record.linkType);
-    if (!frame) return this.leaveOut(`of link type ${record.linkType} (bp-sim reads ${SUPPORTED_LINKS})`);
-    const link = findIpHeader(frame);
-    if (!link) return this.leaveOut('without IP (such as ARP or STP)');
+    const link = frame && findIpHeader(frame);
+    if (!frame || !link) return this.leaveOut(whyWithoutIp(this.reader.frameOf(record), record.linkType));
     const wireEnd = record.wireLength - record.fcsLength + frame.length - record.capturedLength;
     const ip = parseIp(frame, link.ipStart, wireEnd);
     if (!ip || ip.end < ip.transportStart) return this.leaveOut('with a cut or malformed IP header');

@@ -7,7 +7,8 @@ import { jsonSchemas } from '../../../src/run/json-schemas.js';
 import { DNS, inPackage, profileData, scratch } from '../../support/files.js';
 import { cli, shell } from '../../support/run.js';
 
-const ORIGINAL = readFileSync(inPackage('cap2/dns_one_server.yaml'), 'utf8');
+// Without the gaps that only a real TRex needs, so that the cases can add their own.
+const ORIGINAL = readFileSync(inPackage('cap2/dns_one_server.yaml'), 'utf8').replace(/ +(ipg|rtt|w): .*\n/g, '');
 const quotedValues = (open, close) => ORIGINAL.replace(/: (seq|[\d.]{7,}|cap2\S+)$/gm, `: ${open}$1${close}`);
 const utf32 = (text) => Buffer.from(new Uint32Array([...text].map((character) => character.codePointAt(0))).buffer);
 const runText = (content, ...flags) => cli(['-f', scratch()('p.yaml', content), '-o', '-', ...flags]);

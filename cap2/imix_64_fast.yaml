@@ -1,0 +1,17 @@
+# 50 repeating flows of 64-byte frames, a million packets a second.
+- duration: 0.01
+  generator:
+    distribution: seq
+    clients_start: 16.0.0.1
+    clients_end: 16.0.0.255
+    servers_start: 48.0.0.1
+    servers_end: 48.0.255.255
+    dual_port_mask: 1.0.0.0
+  cap_ipg: true
+  cap_info:
+    - name: cap2/udp_64B.pcap
+      cps: 1000000
+      ipg: 10000
+      rtt: 10000
+      w: 1
+      limit: 50
