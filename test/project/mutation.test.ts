@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { importCapture } from '../../src/import/import-capture.js';
 import { BpSimError, compareCaptures, loadProfile, run } from '../../src/index.js';
-import { checkProfile } from '../../src/stateful/text/description.js';
+import { checkProfile } from '../../src/run/check.js';
 import { DNS, HTTP, inPackage, profileData, scratch } from '../support/files.js';
 import { readCapture } from '../support/frames.js';
 import { captureOf, cli, collector } from '../support/run.js';
