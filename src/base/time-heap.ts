@@ -3,8 +3,14 @@ import { grown } from './numbers.js';
 /** A binary heap ordered by time alone. Ties fall out by its shape, so it moves entries exactly as TRex's does. */
 export class TimeHeap {
   size = 0;
-  private times: Float64Array = new Float64Array(64);
-  private events: Int32Array = new Int32Array(64);
+  private times: Float64Array;
+  private events: Int32Array;
+
+  /** It grows as needed, but is faster if it never has to. */
+  constructor(capacity = 0) {
+    this.times = new Float64Array(Math.max(64, capacity));
+    this.events = new Int32Array(this.times.length);
+  }
 
   firstTime(): number {
     return this.times[0];

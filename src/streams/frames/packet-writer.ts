@@ -4,6 +4,7 @@ import { COPY_STEP, copyWords, isWordwise } from '../../traffic/record-copy.js';
 import { TRAILER } from '../../traffic/stream-marks.js';
 import { alignedUp, viewOf } from '../../wire/bytes.js';
 import type { Edit } from '../program/edits.js';
+import { applyingAll } from '../program/sequences.js';
 import type { Pattern } from './pattern.js';
 import type { StreamBatch } from './stream-batch.js';
 import type { Trailer } from './trailer.js';
@@ -15,7 +16,7 @@ interface PreparedRecord {
   /** The same memory, for a record that is copied in one call. */
   readonly whole: Uint8Array | undefined;
   readonly frameLength: number;
-  readonly edits: readonly Edit[];
+  readonly edit: Edit['apply'];
   readonly trailer: Trailer | undefined;
   readonly lastEdits: readonly Edit[];
   /** Whether anything follows the edits. */
@@ -46,7 +47,16 @@ export class PacketWriter {
       envelope.wrap(view, at, frame.length, frame.length);
       const whole = isWordwise(this.memory, at, length) ? undefined : bytes.subarray(at, at + length);
       const needsFinish = trimSlot >= 0 || trailer !== undefined || lastEdits.length > 0;
-      return { firstWord: at >> 3, length, whole, frameLength: frame.length, edits, trailer, lastEdits, needsFinish };
+      return {
+        firstWord: at >> 3,
+        length,
+        whole,
+        frameLength: frame.length,
+        edit: applyingAll(edits),
+        trailer,
+        lastEdits,
+        needsFinish,
+      };
     });
   }
 
@@ -56,10 +66,8 @@ export class PacketWriter {
     const record = this.records[batch.step[row]];
     if (record.whole !== undefined) bytes.set(record.whole, at);
     else copyWords(this.memory, record.firstWord, view, at, at + record.length);
-    const { edits } = record;
     const start = at + this.envelope.frameOffset;
-    for (let index = 0; index < edits.length; index++)
-      edits[index].apply(bytes, view, start, start + record.frameLength, batch.words, row * batch.width);
+    record.edit(bytes, view, start, start + record.frameLength, batch.words, row * batch.width);
     return record.needsFinish ? this.finish(record, row, bytes, view, at) : record.length;
   };
 

@@ -6,6 +6,7 @@ import { Generator, seedForCore } from './generator.js';
 import type { PlacedDefinition, Program } from './program.js';
 import type { ProgramRules } from './program-rules.js';
 import { RandomEntry, RepeatingRandom, randomInRange } from './randoms.js';
+import { runningAll } from './sequences.js';
 import { limitedWalk, Tuple } from './tuple.js';
 import { lowWord, type Share, sharedLimit, type Variable, WHOLE } from './variable.js';
 
@@ -21,6 +22,8 @@ export interface CopySettings {
 
 /** The variables of one copy, which give the words of each of its packets. */
 export class Values {
+  /** Leaves the next packet's words from `at` on. */
+  readonly next: (words: Int32Array, at: number) => void;
   private readonly variables: readonly Variable[];
   /** For each variable: whether the one before it names it in `next_var`. */
   private readonly isChained: readonly boolean[];
@@ -47,10 +50,11 @@ export class Values {
     const cache = stream.stats?.type === 'latency' ? 0 : stream.cache;
     this.cache = cache && Math.max(1, Math.floor(cache / share.count) + Number(share.index < cache % share.count));
     this.runsAll = rules.startsChains;
+    const isPlain = this.cache === 0 && earlierAt === 0 && !chains.includes(true);
+    this.next = isPlain ? runningAll(this.variables) : (words, at) => this.nextInFull(words, at);
   }
 
-  /** Leaves the next packet's words from `at` on. */
-  next(words: Int32Array, at: number): void {
+  private nextInFull(words: Int32Array, at: number): void {
     const { variables, isChained, earlierAt } = this;
     if (this.cache > 0 && this.packets++ === this.cache) this.startOver();
     if (earlierAt > 0)

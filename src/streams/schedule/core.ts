@@ -13,8 +13,8 @@ export class Core {
   isOver = false;
   /** How many copies are running. */
   private running = 0;
-  private readonly heap: TimeHeap = new TimeHeap();
-  private readonly sync: Sync = new Sync(this.heap);
+  private readonly heap: TimeHeap;
+  private readonly sync: Sync;
   private readonly interval: Float64Array;
   private readonly isSilent: Uint8Array;
   private readonly turnsLeft: Float64Array;
@@ -31,6 +31,9 @@ export class Core {
     private readonly duration: number,
   ) {
     const { copies } = plan;
+    // With room for the stop and the sync.
+    this.heap = new TimeHeap(copies.length + 2);
+    this.sync = new Sync(this.heap);
     this.interval = Float64Array.from(copies, (copy) => copy.interval);
     this.isSilent = Uint8Array.from(copies, (copy) => Number(copy.isSilent));
     this.actionsLeft = Float64Array.from(copies, (copy) => copy.stream.actionCount);
