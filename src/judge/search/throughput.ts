@@ -1,0 +1,57 @@
+// The result of a search with a profile. Later versions only add to it.
+import type { Notice } from '../../base/errors.js';
+import type { Latency } from '../../record/delivery/latency.js';
+import type { GoalName } from './goals.js';
+import type { GoalResult } from './search.js';
+import type { Trial, TrialOutcome } from './trial.js';
+
+/** A trial of a profile counts packets, of both directions. */
+export interface PacketOutcome extends TrialOutcome {
+  readonly latency: Latency | null;
+  /** On real interfaces: the part of the loss ratio that the sender and the captures may have caused. */
+  readonly testerLoss?: number;
+}
+
+/** A throughput in other terms. All are null when it is. */
+export interface Equivalents {
+  /** The `-m` of a run with that load. */
+  readonly multiplier: number | null;
+  /** Of all ports together. Bits leave the FCS out. */
+  readonly packetsPerSecond: number | null;
+  readonly bitsPerSecond: number | null;
+}
+
+export interface GoalThroughput extends GoalResult, Equivalents {
+  /** This machine set the upper bound, so the device may carry more. */
+  readonly limitedByTester: boolean;
+}
+
+/** The mean of what got through at the highest load. */
+export interface ReceiveRate extends Equivalents {
+  readonly throughput: number;
+  readonly deviation: number;
+  readonly limitedByTester: boolean;
+}
+
+/** The goals that were asked for. */
+export type Throughputs = { readonly [Name in Exclude<GoalName, 'mrr'>]?: GoalThroughput } & {
+  readonly mrr?: ReceiveRate;
+};
+
+export interface ThroughputResult extends Throughputs {
+  readonly profile: string;
+  /** Of every load, bound and throughput. */
+  readonly unit: 'flows/s' | 'packets/s';
+  /** The lowest and the highest load that could be tried. */
+  readonly min: number;
+  readonly max: number;
+  /** False when the search gave up, so that bounds may be missing or far apart. */
+  readonly finished: boolean;
+  readonly trials: number;
+  /** The time of all trials. */
+  readonly seconds: number;
+  readonly log: readonly Trial<PacketOutcome>[];
+  /** With `latency` or `report`: further trials, at 90, 50 and 10% of the highest throughput that was found. */
+  readonly latencyTrials?: readonly Trial<PacketOutcome>[];
+  readonly notices: readonly Notice[];
+}

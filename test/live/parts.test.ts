@@ -1,0 +1,110 @@
+// The parts of a replay that send nothing.
+import { existsSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { CaptureReader } from '../../src/capture/reader.js';
+import { OutputFiles } from '../../src/files/output-files.js';
+import { FrameSet } from '../../src/live/frame-set.js';
+import { Lane } from '../../src/live/lane.js';
+import { sortCaptures } from '../../src/live/sort-captures.js';
+import { warnOfTester } from '../../src/live/tester.js';
+import { waitUntil } from '../../src/live/wait.js';
+import { Workspace } from '../../src/live/workspace.js';
+import { pcapFile } from '../../tools/templates/packets.js';
+import { scratch } from '../support/files.js';
+
+const node = (script, ...args) => ({ program: process.execPath, args: ['--eval', script, '--', ...args] });
+
+test('arguments reach a program as they are, and its output and exit code come back', async () => {
+  const args = ['a b', '$(echo x)', '; echo y', '*', ''];
+  const child = await Workspace.use(undefined, async ({ start }) => {
+    const started = start(node('console.log(JSON.stringify(process.argv.slice(1))); process.exitCode = 3', ...args));
+    await started.ended;
+    return started;
+  });
+  expect([child.status, JSON.parse(child.output)]).toEqual([3, args]);
+});
+
+test('when the work fails, its programs and its folder are gone', async () => {
+  let child = null;
+  let folder = '';
+  const work = async (workspace) => {
+    folder = workspace.pathOf('');
+    child = workspace.start(node('console.log(process.pid); setTimeout(() => {}, 100_000)'));
+    await waitUntil(() => child.output.endsWith('\n'), 60);
+    throw new Error('failed');
+  };
+  await expect(Workspace.use(undefined, work)).rejects.toThrow('failed');
+  expect([child.status, existsSync(folder)]).toEqual(['SIGKILL', false]);
+  expect(() => process.kill(Number(child.output), 0)).toThrow('ESRCH');
+});
+
+test('captures are sorted into sent and received, without what the machine itself sends', async () => {
+  const file = scratch();
+  const frameFrom = (source, mark) => Buffer.alloc(60, mark).fill(source, 6, 12);
+  const [question, answer, own] = [frameFrom(0xa0, 1), frameFrom(0xa1, 2), frameFrom(0xe0, 3)];
+  const frames = new FrameSet();
+  const lane = new Lane([{ mac: own.subarray(6, 12) }, {}], []);
+  for (const [time, frame, port] of [
+    [0, question, 0],
+    [0.001, question, 0],
+    [0.002, answer, 1],
+  ]) {
+    frames.add(frame, 0, frame.length, port);
+    lane.plan(time);
+  }
+  // A bridge passes frames on unchanged, and sends one back to where it came from.
+  const captured = [
+    { 10: question, 20: own, 1510: question, 2020: answer, 2030: question },
+    { 15: question, 1515: question, 2010: answer },
+  ].map((packets, port) =>
+    file(`${port}.pcap`, pcapFile(Object.entries(packets).map(([time, frame]) => ({ time: Number(time), frame })))),
+  );
+  const files = new OutputFiles();
+  const to = async (name) => [{ destination: await files.open(file(name)), format: 'pcapng', origin: 0 }];
+  const outputs = { sent: await to('sent'), received: await to('received') };
+  const counts = await sortCaptures({ files: captured, frames, lanes: [lane], origin: 0, outputs, onProgress() {} });
+  files.commit();
+  const rowsOf = async (name) => {
+    const rows = [];
+    const reader = await CaptureReader.openFile(file(name));
+    await reader.forEach((record) => void rows.push([record.port, reader.frameOf(record)[0]].join(':')));
+    return rows.join(' ');
+  };
+  expect([counts, await rowsOf('sent'), await rowsOf('received')]).toEqual([
+    { sent: 3, received: 4 },
+    '0:1 0:1 1:2',
+    '1:1 1:1 0:2 0:1',
+  ]);
+  expect(lane.pace(9)).toEqual({
+    plannedSeconds: 0.002,
+    seconds: expect.closeTo(0.002, 5),
+    longestLag: expect.closeTo(0.0005, 5),
+  });
+});
+
+test('no frame that differs by one field is taken for one of many', () => {
+  const frames = new FrameSet();
+  const frame = Buffer.alloc(64);
+  const numbered = (number, ttl) => {
+    frame.writeUInt32BE(number, 26);
+    frame[22] = ttl;
+    return frame;
+  };
+  const numbers = Array.from({ length: 200_000 }, (_, number) => number);
+  for (const number of numbers) frames.add(numbered(number, 64), 0, 64, 0);
+  const claims = (ttl, port) => numbers.filter((number) => frames.claim(numbered(number, ttl), 0, 64, port)).length;
+  expect([claims(63, 0), claims(64, 1), claims(64, 0), claims(64, 0)]).toEqual([0, 0, numbers.length, 0]);
+});
+
+test.each([
+  [{}, []],
+  [{ seconds: 10.3, longestLag: 0.3 }, []],
+  [{ seconds: 20, longestLag: 10 }, ['could not hold the rate: it took 20 s for what was due in 10 s']],
+  [{ longestLag: 0.4 }, ['fell behind by 400 ms']],
+  [{ unsent: 3, missed: 7 }, ['3 packets never left this machine', 'the capture dropped 7 packets']],
+])('a tester with %o gets its warnings', (faults, expected) => {
+  const messages = [];
+  const tester = { packets: 100, unsent: 0, plannedSeconds: 10, seconds: 10, longestLag: 0, missed: 0, ...faults };
+  warnOfTester(tester, false, ({ message }) => messages.push(message));
+  expect(messages).toEqual(expected.map((text) => expect.stringContaining(text)));
+});
