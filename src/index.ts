@@ -15,8 +15,10 @@ export type {
   Verdict,
 } from './judge/diff/comparison.js';
 export { describeComparison } from './judge/diff/describe.js';
+export { describeSearch } from './judge/search/describe.js';
 export { GOALS, type Goal, type GoalName } from './judge/search/goals.js';
 export { type GoalResult, type SearchOptions, type SearchResult, search } from './judge/search/search.js';
+export type { GoalThroughput, PacketOutcome, ReceiveRate, ThroughputResult } from './judge/search/throughput.js';
 export type { Trial, TrialOutcome, TrialRunner } from './judge/search/trial.js';
 export { describeTrend } from './judge/trend/describe.js';
 export { type GroupOptions, groupRuns, type TrendGroup, type TrendRun } from './judge/trend/groups.js';
@@ -24,6 +26,9 @@ export { type TrendOptions, type TrendResult, type TrendSeries, trend } from './
 export { describeVerification } from './judge/verify/describe.js';
 export type { VerifyProgress } from './judge/verify/options.js';
 export type { Change, LostPacket, Verification, VerifiedPart } from './judge/verify/verification.js';
+export type { ReplayProgress } from './live/exchange.js';
+export { describeReplay, type ReplayResult } from './live/replay-result.js';
+export type { Tester } from './live/tester.js';
 export type { Delivery } from './record/delivery/delivery.js';
 export type {
   Backlog,
@@ -40,7 +45,10 @@ export { type CheckResult, checkProfile } from './run/check.js';
 export { type Flow, flows, type Packet, packets } from './run/iterate.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-profile.js';
 export type { Progress, RunOptions } from './run/options.js';
+export { type ReplayOptions, replay } from './run/replay.js';
 export { type RunResult, run } from './run/run.js';
+export type { SearchProfileOptions, SearchProgress } from './run/search/options.js';
+export { searchProfile } from './run/search/search-profile.js';
 export type { SimulationOptions } from './run/simulation-options.js';
 export { type VerifyOptions, verify } from './run/verify.js';
 export type { StreamDefinition, StreamInstruction } from './streams/profile/definition.js';

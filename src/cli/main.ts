@@ -9,8 +9,10 @@ import { EXIT } from './exit-codes.js';
 import { IMPORT_COMMAND } from './import-command.js';
 import { LIST_COMMAND } from './list-command.js';
 import { respell } from './live-flags.js';
+import { REPLAY_COMMAND } from './replay-command.js';
 import { runCommand } from './run-command.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
+import { SEARCH_COMMAND } from './search-command.js';
 import type { Subcommand } from './subcommand.js';
 import { type Environment, Terminal } from './terminal.js';
 import { TREND_COMMAND } from './trend-command.js';
@@ -25,6 +27,7 @@ Examples:
   bp-sim check office/profile.yaml -m 100             what a run would do
   bp-sim -f dns.yaml --golden dns.pcap                a regression test
   bp-sim verify in.pcap out.pcap                      what a device did to the traffic
+  bp-sim search -f dns.yaml --device gigabit_router   the most that a device carries
 
 Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
 
@@ -33,6 +36,8 @@ const SUBCOMMANDS: readonly Subcommand[] = [
   DIFF_COMMAND,
   IMPORT_COMMAND,
   VERIFY_COMMAND,
+  REPLAY_COMMAND,
+  SEARCH_COMMAND,
   TREND_COMMAND,
   LIST_COMMAND,
 ];

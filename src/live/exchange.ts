@@ -24,6 +24,9 @@ export interface ReplayProgress {
   readonly fraction: number;
 }
 
+/** A capture that the user keeps. It has the times of the wall clock. */
+export type CaptureCopy = Omit<CaptureOutput, 'origin'>;
+
 export interface ExchangeSettings {
   /** Spaces the packets evenly over the duration. */
   readonly even: boolean;
@@ -31,7 +34,7 @@ export interface ExchangeSettings {
   readonly maxDelay: number;
   readonly force: boolean;
   /** Where the captures go besides the workspace. */
-  readonly copies?: Partial<Record<Side, Omit<CaptureOutput, 'origin'>>>;
+  readonly copies?: Readonly<Record<Side, CaptureCopy | undefined>>;
   readonly signal: AbortSignal | undefined;
   onProgress(progress: ReplayProgress): void;
 }
@@ -42,10 +45,12 @@ export interface SortedCapture {
   readonly packets: number;
 }
 
+export type Captures = Readonly<Record<Side, SortedCapture>>;
+
 export interface Exchange {
   readonly tester: Tester;
   /** None when the rig only sends. */
-  readonly captures?: Readonly<Record<Side, SortedCapture>>;
+  readonly captures?: Captures;
 }
 
 /** The most copies of the traffic that the workspace holds at one time. */

@@ -2,6 +2,7 @@ import { fail, type Notify } from '../base/errors.js';
 import { counted } from '../base/wording.js';
 import { choiceOf, SWITCH } from '../options/kinds.js';
 import { type Kind, type OptionsOf, option } from '../options/option.js';
+import type { Traffic } from '../traffic/traffic.js';
 import { type NetworkInterface, vetInterfaces } from './interfaces.js';
 import { CAPTURERS, type CapturerName, findProgram, type Program } from './programs.js';
 
@@ -31,18 +32,31 @@ export interface Rig {
 
 /** Every check that comes before a packet is sent. */
 export async function prepareRig(
-  ports: number,
+  traffic: Traffic,
   options: OptionsOf<typeof RIG_OPTIONS> & { readonly signal?: AbortSignal },
   notify: Notify,
 ): Promise<Rig> {
   const { interfaces: names = [], captureWith } = options;
+  const { ports } = traffic;
   if (names.length !== 1 && names.length !== ports) {
     const fix = `name one for each port${names.length % 2 === 0 ? `, or add --limit-ports ${names.length}` : ''}`;
     fail('usage', `--interfaces names ${counted(names.length, 'interface')}, and the run has ${ports} ports; ${fix}`);
   }
+  warnOfCutFrames(traffic, notify);
   return {
     interfaces: await vetInterfaces(names, options, notify),
     sender: findProgram(['tcpreplay'], 'send').path,
     capturer: names.length === 1 ? undefined : findProgram(captureWith ? [captureWith] : CAPTURERS, 'capture'),
   };
+}
+
+function warnOfCutFrames(traffic: Traffic, notify: Notify): void {
+  let hasWarned = false;
+  traffic.forEachTypicalPacket(({ capturedLength, wireLength, location }) => {
+    if (hasWarned || capturedLength >= wireLength) return;
+    hasWarned = true;
+    const message =
+      'this packet was cut when it was captured, and a device will drop what is sent of it; capture it whole';
+    notify({ level: 'warning', message, location: location() });
+  });
 }

@@ -8,6 +8,8 @@ export const ETHER_TYPE = { ipv4: 0x0800, ipv6: 0x86dd, vlan: 0x8100, mpls: 0x88
 export const MAC_LENGTH = 6;
 export const TAG_LENGTH = 4;
 export const FCS_LENGTH = 4;
+/** What a frame takes on the line besides its own bytes: the FCS, the preamble and the gap to the next. */
+export const LINE_OVERHEAD = 24;
 /** Without the FCS. */
 export const SHORTEST_FRAME = 60;
 

@@ -7,6 +7,7 @@ import { FrameSet } from '../../src/live/frame-set.js';
 import { Lane } from '../../src/live/lane.js';
 import { sortCaptures } from '../../src/live/sort-captures.js';
 import { warnOfTester } from '../../src/live/tester.js';
+import { outcomeOf } from '../../src/live/trial-outcome.js';
 import { waitUntil } from '../../src/live/wait.js';
 import { Workspace } from '../../src/live/workspace.js';
 import { pcapFile } from '../../tools/templates/packets.js';
@@ -107,4 +108,14 @@ test.each([
   const tester = { packets: 100, unsent: 0, plannedSeconds: 10, seconds: 10, longestLag: 0, missed: 0, ...faults };
   warnOfTester(tester, false, ({ message }) => messages.push(message));
   expect(messages).toEqual(expected.map((text) => expect.stringContaining(text)));
+});
+
+test.each([
+  ['a sound trial', 10, {}, { due: 1000, sent: 1000, received: 990, deviceLoss: 0.01 }],
+  ['a sender at half the rate', 0, { seconds: 2 }, { due: 1000, sent: 500, received: 500, deviceLoss: 0 }],
+  ['drops of the capture', 10, { missed: 12 }, { due: 1000, sent: 1000, received: 990, deviceLoss: 0 }],
+  ['packets that never left', 0, { unsent: 5 }, { due: 1005, sent: 1000, received: 1000, deviceLoss: 0 }],
+])("%s counts as loss, and only the device's part as the device's", (_, lost, faults, expected) => {
+  const tester = { unsent: 0, plannedSeconds: 1, seconds: 1.004, missed: 0, ...faults };
+  expect(outcomeOf({ sent: 1000, lost, duplicated: 0, latency: null }, tester)).toMatchObject(expected);
 });

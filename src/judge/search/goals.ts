@@ -30,6 +30,12 @@ export const GOALS: Readonly<Record<'ndr' | 'pdr' | 'rfc2544' | 'tst009', Goal>>
   tst009: { ...NDR, final: 60, sum: 120 },
 };
 
+/** The same goal with full trials of this duration, and as many of them. */
+export function lasting(goal: Goal, final: number): Goal {
+  const initial = goal.initial === goal.final ? final : Math.min(goal.initial, final);
+  return { ...goal, initial, final, sum: final * (goal.sum / goal.final) };
+}
+
 /** What a search may be asked for by name. MRR is no search: it is what gets through at the highest load. */
 export const GOAL_NAMES = ['ndr', 'pdr', 'rfc2544', 'tst009', 'mrr'] as const;
 export type GoalName = (typeof GOAL_NAMES)[number];

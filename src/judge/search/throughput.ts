@@ -8,8 +8,8 @@ import type { Trial, TrialOutcome } from './trial.js';
 /** A trial of a profile counts packets, of both directions. */
 export interface PacketOutcome extends TrialOutcome {
   readonly latency: Latency | null;
-  /** On real interfaces: the part of the loss ratio that the sender and the captures may have caused. */
-  readonly testerLoss?: number;
+  /** Where this machine may be at fault: the loss ratio without what it failed to send or to capture. */
+  readonly deviceLoss?: number;
 }
 
 /** A throughput in other terms. All are null when it is. */

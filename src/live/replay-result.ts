@@ -1,0 +1,34 @@
+import type { Notice } from '../base/errors.js';
+import { counted } from '../base/wording.js';
+import { describeVerification, verdictOf } from '../judge/verify/describe.js';
+import type { Verification } from '../judge/verify/verification.js';
+import { timeText } from '../record/figures.js';
+import type { Tester } from './tester.js';
+
+/** What `replay --json` prints: the result of `verify`. With a single interface nothing is judged, and only these fields are there. */
+export interface ReplayResult extends Partial<Verification> {
+  readonly sent: number;
+  readonly passed: boolean;
+  /** False when it failed only by loss, and the packets that the captures dropped could be that loss. */
+  readonly conclusive: boolean;
+  readonly tester: Tester;
+  readonly notices: readonly Notice[];
+}
+
+export function isConclusive({ sent, lost, failures }: Verification, { missed }: Tester, maxLoss = 0): boolean {
+  return !(failures.length === 1 && lost / sent > maxLoss && (lost - missed) / sent <= maxLoss);
+}
+
+function isJudged(result: ReplayResult): result is ReplayResult & Verification {
+  return result.arrived !== undefined;
+}
+
+/** The text that the command prints. */
+export function describeReplay(result: ReplayResult): string {
+  const { packets, unsent, seconds, plannedSeconds } = result.tester;
+  const sending = `Sent ${counted(packets - unsent, 'packet')} in ${timeText(seconds)}, planned ${timeText(plannedSeconds)}.`;
+  if (!isJudged(result)) return `${sending} With a single interface, nothing is captured or judged.`;
+  const text = `${sending}\n${describeVerification(result)}`;
+  if (result.conclusive) return text;
+  return `${text.slice(0, -verdictOf(result).length)}No verdict: the loss may be that of this machine's captures.`;
+}

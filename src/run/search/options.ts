@@ -1,0 +1,66 @@
+import { parseNumber } from '../../base/numbers.js';
+import { GOAL_NAMES } from '../../judge/search/goals.js';
+import { JUDGE_OPTIONS } from '../../judge/verify/options.js';
+import { RIG_OPTIONS } from '../../live/rig.js';
+import { DURATION } from '../../options/duration.js';
+import { ABOVE_ZERO, callback, SWITCH, TARGET, wordsOf } from '../../options/kinds.js';
+import { inGroup, type Kind, libraryOption, type OptionsOf, option } from '../../options/option.js';
+import { parseRate } from '../../options/rate.js';
+import { hidingRefused, type Refusals } from '../refused-options.js';
+import { SIMULATION_OPTIONS, type SimulationOptions } from '../simulation-options.js';
+
+export interface SearchProgress {
+  /** From 1, of those that are really run. How many there will be is not known beforehand. */
+  readonly trial: number;
+  readonly load: number;
+  readonly unit: string;
+  /** Of this trial. */
+  readonly fraction: number;
+}
+
+const LOAD: Kind<number | string> = {
+  parse: (text) => parseNumber(text) ?? text,
+  refuse(value: unknown): string | undefined {
+    const isLoad = typeof value === 'string' ? (parseRate(value)?.unit ?? '%') !== '%' : !ABOVE_ZERO.refuse(value);
+    return isLoad ? undefined : 'a load above 0, or a rate such as 2gbps, 500kpps or 1000cps';
+  },
+};
+
+const TRIAL_TIME: Kind<number> = { ...DURATION, refuse: (value) => ABOVE_ZERO.refuse(value) && 'a time above 0' };
+
+const BY_TIME = 'a trial is bounded by its duration; use -d';
+
+export const REFUSED: Refusals = {
+  '-m': 'the search chooses the rate itself; bound it with --min-load and --max-load',
+  '--count': BY_TIME,
+  '--limit': BY_TIME,
+  '--nc': 'a trial waits for its flows to end; leave it out',
+  '--core_index': 'a trial needs the traffic of all threads; leave it out',
+  '--start-time': 'a search writes no capture; leave it out',
+};
+
+const OWN_OPTIONS = {
+  ...inGroup('The search:', {
+    goals: option('--goal <list>', 'ndr, pdr, rfc2544, tst009 or mrr (default ndr,pdr)', wordsOf(GOAL_NAMES)),
+    duration: option('-d <time>', "how long a full trial lasts, in place of the goal's", TRIAL_TIME),
+    minLoad: option('--min-load <load>', 'the lowest: flows a second (packets for streams), or 10kpps, 1mbps', LOAD),
+    maxLoad: option('--max-load <load>', 'the highest, likewise', LOAD),
+    latency: option('--latency', 'then measure latency at 90, 50 and 10% of the throughput', SWITCH),
+  }),
+  ...inGroup('A real device:', { ...RIG_OPTIONS, maxDelay: JUDGE_OPTIONS.maxDelay }),
+  ...inGroup('Output:', {
+    report: option('--report <file>', 'an HTML page with loss and latency against load', TARGET),
+  }),
+  /** Awaited before each trial that is really run, for instance to empty the device's flow table. */
+  beforeTrial: libraryOption(callback<(load: number, duration: number) => unknown>()),
+  onProgress: libraryOption(callback<(progress: SearchProgress) => void>()),
+};
+
+const { duration: _duration, ...TRAFFIC_OPTIONS } = hidingRefused(SIMULATION_OPTIONS, REFUSED);
+
+export const SEARCH_PROFILE_OPTIONS = { ...OWN_OPTIONS, ...TRAFFIC_OPTIONS };
+
+/** `profile`, and either `device`, `impair` or `interfaces`. */
+export interface SearchProfileOptions
+  extends Omit<SimulationOptions, 'duration' | 'multiplier' | 'rate' | 'limit' | 'cutOff' | 'coreIndex'>,
+    OptionsOf<typeof OWN_OPTIONS> {}

@@ -1,0 +1,142 @@
+import { withCleanUp } from '../../base/clean-up.js';
+import { fail, type Notify } from '../../base/errors.js';
+import { NoticeLog } from '../../base/notices.js';
+import { largestOf, sumOf } from '../../base/numbers.js';
+import { OutputFiles, vetOutputs } from '../../files/output-files.js';
+import { GOALS, type Goal, type GoalName, lasting } from '../../judge/search/goals.js';
+import { renderSearchReport } from '../../judge/search/report.js';
+import { search } from '../../judge/search/search.js';
+import type { PacketOutcome, ThroughputResult, Throughputs } from '../../judge/search/throughput.js';
+import { runTrial, type Trial } from '../../judge/search/trial.js';
+import { checkOptions, checkValue } from '../../options/option.js';
+import { Channel } from '../../record/channel.js';
+import { LEARNING_REFUSED, type Refusals, refuseOptions, simulationOptionsIn } from '../refused-options.js';
+import type { Bench } from './bench.js';
+import { Findings } from './findings.js';
+import { Loads } from './loads.js';
+import { REFUSED, SEARCH_PROFILE_OPTIONS, type SearchProfileOptions } from './options.js';
+import { realBench } from './real-bench.js';
+import { simulatedBench } from './simulated-bench.js';
+import { durationPastQueues, warnIfFlowsOutlast } from './trial-time.js';
+import { Trials } from './trials.js';
+
+const MRR = { trials: 10, seconds: 1 } as const;
+const LATENCY_SHARES: readonly number[] = [0.9, 0.5, 0.1];
+/** The lowest load gives a trial so many packets, since fewer could pass by luck, but is at most a share of the highest. */
+const LOWEST = { packets: 100, share: 0.01 } as const;
+
+const ONLY_REAL = 'it is for a real device; add --interfaces, or leave it out';
+const SIMULATED_REFUSES: Refusals = { '--capture-with': ONLY_REAL, '--max-delay': ONLY_REAL };
+
+/** Does what `bp-sim search` does: finds the throughput of a simulated or a real device, with a profile's traffic. */
+export async function searchProfile(options: SearchProfileOptions): Promise<ThroughputResult> {
+  checkSearchOptions(options);
+  const log = new NoticeLog(options.onNotice);
+  const loads = await Loads.of({ ...simulationOptionsIn(options), duration: options.duration ?? 1 }, log.notify);
+  const { device, inputs } = loads.plan;
+  const { report, signal } = options;
+  const bench = device ? simulatedBench(device, loads, signal) : await realBench(loads, options, log.notify);
+  vetOutputs(report ? [{ target: report, size: 0 }] : [], inputs, true);
+
+  const files = new OutputFiles();
+  const work = async (): Promise<ThroughputResult> => {
+    const page = report && new Channel(await files.open(report));
+    const result = { ...(await measure(loads, bench, options, log.notify)), notices: log.notices };
+    if (page) await page.finish(renderSearchReport(result));
+    signal?.throwIfAborted();
+    files.commit();
+    return result;
+  };
+  return withCleanUp(signal, () => files.discard(), work);
+}
+
+function checkSearchOptions(options: SearchProfileOptions): void {
+  const table = SEARCH_PROFILE_OPTIONS;
+  checkOptions(table, options, "{ profile: 'dns.yaml', device: 'gigabit_router' }");
+  checkValue('profile', options.profile ?? null, table.profile.kind);
+  const isSimulated = options.device !== undefined || options.impair !== undefined;
+  if (isSimulated === (options.interfaces !== undefined))
+    fail(
+      'usage',
+      'a search needs one device; give either --device FILE for a simulated one, or --interfaces eth1,eth2',
+    );
+  refuseOptions(table, options, { ...REFUSED, ...(isSimulated ? SIMULATED_REFUSES : LEARNING_REFUSED) });
+  if (options.goals?.length === 0) fail('usage', "goals: the list is empty, expected one such as ['ndr']");
+}
+
+function rangeOf(
+  loads: Loads,
+  bench: Bench,
+  { minLoad, maxLoad }: SearchProfileOptions,
+  duration: number,
+): [number, number] {
+  const max = maxLoad === undefined ? bench.max : loads.parse('--max-load', maxLoad);
+  const above = Math.min(loads.withPackets(LOWEST.packets / duration), LOWEST.share * (max - loads.fixed));
+  const min = minLoad === undefined ? loads.fixed + above : loads.parse('--min-load', minLoad);
+  if (Math.min(min, max) <= loads.fixed)
+    fail(
+      'usage',
+      `the latency streams alone send ${loads.textOf(loads.fixed)}; keep --min-load and --max-load above that`,
+    );
+  if (min >= max)
+    fail(
+      'usage',
+      `the lowest load, ${loads.textOf(min)}, is not below the highest, ${loads.textOf(max)}; change --min-load or --max-load`,
+    );
+  return [min, max];
+}
+
+async function measure(
+  loads: Loads,
+  bench: Bench,
+  options: SearchProfileOptions,
+  notify: Notify,
+): Promise<Omit<ThroughputResult, 'notices'>> {
+  const names = [...new Set<GoalName>(options.goals ?? ['ndr', 'pdr'])];
+  const secondsOf = (name: GoalName): number => options.duration ?? (name === 'mrr' ? MRR.seconds : GOALS[name].final);
+  const shortest = Math.min(...names.map(secondsOf));
+  const [min, max] = rangeOf(loads, bench, options, shortest);
+  const trials = new Trials(loads, bench, options);
+  const findings = new Findings(loads, trials, notify);
+  const keepsDuration = (await warnIfFlowsOutlast(loads, max, shortest, notify)) || options.duration !== undefined;
+  const least = keepsDuration ? shortest : await durationPastQueues(bench, loads, trials, shortest, notify);
+
+  const searched = names.filter((name) => name !== 'mrr');
+  const goals = searched.map((name): Goal => lasting(GOALS[name], Math.max(least, secondsOf(name))));
+  const found =
+    goals.length > 0 ? await search({ trial: trials.run, min, max, goals, signal: options.signal }) : undefined;
+  const finished = found?.finished ?? true;
+  if (!finished)
+    notify({
+      level: 'warning',
+      message: 'the search gave up, since the trials do not agree; the bounds are those found so far',
+    });
+  const runAt = async (loadsToTry: readonly number[]): Promise<Trial<PacketOutcome>[]> => {
+    const done: Trial<PacketOutcome>[] = [];
+    for (const load of loadsToTry) done.push(await runTrial(trials.run, load, least));
+    return done;
+  };
+  const atMax = await runAt(names.includes('mrr') ? Array(MRR.trials).fill(max) : []);
+  const throughputs: Throughputs = {
+    ...Object.fromEntries(
+      (found?.results ?? []).map((result, index) => [
+        searched[index],
+        findings.ofGoal(searched[index], goals[index], result, found?.log ?? [], finished),
+      ]),
+    ),
+    ...(atMax.length > 0 && { mrr: findings.ofReceiveRate(atMax) }),
+  };
+
+  const highest = largestOf(Object.values(throughputs), ({ throughput }) => throughput ?? 0);
+  findings.reviewTables(highest);
+  const lower = LATENCY_SHARES.map((share) => share * highest).filter((load) => load > loads.fixed);
+  const log = [...(found?.log ?? []), ...atMax];
+  return {
+    profile: loads.plan.settings.profile,
+    unit: loads.unit,
+    trials: log.length,
+    ...throughputs,
+    ...{ min, max, finished, seconds: sumOf(log, ({ time }) => time), log },
+    ...((options.latency || options.report) && { latencyTrials: await runAt(lower) }),
+  };
+}

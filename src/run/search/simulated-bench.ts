@@ -1,0 +1,28 @@
+import { deliveryOf } from '../device-trial.js';
+import type { PlannedDevice } from '../plan.js';
+import type { Bench } from './bench.js';
+import type { Loads } from './loads.js';
+
+/** For a device that has no rate of its own. */
+const LINE_RATE = 1e10;
+/** The highest load is so many times the predicted one, so that the search finds an upper bound too. */
+export const OVERLOAD = 2;
+
+export function simulatedBench(device: PlannedDevice, loads: Loads, signal: AbortSignal | undefined): Bench {
+  const { mix } = device.predict();
+  const predicted = mix ? loads.withPackets(mix.packetsPerSecond) : undefined;
+  return {
+    max: predicted === undefined ? loads.fillingLine(() => LINE_RATE) : OVERLOAD * predicted,
+    predicted,
+    repeats: device.isRandom ? 'reseeded' : 'remembered',
+    async measure(plan, onProgress, notify) {
+      const { sent, arrived, duplicated, latency } = await deliveryOf(
+        plan,
+        { signal, onProgress: ({ packets, expectedPackets }) => onProgress(packets / Math.max(1, expectedPackets)) },
+        notify,
+      );
+      // Taken off and not added, so that a duplicate cannot make up for a lost packet.
+      return { sent, received: Math.max(0, arrived - duplicated), latency };
+    },
+  };
+}
