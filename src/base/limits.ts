@@ -15,6 +15,8 @@ export const LIMITS = {
   streams: 20_000,
   /** Streams met when the chain of each self-starting one is followed. */
   chainLinks: 1_000_000,
+  /** A file of the profile's `values`. */
+  valueFileBytes: 16 * MIB,
   /** One record or block of a capture. */
   recordBytes: 16 * MIB,
   /** How far back zstd data may refer. This is libzstd's default too. */

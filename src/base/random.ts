@@ -9,6 +9,8 @@ export const STREAM = {
   device: 0x1_0000,
   pools: 0,
   payloads: 1,
+  /** `{random:N}`. */
+  letters: 32,
 } as const;
 
 /** The sfc32 generator. Golden captures depend on every value it gives: it must never change. */

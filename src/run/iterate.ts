@@ -3,6 +3,7 @@ import { NoticeLog } from '../base/notices.js';
 import { Pacer } from '../base/pacer.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
 import { flowIdText } from '../record/tables/numbers.js';
+import { takenValue } from '../record/tables/value-cells.js';
 import type { Batch } from '../traffic/batch.js';
 import { Ends } from '../traffic/ends.js';
 import { BARE, OVERRUN } from '../traffic/envelope.js';
@@ -138,7 +139,14 @@ export async function* packets(options: SimulationOptions): AsyncGenerator<Packe
   }
 }
 
-/** The run's conversations, each when it ends. */
+/**
+ * The run's conversations, each when it ends. Each name of the profile's `values` that `replace` uses is a member too,
+ * and is null where the template does not use it. `Name` tells the compiler of them.
+ */
+export function flows<Name extends string = never>(
+  options: SimulationOptions,
+): AsyncGenerator<Flow & Record<Name, string | null>, void>;
+export function flows(options: SimulationOptions): AsyncGenerator<Flow, void>;
 export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, void> {
   const { traffic, feed, batches } = await startRows(options, true);
   const tally = new ConversationTally(traffic, feed);
@@ -149,6 +157,8 @@ export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, v
       tally.endsOf(entry),
       tally.entries.subarray(entry),
     );
+    for (const column of traffic.valueColumns ?? [])
+      Object.assign(flow, { [column.name]: takenValue(column, tally.originOf(entry), tally.turnOf(entry)) ?? null });
     const [lostToServer, lostToClient] = [tally.lostOf(entry, true), tally.lostOf(entry, false)];
     tally.release(entry);
     return feed.fates ? { ...flow, lost: lostToServer + lostToClient, lostToServer, lostToClient } : flow;

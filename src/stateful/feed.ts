@@ -4,6 +4,7 @@ import type { Feed, FlowCounts } from '../traffic/traffic.js';
 import { write32 } from '../wire/bytes.js';
 import type { Engine, FlowBatch } from './engine/flow-batch.js';
 import { startEngine } from './engine/simulation.js';
+import { FlowTurns } from './flow-turns.js';
 import { EndsReader } from './frames/ends-reader.js';
 import { Measurer } from './frames/measurer.js';
 import { conversationBounds, type Replay } from './frames/replay.js';
@@ -14,17 +15,20 @@ export class FlowFeed implements Feed {
   readonly engine: Engine;
   readonly batch: FlowBatch;
   private readonly measurer: Measurer;
+  private readonly turns: FlowTurns | undefined;
   private readonly endsReader: EndsReader;
 
   constructor(private readonly replay: Replay) {
     this.engine = startEngine(replay.simulation);
     this.batch = this.engine.batch;
     this.measurer = new Measurer(replay);
+    this.turns = replay.simulation.profile.valueLists.length > 0 ? new FlowTurns(replay) : undefined;
     this.endsReader = new EndsReader(replay);
   }
 
   advance(): boolean {
     const hasMore = this.engine.advance();
+    this.turns?.fill(this.batch);
     this.measurer.measure(this.batch);
     return hasMore;
   }

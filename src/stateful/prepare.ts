@@ -14,13 +14,12 @@ import { ownPartOf } from './engine/simulation.js';
 import { Timetable } from './engine/timetable.js';
 import type { Replay } from './frames/replay.js';
 import { multiplierFor } from './multiplier.js';
-import { editPayloads } from './plugins/plugins.js';
+import { payloadEditor } from './plugins/plugins.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
 import { TemplateBudget } from './template/budget.js';
 import { loadTemplates, stretchGaps } from './template/load-templates.js';
-import type { Draft } from './template/template.js';
 
 /** The files of a stateful run, read and valid. */
 export interface ReplayFiles {
@@ -60,8 +59,7 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   checkPools(profile, layout, clientGroups, notify);
 
   const portLinks = platform?.portLinks ?? [];
-  const payloads = { plugins: rules.plugins, firstSourceMac: sourceMacOf(0, portLinks) };
-  const applyPlugin = (draft: Draft): void => editPayloads(draft, payloads);
+  const applyPlugin = payloadEditor(rules.plugins, sourceMacOf(0, portLinks), seed);
   const templates = await loadTemplates({
     profile,
     ipv6,

@@ -5,6 +5,7 @@ import { TAG_LENGTH } from '../wire/ethernet.js';
 import { ownPartOf } from './engine/simulation.js';
 import { FIRST_TICK } from './engine/ticks.js';
 import { FlowFeed } from './feed.js';
+import { valueColumnsOf } from './flow-turns.js';
 import { expectedRates } from './frames/expected-rates.js';
 import { longestFrame } from './frames/frame-builder.js';
 import { conversationBounds, type Replay, templateIndexOf } from './frames/replay.js';
@@ -32,6 +33,7 @@ export function trafficOf(replay: Replay): FlowTraffic {
     duration,
     expected: { packets: ownPartOf(forecast.packets, simulation), end: forecast.end },
     captureRules: rules,
+    ...(simulation.profile.valueLists.length > 0 && { valueColumns: valueColumnsOf(replay) }),
     expectedRates: () => expectedRates(replay),
     forEachTypicalPacket: (visit) => visitTypicalPackets(replay, visit),
     start: () => new FlowFeed(replay),

@@ -29,6 +29,8 @@ export interface Traffic {
   /** About how many packets there will be, and when the last is sent. */
   readonly expected: { readonly packets: number; readonly end: number };
   readonly captureRules: CaptureRules;
+  /** Only where flows take values, and then not empty. */
+  readonly valueColumns?: readonly ValueColumn[];
   /** What the profile asks for. */
   expectedRates(): { origins: OriginRates[]; ports: Rates[] };
   /** For predictions: visits each step once, in order. The packet is lent. */
@@ -42,6 +44,14 @@ export interface Origin {
   readonly name: string;
   /** About how many conversations it will start. */
   readonly expectedConversations: number;
+}
+
+/** Named texts that flows take in turn. A flow's is the one at its `turn`, modulo their number. */
+export interface ValueColumn {
+  readonly name: string;
+  readonly values: readonly string[];
+  /** By origin. */
+  readonly isTakenBy: readonly boolean[];
 }
 
 /** Running traffic. A `row` is one of `batch`, until the next `advance`. */

@@ -28,6 +28,8 @@ export class ConversationTally {
   entries: Float64Array = new Float64Array(1024 * ENTRY.stride);
   /** Behind a device: for each entry, the packets lost on the way to the server, and to the client. */
   private losses: Float64Array | undefined;
+  /** Where flows take values: for each entry, its flow's turn. */
+  private turns: Float64Array | undefined;
   private used = 0;
   private firstFree = NO_ENTRY;
   private restFrom = 0;
@@ -39,11 +41,12 @@ export class ConversationTally {
   private readonly furtherEntries: Map<number, number> = new Map();
 
   constructor(
-    { steps, threads }: Traffic,
+    { steps, threads, valueColumns }: Traffic,
     private readonly feed: Feed,
   ) {
     this.steps = steps;
     this.losses = feed.fates && new Float64Array(lossesAt(this.entries.length));
+    this.turns = valueColumns && new Float64Array(this.entries.length / ENTRY.stride);
     this.firstEntries = Array.from({ length: threads }, () => new Int32Array(1024));
   }
 
@@ -78,6 +81,10 @@ export class ConversationTally {
 
   originOf(entry: number): number {
     return this.steps.origin[this.entries[entry + ENTRY.step]];
+  }
+
+  turnOf(entry: number): number {
+    return this.turns?.[entry / ENTRY.stride] ?? 0;
   }
 
   /** 0 without a device. */
@@ -127,6 +134,7 @@ export class ConversationTally {
       if (this.used > this.entries.length) {
         this.entries = grown(this.entries, 2 * this.entries.length);
         this.words = new Int32Array(this.entries.buffer);
+        this.turns &&= grown(this.turns, this.entries.length / ENTRY.stride);
         this.losses &&= grown(this.losses, lossesAt(this.entries.length));
       }
     } else {
@@ -136,6 +144,7 @@ export class ConversationTally {
     const { batch } = feed;
     feed.readEnds(row, ends);
     ends.save(this.words, 2 * (entry + ENTRY.ends));
+    if (this.turns) this.turns[entry / ENTRY.stride] = batch.turn[row];
     entries[entry + ENTRY.step] = batch.step[row];
     entries[entry + ENTRY.thread] = batch.thread[row];
     entries[entry + ENTRY.flow] = batch.flow[row];

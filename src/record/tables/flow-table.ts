@@ -5,33 +5,12 @@ import type { Feed, Traffic } from '../../traffic/traffic.js';
 import { protocolName } from '../../wire/ip-layout.js';
 import type { RowEncoder } from '../sink.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from './conversation-tally.js';
+import { FLOW_COLUMNS, LOSS_COLUMNS } from './flow-columns.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
 import { preparedCell, RowWriter } from './row-writer.js';
-import { type Column, type TableFormat, tableStyle } from './table-style.js';
+import { type TableFormat, type TableStyle, tableStyle } from './table-style.js';
+import { ValueCells } from './value-cells.js';
 
-const COLUMNS: readonly Column[] = [
-  { name: 'flow', isText: true, width: 6 },
-  { name: 'template', isText: true, width: 0 },
-  { name: 'protocol', isText: true, width: 0 },
-  { name: 'client_ip', isText: true, width: 15 },
-  { name: 'client_port', isText: false, width: 0 },
-  { name: 'server_ip', isText: true, width: 15 },
-  { name: 'server_port', isText: false, width: 0 },
-  { name: 'vlan', isText: false, width: 0 },
-  { name: 'start', isText: false, width: 11 },
-  { name: 'end', isText: false, width: 11 },
-  { name: 'packets', isText: false, width: 0 },
-  { name: 'bytes', isText: false, width: 9 },
-  { name: 'packets_to_server', isText: false, width: 0 },
-  { name: 'bytes_to_server', isText: false, width: 0 },
-  { name: 'packets_to_client', isText: false, width: 0 },
-  { name: 'bytes_to_client', isText: false, width: 0 },
-];
-const LOSS_COLUMNS: readonly Column[] = ['lost', 'lost_to_server', 'lost_to_client'].map((name) => ({
-  name,
-  isText: false,
-  width: 0,
-}));
 const IPV6_WIDTH = 39;
 
 /** `--flows`: one row for each conversation, written when it ends. */
@@ -40,6 +19,8 @@ export class FlowTable implements RowEncoder {
   private readonly row: RowWriter;
   private readonly tally: ConversationTally;
   private readonly hasLosses: boolean;
+  private readonly values: ValueCells;
+  private readonly style: TableStyle;
   private readonly names: readonly Uint8Array[];
   private readonly protocols: readonly Uint8Array[];
 
@@ -52,14 +33,14 @@ export class FlowTable implements RowEncoder {
       server_ip: addressWidth,
     };
     this.hasLosses = feed.fates !== undefined;
-    const style = tableStyle(format, this.hasLosses ? [...COLUMNS, ...LOSS_COLUMNS] : COLUMNS, widths);
+    this.values = new ValueCells(traffic.valueColumns ?? [], format);
+    const columns = [...FLOW_COLUMNS, ...(this.hasLosses ? LOSS_COLUMNS : []), ...this.values.columns];
+    const style = tableStyle(format, columns, widths);
+    this.style = style;
     this.tally = new ConversationTally(traffic, feed);
     this.names = traffic.origins.map(({ name }) => preparedCell(style, name));
     this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
-    this.row = new RowWriter(
-      style,
-      largestOf(this.names, (name) => name.length),
-    );
+    this.row = new RowWriter(style, largestOf(this.names, (name) => name.length) + this.values.longest);
     this.out = this.row.out;
   }
 
@@ -97,6 +78,7 @@ export class FlowTable implements RowEncoder {
       row.count(tally.lostOf(entry, true));
       row.count(tally.lostOf(entry, false));
     }
+    this.values.write(row, this.style, tally.originOf(entry), tally.turnOf(entry));
     tally.release(entry);
   }
 }

@@ -18,7 +18,7 @@ import {
 } from '../plugins/editing/text-fields.js';
 import { assignPorts, MEDIA_PORTS } from '../plugins/media-ports.js';
 import { capturedPackets, requireRoom, WordEditor } from '../plugins/payload-words.js';
-import type { Plugins } from '../plugins/plugins.js';
+import { type Plugins, STANDARD_PLUGINS } from '../plugins/plugins.js';
 import type { Draft, Role, TemplatePacket } from '../template/template.js';
 
 /** The packet's index in the first conversation, the payload offset, the length, and the new text. */
@@ -137,4 +137,4 @@ function dhcp(draft: Draft, edits: StreamEdits, firstSourceMac: number): void {
   }
 }
 
-export const V3_PLUGINS: Plugins = { rtsp, sip, payload, http, dhcp };
+export const V3_PLUGINS: Plugins = { ...STANDARD_PLUGINS, rtsp, sip, payload, http, dhcp };

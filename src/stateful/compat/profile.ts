@@ -1,8 +1,10 @@
 import type { Location, Notify } from '../../base/errors.js';
 import type { PoolSpec, Profile, RangePoolSpec } from '../profile/profile.js';
+import { refuseNewKeys } from './refused-keys.js';
 
 /** The profile as TRex 3 understands it. What that leaves out is reported. */
 export function profileAsV3(profile: Profile, notify: Notify): Profile {
+  refuseNewKeys(profile);
   const warn = (location: Location | undefined, message: string): void =>
     notify({ level: 'warning', location, message: `--compat v3 ${message}` });
   const sequential = new Map<RangePoolSpec, RangePoolSpec>();

@@ -26,3 +26,27 @@ export function turnRound({ spec, packets, conversations }: Draft, turned: Reado
   for (const packet of packets)
     if (turned.has(conversations[packet.conversation])) packet.fromClient = !packet.fromClient;
 }
+
+/** The `portOwner` that gives the flow's port to this side. It stays with that end if the conversation is turned round. */
+export function ownerOnSide({ serverOpened }: Conversation, role: Role): Conversation['portOwner'] {
+  return serverOpened === (role === 'server') ? 'opener' : 'responder';
+}
+
+/** Whether the template's keys say which ports change, so that a plugin has only to announce them. */
+export function keepsOwnPorts({ spec }: Draft): boolean {
+  return spec.keepsSourcePort || spec.serverOpens !== undefined;
+}
+
+/** Gives each conversation a port of its own, or that of the earlier one that it shares a port with. */
+export function renumberPorts(draft: Draft, sharesPortWith: ReadonlyMap<Conversation, Conversation>): void {
+  if (keepsOwnPorts(draft)) return;
+  let next = 0;
+  for (const each of draft.conversations) each.portIndex = sharesPortWith.get(each)?.portIndex ?? next++;
+}
+
+/** By conversation. */
+export function firstPacketNumbers({ packets }: Draft): number[] {
+  const numbers: number[] = [];
+  for (const { conversation, number } of packets) numbers[conversation] ??= number;
+  return numbers;
+}

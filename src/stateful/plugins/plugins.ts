@@ -1,11 +1,16 @@
-import type { PluginName } from '../profile/profile.js';
+import type { PluginName } from '../profile/plugin-names.js';
 import type { Draft } from '../template/template.js';
 import { applyDhcp } from './dhcp.js';
 import { StreamEdits } from './editing/stream-edits.js';
+import { applyFtp } from './ftp.js';
 import { applyHttp } from './http.js';
 import { applyPayloadWords } from './payload-words.js';
+import { requirePacketsFit } from './replace/limits.js';
+import { applyReplace } from './replace/replace.js';
+import { RuleMaker } from './replace/rules.js';
 import { applyRtsp } from './rtsp.js';
 import { applySip } from './sip.js';
+import { applyTftp } from './tftp.js';
 
 /** Finds the places to edit, once: text goes into `edits`, and fixed fields get editors. `firstSourceMac` is port 0's. */
 export type Plugin = (draft: Draft, edits: StreamEdits, firstSourceMac: number) => void;
@@ -17,16 +22,20 @@ export const STANDARD_PLUGINS: Plugins = {
   payload: applyPayloadWords,
   http: applyHttp,
   dhcp: applyDhcp,
+  ftp: applyFtp,
+  tftp: applyTftp,
 };
 
-export interface PayloadSettings {
-  readonly plugins: Plugins;
-  readonly firstSourceMac: number;
-}
-
-/** Gives a draft's packets their editors. */
-export function editPayloads(draft: Draft, { plugins, firstSourceMac }: PayloadSettings): void {
-  const edits = new StreamEdits(draft);
-  if (draft.spec.plugin) plugins[draft.spec.plugin](draft, edits, firstSourceMac);
-  edits.apply();
+/** What gives the packets of a run's drafts their editors. */
+export function payloadEditor(plugins: Plugins, firstSourceMac: number, seed: number): (draft: Draft) => void {
+  const maker = new RuleMaker(seed);
+  return (draft) => {
+    const { plugin, replaceRules } = draft.spec;
+    if (!plugin && replaceRules.length === 0) return;
+    const edits = new StreamEdits(draft);
+    if (plugin) plugins[plugin](draft, edits, firstSourceMac);
+    if (replaceRules.length > 0) applyReplace(draft, edits, maker);
+    edits.apply();
+    if (replaceRules.length > 0) requirePacketsFit(draft);
+  };
 }

@@ -1,12 +1,11 @@
 // What RTSP and SIP have in common: messages that name hosts, and announce media streams.
-import { counted } from '../../base/wording.js';
 import { type Conversation, type Draft, endpointOf, type Role, type TemplatePacket } from '../template/template.js';
 import type { Announcement } from './announced-conversations.js';
 import { endsInDescription, isDescription, transportsIn } from './announcements.js';
 import { type Part, partsOf } from './bodies.js';
 import { ROLES, roleOfHost } from './conversation-roles.js';
 import type { StreamEdits } from './editing/stream-edits.js';
-import { firstPacketOf, isEditable, payloadLength, type Span, senderOf } from './editing/streams.js';
+import { firstPacketOf, type Span, senderOf, warnOfUnread } from './editing/streams.js';
 import { addressField, asHost, type TextField } from './editing/text-fields.js';
 import { isGroup } from './hosts.js';
 import { MediaStreams } from './media.js';
@@ -106,16 +105,4 @@ function announcementsOf({ stream, head, body }: Message, draft: Draft): Announc
     }),
   );
   return [...transported, ...described].filter(({ port }) => port > 0);
-}
-
-/** Says which packets of these conversations a plugin cannot read. */
-export function warnOfUnread(draft: Draft, conversations: ReadonlySet<Conversation>, protocol: string): void {
-  const unread = draft.packets.filter(
-    (packet) =>
-      conversations.has(draft.conversations[packet.conversation]) && !isEditable(packet) && payloadLength(packet) > 0,
-  );
-  if (unread.length === 0) return;
-  draft.warn(
-    `${counted(unread.length, 'packet')}, first at packet ${unread[0].number}: cut or fragmented, so the ${protocol} text keeps its captured addresses`,
-  );
 }

@@ -8,7 +8,9 @@ import { CLIENT_FILE } from './client-groups.js';
 import { PoolCatalogue } from './pool-catalogue.js';
 import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
+import { listsInUse } from './replace-rules.js';
 import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
+import { loadValueLists } from './value-lists.js';
 
 const DEFAULT_WHEEL = { slots: 1024, slotMicroseconds: 20 } as const;
 
@@ -20,7 +22,17 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
   const { values } = section;
   const clients = values.generator && new PoolCatalogue('clients', values.generator, findings);
   const servers = values.generator && new PoolCatalogue('servers', values.generator, findings);
-  const context = { profile: section, clients, servers, folder, isLegacyText: isLegacy, findings, paths: new Map() };
+  const valueLists = loadValueLists(values.values, folder, findings);
+  const context = {
+    valueLists,
+    profile: section,
+    clients,
+    servers,
+    folder,
+    isLegacyText: isLegacy,
+    findings,
+    paths: new Map(),
+  };
   const templates = (values.cap_info ?? []).flatMap((entry) => buildTemplateSpec(entry, context) ?? []);
   if (values.cap_info?.length === 0)
     findings.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');
@@ -38,6 +50,11 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
     macOverride: values.mac_override_by_ip ?? 'off',
     clientPrefix: values.src_ipv6,
     serverPrefix: values.dst_ipv6,
+    valueLists: listsInUse(
+      valueLists,
+      templates.flatMap(({ replaceRules }) => replaceRules),
+      findings,
+    ),
     timerWheel: {
       slots: values.tw?.values.buckets ?? DEFAULT_WHEEL.slots,
       slotTime: (values.tw?.values.bucket_time_usec ?? DEFAULT_WHEEL.slotMicroseconds) / 1e6,

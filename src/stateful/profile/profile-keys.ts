@@ -16,7 +16,10 @@ import {
 } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
 import type { OtherFile } from '../../config/yaml/findings.js';
+import { PLUGINS } from './plugin-names.js';
 import type { MacOverride } from './profile.js';
+import { replaceRule } from './replace-rules.js';
+import { statedValues } from './value-lists.js';
 
 const seconds: Shape<number> = amount('a number of seconds');
 const microseconds: Shape<number> = doubtingThousands(amount('a number of microseconds'));
@@ -91,6 +94,12 @@ const template = mapping(
     ip_header_offset: about("The inner IP header's offset in a tunnelled frame", whole(0, 0xffff)),
     max_ip_tunnels: about('How many pairs of outer addresses', whole(1)),
     plugin_id: about('1 RTSP, 2 SIP, 3 payload words, 4 HTTP, 5 DHCP', whole(0, 5)),
+    plugin: about('The protocol whose payload follows each flow', oneOf(PLUGINS)),
+    media_ports: about(
+      'With pairs, each RTP stream has an even port and its RTCP the next',
+      oneOf(['consecutive', 'pairs']),
+    ),
+    replace: about('Text in the payload that changes with each flow', listOf(replaceRule)),
     dyn_pyload: about('Payload words that change with each flow', listOf(payloadRule)),
     vlan: about(
       'VLAN tags for this template',
@@ -114,6 +123,7 @@ const profile = mapping(
     duration: about('Seconds during which flows start', seconds),
     generator: about('Address pools', generator),
     cap_info: about('The templates', listOf(template)),
+    values: about('For replace: by name, a list or a file of lines that flows take in turn', statedValues),
     cap_ipg: about('Take the gaps between packets from the captures', flag),
     cap_ipg_min: about('Captured gaps below this many microseconds become cap_override_ipg', microseconds),
     cap_override_ipg: about('Microseconds that replace short captured gaps, or ipg and rtt', microseconds),

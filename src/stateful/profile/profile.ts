@@ -1,5 +1,8 @@
 import type { Location, Problem } from '../../base/errors.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
+import type { PluginName } from './plugin-names.js';
+import type { ReplaceRule } from './replace-rules.js';
+import type { ValueList } from './value-lists.js';
 
 /** A validated profile. Times are in seconds, and IPv4 addresses are unsigned 32-bit numbers. */
 export interface Profile {
@@ -15,6 +18,8 @@ export interface Profile {
   /** The upper 12 bytes of IPv6 addresses. */
   readonly clientPrefix: Uint8Array | undefined;
   readonly serverPrefix: Uint8Array | undefined;
+  /** Those of `values` that a template uses. */
+  readonly valueLists: readonly ValueList[];
   readonly timerWheel: TimerWheelSpec;
   /** `cap_ipg`, which a template may override. */
   readonly usesCapturedGaps: boolean;
@@ -37,8 +42,6 @@ export interface TimerWheelSpec {
   readonly slots: number;
   readonly slotTime: number;
 }
-
-export type PluginName = 'rtsp' | 'sip' | 'payload' | 'http' | 'dhcp';
 
 export interface TemplateSpec {
   /** As the profile spells it. */
@@ -66,6 +69,7 @@ export interface TemplateSpec {
   /** `media_ports: pairs`. A flow's ports are then consecutive, and the first is even. */
   readonly pairsMediaPorts: boolean;
   readonly payloadRules: readonly PayloadRule[];
+  readonly replaceRules: readonly ReplaceRule[];
   readonly clientVlan: number | undefined;
   readonly serverVlan: number | undefined;
   /** Where the template's name stands, and each of its keys. */

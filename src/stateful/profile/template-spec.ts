@@ -1,12 +1,14 @@
 import { quoted } from '../../base/wording.js';
 import { findTemplate } from '../../config/find-file.js';
 import type { Findings } from '../../config/yaml/findings.js';
+import { readMediaPorts, readPlugin } from './plugin-spec.js';
 import { DEFAULT_POOL, type PoolCatalogue } from './pool-catalogue.js';
-import type { PayloadRule, PluginName, TemplateSpec } from './profile.js';
+import type { PayloadRule, TemplateSpec } from './profile.js';
 import type { PayloadRuleSection, ProfileSection, TemplateSection } from './profile-keys.js';
+import { readReplaceRules } from './replace-rules.js';
+import type { ValueList } from './value-lists.js';
 
-/** By `plugin_id`. */
-export const PLUGIN_NAMES: readonly (PluginName | undefined)[] = [undefined, 'rtsp', 'sip', 'payload', 'http', 'dhcp'];
+export { PLUGIN_NAMES } from './plugin-names.js';
 
 export interface TemplateContext {
   readonly profile: ProfileSection;
@@ -16,6 +18,7 @@ export interface TemplateContext {
   readonly folder: string;
   readonly isLegacyText: boolean;
   readonly findings: Findings;
+  readonly valueLists: ReadonlyMap<string, ValueList | undefined>;
   /** By name, so that a file which several templates use is looked for, and spoken of, once. */
   readonly paths: Map<string, string | undefined>;
 }
@@ -32,6 +35,7 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
   if (section.has('max_ip_tunnels') && !section.has('ip_header_offset')) {
     findings.noEffect(section.at('max_ip_tunnels'), 'max_ip_tunnels has no effect without ip_header_offset');
   }
+  const plugin = readPlugin(section, findings);
   const settings = {
     ipg: fromMicroseconds(values.ipg ?? values.rtt),
     rtt: fromMicroseconds(values.rtt ?? values.ipg),
@@ -44,8 +48,9 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
     serverOpens: readOpeners(section, findings),
     innerHeaderOffset: values.ip_header_offset || undefined,
     tunnels: values.max_ip_tunnels ?? 1,
-    plugin: readPlugin(section, findings),
-    pairsMediaPorts: false,
+    plugin,
+    pairsMediaPorts: readMediaPorts(section, plugin, findings),
+    replaceRules: readReplaceRules(values.replace ?? [], context.valueLists, findings),
     payloadRules: (values.dyn_pyload ?? []).map(toPayloadRule),
     clientVlan: values.vlan?.values.client,
     serverVlan: values.vlan?.values.server,
@@ -115,23 +120,6 @@ function readOpeners(section: TemplateSection, findings: Findings): boolean[] | 
   if (section.has('flows_dirs'))
     findings.warn(section.at('flows_dirs'), 'flows_dirs has no effect without multi_flow_enabled: true');
   return undefined;
-}
-
-function readPlugin(section: TemplateSection, findings: Findings): PluginName | undefined {
-  const named = PLUGIN_NAMES[section.values.plugin_id ?? 0];
-  const plugin = named ?? (section.has('dyn_pyload') ? 'payload' : undefined);
-  if (plugin === 'payload') {
-    section.require('dyn_pyload');
-  } else if (section.has('dyn_pyload')) {
-    findings.error(
-      section.at('plugin_id'),
-      `plugin_id: found ${section.values.plugin_id}, expected 3 beside dyn_pyload; a template has one plugin`,
-    );
-  }
-  if (plugin && section.has('limit')) {
-    findings.error(section.at('limit'), 'limit cannot be used with a plugin or dyn_pyload; remove one of them');
-  }
-  return plugin;
 }
 
 function toPayloadRule({ values, location }: PayloadRuleSection): PayloadRule {

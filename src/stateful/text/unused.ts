@@ -50,8 +50,11 @@ export function findUnusedSettings({ simulation, templates, packets }: Replay, o
   const pools = [...poolsInUse(profile, 'client'), ...poolsInUse(profile, 'server')];
   const drawsAddresses = pools.some((pool) => pool.distribution !== 'seq');
   const drawsOther = profile.templates.some(
-    ({ clientPool, serverPool, plugin }) =>
-      clientPool.kind === 'mix' || serverPool.kind === 'mix' || plugin === 'payload',
+    ({ clientPool, serverPool, plugin, replaceRules }) =>
+      clientPool.kind === 'mix' ||
+      serverPool.kind === 'mix' ||
+      plugin === 'payload' ||
+      replaceRules.some(({ parts }) => parts.some(({ kind }) => kind === 'random')),
   );
   if (options.seed !== undefined && !drawsAddresses && !drawsOther)
     unused.push({ message: '--seed has no effect: nothing in the profile is random' });

@@ -1,11 +1,12 @@
 import { countWhile } from '../../../base/numbers.js';
+import { counted } from '../../../base/wording.js';
 import { latin1, read32 } from '../../../wire/bytes.js';
 import { isEcho } from '../../../wire/icmp.js';
 import { isCut } from '../../../wire/ip.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
 import { TCP, TCP_FLAG } from '../../../wire/tcp.js';
 import { holdsHeader, payloadStart, tcpFlags, transportEnd } from '../../../wire/transport.js';
-import type { Draft, Role, TemplatePacket } from '../../template/template.js';
+import type { Conversation, Draft, Role, TemplatePacket } from '../../template/template.js';
 
 /** The payload bytes that one side sends: a direction of a TCP conversation, or a single UDP datagram or ping. */
 export interface Stream {
@@ -99,4 +100,23 @@ export function textAt(runs: readonly Run[], offset: number, length: number): st
 export function findOverlap<T extends Span>(spans: readonly T[], { start, end }: Span): T | undefined {
   const next = spans.at(countWhile(spans.length, (index) => spans[index].end <= start));
   return next && next.start < end ? next : undefined;
+}
+
+/** The first packet that carries the byte at `offset`, or else the stream's first. */
+export function packetAt({ segments }: Stream, offset: number): TemplatePacket {
+  const carries = (each: Segment): boolean =>
+    each.offset <= offset && offset < each.offset + payloadLength(each.packet);
+  return (segments.find(carries) ?? segments[0]).packet;
+}
+
+/** Says which packets of these conversations a plugin cannot read. */
+export function warnOfUnread(draft: Draft, conversations: ReadonlySet<Conversation>, protocol: string): void {
+  const unread = draft.packets.filter(
+    (packet) =>
+      conversations.has(draft.conversations[packet.conversation]) && !isEditable(packet) && payloadLength(packet) > 0,
+  );
+  if (unread.length === 0) return;
+  draft.warn(
+    `${counted(unread.length, 'packet')}, first at packet ${unread[0].number}: cut or fragmented, so the ${protocol} text keeps its captured addresses`,
+  );
 }

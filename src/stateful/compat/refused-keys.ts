@@ -1,0 +1,16 @@
+import { BpSimError, type Problem } from '../../base/errors.js';
+import type { Profile } from '../profile/profile.js';
+
+/** The keys, of the profile or of a template, that would make a run differ from any of TRex's. */
+const REFUSED_KEYS: readonly string[] = ['plugin', 'media_ports', 'replace', 'values'];
+
+export function refuseNewKeys(profile: Profile): void {
+  const problems = [profile, ...profile.templates].flatMap(({ locations }) =>
+    REFUSED_KEYS.flatMap((key): Problem | Problem[] => {
+      const fix = key === 'plugin' ? 'use plugin_id' : 'remove it';
+      const message = `${key} cannot be used with --compat v3, since TRex has no such key; ${fix}, or run without --compat`;
+      return locations[key] ? { message, location: locations[key] } : [];
+    }),
+  );
+  if (problems.length > 0) throw new BpSimError('profile', problems);
+}

@@ -1,0 +1,118 @@
+import { PROTOCOL } from '../../wire/ip-layout.js';
+import { type Conversation, type Draft, endpointOf, type Role } from '../template/template.js';
+import {
+  firstPacketNumbers,
+  keepsOwnPorts,
+  otherRole,
+  ownerOnSide,
+  renumberPorts,
+  turnRound,
+} from './conversation-roles.js';
+import type { StreamEdits } from './editing/stream-edits.js';
+import { firstPacketOf, packetAt, runsOf, type Stream, senderOf, warnOfUnread } from './editing/streams.js';
+import { literal } from './editing/text-fields.js';
+import { type DataPort, dataPortsIn } from './ftp-commands.js';
+import { announcementEdit } from './ftp-text.js';
+
+/** One announcement in a control connection. */
+interface Offer {
+  readonly stream: Stream;
+  /** What the offsets of `announced` count from. */
+  readonly offset: number;
+  readonly announced: DataPort;
+  /** The address that it names, or else its sender's. */
+  readonly host: string;
+  /** In the capture. */
+  readonly packet: number;
+  data: Conversation | undefined;
+}
+
+const PASSIVE_COMMAND = /^(?:PASV|EPSV 1)(?=[ \t]*$)/gim;
+
+/** Each data connection is the one that its control connection announces, with a port of the flow. */
+export function applyFtp(draft: Draft, edits: StreamEdits): void {
+  const { conversations } = draft;
+  const streams = edits.streams.filter((stream) => firstPacketOf(stream).ip.protocol === PROTOCOL.tcp);
+  const found = streams.flatMap((stream) => offersIn(stream, draft)).sort((a, b) => a.packet - b.packet);
+  const data = linkDataConnections(draft, found);
+  // A file that is sent may itself be the log of a session.
+  const offers = found.filter(({ stream }) => !data.has(conversations[stream.conversation]));
+  for (const { stream, offset, announced, data: connection } of offers) {
+    const { start, end, by } = announcementEdit(draft, stream, announced, connection);
+    edits.add(stream, { start: offset + start, end: offset + end, by });
+  }
+  const plain = offers.filter(({ announced, stream }) => announced.isPassive && isFromIpv4(announced, stream, draft));
+  for (const stream of new Set(plain.map((offer) => offer.stream.peer))) if (stream) askInExtendedForm(stream, edits);
+
+  if (offers.length === 0)
+    draft.warn(
+      'the FTP plugin has no effect: the capture has no PORT or EPRT, and no answer to PASV or EPSV, in the clear',
+    );
+  warnOfUnread(draft, new Set(offers.map(({ stream }) => conversations[stream.conversation])), 'FTP');
+}
+
+function offersIn(stream: Stream, { conversations }: Draft): Offer[] {
+  const sender = endpointOf(conversations[stream.conversation], senderOf(stream)).host;
+  return runsOf(stream).flatMap(({ offset, text }) =>
+    dataPortsIn(text).map((announced) => {
+      const packet = packetAt(stream, offset + announced.start).number;
+      return { stream, offset, announced, host: announced.host ?? sender, packet, data: undefined };
+    }),
+  );
+}
+
+/** Gives each announced connection its sides and its port, and returns those connections. */
+function linkDataConnections(draft: Draft, offers: readonly Offer[]): Set<Conversation> {
+  const byPort = new Map<number, Offer[]>();
+  for (const offer of offers) byPort.set(offer.announced.port, [...(byPort.get(offer.announced.port) ?? []), offer]);
+  const starts = firstPacketNumbers(draft);
+  const [data, turned] = [new Set<Conversation>(), new Set<Conversation>()];
+  const sharesPortWith = new Map<Conversation, Conversation>();
+  for (const [index, conversation] of draft.conversations.entries()) {
+    if (conversation.protocol !== PROTOCOL.tcp) continue;
+    const isEarlier = ({ stream, packet }: Offer): boolean =>
+      packet < starts[index] && !data.has(draft.conversations[stream.conversation]);
+    const link = findOffer(conversation, (port) => byPort.get(port)?.filter(isEarlier) ?? []);
+    if (!link) continue;
+    const { offer, role } = link;
+    data.add(conversation);
+    if (role !== senderOf(offer.stream)) turned.add(conversation);
+    if (offer.data) sharesPortWith.set(conversation, offer.data);
+    offer.data ??= conversation;
+    if (!keepsOwnPorts(draft))
+      conversation.portOwner = offer.announced.isPassive ? 'both' : ownerOnSide(conversation, role);
+  }
+  turnRound(draft, turned);
+  renumberPorts(draft, sharesPortWith);
+  return data;
+}
+
+/** The latest offer of one of its ends. Behind NAT only the port is as announced, and then it must be the listener's. */
+function findOffer(
+  conversation: Conversation,
+  offersOf: (port: number) => Offer[],
+): { offer: Offer; role: Role } | undefined {
+  const listener = conversation.serverOpened ? 'client' : 'server';
+  for (const role of [listener, otherRole(listener)] as const) {
+    const { host, port } = endpointOf(conversation, role);
+    const offer = offersOf(port).findLast((each) => each.host === host);
+    if (offer) return { offer, role };
+  }
+  const offer = offersOf(conversation.responder.port).at(-1);
+  return offer && { offer, role: listener };
+}
+
+/** Whether an answer that is sent over IPv6 was one for IPv4. */
+function isFromIpv4({ delimiter }: DataPort, stream: Stream, { conversations }: Draft): boolean {
+  const wasIpv4 = !conversations[stream.conversation].opener.host.includes(':');
+  return firstPacketOf(stream).ip.version === 6 && (wasIpv4 || delimiter === undefined);
+}
+
+function askInExtendedForm(stream: Stream, edits: StreamEdits): void {
+  for (const { offset, text } of runsOf(stream)) {
+    for (const { 0: command, index } of text.matchAll(PASSIVE_COMMAND)) {
+      const by = literal(command.endsWith('1') ? 'EPSV 2' : 'EPSV');
+      edits.add(stream, { start: offset + index, end: offset + index + command.length, by });
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import { PROTOCOL } from '../../../wire/ip-layout.js';
+import { isDhcp } from '../dhcp.js';
+import { optionsOf } from '../dhcp-message.js';
+import { firstPacketOf, type Run, type Span, textAt } from '../editing/streams.js';
+import { isTftpRequest } from '../tftp.js';
+import { readDns } from './dns.js';
+import { readMessages } from './messages.js';
+import { readPlainText } from './plain-text.js';
+import type { Reading } from './reading.js';
+import { readTlsHellos } from './tls.js';
+
+/** DHCP's options that are text: names of hosts, domains and files, a message, and the vendor. */
+const TEXT_OPTIONS: readonly number[] = [12, 14, 15, 17, 40, 56, 60, 66, 67, 81, 252];
+const TFTP_OPERATION = 2;
+
+/** Finds out how a stream frames its text. `checkedNames` is for `readDns`. */
+export function readStream(reading: Reading, checkedNames: Set<string>): void {
+  const { runs, stream } = reading;
+  const packet = firstPacketOf(stream);
+  const { protocol } = packet.ip;
+  if (isDhcp(packet)) {
+    for (const { code, start, end } of optionsOf(Buffer.from(runs[0].text, 'latin1')))
+      if (TEXT_OPTIONS.includes(code)) reading.elastic.push(reading.addLength(start - 1, 1, end - start));
+  } else if (isTftpRequest(packet)) {
+    reading.elastic.push({ start: TFTP_OPERATION, end: runs[0].text.length });
+  } else if ((protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && !readDns(reading, checkedNames)) {
+    const messages = readMessages(reading);
+    if (protocol === PROTOCOL.tcp) readTlsHellos(reading);
+    for (const run of outside(messages, runs)) readPlainText(reading, run);
+  }
+}
+
+/** What lies before, between and behind messages. After a hole that may be the rest of a body, and is left out. */
+function outside(messages: readonly Span[], runs: readonly Run[]): readonly Run[] {
+  if (messages.length === 0) return runs;
+  const [{ offset: first, text }] = runs;
+  const starts = [first, ...messages.map(({ end }) => end)];
+  return starts.flatMap((offset, index) => {
+    const end = Math.min(messages.at(index)?.start ?? Number.POSITIVE_INFINITY, first + text.length);
+    return end > offset ? [{ offset, text: textAt(runs, offset, end - offset) }] : [];
+  });
+}

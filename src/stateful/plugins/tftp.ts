@@ -1,0 +1,49 @@
+import { latin1 } from '../../wire/bytes.js';
+import { capturedEnd } from '../../wire/ip.js';
+import { PROTOCOL } from '../../wire/ip-layout.js';
+import { payloadStart } from '../../wire/transport.js';
+import type { IpFrame } from '../template/ip-frames.js';
+import { type Conversation, type Draft, endpointOf, type Role, takesFlowPort } from '../template/template.js';
+import { type End, endKey } from './announced-conversations.js';
+import { ownerOnSide, ROLES, renumberPorts, turnRound } from './conversation-roles.js';
+
+/** To read or to write: the operation, the file's name and the mode, by RFC 1350. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: the operation is a binary number
+const REQUEST = /^\0[\x01\x02][^\0]+\0(?:netascii|octet|mail)\0/i;
+
+export function isTftpRequest({ frame, ip }: IpFrame): boolean {
+  const start = payloadStart(frame, ip);
+  return (
+    ip.protocol === PROTOCOL.udp && frame[start] === 0 && REQUEST.test(latin1(frame, start, capturedEnd(frame, ip)))
+  );
+}
+
+/** The server answers from a port of its own, to the port that asked. So a transfer shares its request's port. */
+export function applyTftp(draft: Draft): void {
+  const askers = new Map<string, End>();
+  const [seen, turned] = [new Set<Conversation>(), new Set<Conversation>()];
+  const requests = new Map<Conversation, Conversation>();
+  for (const packet of draft.packets) {
+    const conversation = draft.conversations[packet.conversation];
+    const keyOf = (role: Role): string => {
+      const { host, port } = endpointOf(conversation, role);
+      return endKey(conversation.protocol, host, port);
+    };
+    const own = seen.has(conversation) ? undefined : ROLES.find((role) => askers.has(keyOf(role)));
+    const asker = own && askers.get(keyOf(own));
+    seen.add(conversation);
+    if (own && asker) {
+      requests.set(conversation, asker.conversation);
+      if (own !== asker.role) turned.add(conversation);
+      conversation.portOwner = takesFlowPort(asker.conversation, asker.role)
+        ? ownerOnSide(conversation, own)
+        : 'nobody';
+    } else if (!requests.has(conversation) && isTftpRequest(packet)) {
+      const role = packet.fromClient ? 'client' : 'server';
+      askers.set(keyOf(role), { conversation, role });
+    }
+  }
+  turnRound(draft, turned);
+  renumberPorts(draft, requests);
+  if (askers.size === 0) draft.warn('the TFTP plugin has no effect: the capture has no request to read or write');
+}
