@@ -19,12 +19,14 @@ export function rankTemplates({ templates }: RunSummary): number[] {
 }
 
 export function templateMix(summary: RunSummary): string {
+  const { stateless } = summary.settings;
+  const noun = stateless ? 'stream' : 'template';
   const ranked = rankTemplates(summary).map((index) => summary.templates[index]);
   const rowOf = (label: string, group: readonly TemplateSummary[], rank: number): BarRow => {
     const total = (value: (template: TemplateSummary) => number): number => sumOf(group, value);
     const bytes = total((template) => template.bytes);
     const cells = [
-      grouped(total((template) => template.flows)),
+      ...(stateless ? [] : [grouped(total((template) => template.flows))]),
       grouped(total((template) => template.packets)),
       scaled(bytes, 'B'),
       scaled(
@@ -48,11 +50,17 @@ export function templateMix(summary: RunSummary): string {
     .slice(0, TEMPLATES_LISTED)
     .map((template, rank) => rowOf(escaped(template.name), [template], rank));
   const rest = ranked.slice(TEMPLATES_LISTED);
-  if (rest.length > 0) rows.push(rowOf(counted(rest.length, 'other template'), rest, COLOURS));
-  const headings = ['Template', 'Share of bytes', 'Flows', 'Packets', 'Bytes', 'Rate', 'Expected'];
+  if (rest.length > 0) rows.push(rowOf(counted(rest.length, `other ${noun}`), rest, COLOURS));
+  const headings = [
+    ...(stateless ? ['Stream', 'Share of bytes'] : ['Template', 'Share of bytes', 'Flows']),
+    'Packets',
+    'Bytes',
+    'Rate',
+    'Expected',
+  ];
   return card(
-    'Mix by template',
-    'The rate is all that a template sent, over the time in which flows start.',
+    `Mix by ${noun}`,
+    `The rate is all that a ${noun} sent, over ${stateless ? 'the whole run' : 'the time in which flows start'}.`,
     barTable(headings, rows),
     true,
   );
@@ -76,7 +84,7 @@ export function packetSizes({ totals }: RunSummary, sizes: Float64Array): string
   );
 }
 
-export function portLoad({ ports, totals }: RunSummary): string {
+export function portLoad({ ports, totals, settings }: RunSummary): string {
   const rows = ports.map(({ port, packets, bytes, actual }) => ({
     label: `Port ${port}`,
     share: shareOf(bytes, totals.bytes),
@@ -85,7 +93,7 @@ export function portLoad({ ports, totals }: RunSummary): string {
   }));
   return card(
     'Load on each port',
-    'What leaves by it. Even ports are on the client side.',
+    `What leaves by it.${settings.stateless ? '' : ' Even ports are on the client side.'}`,
     barTable(['Port', 'Share of bytes', 'Packets', 'Rate'], rows),
   );
 }

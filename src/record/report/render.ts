@@ -22,21 +22,27 @@ export function renderReport(summary: RunSummary, timeline: Timeline, history?: 
   const { thinning } = timeline.dots;
   const dots =
     thinning === 1 ? 'A dot for each packet' : `A dot for one packet in ${grouped(thinning)}, picked at random`;
+  const { stateless } = summary.settings;
+  const dotsTitle = stateless ? 'Streams against time' : 'Flow id against time';
+  const rows = stateless ? ' Streams are numbered in the order of their first packets.' : '';
+  const flowCharts = [
+    overTime('new-flows', 'New flows', `Flows started a second, ${each}.`),
+    overTime('open-flows', 'Open flows', `The most at once, ${each}.`),
+  ];
   return renderPage({
     title: basename(summary.settings.profile),
-    subtitle: describeSettings(summary),
+    subtitle: (stateless ? describeStreamSettings : describeSettings)(summary),
     figures: device ? deliveryFigures(device) : totals(summary),
     warnings: summary.warnings,
     cards: [
       ...(device && history ? [...deviceCards(device, history), heading('What was sent')] : []),
       overTime('bit-rate', 'Bit rate', `Bits a second without FCS, ${each}.`),
       overTime('packet-rate', 'Packet rate', `Packets a second, ${each}.`),
-      overTime('new-flows', 'New flows', `Flows started a second, ${each}.`),
-      overTime('open-flows', 'Open flows', `The most at once, ${each}.`),
+      ...(stateless ? [] : flowCharts),
       card(
-        'Flow id against time',
-        `${dots}, in its template's colour.`,
-        chart('flow-dots', 'Flow id against time'),
+        dotsTitle,
+        `${dots}, in its ${stateless ? 'stream' : 'template'}'s colour.${rows}`,
+        chart('flow-dots', dotsTitle),
         true,
       ),
       templateMix(summary),
@@ -63,6 +69,20 @@ function describeSettings({ settings, seed }: RunSummary): string {
   return parts.filter(Boolean).join(' · ');
 }
 
+function describeStreamSettings({ settings, seed }: RunSummary): string {
+  const { limit, multiplier, port, cores, coreIndex, compat } = settings;
+  const parts = [
+    `Stateless streams on port ${port}`,
+    limit && `at most ${counted(limit, 'packet')}`,
+    multiplier !== 1 && `rate × ${rounded(multiplier)}`,
+    cores > 1 && `${cores} cores`,
+    coreIndex !== null && `only core ${coreIndex}`,
+    compat && `compat ${compat}`,
+    `seed ${seed}`,
+  ];
+  return parts.filter(Boolean).join(' · ');
+}
+
 function totals({
   totals: { packets, flows, bytes, seconds },
   peakOpenFlows,
@@ -70,10 +90,10 @@ function totals({
 }: RunSummary): Record<string, string> {
   return {
     Packets: grouped(packets),
-    Conversations: grouped(flows),
+    [settings.stateless ? 'Streams' : 'Conversations']: grouped(flows),
     Bytes: scaled(bytes, 'B'),
     'Bit rate': scaled(settings.duration > 0 ? (8 * bytes) / settings.duration : 0, 'bit/s'),
-    'Peak open flows': grouped(peakOpenFlows),
+    ...(!settings.stateless && { 'Peak open flows': grouped(peakOpenFlows) }),
     'Last packet at': `${rounded(seconds)} s`,
   };
 }

@@ -1,5 +1,6 @@
 import { sumOf } from '../../base/numbers.js';
-import type { Envelope, OVERRUN } from '../../traffic/envelope.js';
+import type { Envelope } from '../../traffic/envelope.js';
+import { COPY_STEP, isWordwise } from '../../traffic/record-copy.js';
 import { alignedUp, read16, viewOf } from '../../wire/bytes.js';
 import { TAG_LENGTH } from '../../wire/ethernet.js';
 import { destinationAt, sourceAt } from '../../wire/ip.js';
@@ -11,11 +12,6 @@ import type { PacketEditor, TemplatePacket } from '../template/template.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { LinkLayer } from './link-layer.js';
 import type { Replay } from './replay.js';
-
-/** Short records are copied four doubles at a time, the widest words that JavaScript moves. */
-export const COPY_STEP = 32 satisfies typeof OVERRUN;
-/** Up to here that beats a call into the runtime. */
-const LONGEST_WORDWISE = 192;
 
 /** Where a flow's values go in a record. Offsets count from its start, and 0 means none. Most packets share one. */
 export class Patches {
@@ -103,11 +99,10 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
     const patches = new Patches(packet, frameAt, link);
     if (!lastPatches[link.port]?.equals(patches)) lastPatches[link.port] = patches;
     const length = envelope.recordLength(captured);
-    const isWordwise = length <= LONGEST_WORDWISE && !hasNan(words, at / 8, end / 8);
     return {
       firstWord: at >> 3,
       length,
-      whole: isWordwise ? undefined : bytes.subarray(at, at + length),
+      whole: isWordwise(words, at, length) ? undefined : bytes.subarray(at, at + length),
       ipSum: read16(frame, ip.start + IPV4.checksum) ^ 0xffff,
       transportSum: checksum ? read16(frame, checksum.at) ^ 0xffff : 0,
       patches: lastPatches[link.port],
@@ -115,12 +110,6 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
     };
   });
   return { words, records };
-}
-
-/** A word that reads as NaN may change its bits on its way through a register. */
-function hasNan(words: Float64Array, start: number, end: number): boolean {
-  for (let index = start; index < end; index++) if (Number.isNaN(words[index])) return true;
-  return false;
 }
 
 /** Whether a flow changes only the packet's two addresses, its port and what an editor patches, and each checksum by their sum. */

@@ -1,8 +1,9 @@
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
+import { copyWords } from '../../traffic/record-copy.js';
 import { checksumOf, sumOfWord } from '../../wire/checksum.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { FrameBuilder } from './frame-builder.js';
-import { COPY_STEP, type PreparedRecord, prepareRecords } from './prepared-records.js';
+import { type PreparedRecord, prepareRecords } from './prepared-records.js';
 import { type Replay, templateIndexOf } from './replay.js';
 
 /** Writes a batch's frames: a copy and a few stores for an ordinary one, and the builder for the rest. */
@@ -76,15 +77,5 @@ export class Stamper {
     const captured = builder.build(bytes, view, at + envelope.frameOffset);
     envelope.wrap(view, at, captured, builder.wireLength);
     return envelope.recordLength(captured);
-  }
-}
-
-/** The last step may reach past `end`. The next record overwrites that. */
-function copyWords(words: Float64Array, firstWord: number, view: DataView, start: number, end: number): void {
-  for (let to = start, word = firstWord; to < end; to += COPY_STEP, word += 4) {
-    view.setFloat64(to, words[word], true);
-    view.setFloat64(to + 8, words[word + 1], true);
-    view.setFloat64(to + 16, words[word + 2], true);
-    view.setFloat64(to + 24, words[word + 3], true);
   }
 }

@@ -39,8 +39,11 @@ function drawRun({ times, bitRate, packetRate, newFlows, openFlows, dots }: Char
     drawSeries(byId(id), { x: times, unit, series: [{ name: '', values, style: 'area' }] });
   draw('bit-rate', 'bit/s', bitRate);
   draw('packet-rate', 'packets/s', packetRate);
-  draw('new-flows', 'flows/s', newFlows);
-  draw('open-flows', 'count', openFlows);
+  // Streams have no flows to count.
+  if (document.getElementById('new-flows')) {
+    draw('new-flows', 'flows/s', newFlows);
+    draw('open-flows', 'count', openFlows);
+  }
   drawDots(dots, times.at(-1) ?? 1);
 }
 
