@@ -2,36 +2,10 @@
 import { rmSync, statSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
-import { median, medianSample, type Sample, type Stopwatch } from './measure.js';
-import { longTemplate, type Workload } from './workloads.js';
-
-export interface Bench {
-  readonly stopwatch: Stopwatch;
-  readonly workloads: Record<string, Workload>;
-  readonly folder: string;
-  readonly runs: number;
-  /** The path of TRex's bp-sim-64. */
-  readonly trex: string | undefined;
-}
-
-function heading(...cells: string[]): void {
-  console.log(`\n| ${cells.join(' | ')} |\n|${'---|'.repeat(cells.length)}`);
-}
-
-function row(...cells: string[]): void {
-  console.log(`| ${cells.join(' | ')} |`.replace(/NaN[^|]*/g, 'n/a '));
-}
-
-const time = (seconds: number): string => `${seconds.toFixed(2)} s`;
-const memory = ({ megabytes }: Sample): string => `${megabytes.toFixed(0)} MB`;
-const millions = (count: number): string => `${(count / 1e6).toFixed(1)} M`;
-
-/** The first run is not counted: it fills the caches and makes the system find the memory. */
-async function repeat<T>(runs: number, once: () => Promise<T>): Promise<T[]> {
-  const results: T[] = [];
-  for (let run = 0; run <= runs; run++) results.push(await once());
-  return results.slice(1);
-}
+import { median, medianSample, type Sample } from './measure.js';
+import { streams } from './streams.js';
+import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
+import { longTemplate } from './workloads.js';
 
 async function main({ stopwatch, workloads, folder, runs, trex }: Bench): Promise<void> {
   const file = join(folder, 'out.erf');
@@ -153,4 +127,11 @@ async function start({ stopwatch, folder, runs }: Bench): Promise<void> {
     row(label, `${(1000 * median(rounds.map((round) => round[index]))).toFixed(0)} ms`);
 }
 
-export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> = { main, outputs, diff, scale, start };
+export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> = {
+  main,
+  outputs,
+  diff,
+  scale,
+  start,
+  streams,
+};
