@@ -10,7 +10,7 @@ import { Clock, type Hop } from './core/clock.js';
 import { type Memory, NONE } from './core/frame-store.js';
 import { HeaderReader } from './core/headers.js';
 import { Ledger } from './core/ledger.js';
-import { FLAG, type PacketList, Packets } from './core/packets.js';
+import { FLAG, Packets } from './core/packets.js';
 import { type Stage, type StageSpec, serves, stageNames } from './core/stage.js';
 import type { History, Sample } from './history.js';
 import { peakBacklogOf, takeRecentPeak } from './queues/queue.js';
@@ -29,8 +29,8 @@ export class Device {
   needsFrames: boolean;
   /** Is lent each frame that arrives, at `clock.now` and on the port `packets.port[frame] ^ 1`. It must not send. */
   onArrival: Hop | undefined = undefined;
-  /** If set, it gets the frames that arrive, and its owner frees them. */
-  arrivals: PacketList | undefined = undefined;
+  /** Comes next, and may take the frame. It is for the captures. */
+  keepArrival: Hop | undefined = undefined;
   private history: History | undefined = undefined;
   private sampleAt: number = Number.POSITIVE_INFINITY;
   private readonly headers: HeaderReader | undefined;
@@ -150,8 +150,8 @@ export class Device {
   private arrive(frame: number): void {
     this.ledger.arrive(frame);
     this.onArrival?.(frame);
-    if (this.arrivals === undefined) this.packets.free(frame);
-    else this.arrivals.push(frame);
+    this.keepArrival?.(frame);
+    this.packets.free(frame);
   }
 
   private closeInterval(): void {

@@ -1,5 +1,5 @@
 import { fail } from '../../base/errors.js';
-import { KIB, LIMITS, MIB } from '../../base/limits.js';
+import { LIMITS, MIB } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
 import { viewOf } from '../../wire/bytes.js';
 
@@ -46,7 +46,7 @@ function classOf(length: number): number {
 
 /** Memory for frames, with a free list for each size. `bytes` and `view` are replaced when it grows. */
 export class FrameStore implements Memory {
-  bytes: Uint8Array = new Uint8Array(256 * KIB);
+  bytes: Uint8Array = new Uint8Array(16 * MIB);
   view: DataView = viewOf(this.bytes);
   private used = 0;
   private readonly firstFree: Int32Array = new Int32Array(2 * FINE_CLASSES).fill(NONE);

@@ -4,7 +4,7 @@ import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
 import { NONE } from './frame-store.js';
 
-const FIRST_CAPACITY = 256;
+const FIRST_CAPACITY = 16_384;
 export const KEY_WORDS = 4;
 
 /** Spreads each bit of a word over all bits, and loses none. */
@@ -15,7 +15,9 @@ export function mixed(word: number): number {
 }
 
 export function hashOf(a: number, b: number, c: number, d: number): number {
-  return mixed(mixed(mixed(a ^ Math.imul(d, 0x9e3779b1)) ^ b) ^ c);
+  return mixed(
+    (Math.imul(a, 0x9e3779b1) + Math.imul(b, 0x85ebca77) + Math.imul(c, 0xc2b2ae3d) + Math.imul(d, 0x27d4eb2f)) | 0,
+  );
 }
 
 /** A hash table whose keys are four 32-bit words. An entry is an index, with a value and a stamp for its owner's use. */

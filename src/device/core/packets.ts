@@ -4,60 +4,71 @@ import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
 import { FrameStore, NONE, SHRINK_ADVICE } from './frame-store.js';
 
-const FIRST_CAPACITY = 1024;
+/** Room costs no memory until it is used, and V8 treats a column that was never replaced as a constant. */
+const FIRST_CAPACITY = 131_072;
 
 /** The bits of `Packets.flags`, above those of `FAULT`. */
 export const FLAG = { arrived: 8, endsConversation: 16, opensConversation: 32 } as const;
 
-const COLUMNS = [
-  ...['sentAt', 'number', 'flow', 'step', 'thread', 'port', 'length', 'captured', 'frameAt', 'flags'],
-  ...['due', 'turn', 'next', 'waker', 'parent', 'needs', 'parts', 'loss', 'sequence'],
-  ...['ipAt', 'transportAt', 'source', 'destination', 'ports', 'protocol'],
-] as const;
+/** Each buffer holds up to this many fields of a packet side by side, and a packet is a multiple of it. */
+const STRIDE = 8;
+/** The first buffer holds doubles. */
+const FIELDS: readonly (readonly string[])[] = [
+  ['sentAt', 'number', 'flow', 'due', 'turn'],
+  ['port', 'length', 'captured', 'frameAt', 'flags', 'step', 'next', 'waker'],
+  ['thread', 'parent', 'needs', 'parts', 'loss', 'sequence'],
+  ['ipAt', 'transportAt', 'source', 'destination', 'ports', 'protocol'],
+];
 
-/** The packets inside a device, one column a field. A packet is its index. The columns are replaced when they grow. */
+/**
+ * The packets inside a device. A packet is an index into the columns, which are replaced when they grow.
+ * The columns are staggered views of a few buffers, so that a packet's fields share cache lines.
+ */
 export class Packets {
   readonly frames: FrameStore = new FrameStore();
+  private buffers: (Float64Array | Int32Array)[] = FIELDS.map(
+    (_, index) => new (index === 0 ? Float64Array : Int32Array)(STRIDE * FIRST_CAPACITY),
+  );
 
-  sentAt: Float64Array = new Float64Array(FIRST_CAPACITY);
+  sentAt: Float64Array = this.column('sentAt');
   /** From 0, in the order of sending. */
-  number: Float64Array = new Float64Array(FIRST_CAPACITY);
+  number: Float64Array = this.column('number');
   /** These five are as in the batch, so `port` is the one that sent it. */
-  flow: Float64Array = new Float64Array(FIRST_CAPACITY);
-  step: Int32Array = new Int32Array(FIRST_CAPACITY);
-  thread: Uint8Array = new Uint8Array(FIRST_CAPACITY);
-  port: Int32Array = new Int32Array(FIRST_CAPACITY);
-  length: Int32Array = new Int32Array(FIRST_CAPACITY);
+  flow: Float64Array = this.column('flow');
+  step: Int32Array = this.column('step');
+  thread: Int32Array = this.column('thread');
+  port: Int32Array = this.column('port');
+  length: Int32Array = this.column('length');
   /** The bytes in `frames`. `frameAt` is `NONE` when nobody needs them. */
-  captured: Int32Array = new Int32Array(FIRST_CAPACITY);
-  frameAt: Int32Array = new Int32Array(FIRST_CAPACITY);
-  flags: Uint8Array = new Uint8Array(FIRST_CAPACITY);
+  captured: Int32Array = this.column('captured');
+  frameAt: Int32Array = this.column('frameAt');
+  flags: Int32Array = this.column('flags');
 
   /** When it leaves the stage that holds it. In a queue, when it joined; at the end, when it arrived. */
-  due: Float64Array = new Float64Array(FIRST_CAPACITY);
+  due: Float64Array = this.column('due');
   /** Of two that are due at once, the lower goes first. */
-  turn: Float64Array = new Float64Array(FIRST_CAPACITY);
+  turn: Float64Array = this.column('turn');
   /** In the one list that holds it. */
-  next: Int32Array = new Int32Array(FIRST_CAPACITY);
-  waker: Int32Array = new Int32Array(FIRST_CAPACITY);
+  next: Int32Array = this.column('next');
+  waker: Int32Array = this.column('waker');
 
   /** These five are the ledger's. */
-  parent: Int32Array = new Int32Array(FIRST_CAPACITY);
-  needs: Int32Array = new Int32Array(FIRST_CAPACITY);
-  parts: Int32Array = new Int32Array(FIRST_CAPACITY);
-  loss: Int32Array = new Int32Array(FIRST_CAPACITY);
-  sequence: Int32Array = new Int32Array(FIRST_CAPACITY);
+  parent: Int32Array = this.column('parent');
+  needs: Int32Array = this.column('needs');
+  parts: Int32Array = this.column('parts');
+  loss: Int32Array = this.column('loss');
+  sequence: Int32Array = this.column('sequence');
 
   /** Offsets in the frame, or `NONE`. These six are read from the headers, if a stage needs them. */
-  ipAt: Int32Array = new Int32Array(FIRST_CAPACITY);
-  transportAt: Int32Array = new Int32Array(FIRST_CAPACITY);
+  ipAt: Int32Array = this.column('ipAt');
+  transportAt: Int32Array = this.column('transportAt');
   /** An IPv4 address, or an IPv6 address folded into 32 bits. */
-  source: Int32Array = new Int32Array(FIRST_CAPACITY);
-  destination: Int32Array = new Int32Array(FIRST_CAPACITY);
+  source: Int32Array = this.column('source');
+  destination: Int32Array = this.column('destination');
   /** The source port above the destination port. An echo's identifier stands for both. */
-  ports: Int32Array = new Int32Array(FIRST_CAPACITY);
+  ports: Int32Array = this.column('ports');
   /** The IP protocol, with the bits of `TRAIT`. */
-  protocol: Int32Array = new Int32Array(FIRST_CAPACITY);
+  protocol: Int32Array = this.column('protocol');
 
   private used = 0;
   private firstFree: number = NONE;
@@ -73,15 +84,21 @@ export class Packets {
   /** Another packet with the same fields, and room for a frame of `captured` bytes. */
   derive(original: number, captured: number): number {
     const packet = this.allocate();
-    for (const name of COLUMNS) this[name][packet] = this[name][original];
+    for (const buffer of this.buffers) buffer.copyWithin(packet, original, original + STRIDE);
     this.captured[packet] = captured;
     if (this.frameAt[original] !== NONE) this.frameAt[packet] = this.frames.allocate(captured);
     return packet;
   }
 
-  freeFrame(packet: number): void {
-    if (this.frameAt[packet] !== NONE) this.frames.free(this.frameAt[packet], this.captured[packet]);
+  /** Returns the offset of the frame, which is now the caller's to free. */
+  takeFrame(packet: number): number {
+    const at = this.frameAt[packet];
     this.frameAt[packet] = NONE;
+    return at;
+  }
+
+  freeFrame(packet: number): void {
+    if (this.frameAt[packet] !== NONE) this.frames.free(this.takeFrame(packet), this.captured[packet]);
   }
 
   free(packet: number): void {
@@ -96,14 +113,24 @@ export class Packets {
   }
 
   private extend(): number {
-    if (this.used === LIMITS.devicePackets)
+    if (this.used === STRIDE * LIMITS.devicePackets)
       fail(
         'limit',
         `the device holds more than the limit of ${grouped(LIMITS.devicePackets)} packets; ${SHRINK_ADVICE}`,
       );
-    if (this.used === this.next.length)
-      for (const name of COLUMNS) Object.assign(this, { [name]: grown(this[name], 4 * this.used) });
-    return this.used++;
+    if (this.used === this.buffers[0].length) this.grow(Math.min(4 * this.used, STRIDE * LIMITS.devicePackets));
+    this.used += STRIDE;
+    return this.used - STRIDE;
+  }
+
+  private grow(length: number): void {
+    this.buffers = this.buffers.map((buffer) => grown(buffer, length));
+    for (const name of FIELDS.flat()) Object.assign(this, { [name]: this.column(name) });
+  }
+
+  private column<T extends Float64Array | Int32Array>(name: string): T {
+    const buffer = FIELDS.findIndex((names) => names.includes(name));
+    return this.buffers[buffer].subarray(FIELDS[buffer].indexOf(name)) as T;
   }
 }
 

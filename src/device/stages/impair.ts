@@ -103,7 +103,7 @@ class Lane {
       this.inOrder.push(packet);
     } else {
       clock.giveTurn(packet);
-      clock.wake(packet, this.waker);
+      clock.wakeLoose(packet, this.waker);
     }
   }
 
