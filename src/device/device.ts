@@ -20,8 +20,8 @@ import { peakBacklogOf, takeRecentPeak } from './queues/queue.js';
  * Without stages it is a wire on which a packet arrives while it is sent. Set the hooks before the first packet.
  */
 export class Device {
-  readonly packets: Packets = new Packets();
-  readonly clock: Clock = new Clock(this.packets);
+  readonly packets: Packets;
+  readonly clock: Clock;
   readonly ledger: Ledger;
   /** Room for one frame, from offset 0. */
   readonly inlet: Memory;
@@ -48,6 +48,8 @@ export class Device {
     private readonly traffic: Traffic,
     seed: number,
   ) {
+    this.packets = Packets.forRun(traffic.expected.packets);
+    this.clock = new Clock(this.packets);
     const { packets, clock } = this;
     const mayReorder = specs.some((spec) => spec.mayReorder);
     const ledger = new Ledger(packets, clock, traffic, specs.length, mayReorder);

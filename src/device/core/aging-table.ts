@@ -22,7 +22,8 @@ export class AgingTable extends KeyTable {
   ) {
     super(name, 'shorten its timeout, or lower the rate');
     this.heads = timeouts.length;
-    this.older = Int32Array.from({ length: this.heads + this.values.length }, (_, node) => node);
+    this.older = new Int32Array(this.heads + this.values.length);
+    this.older.set([...timeouts.keys()]);
     this.newer = this.older.slice();
   }
 

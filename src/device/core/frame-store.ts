@@ -46,10 +46,15 @@ function classOf(length: number): number {
 
 /** Memory for frames, with a free list for each size. `bytes` and `view` are replaced when it grows. */
 export class FrameStore implements Memory {
-  bytes: Uint8Array = new Uint8Array(16 * MIB);
-  view: DataView = viewOf(this.bytes);
+  bytes: Uint8Array;
+  view: DataView;
   private used = 0;
   private readonly firstFree: Int32Array = new Int32Array(2 * FINE_CLASSES).fill(NONE);
+
+  constructor(firstSize: number = MIB) {
+    this.bytes = new Uint8Array(firstSize);
+    this.view = viewOf(this.bytes);
+  }
 
   /** Returns the offset of room for `length` bytes. */
   allocate(length: number): number {

@@ -4,7 +4,7 @@ import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
 import { NONE } from './frame-store.js';
 
-const FIRST_CAPACITY = 16_384;
+const FIRST_CAPACITY = 4096;
 export const KEY_WORDS = 4;
 
 /** Spreads each bit of a word over all bits, and loses none. */

@@ -4,8 +4,8 @@ import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
 import { FrameStore, NONE, SHRINK_ADVICE } from './frame-store.js';
 
-/** Room costs no memory until it is used, and V8 treats a column that was never replaced as a constant. */
-const FIRST_CAPACITY = 131_072;
+/** The room to start with. It costs no memory until it is used, and V8 treats a column that was never replaced as a constant. */
+const FIRST_CAPACITY = { least: 256, most: 131_072, frameBytes: 128 } as const;
 
 /** The bits of `Packets.flags`, above those of `FAULT`. */
 export const FLAG = { arrived: 8, endsConversation: 16, opensConversation: 32 } as const;
@@ -25,11 +25,6 @@ const FIELDS: readonly (readonly string[])[] = [
  * The columns are staggered views of a few buffers, so that a packet's fields share cache lines.
  */
 export class Packets {
-  readonly frames: FrameStore = new FrameStore();
-  private buffers: (Float64Array | Int32Array)[] = FIELDS.map(
-    (_, index) => new (index === 0 ? Float64Array : Int32Array)(STRIDE * FIRST_CAPACITY),
-  );
-
   sentAt: Float64Array = this.column('sentAt');
   /** From 0, in the order of sending. */
   number: Float64Array = this.column('number');
@@ -72,6 +67,18 @@ export class Packets {
 
   private used = 0;
   private firstFree: number = NONE;
+
+  private constructor(
+    readonly frames: FrameStore,
+    private buffers: (Float64Array | Int32Array)[],
+  ) {}
+
+  /** For a run of about this many packets. */
+  static forRun(packets: number): Packets {
+    const capacity = Math.min(FIRST_CAPACITY.most, Math.max(FIRST_CAPACITY.least, Math.ceil(packets)));
+    const buffers = FIELDS.map((_, index) => new (index === 0 ? Float64Array : Int32Array)(STRIDE * capacity));
+    return new Packets(new FrameStore(FIRST_CAPACITY.frameBytes * capacity), buffers);
+  }
 
   /** Its fields hold leftovers. */
   allocate(): number {

@@ -65,7 +65,7 @@ function anyStage(): Shape<StageSpec> {
   };
   const properties = { ...Object.fromEntries(names.map((name) => [name, kinds[name].schema])), only: only.schema };
   const oneOf = [{ enum: ['router', 'firewall'] }, ...names.map((name) => ({ type: 'object', required: [name] }))];
-  const schema = { properties, additionalProperties: false, oneOf };
+  const schema = { type: ['object', 'string'], properties, additionalProperties: false, oneOf };
   return { expected, schema, read };
 }
 

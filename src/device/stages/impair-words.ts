@@ -29,6 +29,9 @@ const signedBytes: Shape<number> = scalar('a whole number of bytes', {}, (text) 
   /^-?\d{1,5}$/.test(text) ? Number(text) : undefined,
 );
 
+/** The space between a number and its unit. */
+const LOOSE_UNIT = /(?<=\d)\s(?=(?:%|[muµn]?s|[kmg]?(?:bit|bps))(?:\s|$))/gi;
+
 /** The words, taken from the left. */
 class Words {
   hasFailed = false;
@@ -121,14 +124,13 @@ function explainUnknown(word: string, previous: string): string {
   if (word === 'slot') return 'slot is not simulated; leave it out';
   if (word === 'seed') return 'the seed belongs to the whole run; give it with --seed';
   const known = Object.keys(READERS);
-  if (previous && /^(?:[-\d.%]|[mun]?s$|[kmg]bit$)/.test(word))
-    return `${previous}: found ${quoted(word)} after its last value; write each unit next to its number, as in 10ms or 1%`;
+  if (previous && /^[-\d.]/.test(word)) return `${previous}: found ${quoted(word)} after its last value; remove it`;
   return `found ${quoted(word)}, expected ${listed(known, 'or')}; the nearest is ${nearest(word, known)}`;
 }
 
 /** Undefined after an error. A whole tc command may be pasted: all up to its "netem" is passed over. */
 export function readImpairments(text: string, location: Location, findings: Findings): Impairments | undefined {
-  const all = text.split(/\s+/).filter(Boolean);
+  const all = text.replace(LOOSE_UNIT, '').split(/\s+/).filter(Boolean);
   const words = new Words(all.slice(all.indexOf('netem') + 1), location, findings);
   const found: Impairments = {};
   for (let word = words.next(); word !== undefined; word = words.next()) {
