@@ -1,7 +1,9 @@
 // What is measured. Each suite prints one Markdown table.
+
 import { rmSync, statSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
+import { device } from './device.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { streams } from './streams.js';
 import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
@@ -134,4 +136,5 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   scale,
   start,
   streams,
+  device,
 };

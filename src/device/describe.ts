@@ -4,13 +4,21 @@ import { type StageSpec, stageNames } from './core/stage.js';
 import type { Capacity, DevicePrediction } from './predict.js';
 
 /** With enough digits to be typed in again. */
-function fillingText({ multiplier, flowsPerSecond, packetsPerSecond, bitsPerSecond }: Capacity): string {
-  const rates = `${rounded(flowsPerSecond)} flows and ${rounded(packetsPerSecond)} packets a second, ${scaled(bitsPerSecond, 'bit/s')}`;
+function fillingText(
+  { multiplier, flowsPerSecond, packetsPerSecond, bitsPerSecond }: Capacity,
+  isStateless: boolean,
+): string {
+  const flows = isStateless ? '' : `${rounded(flowsPerSecond)} flows and `;
+  const rates = `${flows}${rounded(packetsPerSecond)} packets a second, ${scaled(bitsPerSecond, 'bit/s')}`;
   return `-m ${Number(multiplier.toPrecision(4))} (${rates})`;
 }
 
 /** What `check` prints of a device. */
-export function describeDevice(specs: readonly StageSpec[], { mix, costliest, tables }: DevicePrediction): string[] {
+export function describeDevice(
+  specs: readonly StageSpec[],
+  { mix, costliest, tables }: DevicePrediction,
+  isStateless: boolean,
+): string[] {
   const names = stageNames(specs);
   const rows = specs.map(({ settings, only }, index) => [
     `${names[index]}:`,
@@ -18,7 +26,7 @@ export function describeDevice(specs: readonly StageSpec[], { mix, costliest, ta
   ]);
   if (mix) {
     rows.push(['Bottleneck:', `${mix.stage} (${mix.resource}), loaded to ${percentText(mix.load)}`]);
-    rows.push(['Full at:', fillingText(mix)]);
+    rows.push(['Full at:', fillingText(mix, isStateless)]);
   } else {
     rows.push(['Bottleneck:', 'none, since no stage bounds the rate of this traffic']);
   }
@@ -26,10 +34,10 @@ export function describeDevice(specs: readonly StageSpec[], { mix, costliest, ta
     const { template, stage, resource } = costliest;
     rows.push([
       'Costliest:',
-      `${template}; if all flows were of it, ${stage} (${resource}) would be full at ${fillingText(costliest)}`,
+      `${template}; if all ${isStateless ? 'packets' : 'flows'} were of it, ${stage} (${resource}) would be full at ${fillingText(costliest, isStateless)}`,
     ]);
   }
-  for (const { stage, sustained, offered } of tables) {
+  for (const { stage, sustained, offered } of isStateless ? [] : tables) {
     const holds = `${stage} sustains ${rounded(sustained)} new conversations a second that stay for its timeout`;
     rows.push(['Table:', `${holds}, and ${rounded(offered)} start`]);
   }

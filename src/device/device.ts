@@ -40,8 +40,9 @@ export class Device {
   private readonly sampledLosses: Float64Array;
   private readonly enter: Hop;
   private readonly stepFlags: Uint8Array;
-  private firstSent = 0;
-  private lastSent = 0;
+  /** Utilisation is taken over the run's duration, since the tails of long flows would dilute it. */
+  private measureAt: number;
+  private utilisations: (number | null)[] | undefined = undefined;
 
   constructor(
     private readonly specs: readonly StageSpec[],
@@ -61,6 +62,7 @@ export class Device {
     this.entered = new Float64Array(specs.length);
     this.sampledLosses = new Float64Array(specs.length);
     this.stepFlags = traffic.steps.flags;
+    this.measureAt = traffic.duration > 0 ? traffic.begin + traffic.duration : Number.POSITIVE_INFINITY;
     this.enter = this.hopBetween(NONE, specs.length);
     for (const [index, spec] of specs.entries()) {
       const drop = (packet: number, cause: number): void => {
@@ -76,7 +78,11 @@ export class Device {
 
   /** Lets all happen that is due up to and at `time`. */
   runUntil(time: number): void {
-    while (time >= this.sampleAt) this.closeInterval();
+    while (time >= this.sampleAt || time >= this.measureAt) {
+      this.clock.runUntil(Math.min(this.sampleAt, this.measureAt));
+      if (this.sampleAt < this.measureAt) this.closeInterval();
+      else this.measure();
+    }
     this.clock.runUntil(time);
   }
 
@@ -84,8 +90,7 @@ export class Device {
   send(batch: Batch, row: number, captured: number): void {
     const { packets } = this;
     const packet = packets.allocate();
-    this.lastSent = packets.sentAt[packet] = batch.time[row];
-    if (this.ledger.total.sent === 0) this.firstSent = this.lastSent;
+    packets.sentAt[packet] = batch.time[row];
     packets.flow[packet] = batch.flow[row];
     packets.step[packet] = batch.step[row];
     packets.thread[packet] = batch.thread[row];
@@ -104,6 +109,7 @@ export class Device {
     for (let time = this.clock.nextTime(); time < Number.POSITIVE_INFINITY; time = this.clock.nextTime())
       this.runUntil(time);
     this.history?.close(this.sample());
+    if (!this.utilisations) this.measure();
   }
 
   record(history: History): void {
@@ -156,8 +162,14 @@ export class Device {
     this.packets.free(frame);
   }
 
+  private measure(): void {
+    const seconds = this.clock.now - this.traffic.begin;
+    const shareOf = (busy: number): number => (seconds > 0 ? Math.min(1, busy / seconds) : 0);
+    this.utilisations = this.stages.map((stage) => (stage.busySeconds ? shareOf(stage.busySeconds()) : null));
+    this.measureAt = Number.POSITIVE_INFINITY;
+  }
+
   private closeInterval(): void {
-    this.clock.runUntil(this.sampleAt);
     this.history?.close(this.sample());
     this.sampleAt = this.history?.nextEnd() ?? Number.POSITIVE_INFINITY;
   }
@@ -193,8 +205,8 @@ export class Device {
       frames: this.entered[index],
       drops: Object.fromEntries(DROP_CAUSES.flatMap((cause, at) => (losses[at] > 0 ? [[cause, losses[at]]] : []))),
       peakBacklog: peakBacklogOf(stage.gauges?.() ?? []),
-      utilisation: null,
-      ...stage.figures?.(this.firstSent, this.lastSent),
+      utilisation: this.utilisations?.[index] ?? null,
+      ...stage.figures?.(),
     };
   }
 }

@@ -1,5 +1,7 @@
 // What a steady load would do to a device, by arithmetic.
+
 import { sumOf } from '../base/numbers.js';
+import type { SummarySettings } from '../record/summary.js';
 import { STEP } from '../traffic/steps.js';
 import type { Rates, Traffic } from '../traffic/traffic.js';
 import { type Demand, type Load, type StageSpec, serves, stageNames } from './core/stage.js';
@@ -72,15 +74,21 @@ function capacityOf(
   };
 }
 
-/** `multiplier` is the `-m` with which the traffic was planned. */
-export function predict(specs: readonly StageSpec[], traffic: Traffic, multiplier: number): DevicePrediction {
+export function predict(
+  specs: readonly StageSpec[],
+  traffic: Traffic,
+  { multiplier, stateless }: SummarySettings,
+): DevicePrediction {
   const { origins, ports } = traffic.expectedRates();
   const passes = passesOf(traffic);
   const rates = passes.map(({ packets }, index) => origins[index].packetsPerSecond / (packets[0] + packets[1] || 1));
   const flowsPerSecond = sumOf(rates, Number);
   const conversationsPerSecond = sumOf(passes.entries(), ([index, pass]) => rates[index] * pass.conversations);
-  // A stream's packets may differ, so that one stream is many conversations.
-  const conversations = sumOf(traffic.origins, (origin) => origin.expectedConversations) || Number.POSITIVE_INFINITY;
+  // Only repeating flows are as many at any rate. A stream's packets may differ, so it counts as many.
+  const isFixed = conversationsPerSecond === 0 && !stateless;
+  const conversations = isFixed
+    ? sumOf(traffic.origins, (origin) => origin.expectedConversations)
+    : Number.POSITIVE_INFINITY;
   const each = flowsPerSecond / (traffic.ports / 2);
   let costliest: DevicePrediction['costliest'] = null;
   for (const [index, { packets, bytes, conversations: opened }] of passes.entries()) {

@@ -22,11 +22,11 @@ export async function withDevice(
   if (impair !== undefined) stages.push(readImpairFlag(impair, notify));
   for (const stage of stages) stage.vet?.(plan.traffic.origins);
 
-  const prediction = (): DevicePrediction => predict(stages, plan.traffic, plan.settings.multiplier);
+  const prediction = (): DevicePrediction => predict(stages, plan.traffic, plan.settings);
   return {
     ...plan,
     device: { stages, isRandom: stages.some((stage) => stage.kind === 'impair'), predict: prediction },
     inputs: file === undefined ? plan.inputs : [...plan.inputs, file],
-    describe: () => [...plan.describe(), ...describeDevice(stages, prediction())],
+    describe: () => [...plan.describe(), ...describeDevice(stages, prediction(), plan.settings.stateless ?? false)],
   };
 }

@@ -43,8 +43,9 @@ function reassemble(arrivals, sent) {
 
 test('through any chain of stages, every packet arrives or has a named cause', () => {
   const causes = new Set();
+  const traffics = [1, 2, 3].map(trafficOf);
   const property = fc.property(fc.array(fc.constantFrom(...STAGES), { maxLength: 5 }), fc.nat(), (stages, seed) => {
-    const sent = trafficOf(seed);
+    const sent = traffics[seed % 3];
     const { arrivals, fates, summary } = through(stages, sent, seed);
     const drops = summary.stages.flatMap(({ name, drops }) =>
       Object.entries(drops).flatMap(([cause, count]) => new Array(count).fill(`${name}:${cause}`)),

@@ -40,7 +40,14 @@ export function poisson(count, rate, packetAt, seed = 7) {
 export function startDevice(stages, seed = 1) {
   const steps = new Steps(3);
   steps.origin.set([0, 1, 2]);
-  const traffic = { origins: ['a', 'b', 'c'].map((name) => ({ name })), steps, ports: 4, longestFrame: 2000, expected: { packets: 0 } };
+  const traffic = {
+    origins: ['a', 'b', 'c'].map((name) => ({ name })),
+    steps,
+    ports: 4,
+    begin: 0,
+    longestFrame: 2000,
+    expected: { packets: 0 },
+  };
   const device = new Device(
     readDeviceObject(stages, () => {}),
     traffic,

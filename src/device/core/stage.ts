@@ -38,14 +38,16 @@ export function judging({ pass, drop }: StageContext, judge: (packet: number) =>
   };
 }
 
-export type StageFigures = Pick<StageSummary, 'utilisation' | 'peakEntries' | 'classes'>;
+export type StageFigures = Partial<Pick<StageSummary, 'utilisation' | 'peakEntries' | 'classes'>>;
 
 export interface Stage {
   readonly accept: Hop;
   /** Its queues, brought up to the clock's time. */
   gauges?(): readonly Gauge[];
-  /** After the run. Packets were sent from `begin` to `end`. */
-  figures?(begin: number, end: number): StageFigures;
+  /** How long its busiest part has worked, up to the clock's time. */
+  busySeconds?(): number;
+  /** After the run. */
+  figures?(): StageFigures;
   /** After the run. `learns` says that the sender follows a NAT's translations. */
   review?(warn: (message: string) => void, learns: boolean): void;
 }
@@ -55,7 +57,7 @@ export interface Demand {
   /** What each port sends into the stage. */
   readonly ports: readonly Rates[];
   readonly conversationsPerSecond: number;
-  /** How many there are in all. */
+  /** How many share the load, or Infinity. */
   readonly conversations: number;
 }
 

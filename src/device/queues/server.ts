@@ -76,8 +76,9 @@ export abstract class Server {
     }
   }
 
-  utilisation(begin: number, end: number): number {
-    return busyShare(this.allWork / this.rate, begin, Math.max(end, this.freeAt));
+  busySeconds(): number {
+    this.catchUp();
+    return doneOf(this.allWork / this.rate, this.freeAt, this.clock);
   }
 
   private serve(packet: number, queue: Queue): void {
@@ -92,8 +93,9 @@ export abstract class Server {
   }
 }
 
-export function busyShare(seconds: number, begin: number, end: number): number {
-  return end > begin ? Math.min(1, seconds / (end - begin)) : 0;
+/** Of `seconds` of work that is booked until `freeAt`, what lies in the past. */
+export function doneOf(seconds: number, freeAt: number, { now }: Clock): number {
+  return Math.max(0, seconds - Math.max(0, freeAt - now));
 }
 
 /** The servers' queues, up to date. */

@@ -8,7 +8,7 @@ import type { Node } from '../../config/yaml/tree.js';
 import { DelayLine } from '../core/clock.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec } from '../core/stage.js';
 import { Gauge } from '../queues/queue.js';
-import { busyShare } from '../queues/server.js';
+import { doneOf } from '../queues/server.js';
 import { chanceTrial, Draws, lossTrial, type Trial } from './impair-draws.js';
 import { copyOf, flipBit, markCongestion } from './impair-edits.js';
 import { type Impairments, readImpairments } from './impair-words.js';
@@ -121,10 +121,8 @@ function startImpair(settings: Impairments, context: StageContext): Stage {
   return {
     accept: (packet) => lanes[packets.port[packet]].accept(packet),
     gauges: () => lanes.map((lane) => lane.held),
-    figures: (begin, end) => ({
-      utilisation: settings.rate
-        ? largestOf(lanes, (lane) => busyShare(lane.busy, begin, Math.max(end, lane.lastDue)))
-        : null,
+    ...(settings.rate && {
+      busySeconds: () => largestOf(lanes, (lane) => doneOf(lane.busy, lane.lastDue, context.clock)),
     }),
   };
 }

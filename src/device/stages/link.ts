@@ -56,10 +56,8 @@ function startLink(link: Link, context: StageContext): Stage {
       transmitters[packets.port[packet]].offer(packet, classOf === undefined ? 0 : classOf(packet));
     },
     gauges: () => queuesOf(transmitters),
-    figures: (begin, end) => ({
-      utilisation: largestOf(transmitters, (transmitter) => transmitter.utilisation(begin, end)),
-      ...(classOf && { classes: summariseClasses(link.classes, transmitters) }),
-    }),
+    busySeconds: () => largestOf(transmitters, (transmitter) => transmitter.busySeconds()),
+    figures: () => (classOf ? { classes: summariseClasses(link.classes, transmitters) } : {}),
   };
 }
 

@@ -15,7 +15,7 @@ import { stageShape } from '../file/stage-shape.js';
 import { DEFAULT_QUEUE, frequency, queueSize, queueText } from '../file/units.js';
 import { Priority } from '../queues/disciplines.js';
 import { Queue, type QueueSize } from '../queues/queue.js';
-import { busyShare, queuesOf, Server } from '../queues/server.js';
+import { doneOf, queuesOf, Server } from '../queues/server.js';
 
 /** Seconds of silence after which a conversation's next packet counts as its first again. */
 const CONVERSATION_TIMEOUT = 60;
@@ -100,16 +100,12 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
       known.touch(entry === NONE ? known.add(low, high, ports, protocol) : entry);
     }
   };
-  const figures = (begin: number, end: number): { utilisation: number } => {
-    const ofMemory = memory ? busyShare(memory.busy, begin, Math.max(end, memory.freeAt)) : 0;
-    return {
-      utilisation: Math.max(
-        ofMemory,
-        largestOf(cores, (core) => core.utilisation(begin, end)),
-      ),
-    };
-  };
-  return { accept, gauges: () => queuesOf(cores), figures };
+  const busySeconds = (): number =>
+    Math.max(
+      largestOf(cores, (core) => core.busySeconds()),
+      memory ? doneOf(memory.busy, memory.freeAt, clock) : 0,
+    );
+  return { accept, gauges: () => queuesOf(cores), busySeconds };
 }
 
 function processorLoads(processor: Processor, { ports, conversationsPerSecond, conversations }: Demand): Load[] {

@@ -42,7 +42,7 @@ export interface StageSummary {
   /** The packets that were lost here. Those of all stages add up to `lost`. */
   readonly drops: Readonly<Partial<Record<DropCause, number>>>;
   readonly peakBacklog: Backlog;
-  /** From 0 to 1: the time that its busiest link, core or memory worked, or how full its table got. Null without any. */
+  /** From 0 to 1: the share of the duration that its busiest link, core or memory worked, or how full its table got. Null without any. */
   readonly utilisation: number | null;
   /** For a firewall or a NAT. */
   readonly peakEntries?: number;

@@ -40,9 +40,14 @@ export function heading(text: string): string {
   return `<h2 class="wide part">${escaped(text)}</h2>`;
 }
 
+/** A figure's name, such as p99, stays. */
+function capitalised(text: string): string {
+  return text.replace(/^[a-z](?!\d)/, (letter) => letter.toUpperCase());
+}
+
 /** Rows of text, of which the first has the headings. */
 export function textTable([headings, ...rows]: readonly (readonly string[])[]): string {
-  const head = headings.map((heading) => `<th scope="col">${escaped(heading)}</th>`).join('');
+  const head = headings.map((text) => `<th scope="col">${escaped(capitalised(text))}</th>`).join('');
   const body = rows.map(([label, ...cells]) => {
     const data = cells.map((cell, index) => `<td data-label="${escaped(headings[index + 1])}">${escaped(cell)}</td>`);
     return `<tr><th scope="row">${escaped(label)}</th>${data.join('')}</tr>`;
