@@ -4,6 +4,9 @@ import type { Child, Launch } from './child.js';
 import type { Lane, Pace } from './lane.js';
 import { failOfProgram } from './programs.js';
 
+/** At a capture's own times, tcpreplay never makes up for a sleep that ran over. Between such gaps that matters little. */
+const LONG_GAP_SECONDS = 0.004;
+
 /** One tcpreplay, which starts to send its lane at once. */
 export class Sender {
   private readonly child: Child;
@@ -14,7 +17,10 @@ export class Sender {
     start: (launch: Omit<Launch, 'folder'>) => Child,
   ) {
     const { interfaces, files, packetsPerSecond } = lane;
+    // Its default timer spins, which is exact on an idle core and costs whole time slices on a busy one.
+    const maySleep = packetsPerSecond !== undefined || lane.plannedSeconds >= LONG_GAP_SECONDS * lane.packets;
     const args = [
+      ...(maySleep ? ['--timer=nano'] : []),
       '--no-flow-stats',
       ...(packetsPerSecond === undefined ? [] : [`--pps=${packetsPerSecond.toFixed(6)}`]),
       ...(files.length > 1 ? ['--dualfile'] : []),

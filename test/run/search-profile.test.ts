@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { checkProfile, loadProfile, run, searchProfile, trend } from '../../src/index.js';
+import { durationPastQueues } from '../../src/run/search/trial-time.js';
 import { HTTP, profileData, profileFile, scratch, UDP } from '../support/files.js';
 import { cli, collector } from '../support/run.js';
 
@@ -12,7 +13,7 @@ const messagesOf = ({ notices }) => notices.map(({ message }) => message).join('
 /** A DNS answer has 89 bytes, and 24 more on the line. */
 const DNS_FLOWS_IN_10_MBIT = 1e7 / (8 * (89 + 24));
 
-test.each([20, 1000])('on a link with a queue of %d, NDR is within 1% of what the rate allows', async (queue) => {
+test.each([20, 300])('on a link with a queue of %d, NDR is within 1% of what the rate allows', async (queue) => {
   const result = await searchProfile({ profile: await profileOf(), device: link({ queue }) });
   const { unit, ndr, pdr } = result;
   expect(Math.abs(ndr.throughput / DNS_FLOWS_IN_10_MBIT - 1)).toBeLessThan(0.01);
@@ -22,7 +23,7 @@ test.each([20, 1000])('on a link with a queue of %d, NDR is within 1% of what th
     true,
     true,
   ]);
-  expect(/trials last \d+ s/.test(messagesOf(result))).toBe(queue === 1000);
+  expect(/trials last \d+ s/.test(messagesOf(result))).toBe(queue === 300);
   expect(ndr.packetsPerSecond).toBeCloseTo(2 * ndr.throughput, 6);
   expect(ndr.bitsPerSecond).toBeCloseTo(8 * (73 + 89) * ndr.throughput, 3);
 });
@@ -34,9 +35,12 @@ test('a run with the -m of the result loses nothing, and one at the upper bound 
   expect([await lostAt(ndr.multiplier), (await lostAt(ndr.upper / 50)) > 0]).toEqual([0, true]);
 });
 
-test('on a processor, NDR is within 2% of what check predicts', async () => {
-  const processor = { cores: 2, clock: '20MHz', cycles_per_packet: 900, cycles_per_flow: 20_000, queue: 256 };
-  const options = { profile: await profileOf([{ cps: 9 }, { name: HTTP }]), device: { device: [{ processor }] } };
+test.each([
+  [1, 100, [{ cps: 9 }, { name: HTTP }]],
+  [2, 100, {}],
+])('on a processor with %d cores, NDR is within 2% of what check predicts', async (cores, queue, templates) => {
+  const processor = { cores, clock: '20MHz', cycles_per_packet: 900, cycles_per_flow: 20_000, queue };
+  const options = { profile: await profileOf(templates, { duration: 100 }), device: { device: [{ processor }] } };
   const { ndr } = await searchProfile({ ...options, goals: ['ndr'] });
   const { mix } = (await checkProfile(options)).device;
   expect(Math.abs(ndr.multiplier / mix.multiplier - 1)).toBeLessThan(0.02);
@@ -90,12 +94,6 @@ test.each([
   ['a device that carries all', [], { maxLoad: '2kpps' }, 'carried the highest load, 1,000 flows/s'],
   ['flows that are limited', [{ limit: 10 }], {}, 'of a steady load'],
   [
-    'a queue without end',
-    [],
-    { device: link({ queue: 'unlimited', rate: '1gbit' }), maxLoad: 10 },
-    'hides an overload',
-  ],
-  [
     'a pool that is too small',
     [{}, { generator: { clients_end: '16.0.0.1', udp_aging: 5 } }],
     { device: link({ rate: '100mbit' }) },
@@ -115,6 +113,20 @@ test.each([
     ...options,
   });
   expect(messagesOf(result)).toContain(message);
+});
+
+test.each([
+  [0.004, 1, ''],
+  [0.1, 20, 'trials last 20 s'],
+  [3, 600, 'trials last 600 s'],
+  [10, 1000, 'hold 10 s of traffic, which hides an overload of 1% in trials of 1,000 s'],
+  [Infinity, 1, 'hold more than 16 s'],
+])('queues of %d s get trials of %d s', async (wait, seconds, message) => {
+  const notices = [];
+  const loads = { equivalentsOf: () => ({ packetsPerSecond: 20_000 }) };
+  const trial = async (_, duration) => ({ latency: { min: 0, max: Math.min(wait, duration) } });
+  expect(await durationPastQueues(100, loads, trial, 1, (notice) => notices.push(notice))).toBe(seconds);
+  expect([notices.length, messagesOf({ notices })]).toEqual([message ? 1 : 0, expect.stringContaining(message)]);
 });
 
 function commandLine(file, device = link()) {

@@ -1,4 +1,4 @@
-import { fail, type Notify } from '../../base/errors.js';
+import { BpSimError, fail, type Notify } from '../../base/errors.js';
 import { sumOf } from '../../base/numbers.js';
 import { loadText } from '../../judge/search/describe.js';
 import type { Equivalents, ThroughputResult } from '../../judge/search/throughput.js';
@@ -56,6 +56,14 @@ export class Loads {
   /** Its notices would only repeat those of `plan`. */
   planAt(load: number, duration: number, seed: number = this.plan.seed): Promise<Plan> {
     return planRun({ ...this.options, multiplier: this.multiplierWhere(this.loadOf, load), duration, seed }, () => {});
+  }
+
+  /** For forecasts: the plan at this load if that can be run, and else the one at `-m 1`. */
+  planNear(load: number): Promise<Plan> {
+    return this.planAt(load, this.options.duration ?? 1).catch((error) => {
+      if (error instanceof BpSimError) return this.plan;
+      throw error;
+    });
   }
 
   textOf(load: number): string {

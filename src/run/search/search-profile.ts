@@ -35,7 +35,7 @@ export async function searchProfile(options: SearchProfileOptions): Promise<Thro
   const loads = await Loads.of({ ...simulationOptionsIn(options), duration: options.duration ?? 1 }, log.notify);
   const { device, inputs } = loads.plan;
   const { report, signal } = options;
-  const bench = device ? simulatedBench(device, loads, signal) : await realBench(loads, options, log.notify);
+  const bench = await (device ? simulatedBench(device, loads, signal) : realBench(loads, options, log.notify));
   vetOutputs(report ? [{ target: report, size: 0 }] : [], inputs, true);
 
   const files = new OutputFiles();
@@ -99,7 +99,11 @@ async function measure(
   const trials = new Trials(loads, bench, options);
   const findings = new Findings(loads, trials, notify);
   const keepsDuration = (await warnIfFlowsOutlast(loads, max, shortest, notify)) || options.duration !== undefined;
-  const least = keepsDuration ? shortest : await durationPastQueues(bench, loads, trials, shortest, notify);
+  const { predicted = Number.POSITIVE_INFINITY } = bench;
+  const least =
+    keepsDuration || max <= predicted
+      ? shortest
+      : await durationPastQueues(predicted, loads, trials.run, shortest, notify);
 
   const searched = names.filter((name) => name !== 'mrr');
   const goals = searched.map((name): Goal => lasting(GOALS[name], Math.max(least, secondsOf(name))));

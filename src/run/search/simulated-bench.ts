@@ -1,5 +1,5 @@
 import { deliveryOf } from '../device-trial.js';
-import type { PlannedDevice } from '../plan.js';
+import type { Plan, PlannedDevice } from '../plan.js';
 import type { Bench } from './bench.js';
 import type { Loads } from './loads.js';
 
@@ -8,9 +8,18 @@ const LINE_RATE = 1e10;
 /** The highest load is so many times the predicted one, so that the search finds an upper bound too. */
 export const OVERLOAD = 2;
 
-export function simulatedBench(device: PlannedDevice, loads: Loads, signal: AbortSignal | undefined): Bench {
-  const { mix } = device.predict();
-  const predicted = mix ? loads.withPackets(mix.packetsPerSecond) : undefined;
+export async function simulatedBench(
+  device: PlannedDevice,
+  loads: Loads,
+  signal: AbortSignal | undefined,
+): Promise<Bench> {
+  const predictedBy = (plan: Plan): number | undefined => {
+    const mix = plan.device?.predict().mix;
+    return mix ? loads.withPackets(mix.packetsPerSecond) : undefined;
+  };
+  // At the profile's own rate there may be too few conversations to keep every core busy.
+  const roughly = predictedBy(loads.plan);
+  const predicted = roughly && predictedBy(await loads.planNear(roughly));
   return {
     max: predicted === undefined ? loads.fillingLine(() => LINE_RATE) : OVERLOAD * predicted,
     predicted,

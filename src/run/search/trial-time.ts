@@ -1,8 +1,7 @@
 // How long a trial must last for its result to be the device's steady rate.
-import { BpSimError, type Notify } from '../../base/errors.js';
+import type { Notify } from '../../base/errors.js';
 import { rounded } from '../../base/wording.js';
 import { timeText } from '../../record/figures.js';
-import type { Bench } from './bench.js';
 import type { Loads } from './loads.js';
 import { OVERLOAD } from './simulated-bench.js';
 import type { Trials } from './trials.js';
@@ -23,10 +22,7 @@ export async function warnIfFlowsOutlast(
   notify: Notify,
 ): Promise<boolean> {
   // At a low rate, some templates would start no flow.
-  const { traffic } = await loads.planAt(max, duration).catch((error) => {
-    if (error instanceof BpSimError) return loads.plan;
-    throw error;
-  });
+  const { traffic } = await loads.planNear(max);
   const longest = traffic.expected.end - traffic.begin - traffic.duration;
   if (longest < duration) return false;
   const found = `flows last up to ${timeText(longest)} and outlast a trial of ${timeText(duration)}`;
@@ -35,34 +31,35 @@ export async function warnIfFlowsOutlast(
   return true;
 }
 
-/** At least `duration`, and long enough that a simulated device's queues hide no overload. */
+/** At least `duration`, and long enough that a simulated device's queues hide no overload. `full` is the load that fills it. */
 export async function durationPastQueues(
-  { predicted }: Bench,
-  loads: Loads,
-  trials: Trials,
+  full: number,
+  loads: Pick<Loads, 'equivalentsOf'>,
+  trial: Trials['run'],
   duration: number,
   notify: Notify,
 ): Promise<number> {
-  if (predicted === undefined) return duration;
-  const longest = Math.max(duration, Math.floor(MOST_PACKETS / (loads.equivalentsOf(predicted).packetsPerSecond ?? 1)));
+  const longest = Math.max(duration, Math.floor(MOST_PACKETS / (loads.equivalentsOf(full).packetsPerSecond ?? 1)));
   let wait = 0;
-  for (let seconds = duration; WAITS_IN_A_TRIAL * wait <= longest; seconds *= 4) {
-    const { latency } = await trials.run(OVERLOAD * predicted, seconds);
+  let isFull = false;
+  for (let seconds = duration; !isFull && WAITS_IN_A_TRIAL * wait <= longest; seconds *= 4) {
+    const { latency } = await trial(OVERLOAD * full, seconds);
     wait = latency ? latency.max - latency.min : 0;
-    if (wait < STILL_FILLING * seconds) break;
+    isFull = wait < STILL_FILLING * seconds;
   }
-  const needed = WAITS_IN_A_TRIAL * wait;
+  const needed = Math.ceil(WAITS_IN_A_TRIAL * wait);
   if (needed <= duration) return duration;
-  const cause = `the device's queues hold ${timeText(wait)} of traffic`;
-  if (needed > longest) {
-    const effect = `which hides an overload of ${rounded((100 * wait) / longest)}% even in trials of ${timeText(longest)}`;
-    notify({ level: 'warning', message: `${cause} or more, ${effect}; shorten the queues, or raise -d` });
-    return longest;
+  const cause = `the device's queues hold ${isFull ? '' : 'more than '}${timeText(wait)} of traffic`;
+  if (needed <= longest) {
+    notify({
+      level: 'note',
+      message: `trials last ${needed} s, since ${cause} and would hide an overload in shorter ones`,
+    });
+    return needed;
   }
-  const seconds = Math.ceil(needed);
-  notify({
-    level: 'note',
-    message: `trials last ${seconds} s, since ${cause} and would hide an overload in shorter ones`,
-  });
+  // Longer trials are of no use against a queue that may have no end.
+  const seconds = isFull ? longest : duration;
+  const effect = `which hides an overload of ${rounded((100 * wait) / seconds)}% in trials of ${timeText(seconds)}`;
+  notify({ level: 'warning', message: `${cause}, ${effect}; shorten the queues, or lengthen the trials with -d` });
   return seconds;
 }
