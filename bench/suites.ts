@@ -5,6 +5,7 @@ import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { device } from './device.js';
 import { median, medianSample, type Sample } from './measure.js';
+import { payloads } from './payloads.js';
 import { streams } from './streams.js';
 import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
 import { longTemplate } from './workloads.js';
@@ -137,4 +138,5 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   start,
   streams,
   device,
+  payloads,
 };

@@ -26,8 +26,8 @@ interface Layout {
 }
 
 const LONGEST_NUMBER = 10;
-/** Few combinations of lengths occur. They are kept by hash, in at most this many layouts and numbers. */
-const KEPT = { layouts: 251, numbers: 1 << 20 } as const;
+/** Few combinations of lengths occur. They are kept by hash, in up to about this many layouts and numbers. */
+const KEPT = { layouts: 256, numbers: 1 << 20 } as const;
 
 export function longestText({ by, length }: Replacement): number {
   if ('key' in by) return by.longest;
@@ -37,12 +37,13 @@ export function longestText({ by, length }: Replacement): number {
 /** All of a template's replacements, in stream order, as they come out for one flow at a time. */
 export class FlowText {
   /** The replacements from a up to b add `growth[b] - growth[a]` bytes. Valid after `select`. */
-  growth: Int32Array;
+  growth: Int32Array = new Int32Array(0);
   /** Those whose length depends on the flow. */
   private readonly fields: TextField[] = [];
   /** For each replacement, its index in `fields`, or -1. */
   private readonly fieldOf: number[];
   private readonly lengths: Int32Array;
+  /** A power of two of them. */
   private readonly layouts: (Layout | undefined)[];
 
   constructor(private readonly replacements: readonly Replacement[]) {
@@ -53,21 +54,24 @@ export class FlowText {
       indexes.set(by.key, index);
       return index;
     });
-    const layouts = this.fields.length === 0 ? 1 : Math.ceil(KEPT.numbers / replacements.length);
-    this.layouts = new Array(Math.min(KEPT.layouts, layouts)).fill(undefined);
-    this.lengths = Int32Array.from(this.fields, (field) => field.shortest);
-    this.growth = this.findGrowth();
+    let layouts = 1;
+    while (this.fields.length > 0 && layouts < KEPT.layouts && layouts * replacements.length < KEPT.numbers)
+      layouts *= 2;
+    this.layouts = new Array(layouts).fill(undefined);
+    this.lengths = new Int32Array(this.fields.length);
   }
 
   select(flow: FlowValues): void {
-    const { fields, lengths } = this;
-    let isSame = true;
+    const { fields, lengths, layouts } = this;
+    let hash = 0;
     for (let index = 0; index < fields.length; index++) {
       const length = fields[index].length(flow);
-      isSame &&= length === lengths[index];
       lengths[index] = length;
+      hash = (Math.imul(hash, 37) + length) | 0;
     }
-    if (!isSame) this.growth = this.findGrowth();
+    const slot = hash & (layouts.length - 1);
+    const layout = layouts[slot];
+    this.growth = layout !== undefined && areEqual(layout.lengths, lengths) ? layout.growth : this.layOut(slot);
   }
 
   /** Writes one replacement for the selected flow. */
@@ -83,13 +87,9 @@ export class FlowText {
     else for (let byte = 0; byte < length; byte++) out[at + byte] = value >>> (8 * (length - 1 - byte));
   }
 
-  private findGrowth(): Int32Array {
+  private layOut(slot: number): Int32Array {
     const { lengths, layouts } = this;
-    let slot = 0;
-    for (let index = 0; index < lengths.length; index++) slot = (slot * 31 + lengths[index]) % layouts.length;
-    let layout = layouts[slot];
-    if (layout && areEqual(layout.lengths, lengths)) return layout.growth;
-    layout ??= { lengths: lengths.slice(), growth: new Int32Array(this.replacements.length + 1) };
+    const layout = layouts[slot] ?? { lengths: lengths.slice(), growth: new Int32Array(this.replacements.length + 1) };
     layouts[slot] = layout;
     layout.lengths.set(lengths);
     // A count in digits stands before what it counts, so from the end on its value is known when it is reached.

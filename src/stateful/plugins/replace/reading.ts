@@ -46,7 +46,7 @@ export class Reading {
 
   refuseLength(match: Match): never {
     const { length } = match.rule.find;
-    const fix = `give "with" exactly ${length} bytes in every flow, as {random:${length}} has, or find a longer text that is not there`;
+    const fix = `give "with" exactly ${length} bytes in every flow, as {random:${length}} has, or make "find" longer, so that it matches only elsewhere`;
     return this.refuse(
       match,
       `cannot change its length, since the framing around it is not understood and would break; ${fix}`,
