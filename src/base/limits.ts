@@ -28,6 +28,9 @@ export const LIMITS = {
   templatePackets: 4_000_000,
   /** Open flows, and ports that wait out their aging time. */
   openFlows: 32_000_000,
+  /** Flows that `--count` may ask for. */
+  count: 1_000_000_000_000,
+  loadFactor: 1_000_000_000,
   /** A flow id has 8 bits for the thread. */
   threads: 256,
   /** The capture formats count seconds in 32 bits. */

@@ -23,6 +23,14 @@ export function countWhile(count: number, passes: (index: number) => boolean): n
   return low;
 }
 
+export function greatestCommonDivisor(a: number, b: number): number {
+  return b === 0 ? a : greatestCommonDivisor(b, a % b);
+}
+
+export function leastCommonMultiple(a: number, b: number): number {
+  return (a / greatestCommonDivisor(a, b)) * b;
+}
+
 /** A longer copy of a typed array. The new part is zeros, which cost no memory until they are written. */
 export function grown<T extends Int32Array | Float64Array | Uint8Array>(array: T, length: number): T {
   const longer = new (array.constructor as new (length: number) => T)(length);

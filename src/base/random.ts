@@ -10,6 +10,10 @@ export const STREAM = {
   pools: 0,
   payloads: 1,
   /** `{random:N}`. */
+  arrivals: 16,
+  arrivingTemplates: 17,
+  jitter: 18,
+  ports: 19,
   letters: 32,
 } as const;
 
@@ -20,9 +24,10 @@ export class Random implements WordSource {
   private c: number;
   private counter = 1;
 
-  constructor(seed: number, stream: number, thread: number) {
+  /** `part` divides a stream further, such as by template. */
+  constructor(seed: number, stream: number, thread: number, part = 0) {
     this.a = seed | 0;
-    this.b = Math.floor(seed / 2 ** 32) | 0;
+    this.b = Math.floor(seed / 2 ** 32) ^ Math.imul(part, 0x9e37_79b1);
     this.c = (stream << 8) | thread;
     for (let round = 0; round < 16; round++) this.nextWord();
   }

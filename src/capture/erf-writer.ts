@@ -36,7 +36,11 @@ export class ErfWriter implements CaptureWriter {
 
   stamp(view: DataView, at: number, time: number, port: number): void {
     const seconds = Math.floor(time);
-    const units = this.clock(time - seconds, ERF_UNITS_PER_SECOND);
+    this.stampParts(view, at, seconds, time - seconds, port);
+  }
+
+  stampParts(view: DataView, at: number, seconds: number, fraction: number, port: number): void {
+    const units = this.clock(fraction, ERF_UNITS_PER_SECOND);
     // A whole second of units wraps to 0 in 32 bits, and is carried.
     view.setUint32(at + ERF.fraction, units, true);
     view.setUint32(at + ERF.seconds, seconds + (units === ERF_UNITS_PER_SECOND ? 1 : 0), true);

@@ -41,7 +41,6 @@ export class PcapWriter implements CaptureWriter {
     this.stampParts(view, at, seconds, time - seconds);
   }
 
-  /** For wall-clock times, which one double cannot hold to the nanosecond. */
   stampParts(view: DataView, at: number, seconds: number, fraction: number): void {
     const units = this.options.clock(fraction, this.unitsPerSecond);
     const carries = units === this.unitsPerSecond;

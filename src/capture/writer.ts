@@ -24,6 +24,8 @@ export interface CaptureWriter {
   wrap(view: DataView, at: number, capturedLength: number, wireLength: number): void;
   /** `time` is in seconds. */
   stamp(view: DataView, at: number, time: number, port: number): void;
+  /** For wall-clock times, which one double cannot hold to the nanosecond. */
+  stampParts(view: DataView, at: number, seconds: number, fraction: number, port: number): void;
 }
 
 export function writeZeros(view: DataView, start: number, end: number): void {

@@ -1,4 +1,4 @@
-import { fail, type Notify } from '../base/errors.js';
+import { fail, type Location, type Notify } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { findYamlFile } from './find-file.js';
 import { gatewayMac, type LinkOverride } from './link-override.js';
@@ -15,11 +15,28 @@ export interface Platform {
   readonly ports: number | undefined;
   readonly threadsPerPair: number | undefined;
   readonly portLinks: readonly LinkOverride[];
+  readonly dummyPorts: readonly DummyPort[];
+}
+
+/** An interface named `dummy`, which only completes a pair. */
+export interface DummyPort {
+  readonly port: number;
+  readonly location: Location;
 }
 
 const hardware: Shape<true> = ignored('it concerns hardware');
 const unresolved: Shape<true> = ignored('nothing is resolved on a link');
 const labels: Shape<true> = ignored('MPLS labels are not written');
+
+/** Gives the place of a dummy, and false for any other. */
+const portInterface: Shape<Location | false> = {
+  expected: 'a PCI address, a name or dummy',
+  schema: { description: 'Nothing is sent on one that is named dummy. Other names concern hardware' },
+  read: (node, key, findings) =>
+    node.kind === 'scalar' && node.text.trim() === 'dummy'
+      ? node.location
+      : hardware.read(node, key, findings) && false,
+};
 
 const HARDWARE_KEYS: readonly string[] = [
   ...['version', 'prefix', 'platform', 'memory', 'new_memory', 'limit_memory', 'port_bandwidth_gb', 'port_mtu'],
@@ -41,7 +58,7 @@ const portInfo = mapping({
 
 const platform = mapping({
   port_limit: about('How many ports', whole(2, 2 * LIMITS.threads)),
-  interfaces: about('Their number is the number of ports, unless port_limit is set', listOf(hardware)),
+  interfaces: about('Their number is the number of ports, unless port_limit is set', listOf(portInterface)),
   c: about('Threads for each port pair', whole(1, LIMITS.threads)),
   port_info: about('One entry for each port', listOf(portInfo)),
   ...(Object.fromEntries(HARDWARE_KEYS.map((key) => [key, hardware])) as object),
@@ -87,5 +104,8 @@ export async function readPlatformFile(
     const location = labelled.at(labelled.has('mpls') ? 'mpls' : 'eompls');
     findings.note(location, 'MPLS labels are not written, so mpls and eompls leave the frames as they are');
   }
-  return findings.settle({ file, ports, threadsPerPair: section?.values.c, portLinks });
+  const dummyPorts = (section?.values.interfaces ?? []).flatMap((location, port) =>
+    location ? [{ port, location }] : [],
+  );
+  return findings.settle({ file, ports, threadsPerPair: section?.values.c, dummyPorts, portLinks });
 }

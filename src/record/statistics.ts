@@ -1,4 +1,5 @@
 import type { Batch } from '../traffic/batch.js';
+import { NewFlows } from '../traffic/new-flows.js';
 import { STEP } from '../traffic/steps.js';
 import type { Traffic } from '../traffic/traffic.js';
 import type { Sink } from './sink.js';
@@ -18,8 +19,7 @@ export class Statistics implements Sink {
   readonly portBytes: Float64Array;
   peakOpenFlows = 0;
   private openFlows = 0;
-  /** By thread. Flows send their first packets in the order of their numbers. */
-  private readonly newestFlow: Float64Array;
+  private readonly newFlows: NewFlows;
 
   constructor(
     private readonly traffic: Traffic,
@@ -30,23 +30,21 @@ export class Statistics implements Sink {
     this.originFlows = new Float64Array(traffic.origins.length);
     this.portPackets = new Float64Array(traffic.ports);
     this.portBytes = new Float64Array(traffic.ports);
-    this.newestFlow = new Float64Array(traffic.threads);
+    this.newFlows = new NewFlows(traffic.threads);
   }
 
   consume(batch: Batch): void {
     const { origin, flags } = this.traffic.steps;
     for (let row = 0; row < batch.count; row++) {
       const step = batch.step[row];
-      const thread = batch.thread[row];
       const port = batch.port[row];
       this.originPackets[origin[step]]++;
       this.originBytes[origin[step]] += batch.length[row];
       this.portPackets[port]++;
       this.portBytes[port] += batch.length[row];
 
-      const isNewFlow = batch.flow[row] > this.newestFlow[thread];
+      const isNewFlow = this.newFlows.isNew(batch, row);
       if (isNewFlow) {
-        this.newestFlow[thread] = batch.flow[row];
         this.originFlows[origin[step]]++;
         this.peakOpenFlows = Math.max(this.peakOpenFlows, ++this.openFlows);
       }

@@ -1,9 +1,10 @@
 import type { Notice } from '../base/errors.js';
 import type { FlipMode } from '../traffic/ports.js';
-import type { FlowCounts, OriginRates, Rates, Traffic } from '../traffic/traffic.js';
+import type { FlowCounts, OriginRates, OriginTiming, Rates, Traffic } from '../traffic/traffic.js';
 import type { DeviceSummary } from './delivery/device-summary.js';
 import type { Totals } from './meter.js';
 import type { Statistics } from './statistics.js';
+import type { TimingSummary } from './timing-settings.js';
 
 /** What `--json` writes. Later versions only add to it; a change of meaning would raise `formatVersion`. */
 export interface RunSummary {
@@ -21,7 +22,7 @@ export interface RunSummary {
 }
 
 /** Named as the options of `run`, with null for one that is not set. */
-export interface SummarySettings {
+export interface SummarySettings extends TimingSummary {
   readonly profile: string;
   readonly duration: number;
   readonly multiplier: number;
@@ -43,7 +44,7 @@ export interface SummarySettings {
 }
 
 /** Actual rates are all that was sent, over the duration. */
-export interface TemplateSummary {
+export interface TemplateSummary extends OriginTiming {
   readonly name: string;
   readonly flows: number;
   readonly packets: number;
@@ -81,7 +82,7 @@ export function buildSummary(
     packetsPerSecond: perSecond(packets),
     bitsPerSecond: perSecond(8 * bytes),
   });
-  const templates = traffic.origins.map(({ name }, index) => {
+  const templates = traffic.origins.map(({ name, timing }, index) => {
     const [packets, bytes] = [statistics.originPackets[index], statistics.originBytes[index]];
     const actual = {
       flowsPerSecond: perSecond(flowCounts.passes[index]),
@@ -94,6 +95,7 @@ export function buildSummary(
       bytes,
       expected: expected.origins[index],
       actual,
+      ...timing,
     };
   });
   const ports = expected.ports.map((rates, port) => {

@@ -77,6 +77,10 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
       );
     }
     requireFormatFits(traffic, format);
+    if (format === 'pcap' && (traffic.captureRules.start?.nanoseconds ?? 0) % 1000 !== 0) {
+      const message = '--start-time is rounded to the microseconds that pcap holds; --format pcap-ns keeps it exact';
+      notify({ level: 'warning', message });
+    }
     const size = forecastCaptureSize(traffic, { format, annotates });
     const encode = (feed: FrameFeed): RowEncoder => new CaptureEncoder(traffic, feed, { format, annotates });
     outputs.push({ target, size, connect: (passage) => connected(isSent ? passage.sent : passage.arrived(), encode) });

@@ -1,5 +1,8 @@
 import type { Notify } from '../base/errors.js';
+import { ADDED_FOR_ANY_SOURCE, refuseUnderCompat } from './compat/added-options.js';
+import { withStartTime } from './dated-plan.js';
 import { withDevice } from './device-plan.js';
+import { withSelection } from './filtered-plan.js';
 import { type LoadedProfile, loadProfile } from './load-profile.js';
 import type { Plan } from './plan.js';
 import type { SimulationOptions } from './simulation-options.js';
@@ -11,12 +14,14 @@ import { planStreams } from './stream-plan.js';
 export async function planRun(options: SimulationOptions, notify: Notify): Promise<Plan> {
   const { profile, signal } = options;
   signal?.throwIfAborted();
+  refuseUnderCompat(options, ADDED_FOR_ANY_SOURCE);
   const loaded =
     typeof profile === 'string'
       ? await loadProfile(profile, { onNotice: notify, stateless: options.stateless })
       : profile;
   for (const notice of loaded.notices) notify(notice);
-  return withDevice(await planSource(loaded, options, notify), options, notify);
+  const written = withSelection(await planSource(loaded, options, notify), options, notify);
+  return withDevice(withStartTime(written, options.startTime), options, notify);
 }
 
 function planSource({ content }: LoadedProfile, options: SimulationOptions, notify: Notify): Promise<Plan> {

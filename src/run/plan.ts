@@ -1,5 +1,6 @@
 import type { Notify } from '../base/errors.js';
 import type { CaptureFormat } from '../capture/record.js';
+import type { DummyPort } from '../config/platform.js';
 import type { StageSpec } from '../device/core/stage.js';
 import type { DevicePrediction } from '../device/predict.js';
 import type { Totals } from '../record/meter.js';
@@ -14,8 +15,10 @@ export interface Plan {
   readonly seed: number;
   /** The files that were read. */
   readonly inputs: readonly string[];
-  /** What `check` prints. It throws what only the run would otherwise find. */
-  describe(): string[];
+  /** The platform file's. `planRun` leaves their packets out. */
+  readonly dummyPorts?: readonly DummyPort[];
+  /** What `check` prints. It throws what only the run would otherwise find. `written` is what a filter leaves of the traffic. */
+  describe(written?: Traffic): string[];
   start(): StartedRun;
   /** What the traffic is sent through. */
   readonly device?: PlannedDevice;

@@ -8,6 +8,7 @@ import { COMPAT_MODES } from '../traffic/compat/modes.js';
 import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
 import { DEVICE_OPTIONS } from './device-options.js';
 import { LoadedProfile } from './load-profile.js';
+import { SELECTION_OPTIONS, TIMING_OPTIONS } from './timing-options.js';
 
 /** The least that IPv4 allows. */
 const SMALLEST_MTU = 68;
@@ -56,11 +57,12 @@ export const SIMULATION_OPTIONS = {
     rate: option('-m <factor>', '', RATE),
     cutOff: option('--nc', 'cut open flows off when the duration ends', SWITCH),
     activeFlows: option('--active-flows <n>', 'stretch the gaps so that about n flows are open', ABOVE_ZERO),
-    seed: option('--seed <n>', 'for random pools and payloads (default 1)', wholeNumber(0, Number.MAX_SAFE_INTEGER)),
+    seed: option('--seed <n>', 'for all that is random (default 1)', wholeNumber(0, Number.MAX_SAFE_INTEGER)),
     ipv6: option('--ipv6', 'convert IPv4 templates to IPv6', SWITCH),
     mtu: option('--mtu <bytes>', 'split TCP packets that are longer', wholeNumber(SMALLEST_MTU, 0xffff)),
     compat: option('--compat <mode>', 'v3: write the very bytes that TRex 3.08 writes', choiceOf(COMPAT_MODES)),
   }),
+  ...TIMING_OPTIONS,
   ...inGroup('Ports and threads:', {
     ports: option('--limit-ports <n>', 'how many ports (default 2)', PORT_COUNT),
     cores: option(
@@ -77,6 +79,7 @@ export const SIMULATION_OPTIONS = {
     clientFile: option('--client_cfg <file>', 'groups of clients with their own MAC addresses and VLANs', FILE_NAME),
     flip: FLIP,
   }),
+  ...SELECTION_OPTIONS,
   ...DEVICE_OPTIONS,
   ...inGroup('Stateless streams:', {
     stateless: option('--sl', 'read the profile as stateless, whatever it looks like', SWITCH),

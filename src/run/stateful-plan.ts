@@ -1,6 +1,8 @@
 import type { Notify } from '../base/errors.js';
 import { readPlatformFile } from '../config/platform.js';
+import { warnOfMissedActiveFlows } from '../stateful/active-flows.js';
 import { warnOfIdleTemplates } from '../stateful/engine/idle-templates.js';
+import { warnOfLateThreads } from '../stateful/engine/late-threads.js';
 import type { FlowFeed } from '../stateful/feed.js';
 import type { Replay } from '../stateful/frames/replay.js';
 import { prepareReplay } from '../stateful/prepare.js';
@@ -9,18 +11,25 @@ import type { Profile } from '../stateful/profile/profile.js';
 import { PROFILE_FILE } from '../stateful/profile/profile-keys.js';
 import { describeReplay } from '../stateful/text/description.js';
 import { PacketRows } from '../stateful/text/packet-rows.js';
+import { timingSummaryOf } from '../stateful/text/timing.js';
 import { findUnusedSettings } from '../stateful/text/unused.js';
 import { closingText, openingText } from '../stateful/text/verbose.js';
 import { trafficOf } from '../stateful/traffic.js';
+import { warnOfTupleReuse } from '../stateful/tuple-reuse.js';
+import { ADDED_FOR_FLOWS, refuseUnderCompat } from './compat/added-options.js';
 import type { Plan, StartedRun } from './plan.js';
 import type { SimulationOptions } from './simulation-options.js';
 
 export async function planStateful(profile: Profile, options: SimulationOptions, notify: Notify): Promise<Plan> {
-  const { platformFile, clientFile } = options;
+  const { platformFile, clientFile, activeFlows } = options;
+  refuseUnderCompat(options, ADDED_FOR_FLOWS);
   const platform =
     platformFile === undefined ? undefined : await readPlatformFile(platformFile, notify, [PROFILE_FILE, CLIENT_FILE]);
   const clientGroups = clientFile === undefined ? undefined : await readClientGroups(clientFile, notify);
   const replay = await prepareReplay({ profile, platform, clientGroups }, options, notify);
+  if (activeFlows !== undefined) warnOfMissedActiveFlows(replay.simulation, activeFlows, notify);
+  warnOfLateThreads(replay.simulation, notify);
+  warnOfTupleReuse(replay, notify);
   const traffic = trafficOf(replay);
   const { duration, multiplier, cutsOff, layout, seed } = replay.simulation;
   return {
@@ -36,10 +45,11 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
       flip: options.flip ?? null,
       ipv6: options.ipv6 ?? false,
       mtu: options.mtu ?? null,
-      activeFlows: options.activeFlows ?? null,
+      activeFlows: activeFlows ?? null,
       platformFile: platform?.file ?? null,
       clientFile: clientGroups?.file ?? null,
       compat: options.compat ?? null,
+      ...timingSummaryOf(replay.simulation, options.rate),
     },
     seed,
     inputs: [
@@ -49,7 +59,8 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
       profile.templates.map(({ path }) => path),
       profile.valueLists.flatMap(({ file }) => file ?? []),
     ].flat(),
-    describe: () => describeReplay(replay, traffic, findUnusedSettings(replay, options)),
+    dummyPorts: platform?.dummyPorts,
+    describe: (written = traffic) => describeReplay(replay, written, findUnusedSettings(replay, options)),
     start: () => startedRun(replay, traffic.start()),
   };
 }

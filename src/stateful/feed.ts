@@ -6,6 +6,7 @@ import type { Engine, FlowBatch } from './engine/flow-batch.js';
 import { startEngine } from './engine/simulation.js';
 import { FlowTurns } from './flow-turns.js';
 import { EndsReader } from './frames/ends-reader.js';
+import { LinkLayer } from './frames/link-layer.js';
 import { Measurer } from './frames/measurer.js';
 import { conversationBounds, type Replay } from './frames/replay.js';
 import { Stamper } from './frames/stamper.js';
@@ -17,6 +18,7 @@ export class FlowFeed implements Feed {
   private readonly measurer: Measurer;
   private readonly turns: FlowTurns | undefined;
   private readonly endsReader: EndsReader;
+  private readonly link: LinkLayer;
 
   constructor(private readonly replay: Replay) {
     this.engine = startEngine(replay.simulation);
@@ -24,6 +26,7 @@ export class FlowFeed implements Feed {
     this.measurer = new Measurer(replay);
     this.turns = replay.simulation.profile.valueLists.length > 0 ? new FlowTurns(replay) : undefined;
     this.endsReader = new EndsReader(replay);
+    this.link = new LinkLayer(replay.link);
   }
 
   advance(): boolean {
@@ -54,6 +57,10 @@ export class FlowFeed implements Feed {
 
   readEnds(row: number, ends: Ends): void {
     this.endsReader.read(this.batch, row, ends);
+  }
+
+  portOf(row: number, fromClient: boolean): number {
+    return this.link.portFor(fromClient, this.batch.client[row], this.batch.thread[row]);
   }
 
   flowCounts(): FlowCounts {

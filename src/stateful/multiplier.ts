@@ -1,20 +1,50 @@
+// `-m` with a unit.
 import { fail } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
+import { thresholdOf } from '../base/threshold.js';
+import { scaled } from '../base/wording.js';
 import type { Rate } from '../options/rate.js';
 import { FCS_LENGTH } from '../wire/ethernet.js';
-import type { Template } from './template/template.js';
+import type { Replay } from './frames/replay.js';
+import { forEachTypicalPacket } from './frames/typical-flow.js';
 
 /** The FCS, the preamble and the gap between two frames. */
 const LINE_OVERHEAD: number = FCS_LENGTH + 20;
 
-/** The factor at which the templates together have this rate. */
-export function multiplierFor({ value, unit }: Rate, templates: readonly Template[]): number {
+/**
+ * The factor at which all templates together keep up this rate, at the load 1. `plain` is the replay at the factor 1.
+ * With `--active-flows`, the flows get shorter as the factor grows.
+ */
+export function multiplierFor({ value, unit }: Rate, plain: Replay, shortensFlows: boolean): number {
   if (unit === '%') fail('usage', '-m: a share of the line rate is only for streams; give a rate such as 2gbps');
-  const perFlow = ({ packets }: Template): number => {
-    if (unit === 'cps' || unit === 'pps') return unit === 'cps' ? 1 : packets.length;
-    return 8 * sumOf(packets, (packet) => packet.wireLength + (unit === 'bpsl1' ? LINE_OVERHEAD : 0));
-  };
-  const rate = sumOf(templates, (template) => template.spec.cps * perFlow(template));
-  if (rate === 0) fail('usage', '-m: no factor gives this rate, since every cps is 0; set cps');
-  return value / rate;
+  const { timetable, forecast } = plain.simulation;
+  const perFlow = new Float64Array(timetable.templateCount).fill(unit === 'cps' ? 1 : 0);
+  if (unit !== 'cps') {
+    forEachTypicalPacket(plain, (packet, wireLength) => {
+      const bits = 8 * (wireLength + (unit === 'bpsl1' ? LINE_OVERHEAD : 0));
+      perFlow[timetable.templateOf[packet]] += unit === 'pps' ? 1 : bits;
+    });
+  }
+  const parts = timetable.templates
+    .map(({ spec: { cps, limit } }, index) => ({
+      cps,
+      limit,
+      span: forecast.templates[index].span,
+      each: perFlow[index],
+    }))
+    .filter(({ cps, limit }) => cps > 0 && limit !== 0);
+  if (parts.length === 0) fail('usage', '-m: no factor gives this rate, since no template starts a flow; set cps');
+  // A repeating flow's own length adds to its cycle, and no factor shortens that.
+  const rateAt = (factor: number): number =>
+    sumOf(parts, ({ cps, limit, span, each }) =>
+      limit === undefined || span === 0 ? each * cps * factor : (each * limit) / (span + limit / (cps * factor)),
+    );
+  if (shortensFlows || parts.every(({ limit, span }) => limit === undefined || span === 0)) return value / rateAt(1);
+
+  const highest = rateAt(Number.POSITIVE_INFINITY);
+  if (value >= highest) {
+    const found = `the templates' limits keep the rate below ${scaled(highest, unit)}`;
+    fail('usage', `-m: no factor gives ${scaled(value, unit)}, since ${found}; raise limit, or shorten the gaps`);
+  }
+  return thresholdOf((factor) => rateAt(factor) >= value).passing;
 }

@@ -3,14 +3,16 @@ import { LIMITS } from '../base/limits.js';
 import { quoted } from '../base/wording.js';
 import type { Platform } from '../config/platform.js';
 import { wholeNumber } from '../options/kinds.js';
-import { checkValue, refuseValue } from '../options/option.js';
+import { checkValue } from '../options/option.js';
 import { factorOrRate } from '../options/rate.js';
 import type { CompatMode } from '../traffic/compat/modes.js';
 import { type FlipMode, sourceMacOf } from '../traffic/ports.js';
+import { stretchFor } from './active-flows.js';
 import { rulesFor } from './compat/rules.js';
 import { forecastRun } from './engine/forecast.js';
 import { requireFeasible } from './engine/refusals.js';
-import { ownPartOf } from './engine/simulation.js';
+import { ownPartOf, type Simulation } from './engine/simulation.js';
+import { planStarts, type StartSettings } from './engine/starts/start-plan.js';
 import { Timetable } from './engine/timetable.js';
 import type { Replay } from './frames/replay.js';
 import { multiplierFor } from './multiplier.js';
@@ -18,8 +20,9 @@ import { payloadEditor } from './plugins/plugins.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
+import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-timing.js';
 import { TemplateBudget } from './template/budget.js';
-import { loadTemplates, stretchGaps } from './template/load-templates.js';
+import { loadTemplates } from './template/load-templates.js';
 
 /** The files of a stateful run, read and valid. */
 export interface ReplayFiles {
@@ -29,8 +32,7 @@ export interface ReplayFiles {
 }
 
 /** The checked options that shape a replay. */
-export interface ReplaySettings {
-  readonly duration?: number;
+export interface ReplaySettings extends TimingSettings {
   readonly multiplier?: number;
   readonly rate?: string;
   readonly cutOff?: boolean;
@@ -46,14 +48,17 @@ export interface ReplaySettings {
   readonly signal?: AbortSignal;
 }
 
+/** For a replay that is only measured. */
+const NO_STARTS: StartSettings = { duration: 0, count: undefined, countLocation: undefined, load: undefined };
+
 /** Loads the templates, and refuses whatever cannot be run, before anything is simulated or written. */
 export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings, notify: Notify): Promise<Replay> {
   const { platform, clientGroups } = files;
   const { signal, mtu, flip, activeFlows, coreIndex, ipv6 = false, cutOff = false, seed = 1 } = settings;
   const rules = rulesFor(settings.compat);
-  const profile = rules.adjustProfile(files.profile, notify);
-  const duration = settings.duration === undefined ? durationOf(profile) : rules.roundFlag(settings.duration);
-  if (duration < 0) refuseValue('-d', duration, 'a number of seconds, 0 or more');
+  const profile = withTimingFlags(rules.adjustProfile(files.profile, notify), settings);
+  const duration = settings.duration && rules.roundFlag(settings.duration);
+  const startSettingsAt = startSettingsOf(profile, { duration, count: settings.count });
   const wanted = factorOrRate(settings) ?? 1;
   const layout = layOutThreads(settings, platform);
   checkPools(profile, layout, clientGroups, notify);
@@ -70,38 +75,40 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
     notify,
     signal,
   });
-  const multiplier = typeof wanted === 'number' ? rules.roundFlag(wanted) : multiplierFor(wanted, templates);
-  if (activeFlows !== undefined) stretchGaps(templates, multiplier, activeFlows);
-
-  const timetable = new Timetable(templates, multiplier);
-  const forecast = forecastRun(timetable, duration, cutOff);
   const threads = coreIndex === undefined ? [...new Array(layout.threads).keys()] : [coreIndex];
-  requireFeasible(timetable, forecast, ownPartOf(1, { threads, layout }), profile.file);
-  return {
-    simulation: {
+  const simulationAt = (multiplier: number, startSettings: StartSettings): Simulation => {
+    const stretch =
+      activeFlows === undefined ? 1 : stretchFor(templates, multiplier, activeFlows, rules.engine.countsLastGap);
+    const timetable = new Timetable(templates, multiplier, stretch);
+    const starts = planStarts(timetable.templates, layout, startSettings);
+    return {
       profile,
       timetable,
-      forecast,
+      starts,
+      forecast: forecastRun(timetable, starts, cutOff, rules.engine),
       layout,
       threads,
-      duration,
+      duration: starts.expectedDuration,
+      count: startSettings.count,
       multiplier,
       cutsOff: cutOff,
       seed,
       rules: rules.engine,
-    },
+    };
+  };
+  const parts = {
     templates,
     packets: templates.flatMap((template) => template.packets),
     link: { pairs: layout.pairs, flip, vlan: profile.vlan, macOverride: profile.macOverride, portLinks, clientGroups },
     rules: rules.output,
   };
-}
-
-function durationOf({ duration, file }: Profile): number {
-  return (
-    duration ??
-    fail('profile', 'duration is missing, expected a number of seconds; add it, or give -d', { file, line: 1 })
-  );
+  const multiplier =
+    typeof wanted === 'number'
+      ? rules.roundFlag(wanted)
+      : multiplierFor(wanted, { ...parts, simulation: simulationAt(1, NO_STARTS) }, activeFlows !== undefined);
+  const simulation = simulationAt(multiplier, startSettingsAt(multiplier));
+  requireFeasible(simulation.starts, simulation.forecast, ownPartOf(1, simulation), profile.file);
+  return { ...parts, simulation };
 }
 
 function layOutThreads({ ports, cores, coreIndex }: ReplaySettings, platform: Platform | undefined): ThreadLayout {

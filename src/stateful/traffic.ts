@@ -1,6 +1,7 @@
 // A replay as the seam describes traffic.
+
 import { STEP, Steps } from '../traffic/steps.js';
-import type { Traffic, TypicalPacket } from '../traffic/traffic.js';
+import type { Route, Traffic, TypicalPacket } from '../traffic/traffic.js';
 import { TAG_LENGTH } from '../wire/ethernet.js';
 import { ownPartOf } from './engine/simulation.js';
 import { FIRST_TICK } from './engine/ticks.js';
@@ -8,8 +9,10 @@ import { FlowFeed } from './feed.js';
 import { valueColumnsOf } from './flow-turns.js';
 import { expectedRates } from './frames/expected-rates.js';
 import { longestFrame } from './frames/frame-builder.js';
+import { LinkLayer } from './frames/link-layer.js';
 import { conversationBounds, type Replay, templateIndexOf } from './frames/replay.js';
 import { forEachTypicalPacket } from './frames/typical-flow.js';
+import { originTimingOf } from './text/timing.js';
 
 export interface FlowTraffic extends Traffic {
   start(): FlowFeed;
@@ -22,6 +25,7 @@ export function trafficOf(replay: Replay): FlowTraffic {
     origins: templates.map(({ spec, conversations }, index) => ({
       name: spec.name,
       expectedConversations: ownPartOf(forecast.templates[index].flows * conversations.length, simulation),
+      timing: originTimingOf(spec.timing),
     })),
     steps: stepsOf(replay),
     ports: 2 * link.pairs,
@@ -35,9 +39,21 @@ export function trafficOf(replay: Replay): FlowTraffic {
     captureRules: rules,
     ...(simulation.profile.valueLists.length > 0 && { valueColumns: valueColumnsOf(replay) }),
     expectedRates: () => expectedRates(replay),
+    routes: () => routesOf(replay),
     forEachTypicalPacket: (visit) => visitTypicalPackets(replay, visit),
     start: () => new FlowFeed(replay),
   };
+}
+
+/** Half of all clients are taken to be odd. */
+function routesOf({ link: settings, simulation }: Replay): Route[] {
+  const link = new LinkLayer(settings);
+  return simulation.threads.slice(0, settings.pairs).flatMap((thread) =>
+    [0, 1].map((client) => ({
+      client: link.portFor(true, client, thread),
+      server: link.portFor(false, client, thread),
+    })),
+  );
 }
 
 function stepsOf(replay: Replay): Steps {

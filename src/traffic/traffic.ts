@@ -1,6 +1,7 @@
 // The seam between what makes traffic and what records or judges it.
 
 import type { Location } from '../base/errors.js';
+import type { Instant } from '../capture/start-time.js';
 import type { Clock } from '../capture/writer.js';
 import type { Batch } from './batch.js';
 import type { Ends } from './ends.js';
@@ -33,6 +34,8 @@ export interface Traffic {
   readonly valueColumns?: readonly ValueColumn[];
   /** What the profile asks for. */
   expectedRates(): { origins: OriginRates[]; ports: Rates[] };
+  /** The ways that a flow may take, each as likely as the others. Absent where all that is sent leaves by one port. */
+  routes?(): Route[];
   /** For predictions: visits each step once, in order. The packet is lent. */
   forEachTypicalPacket(visit: (packet: TypicalPacket) => void): void;
   /** Each call starts a run of its own, and all give the same packets. */
@@ -44,6 +47,21 @@ export interface Origin {
   readonly name: string;
   /** About how many conversations it will start. */
   readonly expectedConversations: number;
+  readonly timing?: OriginTiming;
+}
+
+/** For the summary. Each is there only when it is used. Times are in seconds, and a jitter of 20% is 0.2. */
+export interface OriginTiming {
+  readonly arrivals?: 'poisson';
+  readonly jitter?: number;
+  readonly start?: number;
+  readonly stop?: number;
+}
+
+/** The ports by which the two sides of a flow send. */
+export interface Route {
+  readonly client: number;
+  readonly server: number;
 }
 
 /** Named texts that flows take in turn. A flow's is the one at its `turn`, modulo their number. */
@@ -67,6 +85,8 @@ export interface Feed {
   readLabel(row: number, ends: Ends): void;
   /** The row's conversation as a device sees it on the wire. */
   readEnds(row: number, ends: Ends): void;
+  /** The port by which one side of the row's flow sends. Absent where a flow has one side only. */
+  portOf?(row: number, fromClient: boolean): number;
   flowCounts(): FlowCounts;
   /** For packets that went through a device. */
   readonly fates?: Fates;
@@ -87,6 +107,8 @@ export interface FlowCounts {
 /** How times and the snap length are written, which a source's compat mode may change. */
 export interface CaptureRules {
   readonly clock: Clock;
+  /** The date of time 0. */
+  readonly start?: Instant;
   /** What a pcap file states. */
   snapLength(longestFrame: number): number;
 }

@@ -5,6 +5,7 @@ import { LONGEST_ERF_FRAME } from '../../capture/erf-writer.js';
 import { createWriter, snapLengthCovering } from '../../capture/formats.js';
 import { commentOverhead, PcapngWriter } from '../../capture/pcapng-writer.js';
 import type { CaptureFormat } from '../../capture/record.js';
+import { LAST_SECOND, refuseLateTime, stampingFrom } from '../../capture/start-time.js';
 import type { CaptureWriter } from '../../capture/writer.js';
 import { OutputBuffer } from '../../files/output-buffer.js';
 import type { Batch } from '../../traffic/batch.js';
@@ -30,10 +31,13 @@ export class CaptureEncoder implements RowEncoder {
   private readonly batch: Batch;
   private readonly writer: CaptureWriter;
   private readonly writeFrame: FrameWriter;
+  private readonly stampDated: CaptureWriter['stamp'] | undefined;
   private readonly annotator: Annotator | undefined;
 
   constructor(traffic: Traffic, feed: FrameFeed, { format, annotates }: CaptureChoice) {
     const writer = writerFor(traffic, format);
+    const { start, clock } = traffic.captureRules;
+    this.stampDated = start && stampingFrom(start, writer, format, clock);
     this.batch = feed.batch;
     this.writer = writer;
     this.writeFrame = feed.frames(writer);
@@ -43,15 +47,19 @@ export class CaptureEncoder implements RowEncoder {
   }
 
   readonly encode = (row: number): void => {
-    const { out, batch, annotator } = this;
+    const { out, batch, annotator, stampDated } = this;
     const { bytes, view, at } = out;
     const length = this.writeFrame(row, bytes, view, at);
-    this.writer.stamp(view, at, batch.time[row], batch.port[row]);
+    if (stampDated === undefined) this.writer.stamp(view, at, batch.time[row], batch.port[row]);
+    else stampDated(view, at, batch.time[row], batch.port[row]);
     out.at = at + (annotator === undefined ? length : annotator.annotate(view, at, batch, row));
   };
 }
 
 export function requireFormatFits(traffic: Traffic, format: CaptureFormat): void {
+  const { start } = traffic.captureRules;
+  if (start && Math.floor(start.seconds + start.nanoseconds / 1e9 + traffic.expected.end) > LAST_SECOND[format])
+    refuseLateTime(format);
   if (format !== 'erf') return;
   const fix = 'write pcapng instead, with --format pcapng or a name that ends in .pcapng';
   const { ports } = traffic;

@@ -2,7 +2,18 @@ import { BpSimError, type Problem } from '../../base/errors.js';
 import type { Profile } from '../profile/profile.js';
 
 /** The keys, of the profile or of a template, that would make a run differ from any of TRex's. */
-const REFUSED_KEYS: readonly string[] = ['plugin', 'media_ports', 'replace', 'values'];
+const REFUSED_KEYS: readonly string[] = [
+  'plugin',
+  'media_ports',
+  'replace',
+  'values',
+  'count',
+  'load',
+  'arrivals',
+  'jitter',
+  'start',
+  'stop',
+];
 
 export function refuseNewKeys(profile: Profile): void {
   const problems = [profile, ...profile.templates].flatMap(({ locations }) =>

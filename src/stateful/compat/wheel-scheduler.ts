@@ -2,9 +2,11 @@ import { grown } from '../../base/numbers.js';
 import { TimeHeap } from '../../base/time-heap.js';
 import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { type Engine, FlowBatch } from '../engine/flow-batch.js';
-import { NO_REPEAT, type ThreadSetup } from '../engine/scheduler.js';
+import type { Flows } from '../engine/flows.js';
+import { NO_REPEAT } from '../engine/repeats.js';
+import type { Ticking } from '../engine/starts/ticked-starts.js';
 import { NO_FLOW } from '../engine/ticks.js';
-import { LAST_PACKET } from '../engine/timetable.js';
+import { LAST_PACKET, type Timetable } from '../engine/timetable.js';
 import type { TimerWheelSpec } from '../profile/profile.js';
 import { EMPTY, gapsInTurns, TimerWheel } from './timer-wheel.js';
 
@@ -29,6 +31,17 @@ const TURNS_LEFT = 1;
 const LATE_RESTARTS = 2;
 const STRIDE = 3;
 
+/** One thread's simulation, all but the scheduler that drives it. */
+interface ThreadSetup extends Ticking {
+  readonly timetable: Timetable;
+  readonly flows: Flows;
+  readonly expectedFlows: number;
+  /** `--nc`. */
+  readonly cutsOff: boolean;
+  /** By template: the wait before a repeating flow starts over. */
+  readonly repeats: Float64Array;
+}
+
 /** TRex 3's scheduler: two timer wheels for the packets after a flow's first, driven from a heap. */
 export class WheelScheduler implements Engine {
   readonly batch: FlowBatch;
@@ -49,7 +62,7 @@ export class WheelScheduler implements Engine {
     private readonly wheel: TimerWheelSpec,
   ) {
     const { firstTick, expectedFlows } = setup;
-    this.batch = new FlowBatch(setup.thread);
+    this.batch = new FlowBatch(setup.flows.firstThread);
     this.fine = new TimerWheel(wheel.slots, expectedFlows);
     this.coarse = new TimerWheel(wheel.slots, expectedFlows);
     this.turns = gapsInTurns(setup.timetable, wheel.slotTime);
@@ -62,7 +75,7 @@ export class WheelScheduler implements Engine {
   }
 
   flowsStarted(template: number): number {
-    return this.setup.ticks.started(template);
+    return this.setup.flows.startedOf[template];
   }
 
   advance(): boolean {
@@ -104,7 +117,7 @@ export class WheelScheduler implements Engine {
     const { ticks, flows, period, repeats } = this.setup;
     const template = ticks.admit(this.now);
     if (template !== NO_FLOW) {
-      const slot = flows.start(template, this.now);
+      const slot = flows.start(template, this.now, 0);
       if (slot * STRIDE >= this.state.length) this.state = grown(this.state, 2 * (slot + 1) * STRIDE);
       if (repeats[template] !== NO_REPEAT) {
         this.state[slot * STRIDE + CLOCK] = this.now;

@@ -9,15 +9,19 @@ const TIME = 0;
 const ORDER = 1;
 const NEXT = 2;
 const EVENT_STRIDE = 3;
-/** A lane's fields: the end of its chain, and the event before those that tie with the end. */
+/** A lane's fields: the end of its chain, and the event before those that tie with the end in time and thread. */
 const TAIL = 0;
 const TAIL_TIME = 1;
 const BEFORE_TIES = 2;
 const BEFORE_TIES_TIME = 3;
-const LANE_STRIDE = 4;
+const TAIL_THREAD = 4;
+const LANE_STRIDE = 5;
+/** An event's order is the number of its push, less this much for each thread before its own. 256 of them fit in a double. */
+const THREAD_ORDERS: number = 2 ** 45;
 
 /**
- * Events, known by small numbers, in order of time. Of two at the same time, the one pushed later comes first.
+ * Events, known by small numbers, in order of time. Of two at the same time, the lower thread's comes first, and within
+ * a thread the one pushed later.
  *
  * Events that share a gap are pushed in time order, so each lane links them into a chain, and only the heads
  * of the chains are in a heap. A lane is only a hint: any lane gives the same order.
@@ -38,34 +42,34 @@ export class EventQueue {
   }
 
   /** Marks a moment in the order of pushes, for an event that the caller keeps itself. */
-  nextOrder(): number {
-    return ++this.pushes;
+  nextOrder(thread: number): number {
+    return ++this.pushes - thread * THREAD_ORDERS;
   }
 
-  /** Whether the first event was pushed after that moment. */
-  isFirstPushedAfter(order: number): boolean {
+  /** Whether the first event wins a tie with one of that order. */
+  isFirstAheadOf(order: number): boolean {
     return Number.isFinite(this.firstTime()) && this.orderOf(this.heads.first()) > order;
   }
 
   /** `now` is not before the last popped event's time, and not negative. */
-  push(event: number, time: number, lane: number, now: number): void {
+  push(event: number, time: number, lane: number, now: number, thread = 0): void {
     if (event * EVENT_STRIDE >= this.events.length) this.events = grown(this.events, 2 * (event + 1) * EVENT_STRIDE);
     const { events, lanes } = this;
     const at = event * EVENT_STRIDE;
     const laneAt = lane * LANE_STRIDE;
     const tailTime = lanes[laneAt + TAIL_TIME];
     events[at + TIME] = time;
-    events[at + ORDER] = ++this.pushes;
+    events[at + ORDER] = this.nextOrder(thread);
 
     // An event later than `now` is surely still queued, so it can be linked to.
-    if (time === tailTime && lanes[laneAt + BEFORE_TIES_TIME] > now) {
+    if (time === tailTime && thread === lanes[laneAt + TAIL_THREAD] && lanes[laneAt + BEFORE_TIES_TIME] > now) {
       const before = (lanes[laneAt + BEFORE_TIES] | 0) * EVENT_STRIDE;
       events[at + NEXT] = events[before + NEXT];
       events[before + NEXT] = event;
       return;
     }
     events[at + NEXT] = NONE;
-    if (time > tailTime && tailTime > now) {
+    if ((time > tailTime || (time === tailTime && thread > lanes[laneAt + TAIL_THREAD])) && tailTime > now) {
       const tail = lanes[laneAt + TAIL] | 0;
       events[tail * EVENT_STRIDE + NEXT] = event;
       lanes[laneAt + BEFORE_TIES] = tail;
@@ -76,6 +80,7 @@ export class EventQueue {
     }
     lanes[laneAt + TAIL] = event;
     lanes[laneAt + TAIL_TIME] = time;
+    lanes[laneAt + TAIL_THREAD] = thread;
   }
 
   /** Only after `firstTime` has shown that there is an event. */

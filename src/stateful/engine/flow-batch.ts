@@ -8,6 +8,8 @@ export class FlowBatch extends Batch {
   /** The flow's first port, or `SCATTERED`. Read it with `portOf`. */
   readonly firstPort: Uint16Array = new Uint16Array(BATCH_CAPACITY);
   readonly scatteredPorts: (Uint16Array | undefined)[] = new Array(BATCH_CAPACITY).fill(undefined);
+  /** How often the flow has started over. It is filled only when some template `variesByPass`, and is else 0. */
+  readonly pass: Float64Array = new Float64Array(BATCH_CAPACITY);
 
   constructor(thread: number) {
     super();

@@ -1,5 +1,5 @@
-import { PROTOCOL } from '../../wire/ip-layout.js';
 import type { Pool, PoolChoice } from '../pools/pool.js';
+import type { PortNeed } from '../pools/port-need.js';
 import type { TimedTemplate } from './timetable.js';
 
 /** One template in one thread: where its flows get their client and server. */
@@ -8,9 +8,7 @@ export class FlowSource {
   server = 0;
   clientPool: Pool | undefined = undefined;
   readonly firstPacket: number;
-  readonly portCount: number;
-  /** For each port, whether it ages as TCP. */
-  readonly portIsTcp: Uint8Array;
+  readonly ports: PortNeed;
   private readonly burst: number;
   private burstLeft = 0;
 
@@ -21,8 +19,7 @@ export class FlowSource {
     private readonly fixedServer: number | undefined,
   ) {
     this.firstPacket = template.firstPacket;
-    this.portCount = template.portProtocols.length;
-    this.portIsTcp = Uint8Array.from(template.portProtocols, (protocol) => Number(protocol === PROTOCOL.tcp));
+    this.ports = template.ports;
     this.burst = template.spec.burst;
   }
 

@@ -3,7 +3,8 @@ import { type ClientPorts, EXHAUSTED, type PortHolders, SCATTERED } from '../poo
 import type { Pool } from '../pools/pool.js';
 import type { PortSet } from '../pools/port-set.js';
 import type { FlowBatch } from './flow-batch.js';
-import type { FlowSource } from './flow-source.js';
+import { NO_SLOT, type ThreadFlows } from './thread-flows.js';
+import type { Timetable } from './timetable.js';
 
 /** A flow's 32-bit fields. */
 const CLIENT = 0;
@@ -16,47 +17,54 @@ const STRIDE = 6;
 /** The flow's number is the third double of the same record. */
 const NUMBER = 2;
 const DOUBLE_STRIDE = 3;
-const NO_SLOT = -1;
 
 export interface FlowsSetup {
-  /** By template. */
-  readonly sources: readonly FlowSource[];
-  /** By packet. */
-  readonly templateOf: Int32Array;
-  /** Both by pool id. Pools may share their ports. */
-  readonly clientPools: readonly Pool[];
-  readonly ports: readonly ClientPorts[];
+  readonly timetable: Timetable;
+  /** Consecutive threads. The methods know a thread by its place here. */
+  readonly threads: readonly ThreadFlows[];
+  /** In all of them. */
   readonly expectedFlows: number;
+  /** In each. */
   readonly mostFlows: number;
   refuseExhausted(pool: Pool, client: number, now: number): never;
   refuseTooMany(now: number): never;
 }
 
-/** The open flows of one thread, in one typed array with a free list. A flow is known by its slot. */
+/** The open flows, in one typed array. A flow is known by its slot. The threads take the slots in turn, and each has a free list. */
 export class Flows implements PortHolders {
   open = 0;
+  readonly threadCount: number;
+  readonly firstThread: number;
+  /** By template. */
+  readonly startedOf: Float64Array;
   private records: Int32Array;
   private numbers: Float64Array;
-  private slotsUsed = 0;
-  private firstFree = NO_SLOT;
-  private started = 0;
+  /** By slot, where some template needs them. A repeating flow keeps its slot for good, so none is ever reset. */
+  private passes: Float64Array | undefined;
   private readonly scattered: Map<number, Uint16Array> = new Map();
 
   constructor(private readonly setup: FlowsSetup) {
+    const { templates } = setup.timetable;
+    this.threadCount = setup.threads.length;
+    this.firstThread = setup.threads[0].thread;
+    this.startedOf = new Float64Array(templates.length);
     this.records = new Int32Array(setup.expectedFlows * STRIDE);
     this.numbers = new Float64Array(this.records.buffer);
+    const countsPasses = templates.some(({ spec }) => spec.variesByPass && spec.limit !== undefined);
+    this.passes = countsPasses ? new Float64Array(setup.expectedFlows) : undefined;
   }
 
-  readonly start = (template: number, now: number): number => {
-    const source = this.setup.sources[template];
+  readonly start = (template: number, now: number, thread: number): number => {
+    const own = this.setup.threads[thread];
+    const source = own.sourceOf(template);
     const pool = source.nextPair();
-    const ports = this.setup.ports[pool.id];
-    const port = ports.take(source.client, pool.index, source.portCount, now, this);
+    const ports = own.ports[pool.id];
+    const port = ports.take(source.client, pool.index, source.ports, now, this);
     if (port === EXHAUSTED) this.setup.refuseExhausted(pool, source.client, now);
 
-    let slot = this.firstFree;
-    if (slot === NO_SLOT) slot = this.newSlot(now);
-    else this.firstFree = -2 - this.records[slot * STRIDE + PACKET];
+    let slot = own.firstFree;
+    if (slot === NO_SLOT) slot = this.newSlot(thread, now);
+    else own.firstFree = -2 - this.records[slot * STRIDE + PACKET];
     if (port === SCATTERED) this.scattered.set(slot, ports.scattered);
     const { records } = this;
     const at = slot * STRIDE;
@@ -64,14 +72,15 @@ export class Flows implements PortHolders {
     records[at + SERVER] = source.server;
     records[at + POOL_AND_PORT] = (pool.id << 16) | port;
     records[at + PACKET] = source.firstPacket;
-    this.numbers[slot * DOUBLE_STRIDE + NUMBER] = ++this.started;
+    this.numbers[slot * DOUBLE_STRIDE + NUMBER] = ++own.started;
+    this.startedOf[template]++;
     this.open++;
     return slot;
   };
 
   /** Adds the flow's next packet to the batch, moves the flow on, and returns that packet. */
   send(slot: number, time: number, batch: FlowBatch): number {
-    const { records } = this;
+    const { records, threadCount, passes } = this;
     const at = slot * STRIDE;
     const packet = records[at + PACKET];
     const port = records[at + POOL_AND_PORT] & 0xffff;
@@ -82,48 +91,59 @@ export class Flows implements PortHolders {
     batch.server[row] = records[at + SERVER];
     batch.firstPort[row] = port;
     batch.flow[row] = this.numbers[slot * DOUBLE_STRIDE + NUMBER];
-    batch.slot[row] = slot;
+    batch.slot[row] = threadCount > 1 ? (slot / threadCount) | 0 : slot;
+    if (threadCount > 1) batch.thread[row] = this.firstThread + this.threadOf(slot);
+    if (passes !== undefined) batch.pass[row] = passes[slot];
     if (port === SCATTERED) batch.scatteredPorts[row] = this.scattered.get(slot);
     records[at + PACKET] = packet + 1;
     return packet;
   }
 
+  threadOf(slot: number): number {
+    return this.threadCount > 1 ? slot % this.threadCount : 0;
+  }
+
   /** Not for a flow that has just sent its last packet. */
   templateOf(slot: number): number {
-    return this.setup.templateOf[this.records[slot * STRIDE + PACKET]];
+    return this.setup.timetable.templateOf[this.records[slot * STRIDE + PACKET]];
+  }
+
+  isAtFirstPacket(slot: number): boolean {
+    return this.records[slot * STRIDE + PACKET] === this.setup.timetable.firstPacket[this.templateOf(slot)];
   }
 
   rewind(slot: number, template: number): void {
-    this.records[slot * STRIDE + PACKET] = this.setup.sources[template].firstPacket;
+    this.records[slot * STRIDE + PACKET] = this.setup.timetable.firstPacket[template];
+    if (this.passes !== undefined) this.passes[slot]++;
   }
 
   readonly close = (slot: number, template: number, now: number): void => {
-    const { records, setup } = this;
+    const { records } = this;
+    const own = this.setup.threads[this.threadOf(slot)];
     const at = slot * STRIDE;
-    const { portCount, portIsTcp } = setup.sources[template];
     const poolId = records[at + POOL_AND_PORT] >>> 16;
-    const { tcpAging, udpAging } = setup.clientPools[poolId].spec;
-    for (let index = 0; index < portCount; index++) {
-      setup.ports[poolId].release(
-        records[at + CLIENT],
-        this.portOf(slot, index),
-        now,
-        portIsTcp[index] ? tcpAging : udpAging,
-      );
+    const ports = own.ports[poolId];
+    if (own.agesPorts || ports.isTracking()) {
+      const { count, isTcp } = this.setup.timetable.templates[template].ports;
+      const { tcpAging, udpAging } = own.clientPools[poolId].spec;
+      for (let index = 0; index < count; index++)
+        ports.release(records[at + CLIENT], this.portOf(slot, index), now, isTcp[index] ? tcpAging : udpAging);
     }
     if ((records[at + POOL_AND_PORT] & 0xffff) === SCATTERED) this.scattered.delete(slot);
-    records[at + PACKET] = -2 - this.firstFree;
-    this.firstFree = slot;
+    records[at + PACKET] = -2 - own.firstFree;
+    own.firstFree = slot;
     this.open--;
   };
 
   addHeldPorts(of: ClientPorts, to: PortSet): void {
-    const { records, setup } = this;
-    for (let slot = 0; slot < this.slotsUsed; slot++) {
+    const { records, setup, threadCount } = this;
+    const thread = setup.threads.findIndex(({ ports }) => ports.includes(of));
+    const { slotsUsed, ports } = setup.threads[thread];
+    for (let slot = thread; slot < slotsUsed * threadCount; slot += threadCount) {
       const at = slot * STRIDE;
-      if (records[at + PACKET] < 0 || setup.ports[records[at + POOL_AND_PORT] >>> 16] !== of) continue;
-      const { portCount } = setup.sources[this.templateOf(slot)];
-      for (let index = 0; index < portCount; index++) to.add(records[at + CLIENT], this.portOf(slot, index));
+      if (records[at + PACKET] < 0 || ports[records[at + POOL_AND_PORT] >>> 16] !== of) continue;
+      const { count } = setup.timetable.templates[this.templateOf(slot)].ports;
+      for (let index = 0; index < count; index++) to.add(records[at + CLIENT], this.portOf(slot, index));
     }
   }
 
@@ -132,12 +152,15 @@ export class Flows implements PortHolders {
     return first !== SCATTERED ? first + index : (this.scattered.get(slot) as Uint16Array)[index];
   }
 
-  private newSlot(now: number): number {
-    if (this.slotsUsed >= this.setup.mostFlows) this.setup.refuseTooMany(now);
-    if (this.slotsUsed * STRIDE === this.records.length) {
-      this.records = grown(this.records, 2 * (this.slotsUsed + 1) * STRIDE);
+  private newSlot(thread: number, now: number): number {
+    const own = this.setup.threads[thread];
+    if (own.slotsUsed >= this.setup.mostFlows) this.setup.refuseTooMany(now);
+    const slot = own.slotsUsed++ * this.threadCount + thread;
+    if (slot * STRIDE >= this.records.length) {
+      this.records = grown(this.records, 2 * (slot + 1) * STRIDE);
       this.numbers = new Float64Array(this.records.buffer);
+      this.passes &&= grown(this.passes, 2 * (slot + 1));
     }
-    return this.slotsUsed++;
+    return slot;
   }
 }

@@ -1,111 +1,107 @@
-// What a run will do, from arithmetic alone. Ticks make the true counts differ by a few flows.
+// What a run will do, without running it. The true counts may differ by a few flows, and by chance where arrivals are random.
 import { largestOf, sumOf } from '../../base/numbers.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
-import { type RangePoolSpec, sharesOf } from '../profile/profile.js';
+import type { RangePoolSpec } from '../profile/profile.js';
+import { Activity, busiestTime } from './activity.js';
+import { forecastPorts, type PortDemand } from './port-demand.js';
+import { forecastStarts } from './starts/start-forecast.js';
+import type { StartPlan } from './starts/start-plan.js';
+import { type TickRules, threadDelay } from './starts/ticked-starts.js';
 import { FIRST_TICK } from './ticks.js';
-import type { TimedTemplate, Timetable } from './timetable.js';
+import type { Timetable } from './timetable.js';
 
 export interface TemplateForecast {
-  /** Flows a second. */
+  /** Flows a second: the mean over the duration, with `load`, `start` and `stop`. */
   readonly rate: number;
   /** The part of `rate` that is kept up. Below 1 for repeating flows, whose own length adds to their cycle. */
   readonly pace: number;
   readonly flows: number;
   /** How often each of its packets is sent. */
   readonly sends: Float64Array;
-  readonly openFlows: number;
   /** Seconds from a flow's first packet to its last. */
   readonly span: number;
   /** When its last packet is sent. */
   readonly end: number;
 }
 
-export interface PortDemand {
-  /** Ports in use or aging at the busiest time. */
-  held: number;
-  /** The aging ones among them. */
-  aging: number;
-}
-
 export interface Forecast {
   readonly templates: readonly TemplateForecast[];
   readonly flows: number;
   readonly packets: number;
+  /** At the busiest time. */
   readonly openFlows: number;
-  /** When the last flow starts, and when the last packet is sent. */
+  /** When the last thread stops starting flows, and when the last packet is sent. */
   readonly stop: number;
   readonly end: number;
   /** By client pool. */
   readonly ports: ReadonlyMap<RangePoolSpec, PortDemand>;
 }
 
-export function forecastRun(timetable: Timetable, duration: number, cutsOff: boolean): Forecast {
-  // A template admits its first flow whatever its rate, if a tick gets round to it.
-  const ticks = 1 + duration * sumOf(timetable.templates, (template) => 1000 * template.kiloRate);
-  let asked = 0;
-  const templates = timetable.templates.map((template) =>
-    forecastTemplate(
-      template,
-      timetable.gap.subarray(template.firstPacket, template.endPacket),
-      duration,
-      cutsOff,
-      template.kiloRate > 0 && ++asked <= ticks,
-    ),
+export function forecastRun(timetable: Timetable, plan: StartPlan, cutsOff: boolean, rules: TickRules): Forecast {
+  const { flows, lastStarts } = forecastStarts(plan, rules);
+  const stop = FIRST_TICK + (plan.layout.threads - 1) * threadDelay(plan, rules) + plan.expectedDuration;
+  const activities = timetable.templates.map((template, index) => {
+    const span = sumOf(timetable.gap.subarray(template.firstPacket, template.endPacket - 1), Number);
+    return new Activity(template, plan, flows[index], span);
+  });
+  const templates = activities.map((activity, index) =>
+    forecastTemplate(activity, { timetable, plan, cutsOff, stop, lastStart: lastStarts[index] }),
   );
+  const open = (activity: Activity, time: number): number => activity.heldAt(time, 0);
+  const busiest = busiestTime(activities, plan, open);
   return {
     templates,
     flows: sumOf(templates, (template) => template.flows),
     packets: sumOf(templates, (template) => sumOf(template.sends, Number)),
-    openFlows: sumOf(templates, (template) => template.openFlows),
-    stop: FIRST_TICK + duration,
-    end: largestOf(templates, (template) => template.end),
-    ports: forecastPorts(timetable.templates, templates),
+    openFlows: sumOf(activities, (activity) => open(activity, busiest)),
+    stop,
+    end: Math.max(
+      FIRST_TICK,
+      largestOf(templates, (template) => template.end),
+    ),
+    ports: forecastPorts(activities, plan),
   };
 }
 
+interface Circumstances {
+  readonly timetable: Timetable;
+  readonly plan: StartPlan;
+  readonly cutsOff: boolean;
+  readonly stop: number;
+  readonly lastStart: number;
+}
+
 function forecastTemplate(
-  { spec, kiloRate }: TimedTemplate,
-  gaps: Float64Array,
-  duration: number,
-  cutsOff: boolean,
-  isAsked: boolean,
+  activity: Activity,
+  { timetable, plan, cutsOff, stop, lastStart }: Circumstances,
 ): TemplateForecast {
-  const rate = kiloRate * 1000;
-  const { limit } = spec;
-  const flows = isAsked ? Math.min(limit ?? Number.POSITIVE_INFINITY, Math.max(1, rate * duration)) : 0;
-  const span = sumOf(gaps.subarray(0, -1), Number);
-  const isCut = cutsOff || limit !== undefined;
+  const { template, flows, span, work, meanLoad } = activity;
+  const { limit, timing } = template.spec;
+  const gaps = timetable.gap.subarray(template.firstPacket, template.endPacket);
+  const duration = plan.expectedDuration;
+  const rate = template.kiloRate * 1000;
+  const isCut = cutsOff || (limit !== undefined && duration === plan.duration);
   // Repeating flows start at `rate` for the first limit / rate seconds of each cycle.
-  const cycle = limit ? span + limit / rate : Number.POSITIVE_INFINITY;
-  const passesWithin = (seconds: number): number =>
-    Math.max(1, Math.floor(seconds / cycle) * flows + Math.min(flows, (seconds % cycle) * rate));
+  const cycle = limit ? span * meanLoad + limit / rate : Number.POSITIVE_INFINITY;
+  const passesWithin = (seconds: number): number => {
+    if (seconds >= work && work < cycle) return flows;
+    if (!limit) return (flows * seconds) / work;
+    return Math.floor(seconds / cycle) * flows + Math.min(flows, (seconds % cycle) * rate);
+  };
 
   const sends = new Float64Array(gaps.length);
   for (let packet = 0, offset = 0; packet < gaps.length && flows > 0; offset += gaps[packet++]) {
-    if (!isCut) sends[packet] = flows;
-    else if (offset <= duration) sends[packet] = passesWithin(duration - offset);
+    const latest = FIRST_TICK + duration - (isCut ? offset : 0);
+    if (latest < Math.max(FIRST_TICK, timing.start)) break;
+    sends[packet] = Math.max(Math.min(1, flows), passesWithin(activity.workBy(latest)));
   }
-  const openFlows = limit === undefined ? Math.min(flows, Math.max(1, rate * span)) : flows;
-  const pace = flows === 0 ? 0 : limit === undefined ? 1 : limit / rate / cycle;
-  return { rate, pace, flows, sends, openFlows, span, end: FIRST_TICK + duration + (isCut || flows === 0 ? 0 : span) };
-}
-
-function forecastPorts(
-  templates: readonly TimedTemplate[],
-  forecasts: readonly TemplateForecast[],
-): Map<RangePoolSpec, PortDemand> {
-  const demands = new Map<RangePoolSpec, PortDemand>();
-  for (const [index, { spec, portProtocols }] of templates.entries()) {
-    const { rate, flows, openFlows } = forecasts[index];
-    for (const { pool, share } of sharesOf(spec.clientPool)) {
-      const demand = demands.get(pool) ?? { held: 0, aging: 0 };
-      for (const protocol of portProtocols) {
-        const aging = Math.min(flows - openFlows, rate * (protocol === PROTOCOL.tcp ? pool.tcpAging : pool.udpAging));
-        demand.held += share * (openFlows + aging);
-        demand.aging += share * aging;
-      }
-      demands.set(pool, demand);
-    }
-  }
-  return demands;
+  const lastPass = limit && work >= cycle ? Math.min(stop, timing.stop, plan.load.end) : lastStart;
+  const end = Math.min(lastPass + span * (1 + timing.jitter), isCut ? stop : Number.POSITIVE_INFINITY);
+  return {
+    rate: activity.isSteady ? rate : duration > 0 ? (rate * work) / duration : 0,
+    pace: flows === 0 ? 0 : limit === undefined ? 1 : limit / rate / cycle,
+    flows,
+    sends,
+    span,
+    end: flows === 0 ? 0 : end,
+  };
 }

@@ -4,14 +4,19 @@ import type { Engine } from './flow-batch.js';
 import type { Simulation } from './simulation.js';
 
 /** After a run to its end. */
-export function warnOfIdleTemplates({ profile, layout, threads }: Simulation, engine: Engine, notify: Notify): void {
+export function warnOfIdleTemplates(
+  { profile, layout, threads, starts }: Simulation,
+  engine: Engine,
+  notify: Notify,
+): void {
   // A shard is expected to leave some out.
   if (threads.length < layout.threads) return;
   const idle = profile.templates.filter(
     (spec, index) => spec.cps > 0 && spec.limit !== 0 && engine.flowsStarted(index) === 0,
   );
   if (idle.length === 0) return;
-  const fix = layout.threads > 1 ? 'raise -d or -m, since each thread takes the templates in turn' : 'raise -d or -m';
+  const raise = starts.expectedDuration < starts.duration ? 'raise the count' : 'raise -d or -m';
+  const fix = layout.threads > 1 ? `${raise}, since each thread takes the templates in turn` : raise;
   notify({
     level: 'warning',
     location: idle[0].location,

@@ -6,15 +6,22 @@ import { counted, grouped, inSeconds, quoted } from '../../base/wording.js';
 import { ipv4Text } from '../../wire/address-text.js';
 import { AddressSet } from '../pools/address-set.js';
 import { PORTS_PER_CLIENT } from '../pools/client-ports.js';
+import { sizeOf, VARIED_RANGE } from '../pools/port-need.js';
 import { sliceCount, type ThreadLayout } from '../pools/threads.js';
 import type { RangePoolSpec } from '../profile/profile.js';
-import type { Forecast, PortDemand } from './forecast.js';
-import type { Timetable } from './timetable.js';
+import type { Forecast } from './forecast.js';
+import type { PortDemand } from './port-demand.js';
+import type { StartPlan } from './starts/start-plan.js';
 
 /** How many clients the pool must list for its demand, when that is spread evenly. */
 export function clientsNeeded(pool: RangePoolSpec, demand: PortDemand, layout: ThreadLayout): number {
   // One port more, since a flow may start at the very time that another ends.
-  return sliceCount(pool, layout) * Math.ceil((demand.held / layout.threads + 1) / PORTS_PER_CLIENT);
+  const inEachSlice = (held: number, ports: number): number => Math.ceil((held / layout.threads + 1) / ports);
+  const clients = Math.max(
+    inEachSlice(demand.held, PORTS_PER_CLIENT),
+    inEachSlice(demand.varied, sizeOf(VARIED_RANGE)),
+  );
+  return sliceCount(pool, layout) * clients;
 }
 
 export function refuseExhausted(pool: RangePoolSpec, needed: number, client: number, now: number): never {
@@ -38,9 +45,9 @@ export function refuseTooMany(found: string, file: string): never {
 }
 
 /** `share` is the part of the threads that this process runs. */
-export function requireFeasible(timetable: Timetable, forecast: Forecast, share: number, file: string): void {
-  const rate = sumOf(forecast.templates, (template) => template.rate);
-  if (!(forecast.end < LIMITS.seconds)) {
+export function requireFeasible({ templates, load }: StartPlan, forecast: Forecast, share: number, file: string): void {
+  const rate = load.highest * sumOf(templates, (template) => 1000 * template.kiloRate);
+  if (!(Math.max(forecast.end, forecast.stop) < LIMITS.seconds)) {
     fail(
       'limit',
       `the run would pass the limit of ${grouped(LIMITS.seconds)} s that a timestamp can hold; lower the duration or the gaps`,
@@ -58,9 +65,10 @@ export function requireFeasible(timetable: Timetable, forecast: Forecast, share:
   const aging = sumOf(forecast.ports.values(), (demand) => demand.aging);
   const held = (forecast.openFlows + aging) * share;
   if (held > LIMITS.openFlows) refuseTooMany(`the run would hold about ${grouped(held)} at once, more`, file);
-  for (const { spec, portProtocols } of timetable.templates) {
-    if (portProtocols.length <= PORTS_PER_CLIENT) continue;
-    const found = `${spec.name} has ${counted(portProtocols.length, 'conversation')}, more than the ${grouped(PORTS_PER_CLIENT)} ports of a client`;
+  for (const { spec, ports } of templates) {
+    const most = ports.isVaried ? sizeOf(VARIED_RANGE) : PORTS_PER_CLIENT;
+    if (ports.count <= most) continue;
+    const found = `${spec.name} has ${counted(ports.count, 'conversation')}, more than the ${grouped(most)} ports of a client`;
     fail('ports', `${found}; split it with bp-sim import`, spec.location);
   }
 }

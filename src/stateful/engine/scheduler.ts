@@ -2,47 +2,74 @@ import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { EventQueue } from './event-queue.js';
 import { type Engine, FlowBatch } from './flow-batch.js';
 import type { Flows } from './flows.js';
-import { NO_FLOW, type Ticks } from './ticks.js';
+import type { Jitter } from './jitter.js';
+import { NO_REPEAT, type RepeatShaper } from './repeats.js';
+import { NEVER, type Starts } from './starts/starts.js';
+import { ThreadTurns } from './starts/thread-turns.js';
+import { NO_FLOW } from './ticks.js';
 import { LAST_PACKET, type Timetable } from './timetable.js';
 
-const NEVER: number = Number.POSITIVE_INFINITY;
-/** In `ThreadSetup.repeats`, for a template without a limit. */
-export const NO_REPEAT = -1;
-
-/** One thread's simulation, all but the scheduler that drives it. Times are in seconds. */
-export interface ThreadSetup {
-  readonly thread: number;
-  readonly timetable: Timetable;
-  readonly ticks: Ticks;
-  readonly flows: Flows;
-  readonly expectedFlows: number;
-  readonly firstTick: number;
-  readonly period: number;
+/** One thread's timing, in seconds. */
+export interface ThreadSchedule {
+  readonly starts: Starts;
+  /** When the duration ends. */
   readonly stop: number;
-  /** `--nc`. */
-  readonly cutsOff: boolean;
   /** By template: the wait before a repeating flow starts over. */
   readonly repeats: Float64Array;
+  /** Asked when its starts have run out at `now`: when the count ends the thread, or `NEVER`. */
+  countedEnd(now: number): number;
 }
 
-/** Runs one thread's events in time order. Of two at the same time, the one scheduled later runs first. */
+export interface SchedulerSetup {
+  readonly timetable: Timetable;
+  /** Those of `flows`. The scheduler knows a thread by its place here. */
+  readonly threads: readonly ThreadSchedule[];
+  readonly flows: Flows;
+  readonly expectedFlows: number;
+  /** `--nc`. */
+  readonly cutsOff: boolean;
+  readonly jitter: Jitter | undefined;
+  readonly shapeRepeat: RepeatShaper | undefined;
+}
+
+/**
+ * Runs the events of all threads in time order. Of two at the same time the lower thread's runs first, and within a thread
+ * the one scheduled later. The threads share the queue but no state, so each sends what it would send alone.
+ */
 export class Scheduler implements Engine {
   readonly batch: FlowBatch;
   private readonly queue: EventQueue;
+  /** By thread and then template. */
+  private readonly repeats: Float64Array;
   private readonly repeatLanes: Int32Array;
-  /** The next tick is kept out of the queue, which saves a push and a pop for each flow. */
-  private tickTime: number;
-  private tickOrder = 0;
+  /** By thread: its next start, which is kept out of the queue to save a push and a pop for each flow. */
+  private readonly startTimes: Float64Array;
+  private readonly startOrders: Float64Array;
+  private readonly turns: ThreadTurns;
+  /** The thread whose start is next. */
+  private starter: number;
+  /** By thread: when the duration or the count ends it. */
+  private readonly ends: Float64Array;
+  private firstEnd: number;
 
-  constructor(private readonly setup: ThreadSetup) {
-    this.batch = new FlowBatch(setup.thread);
+  constructor(private readonly setup: SchedulerSetup) {
+    const { threads, timetable } = setup;
+    const templates = timetable.templates.length;
+    this.batch = new FlowBatch(setup.flows.firstThread);
     this.queue = new EventQueue(setup.expectedFlows);
-    this.repeatLanes = Int32Array.from(setup.repeats, (repeat) => setup.timetable.laneFor(repeat));
-    this.tickTime = setup.firstTick;
+    this.repeats = new Float64Array(threads.length * templates);
+    for (const [thread, { repeats }] of threads.entries()) this.repeats.set(repeats, thread * templates);
+    this.repeatLanes = Int32Array.from(this.repeats, (repeat) => timetable.laneFor(repeat));
+    this.startTimes = Float64Array.from(threads, ({ starts }) => starts.next);
+    this.startOrders = Float64Array.from(threads, (_, thread) => this.queue.nextOrder(thread));
+    this.turns = new ThreadTurns(this.startTimes);
+    this.starter = this.turns.first();
+    this.ends = Float64Array.from(threads, ({ stop }) => stop);
+    this.firstEnd = Math.min(...this.ends);
   }
 
   flowsStarted(template: number): number {
-    return this.setup.ticks.started(template);
+    return this.setup.flows.startedOf[template];
   }
 
   advance(): boolean {
@@ -54,22 +81,30 @@ export class Scheduler implements Engine {
 
   /** Runs the next event, which sends one packet or none. False when the run is over. */
   private readonly step = (): boolean => {
-    const { queue, setup } = this;
-    const { flows, ticks, timetable, repeats, stop } = setup;
+    const { queue, setup, startTimes, startOrders } = this;
+    const { flows, timetable, threads, jitter, shapeRepeat } = setup;
+    let thread = this.starter;
     let now = queue.firstTime();
     let slot: number;
-    if (now < this.tickTime || (now === this.tickTime && queue.isFirstPushedAfter(this.tickOrder))) {
+    if (now < startTimes[thread] || (now === startTimes[thread] && queue.isFirstAheadOf(startOrders[thread]))) {
       slot = queue.pop();
-      if (now > stop && setup.cutsOff) return false;
-      if (now > stop && repeats[flows.templateOf(slot)] !== NO_REPEAT) return true;
+      thread = flows.threadOf(slot);
+      if (now > this.firstEnd && this.isSilenced(slot, thread, now)) return true;
     } else {
-      now = this.tickTime;
+      now = startTimes[thread];
       if (now === NEVER) return false;
-      const template = ticks.admit(now);
-      this.tickTime = now + setup.period <= stop && !ticks.isExhausted ? now + setup.period : NEVER;
-      this.tickOrder = queue.nextOrder();
+      const { starts } = threads[thread];
+      const template = starts.take();
+      startTimes[thread] = starts.next;
+      startOrders[thread] = queue.nextOrder(thread);
+      if (starts.next === NEVER) this.endStarts(thread, now);
+      if (flows.threadCount > 1) {
+        this.turns.requeueFirst();
+        this.starter = this.turns.first();
+      }
       if (template === NO_FLOW) return true;
-      slot = flows.start(template, now);
+      slot = flows.start(template, now, thread);
+      if (jitter !== undefined) jitter.draw(slot, template, thread);
     }
 
     const packet = flows.send(slot, now, this.batch);
@@ -77,15 +112,34 @@ export class Scheduler implements Engine {
     let lane = timetable.lane[packet];
     if (lane === LAST_PACKET) {
       const template = timetable.templateOf[packet];
-      wait = repeats[template];
+      const at = thread * timetable.templateCount + template;
+      wait = this.repeats[at];
       if (wait === NO_REPEAT) {
         flows.close(slot, template, now);
         return true;
       }
       flows.rewind(slot, template);
-      lane = this.repeatLanes[template];
+      lane = this.repeatLanes[at];
+      if (shapeRepeat !== undefined) wait = shapeRepeat(template, now, wait);
+      if (wait === NEVER) return true;
+    } else if (jitter !== undefined) {
+      wait *= jitter.factors[slot];
     }
-    queue.push(slot, now + wait, lane, now);
+    queue.push(slot, now + wait, lane, now, thread);
     return true;
   };
+
+  private endStarts(thread: number, now: number): void {
+    this.ends[thread] = Math.min(this.ends[thread], this.setup.threads[thread].countedEnd(now));
+    this.firstEnd = Math.min(this.firstEnd, this.ends[thread]);
+  }
+
+  /** A repeating flow falls silent when the duration ends. When a count ends the run, it first finishes its pass. */
+  private isSilenced(slot: number, thread: number, now: number): boolean {
+    const { flows, threads, cutsOff } = this.setup;
+    if (now <= this.ends[thread]) return false;
+    if (cutsOff) return true;
+    if (this.repeats[flows.templateOf(slot)] === NO_REPEAT) return false;
+    return now > threads[thread].stop || flows.isAtFirstPacket(slot);
+  }
 }

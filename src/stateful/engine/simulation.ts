@@ -1,51 +1,60 @@
 import { LIMITS } from '../../base/limits.js';
-import { sumOf } from '../../base/numbers.js';
-import { Random, STREAM } from '../../base/random.js';
 import { inSeconds } from '../../base/wording.js';
 import { ClientPorts, STANDARD_NUMBERING } from '../pools/client-ports.js';
 import type { Pool } from '../pools/pool.js';
-import { ThreadPools } from '../pools/thread-pools.js';
-import { pairOffset, requireAddress, shareOf, type ThreadLayout } from '../pools/threads.js';
-import { type Profile, sharesOf, type TemplateSpec } from '../profile/profile.js';
+import type { ThreadLayout } from '../pools/threads.js';
+import { VariedPorts } from '../pools/varied-ports.js';
+import type { Profile } from '../profile/profile.js';
 import type { Engine } from './flow-batch.js';
-import { FlowSource } from './flow-source.js';
 import { Flows } from './flows.js';
 import type { Forecast } from './forecast.js';
-import { exactInterval, type Interval } from './interval.js';
-import { MergedEngines } from './merge.js';
+import { exactInterval } from './interval.js';
+import { Jitter } from './jitter.js';
+import { NO_DEMAND } from './port-demand.js';
 import { clientsNeeded, refuseExhausted, refuseTooMany } from './refusals.js';
-import { NO_REPEAT, Scheduler, type ThreadSetup } from './scheduler.js';
-import { FIRST_TICK, Ticks } from './ticks.js';
+import { repeatShaperOf, repeatsOf } from './repeats.js';
+import { Scheduler, type ThreadSchedule } from './scheduler.js';
+import { startsOfCohorts } from './starts/cohort-starts.js';
+import type { StartPlan } from './starts/start-plan.js';
+import { MergedStarts, NEVER } from './starts/starts.js';
+import { TickedStarts, type TickRules, tickingOf } from './starts/ticked-starts.js';
+import { ThreadFlows } from './thread-flows.js';
 import type { Timetable } from './timetable.js';
 
 /** The seams at which another set of rules may run the simulation differently. */
-export interface EngineRules {
-  readonly interval: Interval;
-  /** Whether a template with `cps` 0 gets to ask its token bucket, which always admits the first flow. */
-  readonly asksIdleTemplates: boolean;
+export interface EngineRules extends TickRules {
+  /** Whether `--active-flows` takes the unused gap behind a flow's last packet for a part of the flow. */
+  readonly countsLastGap: boolean;
   /** The ports of each of a thread's client pools. */
   createPorts(pools: readonly Pool[], simulation: Simulation): ClientPorts[];
-  createScheduler(setup: ThreadSetup, simulation: Simulation): Engine;
+  createEngine(simulation: Simulation): Engine;
 }
 
 export const STANDARD_ENGINE_RULES: EngineRules = {
   interval: exactInterval,
   asksIdleTemplates: false,
-  // Shared, so that flows never collide even where pools overlap.
-  createPorts: (pools: readonly Pool[]): ClientPorts[] =>
-    new Array(pools.length).fill(new ClientPorts(STANDARD_NUMBERING)),
-  createScheduler: (setup: ThreadSetup): Engine => new Scheduler(setup),
+  countsLastGap: false,
+  createPorts(pools: readonly Pool[], { profile, seed }: Simulation): ClientPorts[] {
+    const varied = profile.templates.some((spec) => spec.variesPort) ? new VariedPorts(seed) : undefined;
+    // Shared, so that flows never collide even where pools overlap.
+    return new Array(pools.length).fill(new ClientPorts(STANDARD_NUMBERING, varied));
+  },
+  createEngine: createScheduler,
 };
 
 /** All that decides which packet is sent when. */
 export interface Simulation {
   readonly profile: Profile;
   readonly timetable: Timetable;
+  readonly starts: StartPlan;
   readonly forecast: Forecast;
   readonly layout: ThreadLayout;
   /** The threads to run: all, or one shard. */
   readonly threads: readonly number[];
+  /** How long flows start. When a count ends the run, that is a forecast. */
   readonly duration: number;
+  /** Of all threads, with the profile's own multiplied by `-m`. */
+  readonly count: number | undefined;
   /** `-m`, which the timetable's rates include. */
   readonly multiplier: number;
   readonly cutsOff: boolean;
@@ -59,83 +68,57 @@ export function ownPartOf(whole: number, { threads, layout }: Pick<Simulation, '
 }
 
 export function startEngine(simulation: Simulation): Engine {
-  const engines = simulation.threads.map((thread) =>
-    simulation.rules.createScheduler(setUpThread(simulation, thread), simulation),
-  );
-  return engines.length === 1 ? engines[0] : new MergedEngines(engines);
+  return simulation.rules.createEngine(simulation);
 }
 
-function setUpThread(simulation: Simulation, thread: number): ThreadSetup {
-  const { timetable, layout, rules, duration, cutsOff } = simulation;
-  const { templates } = timetable;
-  const kiloRates = templates.map((template) => template.kiloRate / layout.threads);
-  const limits = templates.map(({ spec, kiloRate }) => {
-    if (kiloRate === 0 && !rules.asksIdleTemplates) return 0;
-    return spec.limit === undefined ? Number.POSITIVE_INFINITY : shareOf(spec.limit, layout.threads, thread).count;
-  });
-  const repeats = Float64Array.from(templates, ({ spec }, index) =>
-    spec.limit === undefined ? NO_REPEAT : rules.interval(limits[index], kiloRates[index]),
-  );
-  const wholePeriod = rules.interval(
-    1,
-    sumOf(templates, (template) => template.kiloRate),
-  );
-  const firstTick = FIRST_TICK + (Number.isFinite(wholePeriod) ? thread * wholePeriod : 0);
-  // Memory that is never written costs nothing, and growing would copy.
-  const expectedFlows = Math.ceil((1.25 * simulation.forecast.openFlows) / layout.threads) + 1024;
-  return {
-    thread,
+function createScheduler(simulation: Simulation): Engine {
+  const { timetable, threads, starts, profile, seed, cutsOff } = simulation;
+  const hasJitter = profile.templates.some((spec) => spec.timing.jitter > 0);
+  return new Scheduler({
     timetable,
-    ticks: new Ticks(kiloRates, limits, thread % templates.length),
-    flows: setUpFlows(simulation, thread, expectedFlows),
-    expectedFlows,
-    firstTick,
-    period: rules.interval(1, sumOf(kiloRates, Number)),
-    stop: firstTick + duration,
+    threads: threads.map((thread) => scheduleOf(simulation, thread)),
+    ...setUpFlows(simulation, threads),
     cutsOff,
-    repeats,
+    jitter: hasJitter ? new Jitter(timetable.templates, threads, seed) : undefined,
+    shapeRepeat: repeatShaperOf(starts, profile.timing.load !== undefined),
+  });
+}
+
+function scheduleOf({ starts: plan, rules, seed }: Simulation, thread: number): ThreadSchedule {
+  const ticking = tickingOf(plan, thread, rules);
+  const ticked = new TickedStarts(ticking);
+  const parts = [...(plan.ticked.length > 0 ? [ticked] : []), ...startsOfCohorts(plan, thread, seed)];
+  const lastWork = plan.shares?.lastWork ?? NEVER;
+  return {
+    starts: parts.length === 1 ? parts[0] : new MergedStarts(parts),
+    stop: ticking.stop,
+    repeats: repeatsOf(plan, thread, rules),
+    countedEnd(now: number): number {
+      if (plan.ticked.length > 0) return ticked.left === 0 ? now : NEVER;
+      return lastWork === NEVER ? NEVER : Math.max(now, plan.load.timeAt(lastWork));
+    },
   };
 }
 
-function setUpFlows(simulation: Simulation, thread: number, expectedFlows: number): Flows {
-  const { timetable, layout, forecast } = simulation;
-  const random = new Random(simulation.seed, STREAM.pools, thread);
-  const clients = new ThreadPools('client', layout, thread, random);
-  const servers = new ThreadPools('server', layout, thread, random);
-  const sources = timetable.templates.map((template) => {
-    const { spec } = template;
-    return new FlowSource(
-      template,
-      clients.choiceFor(spec.clientPool),
-      servers.choiceFor(spec.serverPool),
-      fixedServerFor(spec, layout, thread),
-    );
-  });
-  return new Flows({
-    sources,
-    templateOf: timetable.templateOf,
-    clientPools: clients.pools,
-    ports: simulation.rules.createPorts(clients.pools, simulation),
+/** The flows of these threads, and how many of them to make room for. */
+export function setUpFlows(
+  simulation: Simulation,
+  threads: readonly number[],
+): { flows: Flows; expectedFlows: number } {
+  const { timetable, layout, forecast, seed, rules } = simulation;
+  // Memory that is never written costs nothing, and growing would copy.
+  const expectedFlows = threads.length * (Math.ceil((1.25 * forecast.openFlows) / layout.threads) + 1024);
+  const createPorts = (pools: readonly Pool[]): ClientPorts[] => rules.createPorts(pools, simulation);
+  const setup = { templates: timetable.templates, layout, seed, createPorts };
+  const flows = new Flows({
+    timetable,
+    threads: threads.map((thread) => new ThreadFlows(thread, setup)),
     expectedFlows,
     mostFlows: Math.ceil(LIMITS.openFlows / simulation.threads.length),
     refuseExhausted: ({ spec }: Pool, client: number, now: number): never =>
-      refuseExhausted(
-        spec,
-        clientsNeeded(spec, forecast.ports.get(spec) ?? { held: 0, aging: 0 }, layout),
-        client,
-        now,
-      ),
+      refuseExhausted(spec, clientsNeeded(spec, forecast.ports.get(spec) ?? NO_DEMAND, layout), client, now),
     refuseTooMany: (now: number): never =>
       refuseTooMany(`at ${inSeconds(now)} the run holds more`, simulation.profile.file),
   });
-}
-
-function fixedServerFor(
-  { fixedServer, serverPool, location }: TemplateSpec,
-  layout: ThreadLayout,
-  thread: number,
-): number | undefined {
-  if (fixedServer === undefined) return undefined;
-  const [{ pool }] = sharesOf(serverPool);
-  return requireAddress(fixedServer + pairOffset(pool, layout, thread), pool, location) | 0;
+  return { flows, expectedFlows };
 }

@@ -5,43 +5,46 @@ export const NO_FLOW = -1;
 const BUCKET_SIZE = 100;
 /** A template's fields. */
 const RATE = 0;
-const LIMIT = 1;
+/** The flows that it may still start. */
+const LEFT = 1;
 const LEVEL = 2;
 /** When it was last asked, or 0 for never. */
 const NOTED = 3;
-const STARTED = 4;
-const STRIDE = 5;
+const STRIDE = 4;
 
 /** Decides on each tick which template, if any, starts a flow. */
 export class Ticks {
   /** A tick has found every template at its limit. */
   isExhausted = false;
   private readonly buckets: Float64Array;
+  /** The templates below their limits form a ring, so that the others cost a tick nothing. */
+  private readonly after: Int32Array;
+  private readonly before: Int32Array;
+  private inRing: number;
   private cursor: number;
 
   /** `limits` are Infinity for templates without one. */
   constructor(kiloRates: readonly number[], limits: readonly number[], firstTemplate: number) {
-    this.buckets = new Float64Array(kiloRates.length * STRIDE);
-    for (const [template, kiloRate] of kiloRates.entries()) {
-      this.buckets[template * STRIDE + RATE] = kiloRate * 1000;
-      this.buckets[template * STRIDE + LIMIT] = limits[template];
+    const count = kiloRates.length;
+    this.buckets = new Float64Array(count * STRIDE);
+    this.after = Int32Array.from(kiloRates, (_, template) => (template + 1) % count);
+    this.before = Int32Array.from(kiloRates, (_, template) => (template + count - 1) % count);
+    this.inRing = count;
+    this.cursor = firstTemplate;
+    for (let template = 0; template < count; template++) {
+      this.buckets[template * STRIDE + RATE] = kiloRates[template] * 1000;
+      this.buckets[template * STRIDE + LEFT] = limits[template];
+      if (limits[template] === 0) this.retire(template);
     }
-    this.cursor = firstTemplate * STRIDE;
-  }
-
-  started(template: number): number {
-    return this.buckets[template * STRIDE + STARTED];
   }
 
   /** The template that starts a flow now, or `NO_FLOW`. */
-  readonly admit = (now: number): number => {
-    const { buckets } = this;
-    let isExhausted = true;
-    for (let looked = 0; looked < buckets.length; looked += STRIDE) {
-      const at = this.cursor;
-      this.cursor = at + STRIDE < buckets.length ? at + STRIDE : 0;
-      if (buckets[at + STARTED] === buckets[at + LIMIT]) continue;
-      isExhausted = false;
+  admit(now: number): number {
+    const { buckets, after } = this;
+    for (let unasked = this.inRing; unasked > 0; unasked--) {
+      const template = this.cursor;
+      const at = template * STRIDE;
+      this.cursor = after[template];
       const noted = buckets[at + NOTED];
       buckets[at + NOTED] = now;
       if (noted !== 0) {
@@ -49,10 +52,18 @@ export class Ticks {
         buckets[at + LEVEL] = level > 1 ? level - 1 : level;
         if (!(level > 1)) continue;
       }
-      buckets[at + STARTED]++;
-      return (at / STRIDE) | 0;
+      if (--buckets[at + LEFT] === 0) this.retire(template);
+      return template;
     }
-    this.isExhausted = isExhausted;
+    this.isExhausted = this.inRing === 0;
     return NO_FLOW;
-  };
+  }
+
+  private retire(template: number): void {
+    const { after, before } = this;
+    after[before[template]] = after[template];
+    before[after[template]] = before[template];
+    if (this.cursor === template) this.cursor = after[template];
+    this.inRing--;
+  }
 }

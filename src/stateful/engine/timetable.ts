@@ -1,4 +1,5 @@
 import { sumOf } from '../../base/numbers.js';
+import { type PortNeed, portNeedOf } from '../pools/port-need.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { Template } from '../template/template.js';
 import { LANES } from './event-queue.js';
@@ -11,7 +12,7 @@ export interface TimedTemplate {
   /** Its packets are those from here up to `endPacket`. */
   readonly firstPacket: number;
   readonly endPacket: number;
-  readonly portProtocols: readonly number[];
+  readonly ports: PortNeed;
   /** Flows a millisecond, for all threads: the `k` of the TRex manual. */
   readonly kiloRate: number;
 }
@@ -19,13 +20,17 @@ export interface TimedTemplate {
 /** All that the engine knows of the templates: their packets, laid end to end, and the gaps between them. */
 export class Timetable {
   readonly templates: readonly TimedTemplate[];
+  readonly templateCount: number;
+  /** By template. */
+  readonly firstPacket: Int32Array;
   /** By packet. */
   readonly gap: Float64Array;
   readonly lane: Int32Array;
   readonly templateOf: Int32Array;
   private readonly lanes: Map<number, number> = new Map();
 
-  constructor(templates: readonly Template[], multiplier: number) {
+  /** `stretch` is the factor of `--active-flows` on every gap. */
+  constructor(templates: readonly Template[], multiplier: number, stretch: number) {
     const packetCount = sumOf(templates, (template) => template.packets.length);
     this.gap = new Float64Array(packetCount);
     this.lane = new Int32Array(packetCount);
@@ -34,13 +39,16 @@ export class Timetable {
     this.templates = templates.map(({ spec, packets, portProtocols }, index) => {
       const firstPacket = next;
       for (const { gap } of packets) {
-        this.gap[next] = gap;
-        this.lane[next] = this.laneFor(gap);
+        this.gap[next] = gap * stretch;
+        this.lane[next] = this.laneFor(this.gap[next]);
         this.templateOf[next++] = index;
       }
       this.lane[next - 1] = LAST_PACKET;
-      return { spec, firstPacket, endPacket: next, portProtocols, kiloRate: (spec.cps / 1000) * multiplier };
+      const ports = portNeedOf(spec, portProtocols);
+      return { spec, firstPacket, endPacket: next, ports, kiloRate: (spec.cps / 1000) * multiplier };
     });
+    this.templateCount = templates.length;
+    this.firstPacket = Int32Array.from(this.templates, (template) => template.firstPacket);
   }
 
   /** Equal gaps share a lane of the event queue. When the lanes run out, all further gaps share the last. */

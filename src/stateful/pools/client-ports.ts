@@ -1,5 +1,8 @@
 import { AgingPorts } from './aging-ports.js';
+import { ClientCursors } from './client-cursors.js';
+import { type PortNeed, type PortRange, sizeOf, VARIED_RANGE } from './port-need.js';
 import { PortSet } from './port-set.js';
+import type { VariedPorts } from './varied-ports.js';
 
 export const FIRST_PORT = 1024;
 export const LAST_PORT = 64_000;
@@ -29,27 +32,42 @@ export interface PortHolders {
  */
 export class ClientPorts {
   scattered: Uint16Array = new Uint16Array(0);
-  /** Each client's next port, or 0, in pages by the upper 16 bits of its address. */
-  private readonly pages: Map<number, Uint16Array> = new Map();
-  private page: Uint16Array = new Uint16Array(0);
-  private pageNumber = -1;
+  /** Each client's next port, or 0. */
+  private readonly cursors: ClientCursors = new ClientCursors();
   private held: PortSet | undefined = undefined;
   private readonly waiting: AgingPorts[] = [];
-  private readonly lastPort: number;
+  private readonly range: PortRange;
+  /** Beyond this a cursor wraps, or may meet varied ports. */
+  private readonly lastSafe: number;
+  /** Of the ports that `takeWithCare` gave last. */
+  private lastTaken = 0;
 
-  constructor(private readonly numbering: PortNumbering) {
-    this.lastPort = numbering.lastPort;
+  /** `varied` is needed if any template varies its ports. */
+  constructor(
+    private readonly numbering: PortNumbering,
+    private readonly varied?: VariedPorts,
+  ) {
+    this.range = { first: FIRST_PORT, last: numbering.lastPort };
+    this.lastSafe = varied ? VARIED_RANGE.first - 1 : numbering.lastPort;
   }
 
-  /** The first of `count` consecutive ports, or `SCATTERED`, or `EXHAUSTED`. `index` is the client's in its pool. */
-  take(client: number, index: number, count: number, now: number, holders: PortHolders): number {
-    if (client >>> 16 !== this.pageNumber) this.turnPage(client >>> 16);
-    const next = this.page[client & 0xffff] || this.numbering.startPort(index);
-    if (this.held !== undefined || next + count - 1 > this.lastPort) {
-      return this.takeWithCare(client, next, count, now, this.held ?? this.startTracking(holders));
+  /** The first of consecutive ports, or `SCATTERED`, or `EXHAUSTED`. `index` is the client's in its pool. */
+  take(client: number, index: number, need: PortNeed, now: number, holders: PortHolders): number {
+    if (need.isVaried && this.varied !== undefined) return this.takeVaried(this.varied, client, need, now, holders);
+    let next = this.cursors.read(client) || this.numbering.startPort(index);
+    if (need.isPaired) next += next & 1;
+    if (this.held === undefined && next + need.count - 1 <= this.lastSafe) {
+      this.cursors.write(client, next + need.count);
+      return next;
     }
-    this.page[client & 0xffff] = next + count;
-    return next;
+    const first = this.takeWithCare(client, next, need, this.range, now, holders);
+    this.cursors.write(client, this.lastTaken + 1);
+    return first;
+  }
+
+  /** Until it is, ports that do not age need no `release`. */
+  isTracking(): boolean {
+    return this.held !== undefined;
   }
 
   release(client: number, port: number, now: number, aging: number): void {
@@ -62,29 +80,49 @@ export class ClientPorts {
     queue.add(client, port, now);
   }
 
-  private takeWithCare(client: number, next: number, count: number, now: number, held: PortSet): number {
+  private takeVaried(varied: VariedPorts, client: number, need: PortNeed, now: number, holders: PortHolders): number {
+    let next = varied.next(client);
+    if (need.isPaired) next += next & 1;
+    // Some client always starts near the range's end. Passing over the few ports there spares all the others the tracking.
+    if (next + need.count - 1 > VARIED_RANGE.last) next = VARIED_RANGE.first;
+    if (this.held === undefined && 2 * need.count < sizeOf(VARIED_RANGE)) {
+      varied.pass(client, next + need.count - 1);
+      if (!varied.hasLapped) return next;
+    }
+    const first = this.takeWithCare(client, next, need, VARIED_RANGE, now, holders);
+    if (first !== EXHAUSTED) varied.pass(client, this.lastTaken);
+    return first;
+  }
+
+  private takeWithCare(
+    client: number,
+    next: number,
+    need: PortNeed,
+    range: PortRange,
+    now: number,
+    holders: PortHolders,
+  ): number {
+    const { count } = need;
+    const held = this.held ?? this.startTracking(holders);
     for (let index = 0; index < this.waiting.length; index++) this.waiting[index].expire(now, held);
-    const first = this.holdNextFree(client, next, held);
+    if (need.isPaired) {
+      const first = holdEvenRun(held, client, next, count, range);
+      this.lastTaken = first + count - 1;
+      return first;
+    }
+    const first = holdNextFree(held, client, next, range);
     let last = first;
     let list: Uint16Array | undefined;
     for (let taken = 1; taken < count && last !== EXHAUSTED; taken++) {
-      last = this.holdNextFree(client, last + 1, held);
+      last = holdNextFree(held, client, last + 1, range);
       if (last !== first + taken) list ??= countingFrom(first, count);
       if (list) list[taken] = last;
     }
     if (last === EXHAUSTED) return EXHAUSTED;
-    this.page[client & 0xffff] = last + 1;
+    this.lastTaken = last;
     if (!list) return first;
     this.scattered = list;
     return SCATTERED;
-  }
-
-  private holdNextFree(client: number, from: number, held: PortSet): number {
-    for (let tries = 0, port = from; tries < PORTS_PER_CLIENT; tries++, port++) {
-      if (port > this.lastPort) port = FIRST_PORT;
-      if (held.add(client, port)) return port;
-    }
-    return EXHAUSTED;
   }
 
   private startTracking(holders: PortHolders): PortSet {
@@ -94,16 +132,30 @@ export class ClientPorts {
     return this.held;
   }
 
-  private turnPage(number: number): void {
-    this.page = this.pages.get(number) ?? new Uint16Array(0x1_0000);
-    this.pages.set(number, this.page);
-    this.pageNumber = number;
-  }
-
   private queueFor(aging: number): AgingPorts {
     for (const queue of this.waiting) if (queue.aging === aging) return queue;
     return this.waiting[this.waiting.push(new AgingPorts(aging)) - 1];
   }
+}
+
+function holdNextFree(held: PortSet, client: number, from: number, range: PortRange): number {
+  for (let tries = sizeOf(range), port = from; tries > 0; tries--, port++) {
+    if (port > range.last) port = range.first;
+    if (held.add(client, port)) return port;
+  }
+  return EXHAUSTED;
+}
+
+/** `from` and the range's first port are even. */
+function holdEvenRun(held: PortSet, client: number, from: number, count: number, range: PortRange): number {
+  for (let tries = sizeOf(range) / 2, first = from; tries > 0; tries--, first += 2) {
+    if (first + count - 1 > range.last) first = range.first;
+    let taken = 0;
+    while (taken < count && held.add(client, first + taken)) taken++;
+    if (taken === count) return first;
+    while (taken > 0) held.delete(client, first + --taken);
+  }
+  return EXHAUSTED;
 }
 
 function countingFrom(first: number, count: number): Uint16Array {

@@ -10,6 +10,7 @@ import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
 import { listsInUse } from './replace-rules.js';
 import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
+import { readProfileTiming } from './timing.js';
 import { loadValueLists } from './value-lists.js';
 
 const DEFAULT_WHEEL = { slots: 1024, slotMicroseconds: 20 } as const;
@@ -43,6 +44,7 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
   return findings.settle({
     file,
     duration: values.duration,
+    timing: readProfileTiming(values),
     templates,
     shortestGap: fromMicroseconds(values.cap_ipg_min),
     overrideGap: fromMicroseconds(values.cap_override_ipg),

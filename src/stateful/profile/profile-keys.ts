@@ -19,6 +19,7 @@ import type { OtherFile } from '../../config/yaml/findings.js';
 import { PLUGINS } from './plugin-names.js';
 import type { MacOverride } from './profile.js';
 import { replaceRule } from './replace-rules.js';
+import { PROFILE_TIMING_KEYS, TEMPLATE_TIMING_KEYS } from './timing.js';
 import { statedValues } from './value-lists.js';
 
 const seconds: Shape<number> = amount('a number of seconds');
@@ -82,6 +83,7 @@ const template = mapping(
     rtt: about('Microseconds until a next packet in the other direction', microseconds),
     w: about('Consecutive flows that share one client and server', whole(1)),
     limit: about('Start only this many flows, then repeat them', whole(0)),
+    ...TEMPLATE_TIMING_KEYS,
     cap_ipg: about("Overrides the profile's cap_ipg", flag),
     server_addr: about('The fixed server, with one_app_server', ipv4Address),
     one_app_server: about('Use server_addr for every flow', flag),
@@ -121,6 +123,7 @@ function parseMacOverride(text: string): MacOverride | undefined {
 const profile = mapping(
   {
     duration: about('Seconds during which flows start', seconds),
+    ...PROFILE_TIMING_KEYS,
     generator: about('Address pools', generator),
     cap_info: about('The templates', listOf(template)),
     values: about('For replace: by name, a list or a file of lines that flows take in turn', statedValues),

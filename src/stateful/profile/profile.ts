@@ -2,12 +2,14 @@ import type { Location, Problem } from '../../base/errors.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import type { PluginName } from './plugin-names.js';
 import type { ReplaceRule } from './replace-rules.js';
+import type { ProfileTiming, TemplateTiming } from './timing.js';
 import type { ValueList } from './value-lists.js';
 
 /** A validated profile. Times are in seconds, and IPv4 addresses are unsigned 32-bit numbers. */
 export interface Profile {
   readonly file: string;
   readonly duration: number | undefined;
+  readonly timing: ProfileTiming;
   readonly templates: readonly TemplateSpec[];
   /** `cap_ipg_min`. */
   readonly shortestGap: number | undefined;
@@ -55,6 +57,13 @@ export interface TemplateSpec {
   /** `w`. */
   readonly burst: number;
   readonly limit: number | undefined;
+  readonly timing: TemplateTiming;
+  /** Each client starts at a port of its own in the ephemeral range, and stays in that range. */
+  readonly variesPort?: boolean;
+  /** Its flows have TCP sequence numbers of their own, so reused addresses and ports draw no warning. */
+  readonly variesSequence?: boolean;
+  /** The passes of a repeating flow differ, so the engine fills `FlowBatch.pass`. */
+  readonly variesByPass?: boolean;
   readonly fixedServer: number | undefined;
   readonly clientPool: PoolSpec;
   readonly serverPool: PoolSpec;

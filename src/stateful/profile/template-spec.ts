@@ -6,6 +6,7 @@ import { DEFAULT_POOL, type PoolCatalogue } from './pool-catalogue.js';
 import type { PayloadRule, TemplateSpec } from './profile.js';
 import type { PayloadRuleSection, ProfileSection, TemplateSection } from './profile-keys.js';
 import { readReplaceRules } from './replace-rules.js';
+import { readTemplateTiming } from './timing.js';
 import type { ValueList } from './value-lists.js';
 
 export { PLUGIN_NAMES } from './plugin-names.js';
@@ -42,6 +43,7 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
     usesCapturedGaps,
     burst: values.w ?? 1,
     limit: values.limit,
+    timing: readTemplateTiming(section, context.profile.values, findings),
     fixedServer: readFixedServer(section, findings),
     keepsSourcePort: values.keep_src_port ?? false,
     serverPort: values.server_port,

@@ -4,15 +4,17 @@ import { sumOf } from '../../base/numbers.js';
 import { counted, grouped, inSeconds, quoted, rounded, scaled } from '../../base/wording.js';
 import { captureSizesText } from '../../record/capture/capture-encoder.js';
 import type { OriginRates, Traffic } from '../../traffic/traffic.js';
-import type { PortDemand } from '../engine/forecast.js';
+import type { PortDemand } from '../engine/port-demand.js';
 import { clientsNeeded } from '../engine/refusals.js';
 import { ownPartOf } from '../engine/simulation.js';
 import type { Replay } from '../frames/replay.js';
 import { AddressSet } from '../pools/address-set.js';
 import { PORTS_PER_CLIENT } from '../pools/client-ports.js';
+import { sizeOf, VARIED_RANGE } from '../pools/port-need.js';
 import { sliceCount } from '../pools/threads.js';
 import type { RangePoolSpec } from '../profile/profile.js';
 import type { Template } from '../template/template.js';
+import { templateTimingText, timingLines } from './timing.js';
 
 const TEMPLATES_LISTED = 50;
 
@@ -23,6 +25,7 @@ export function describeReplay(replay: Replay, traffic: Traffic, unused: readonl
     `${profile.file} is valid. A run would do about this:`,
     '',
     ...describeTotals(replay, traffic),
+    ...timingLines(replay.simulation).map(([label, text]) => line(label, text)),
     ...[...forecast.ports].map(([pool, demand]) => describePorts(replay, pool, demand)),
     '',
     'Templates:',
@@ -49,11 +52,11 @@ function describeTotals(replay: Replay, traffic: Traffic): string[] {
   return [
     line(
       'Flows',
-      `${counted(share * forecast.flows, 'flow')} in ${inSeconds(duration)}, at ${rounded(rate('flowsPerSecond'))} a second`,
+      `${counted(share * forecast.flows, 'flow')} in ${inSeconds(duration)}, at ${rounded(share * sumOf(forecast.templates, ({ rate, pace }) => rate * pace))} a second`,
     ),
     line(
       'Packets',
-      `${counted(share * forecast.packets, 'packet')}, at ${rounded(rate('packetsPerSecond'))} a second, until ${inSeconds(Number(forecast.end.toFixed(2)))}`,
+      `${counted(traffic.expected.packets, 'packet')}, at ${rounded(rate('packetsPerSecond'))} a second, until ${inSeconds(Number(forecast.end.toFixed(2)))}`,
     ),
     line(
       'Bit rate',
@@ -67,24 +70,28 @@ function describeTotals(replay: Replay, traffic: Traffic): string[] {
 function describePorts({ simulation: { layout } }: Replay, pool: RangePoolSpec, demand: PortDemand): string {
   const listed = new AddressSet(pool.ranges).size;
   const clients = (listed * layout.threads) / sliceCount(pool, layout);
-  const each = Math.ceil(demand.held / clients);
-  if (each > PORTS_PER_CLIENT) {
+  // The range of `vary: port` lies within the usual one. The fuller of the two counts.
+  const isVaried = demand.varied / sizeOf(VARIED_RANGE) > demand.held / PORTS_PER_CLIENT;
+  const ports = isVaried ? sizeOf(VARIED_RANGE) : PORTS_PER_CLIENT;
+  const each = Math.ceil((isVaried ? demand.varied : demand.held) / clients);
+  if (each > ports) {
     const need = `the profile needs at least ${counted(clientsNeeded(pool, demand, layout), 'client')} in the pool ${quoted(pool.name)}, which has ${grouped(listed)}`;
     fail(
       'ports',
-      `each client would hold ${grouped(each)} ports, of ${grouped(PORTS_PER_CLIENT)}: ${need}; widen it, or lower the rate or the aging`,
+      `each client would hold ${grouped(each)} ports, of ${grouped(ports)}: ${need}; widen it, or lower the rate or the aging`,
       pool.location,
     );
   }
   return line(
     'Port use',
-    `${grouped(each)} of ${grouped(PORTS_PER_CLIENT)} ports for each client of the pool ${quoted(pool.name)} (${counted(clients, 'client')})`,
+    `${grouped(each)} of ${grouped(ports)} ports for each client of the pool ${quoted(pool.name)} (${counted(clients, 'client')})`,
   );
 }
 
 function describeTemplate({ simulation }: Replay, { spec, packets, conversations }: Template, index: number): string {
-  const { flows, rate, span } = simulation.forecast.templates[index];
-  const starts = spec.limit === undefined ? `${rounded(rate)} a second` : `which repeat, ${rounded(rate)} a second`;
+  const { flows, span } = simulation.forecast.templates[index];
+  const rate = `${rounded(spec.cps * simulation.multiplier)} a second${templateTimingText(spec.timing)}`;
+  const starts = spec.limit === undefined ? rate : `which repeat, ${rate}`;
   const content = conversations.length > 1 ? ` in ${conversations.length} conversations` : '';
   const gaps = spec.usesCapturedGaps ? 'captured gaps' : 'set gaps';
   return `  ${spec.name}: ${counted(flows, 'flow')}, ${starts}; each ${counted(packets.length, 'packet')}${content} over ${inSeconds(span)} (${gaps})`;

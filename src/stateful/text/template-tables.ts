@@ -3,7 +3,8 @@ import { largestOf, sumOf } from '../../base/numbers.js';
 import { fixed } from '../../base/printf.js';
 import { printable } from '../../base/wording.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
-import { durationOf, type Template } from '../template/template.js';
+import type { Replay } from '../frames/replay.js';
+import type { Template } from '../template/template.js';
 
 const SHORT_NAME_WIDTH = 17;
 const WIDE_NAME_WIDTH = 40;
@@ -22,10 +23,17 @@ interface Row {
   readonly openFlows: number;
 }
 
-function rowOf(template: Template, multiplier: number, fcsLength: number): Row {
+function rowsOf({ templates, simulation: { timetable, multiplier } }: Replay, fcsLength: number): Row[] {
+  return timetable.templates.map(({ firstPacket, endPacket }, index) => {
+    // As in the manual, the unused gap behind the last packet counts.
+    const duration = sumOf(timetable.gap.subarray(firstPacket, endPacket), Number);
+    return rowOf(templates[index], multiplier, duration, fcsLength);
+  });
+}
+
+function rowOf(template: Template, multiplier: number, duration: number, fcsLength: number): Row {
   const tps = template.spec.cps * multiplier;
   const bytes = sumOf(template.packets, (packet) => packet.wireLength + fcsLength);
-  const duration = durationOf(template);
   const packets = template.packets.length;
   const rates = { bytesPerSecond: tps * bytes, packetsPerSecond: tps * packets, openFlows: tps * duration };
   return {
@@ -73,8 +81,8 @@ export function loadingLines(templates: readonly Template[]): string[] {
 }
 
 /** Bytes count the FCS here. */
-export function shortTable(templates: readonly Template[], multiplier: number): string[] {
-  const rows = templates.map((template) => rowOf(template, multiplier, FCS_LENGTH));
+export function shortTable(replay: Replay): string[] {
+  const rows = rowsOf(replay, FCS_LENGTH);
   const width = Math.max(
     SHORT_NAME_WIDTH,
     largestOf(rows, (row) => row.name.length),
@@ -87,8 +95,9 @@ export function shortTable(templates: readonly Template[], multiplier: number): 
 }
 
 /** Bytes leave the FCS out here. */
-export function wideTable(templates: readonly Template[], multiplier: number, duration: number): string[] {
-  const rows = templates.map((template) => rowOf(template, multiplier, 0));
+export function wideTable(replay: Replay): string[] {
+  const { duration } = replay.simulation;
+  const rows = rowsOf(replay, 0);
   const line = (row: Row, id: number): string => {
     const cells = [
       fixed(row.openFlows, 0, 10),

@@ -17,7 +17,13 @@ export function findUnusedSettings({ simulation, templates, packets }: Replay, o
   };
 
   const hasIpv6 = packets.some((packet) => packet.ip.version === 6);
-  add(options.duration !== undefined, 'duration', profile.locations, '-d overrides it');
+  const ender = options.duration !== undefined ? '-d' : '--count';
+  for (const key of ['duration', 'count'])
+    add(options.duration !== undefined || options.count !== undefined, key, profile.locations, `${ender} overrides it`);
+  for (const key of ['arrivals', 'jitter'] as const) {
+    for (const { locations } of [profile, ...profile.templates])
+      add(options[key] !== undefined, key, locations, `--${key} overrides it`);
+  }
   for (const key of ['src_ipv6', 'dst_ipv6'])
     add(!hasIpv6, key, profile.locations, 'no template is IPv6, and --ipv6 is not given');
   for (const key of ['dual_port_mask', 'split_to_ports'])
@@ -38,6 +44,7 @@ export function findUnusedSettings({ simulation, templates, packets }: Replay, o
       spec.locations,
       'no packet of the template is followed by one in the same direction',
     );
+    add(options.jitter === undefined && own.length === 1, 'jitter', spec.locations, 'a flow of one packet has no gap');
     if (forecast.templates[index].flows === 0) {
       const reason = spec.cps === 0 || spec.limit === 0 ? 'its cps or limit is 0' : 'the run ends before its turn';
       unused.push({
@@ -56,7 +63,9 @@ export function findUnusedSettings({ simulation, templates, packets }: Replay, o
       plugin === 'payload' ||
       replaceRules.some(({ parts }) => parts.some(({ kind }) => kind === 'random')),
   );
-  if (options.seed !== undefined && !drawsAddresses && !drawsOther)
+  const drawsTimes = profile.templates.some(({ timing }) => timing.arrivals === 'poisson' || timing.jitter > 0);
+  const drawsPorts = profile.templates.some((spec) => spec.variesPort);
+  if (options.seed !== undefined && !drawsTimes && !drawsPorts && !drawsAddresses && !drawsOther)
     unused.push({ message: '--seed has no effect: nothing in the profile is random' });
   return unused.sort((a, b) => (a.location?.line ?? 0) - (b.location?.line ?? 0));
 }

@@ -6,12 +6,12 @@ import { memoryBlock } from './memory-block.js';
 import { loadingLines, shortTable, wideTable } from './template-tables.js';
 
 /** What `-v` prints before the packets. At level 1 that is all. */
-export function openingText({ templates, packets, simulation }: Replay, level: number, format: CaptureFormat): string {
-  const { multiplier } = simulation;
+export function openingText(replay: Replay, level: number, format: CaptureFormat): string {
+  const { templates, packets } = replay;
   const tables =
     level === 1
-      ? [...wideTable(templates, multiplier, simulation.duration), ...memoryBlock(packets)]
-      : [...shortTable(templates, multiplier), '', ` Generating ${format} file ...`];
+      ? [...wideTable(replay), ...memoryBlock(packets)]
+      : [...shortTable(replay), '', ` Generating ${format} file ...`];
   return [...loadingLines(templates), ...tables, ''].join('\n');
 }
 

@@ -126,11 +126,11 @@ describe('ports', () => {
   test('near the wrap, ports in use and aging ports are passed over', () => {
     const ports = new ClientPorts({ startPort: () => 63_998, lastPort: 64_000 });
     const holders = { addHeldPorts: (_, held) => [1024, 1026].map((port) => held.add(7, port)) };
-    expect(ports.take(7, 0, 2, 1, holders)).toBe(63_998);
+    expect(ports.take(7, 0, { count: 2 }, 1, holders)).toBe(63_998);
     ports.release(7, 1027, 1, 5);
-    expect(ports.take(7, 0, 3, 2, holders)).toBe(SCATTERED);
+    expect(ports.take(7, 0, { count: 3 }, 2, holders)).toBe(SCATTERED);
     expect([...ports.scattered]).toEqual([64_000, 1025, 1028]);
-    expect(ports.take(7, 0, 62_977, 2, holders)).toBe(EXHAUSTED);
+    expect(ports.take(7, 0, { count: 62_977 }, 2, holders)).toBe(EXHAUSTED);
   });
 
   test('no two open flows share a client address and port, and none reuses one within the aging time', async () => {

@@ -1,6 +1,6 @@
 import { sumOf } from '../../base/numbers.js';
 import { BATCH_CAPACITY } from '../../traffic/batch.js';
-import { type Engine, FlowBatch } from './flow-batch.js';
+import { type Engine, FlowBatch } from '../engine/flow-batch.js';
 
 /** The packets of several threads in time order, the lower thread first at a tie. */
 export class MergedEngines implements Engine {

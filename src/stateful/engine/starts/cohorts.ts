@@ -1,0 +1,69 @@
+import type { Arrivals } from '../../profile/timing.js';
+import { FIRST_TICK } from '../ticks.js';
+import type { TimedTemplate } from '../timetable.js';
+import type { LoadCurve } from './load-curve.js';
+
+/** So that rounding adds no flow at the very end of a window. In flows. */
+const SLACK = 1e-7;
+
+/**
+ * Templates with the same rate, arrivals, start and stop. They share one sequence of starts, so that a start costs
+ * the same however many they are. A template with a `limit` is a cohort of its own.
+ */
+export interface Cohort {
+  readonly members: number[];
+  readonly arrivals: Arrivals;
+  /** Flows a second of all members and threads, at the load 1. */
+  rate: number;
+  /** Infinity for none. */
+  readonly limit: number;
+  /** Its window, in seconds and in work. */
+  readonly start: number;
+  readonly stop: number;
+  readonly fromWork: number;
+  readonly untilWork: number;
+  /** Flow k is due at `fromWork + (k + phase) / rate`: exactly when starts are even, and else on average. */
+  phase: number;
+}
+
+/** Templates that can start no flow are left out. */
+export function cohortsOf(templates: readonly TimedTemplate[], chosen: Iterable<number>, load: LoadCurve): Cohort[] {
+  const cohorts = new Map<string | number, Cohort>();
+  for (const index of chosen) {
+    const { spec, kiloRate } = templates[index];
+    const { arrivals, start, stop } = spec.timing;
+    if (kiloRate === 0 || spec.limit === 0) continue;
+    const key = spec.limit === undefined ? `${kiloRate} ${arrivals} ${start} ${stop}` : index;
+    const cohort = cohorts.get(key) ?? {
+      members: [],
+      arrivals,
+      rate: 0,
+      limit: spec.limit ?? Number.POSITIVE_INFINITY,
+      start: Math.max(start, FIRST_TICK),
+      stop,
+      fromWork: load.workAt(start),
+      untilWork: load.workAt(stop),
+      phase: 0.5,
+    };
+    cohort.rate = cohort.members.push(index) * kiloRate * 1000;
+    cohorts.set(key, cohort);
+  }
+  stagger([...cohorts.values()].filter((cohort) => cohort.arrivals === 'ticks'));
+  return [...cohorts.values()];
+}
+
+/** Keeps cohorts that begin together from starting their flows in bursts. */
+function stagger(cohorts: readonly Cohort[]): void {
+  const sizes = new Map<number, number>();
+  for (const cohort of cohorts) {
+    cohort.phase = sizes.get(cohort.start) ?? 0;
+    sizes.set(cohort.start, cohort.phase + 1);
+  }
+  for (const cohort of cohorts) cohort.phase /= sizes.get(cohort.start) ?? 1;
+}
+
+/** How many of its flows are due before this reading of the load's clock. */
+export function dueBefore({ rate, limit, fromWork, untilWork, phase }: Cohort, work: number): number {
+  const due = Math.ceil((Math.min(work, untilWork) - fromWork) * rate - phase - SLACK);
+  return due > 0 ? Math.min(limit, due) : 0;
+}

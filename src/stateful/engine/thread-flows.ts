@@ -1,0 +1,70 @@
+import { Random, STREAM } from '../../base/random.js';
+import type { ClientPorts } from '../pools/client-ports.js';
+import type { Pool } from '../pools/pool.js';
+import { ThreadPools } from '../pools/thread-pools.js';
+import { pairOffset, requireAddress, type ThreadLayout } from '../pools/threads.js';
+import { sharesOf, type TemplateSpec } from '../profile/profile.js';
+import { FlowSource } from './flow-source.js';
+import type { TimedTemplate } from './timetable.js';
+
+export const NO_SLOT = -1;
+
+export interface ThreadFlowsSetup {
+  readonly templates: readonly TimedTemplate[];
+  readonly layout: ThreadLayout;
+  readonly seed: number;
+  /** The ports of each of the thread's client pools. Pools may share theirs. */
+  createPorts(pools: readonly Pool[]): ClientPorts[];
+}
+
+/** What one thread's flows draw from, and its bookkeeping within `Flows`. */
+export class ThreadFlows {
+  /** Both by pool id. */
+  readonly clientPools: readonly Pool[];
+  readonly ports: readonly ClientPorts[];
+  readonly agesPorts: boolean;
+  started = 0;
+  slotsUsed = 0;
+  firstFree: number = NO_SLOT;
+  private readonly clients: ThreadPools;
+  private readonly servers: ThreadPools;
+  /** By template. Each is made for its first flow, since a thread may meet few of very many templates. */
+  private readonly sources: (FlowSource | undefined)[];
+
+  constructor(
+    readonly thread: number,
+    private readonly setup: ThreadFlowsSetup,
+  ) {
+    const { templates, layout, seed } = setup;
+    const random = new Random(seed, STREAM.pools, thread);
+    this.clients = new ThreadPools('client', layout, thread, random);
+    this.servers = new ThreadPools('server', layout, thread, random);
+    this.sources = new Array(templates.length).fill(undefined);
+    for (const { spec } of templates) {
+      this.clients.choiceFor(spec.clientPool);
+      // It may refuse, and must do so before the run.
+      this.fixedServerOf(spec);
+    }
+    this.clientPools = this.clients.pools;
+    this.ports = setup.createPorts(this.clientPools);
+    this.agesPorts = this.clientPools.some(({ spec }) => spec.tcpAging > 0 || spec.udpAging > 0);
+  }
+
+  sourceOf(template: number): FlowSource {
+    return this.sources[template] ?? this.createSource(template);
+  }
+
+  private createSource(index: number): FlowSource {
+    const template = this.setup.templates[index];
+    const { spec } = template;
+    const [clients, servers] = [this.clients.choiceFor(spec.clientPool), this.servers.choiceFor(spec.serverPool)];
+    this.sources[index] = new FlowSource(template, clients, servers, this.fixedServerOf(spec));
+    return this.sources[index];
+  }
+
+  private fixedServerOf({ fixedServer, serverPool, location }: TemplateSpec): number | undefined {
+    if (fixedServer === undefined) return undefined;
+    const [{ pool }] = sharesOf(serverPool);
+    return requireAddress(fixedServer + pairOffset(pool, this.setup.layout, this.thread), pool, location) | 0;
+  }
+}

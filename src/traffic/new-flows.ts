@@ -1,0 +1,22 @@
+import { grown } from '../base/numbers.js';
+import type { Batch } from './batch.js';
+
+/** Tells the first packet that is seen of each flow, in whatever order the flows appear. */
+export class NewFlows {
+  /** By thread and slot: the flow that was seen there last. */
+  private readonly flows: Float64Array[];
+
+  constructor(threads: number) {
+    this.flows = Array.from({ length: threads }, () => new Float64Array(256));
+  }
+
+  isNew(batch: Batch, row: number): boolean {
+    const thread = batch.thread[row];
+    const slot = batch.slot[row];
+    if (slot >= this.flows[thread].length) this.flows[thread] = grown(this.flows[thread], 2 * slot);
+    const flows = this.flows[thread];
+    if (flows[slot] === batch.flow[row]) return false;
+    flows[slot] = batch.flow[row];
+    return true;
+  }
+}
