@@ -4,8 +4,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { readDeviceObject } from '../../src/device/file/read-device.js';
-import { BpSimError, loadProfile, run } from '../../src/index.js';
+import { loadProfile, run } from '../../src/index.js';
 import { HTTP, inPackage, profileData, scratch } from '../support/files.js';
+import { mutate, mutations, survives } from '../support/mutations.js';
 import { cli, collector } from '../support/run.js';
 
 const EVERY_KEY = `device:
@@ -104,7 +105,7 @@ test('the shipped devices run by their bare names, and they and every key meet t
     ...good.map(() => true),
     ...bad.map(() => false),
   ]);
-  expect((await check('--device', 'wan')).err).toContain('gigabit_router, lossy_wan or nat_firewall');
+  expect((await check('--device', 'lossy')).err).toContain('the nearest name is lossy_wan.yaml');
 });
 
 test('a damaged device file gives a sound run or one of our errors', async () => {
@@ -133,23 +134,16 @@ test('a damaged device file gives a sound run or one of our errors', async () =>
     fc.noBias(fc.nat(words.length - 1)),
     fc.constantFrom(...values, ...words.filter((word) => /\d/.test(word))),
   );
-  const seen = new Set();
-  const property = fc.asyncProperty(fc.array(change, { minLength: 1, maxLength: 2 }), async (changes) => {
-    const device = file('mutant.yaml', changes.reduce((all, [at, word]) => all.with(at, word), words).join(''));
+  const action = async (changes, noise) => {
+    const text = changes.reduce((all, [at, word]) => all.with(at, word), words).join('');
+    const device = file('mutant.yaml', mutate(Buffer.from(text), noise));
     const json = collector();
-    try {
-      const { totals, device: result } = await run({ profile, device, json, output: collector() });
-      expect(
-        result.arrived + result.stages.flatMap(({ drops }) => Object.values(drops)).reduce((a, b) => a + b, 0),
-      ).toBe(totals.packets);
-      // JSON has no NaN or Infinity.
-      expect(JSON.parse(json.bytes()).device).toEqual(result);
-      seen.add('result');
-    } catch (error) {
-      if (!(error instanceof BpSimError)) throw error;
-      seen.add('refusal');
-    }
-  });
-  await fc.assert(property, { numRuns: Number(process.env.BP_SIM_MUTATIONS ?? 150) });
-  expect([...seen].sort()).toEqual(['refusal', 'result']);
+    const { totals, device: result } = await run({ profile, device, json, output: collector() });
+    const drops = result.stages.flatMap((stage) => Object.values(stage.drops));
+    expect(drops.reduce((sum, count) => sum + count, result.arrived)).toBe(totals.packets);
+    // JSON has no NaN or Infinity.
+    expect(JSON.parse(json.bytes()).device).toEqual(result);
+  };
+  const noise = fc.oneof(fc.constant([]), mutations(EVERY_KEY.length));
+  await survives([fc.array(change, { maxLength: 2 }), noise], action, ['result', 'refusal']);
 });

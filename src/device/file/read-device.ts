@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { fail, type Notify } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
@@ -100,25 +100,11 @@ function readStages(root: Node, findings: Findings): StageSpec[] {
   return findings.settle(stages);
 }
 
-/** The names of the devices that come with the package. */
-export function shippedDevices(): string[] {
-  return readdirSync(packagePath(SHIPPED_FOLDER))
-    .map((file) => basename(file, '.yaml'))
-    .sort();
-}
-
-/** The file itself or, for a bare name that does not exist, the shipped one. */
+/** The file itself or, for a bare name that does not exist, the shipped one. Its ending may be left out. */
 export function findDeviceFile(name: string, notify: Notify): string {
   if (existsSync(name) || !['.', SHIPPED_FOLDER].includes(dirname(name))) return name;
-  const bare = basename(name, '.yaml').replaceAll('-', '_');
-  const shipped = shippedDevices();
-  if (!shipped.includes(bare))
-    fail(
-      'profile',
-      `there is no device file of this name; check the path, or take a shipped device: ${listed(shipped, 'or')}`,
-      { file: name },
-    );
-  const file = packagePath(SHIPPED_FOLDER, `${bare}.yaml`);
+  const file = packagePath(SHIPPED_FOLDER, `${basename(name, '.yaml').replaceAll('-', '_')}.yaml`);
+  if (!existsSync(file)) return name;
   notify({ level: 'note', message: `${name} is not in the working directory; using the shipped ${file}` });
   return file;
 }
