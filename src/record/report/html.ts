@@ -55,10 +55,11 @@ export function textTable([headings, ...rows]: readonly (readonly string[])[]): 
   return `<table class="plain"><thead><tr>${head}</tr></thead><tbody>${body.join('\n')}</tbody></table>`;
 }
 
-/** A row of large figures, by name. All is text. */
+/** A row of large figures, by name. All is text, and a last part in brackets is set small. */
 export function figureRow(figures: Readonly<Record<string, string>>): string {
   const items = Object.entries(figures).map(
-    ([name, value]) => `<div><dt>${escaped(name)}</dt><dd>${escaped(value)}</dd></div>`,
+    ([name, value]) =>
+      `<div><dt>${escaped(name)}</dt><dd>${escaped(value).replace(/\(.*\)$/, '<small>$&</small>')}</dd></div>`,
   );
   return `<dl class="totals">${items.join('')}</dl>`;
 }
