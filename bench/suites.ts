@@ -3,6 +3,7 @@
 import { rmSync, statSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
+import { compression } from './compression.js';
 import { device } from './device.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
@@ -134,6 +135,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   main,
   outputs,
   diff,
+  compression,
   scale,
   start,
   streams,
