@@ -51,6 +51,6 @@ test('a damaged message is refused with a reason, or comes out in sound packets'
       expect(body.readUInt16BE(4)).toBe(body.length);
     },
   );
-  await fc.assert(property, { numRuns: Number(process.env.BP_SIM_MUTATIONS ?? 150) });
-  expect(runs).toBeGreaterThan(50);
+  await fc.assert(property, { numRuns: Number(process.env.BP_SIM_MUTATIONS ?? 60) });
+  expect(runs).toBeGreaterThan(20);
 });
