@@ -1,4 +1,4 @@
-import type { Arrivals } from '../../profile/timing.js';
+import { ARRIVALS, type Arrivals } from '../../profile/timing.js';
 import { FIRST_TICK } from '../ticks.js';
 import type { TimedTemplate } from '../timetable.js';
 import type { LoadCurve } from './load-curve.js';
@@ -43,23 +43,25 @@ export function cohortsOf(templates: readonly TimedTemplate[], chosen: Iterable<
       stop,
       fromWork: load.workAt(start),
       untilWork: load.workAt(stop),
-      phase: 0.5,
+      phase: 0,
     };
     cohort.rate = cohort.members.push(index) * kiloRate * 1000;
     cohorts.set(key, cohort);
   }
-  stagger([...cohorts.values()].filter((cohort) => cohort.arrivals === 'ticks'));
-  return [...cohorts.values()];
+  const all = [...cohorts.values()];
+  for (const kind of ARRIVALS)
+    stagger(all.filter((cohort) => cohort.arrivals === kind), kind === 'poisson' ? 0.5 : 0);
+  return all;
 }
 
-/** Keeps cohorts that begin together from starting their flows in bursts. */
-function stagger(cohorts: readonly Cohort[]): void {
+/** Keeps cohorts that begin together from starting their flows in bursts. `lone` is the phase of one that has no company. */
+function stagger(cohorts: readonly Cohort[], lone: number): void {
   const sizes = new Map<number, number>();
   for (const cohort of cohorts) {
     cohort.phase = sizes.get(cohort.start) ?? 0;
     sizes.set(cohort.start, cohort.phase + 1);
   }
-  for (const cohort of cohorts) cohort.phase /= sizes.get(cohort.start) ?? 1;
+  for (const cohort of cohorts) cohort.phase = (cohort.phase + lone) / (sizes.get(cohort.start) ?? 1);
 }
 
 /** How many of its flows are due before this reading of the load's clock. */
