@@ -17,7 +17,8 @@ export async function timing({ stopwatch, workloads: { short }, runs }: Bench): 
   // In turns, so that a slow spell of the machine hits all alike.
   const rounds = await repeat(runs, async () => {
     const seconds: number[] = [];
-    for (const flags of VARIANTS) seconds.push((await stopwatch.bpSim([...short.args, ...flags, '-o', devNull])).seconds);
+    for (const flags of VARIANTS)
+      seconds.push((await stopwatch.bpSim([...short.args, ...flags, '-o', devNull])).seconds);
     return seconds;
   });
   const medians = VARIANTS.map((_, index) => median(rounds.map((round) => round[index])));

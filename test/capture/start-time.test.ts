@@ -58,10 +58,10 @@ test.each(['erf', 'pcap', 'pcap-ns', 'pcapng'])(
       const startTime = `${seconds}.${String(nanoseconds).padStart(9, '0')}`;
       const start = seconds * 10n ** 9n + BigInt(nanoseconds);
       const dated = await nanosecondsOf({ format, startTime });
-    // ERF counts in 2^-32 s, so a time near half a nanosecond may be read as either neighbour.
-    const slack = format === 'erf' && nanoseconds > 0 ? 1 : 0;
-    expect(dated).toHaveLength(undated.length);
-    expect(dated.filter((time, index) => Math.abs(Number(time - start - undated[index])) > slack)).toEqual([]);
+      // ERF counts in 2^-32 s, so a time near half a nanosecond may be read as either neighbour.
+      const slack = format === 'erf' && nanoseconds > 0 ? 1 : 0;
+      expect(dated).toHaveLength(undated.length);
+      expect(dated.filter((time, index) => Math.abs(Number(time - start - undated[index])) > slack)).toEqual([]);
     });
     await fc.assert(property, { numRuns: 15 });
   },
@@ -102,6 +102,12 @@ test('the report is dated, for streams too, and its charts show the time of day'
   const [report, output] = [collector(), collector()];
   await run({ profile: 'imix_streams.yaml', startTime: '2025-12-31T23:59:58.25Z', report, output });
   expect((await readCapture(output.bytes()))[0].seconds).toBe(1_767_225_598);
-  expect(report.bytes().toString()).toMatch(/data-start="2025-12-31T23:59:58.250Z".*time 0 is 2025-12-31T23:59:58.250Z/s);
-  expect([0, 0.75, 2].map((seconds) => clockText('2025-12-31T23:59:58.250Z', seconds))).toEqual(['23:59:58.25', '23:59:59', '01-01 00:00:00.25']);
+  expect(report.bytes().toString()).toMatch(
+    /data-start="2025-12-31T23:59:58.250Z".*time 0 is 2025-12-31T23:59:58.250Z/s,
+  );
+  expect([0, 0.75, 2].map((seconds) => clockText('2025-12-31T23:59:58.250Z', seconds))).toEqual([
+    '23:59:58.25',
+    '23:59:59',
+    '01-01 00:00:00.25',
+  ]);
 });

@@ -104,7 +104,14 @@ test('a choice that leaves nothing draws a warning', async () => {
 
 test('streams are kept or left out whole', async () => {
   const summaryWith = async (flags) => (await run({ profile: 'imix_streams.yaml', summary: true, ...flags })).summary;
-  const [whole, kept, none] = [await summaryWith({}), await summaryWith({ onlyPort: 0 }), await summaryWith({ onlyPort: 1 })];
-  expect([kept.totals, kept.templates.map(({ actual }) => actual)]).toEqual([whole.totals, whole.templates.map(({ actual }) => actual)]);
+  const [whole, kept, none] = [
+    await summaryWith({}),
+    await summaryWith({ onlyPort: 0 }),
+    await summaryWith({ onlyPort: 1 }),
+  ];
+  expect([kept.totals, kept.templates.map(({ actual }) => actual)]).toEqual([
+    whole.totals,
+    whole.templates.map(({ actual }) => actual),
+  ]);
   expect(none.totals).toMatchObject({ packets: 0, flows: 0 });
 });

@@ -3,6 +3,7 @@ import { counted, grouped, inSeconds, rounded, scaled } from '../../base/wording
 import type { DeviceHistory } from '../delivery/device-summary.js';
 import { timeText } from '../figures.js';
 import type { RunSummary } from '../summary.js';
+import { timingPhrases } from '../timing-settings.js';
 import { COLOURS, packetSizes, portLoad, rankTemplates, templateMix } from './breakdowns.js';
 import { deliveryFigures } from './cards.js';
 import type { ChartData } from './chart-data.js';
@@ -34,6 +35,7 @@ export function renderReport(summary: RunSummary, timeline: Timeline, history?: 
     subtitle: (stateless ? describeStreamSettings : describeSettings)(summary),
     figures: device ? deliveryFigures(device) : totals(summary),
     warnings: summary.warnings,
+    startTime: summary.settings.startTime,
     cards: [
       ...(device && history ? [...deviceCards(device, history), heading('What was sent')] : []),
       overTime('bit-rate', 'Bit rate', `Bits a second without FCS, ${each}.`),
@@ -57,12 +59,13 @@ function describeSettings({ settings, seed }: RunSummary): string {
   const { duration, multiplier, ports, cores, coreIndex, ipv6, cutOff, compat } = settings;
   const parts = [
     `Flows start for ${inSeconds(duration)}`,
-    multiplier !== 1 && `rate × ${multiplier}`,
+    multiplier !== 1 && `rate × ${Number(multiplier.toPrecision(6))}`,
     counted(ports, 'port'),
     cores > 1 && `${cores} threads a pair`,
     coreIndex !== null && `only thread ${coreIndex}`,
     ipv6 && 'as IPv6',
     cutOff && 'open flows cut off',
+    ...timingPhrases(settings),
     compat && `compat ${compat}`,
     `seed ${seed}`,
   ];
@@ -77,6 +80,7 @@ function describeStreamSettings({ settings, seed }: RunSummary): string {
     multiplier !== 1 && `rate × ${rounded(multiplier)}`,
     cores > 1 && `${cores} cores`,
     coreIndex !== null && `only core ${coreIndex}`,
+    ...timingPhrases(settings),
     compat && `compat ${compat}`,
     `seed ${seed}`,
   ];

@@ -15,12 +15,14 @@ export interface Page {
   /** The large figures at the top, by name. */
   readonly figures: Readonly<Record<string, string>>;
   readonly warnings: readonly Notice[];
+  /** The date of time 0, in ISO 8601. Charts then show the time of day. */
+  readonly startTime?: string;
   /** HTML. They fill two columns, unless they are wide. */
   readonly cards: readonly string[];
 }
 
 /** One page with its script, style and data inside. */
-export function renderPage({ title, subtitle, figures, warnings, cards }: Page): string {
+export function renderPage({ title, subtitle, figures, warnings, startTime, cards }: Page): string {
   const asset = (name: string): string => readFileSync(packagePath('dist', name), 'utf8');
   return `<!doctype html>
 <html lang="en">
@@ -32,7 +34,7 @@ export function renderPage({ title, subtitle, figures, warnings, cards }: Page):
 <title>${escaped(title)} · bp-sim</title>
 <style>${asset('report-page.css')}</style>
 </head>
-<body>
+<body${startTime === undefined ? '' : ` data-start="${escaped(startTime)}"`}>
 <header><h1>${escaped(title)}</h1><p class="remark">${escaped(subtitle)}</p></header>
 ${figureRow(figures)}
 <main>

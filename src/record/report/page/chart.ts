@@ -1,6 +1,6 @@
 import uPlot from 'uplot';
 import type { Unit } from '../chart-data.js';
-import { tickText, xText } from './units.js';
+import { startTime, tickText, xText } from './units.js';
 
 const FONT = '12px system-ui, sans-serif';
 
@@ -40,7 +40,7 @@ export function drawChart({ element, data, series, unit, xUnit, end, extra }: Ch
   const chart = new uPlot(
     {
       ...size(),
-      padding: [10, 24, 0, 0],
+      padding: [10, startTime() === undefined ? 24 : 48, 0, 0],
       legend: { show: false },
       cursor: { y: false, ...(xUnit === undefined && { sync: { key: 'time' } }) },
       scales: {
@@ -61,7 +61,7 @@ export function drawChart({ element, data, series, unit, xUnit, end, extra }: Ch
           ...axis((value) => xText(value, xUnit)),
           size: 28,
           ...(xUnit === 'count' && { incrs: wholeSteps }),
-          space: xUnit === undefined ? 64 : 110,
+          space: xUnit === undefined && startTime() === undefined ? 64 : 110,
         },
         {
           ...axis((value) => tickText(value, unit)),

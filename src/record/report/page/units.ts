@@ -1,5 +1,6 @@
 import { grouped, rounded, scaled } from '../../../base/wording.js';
 import { percentText, timeText } from '../../figures.js';
+import { clockText } from '../../timing-settings.js';
 import type { Unit } from '../chart-data.js';
 
 export function valueText(value: number, unit: Unit): string {
@@ -16,6 +17,13 @@ export function tickText(value: number, unit: Unit): string {
   return value < 1000 ? rounded(value) : scaled(value, '');
 }
 
+/** The date of the run's time 0, if it has one. */
+export function startTime(): string | undefined {
+  return document.body.dataset.start;
+}
+
 export function xText(value: number, unit: Unit | undefined): string {
-  return unit === undefined ? `${Number(value.toPrecision(9))} s` : valueText(value, unit);
+  if (unit !== undefined) return valueText(value, unit);
+  const start = startTime();
+  return start === undefined ? `${Number(value.toPrecision(9))} s` : clockText(start, value);
 }

@@ -50,7 +50,10 @@ export function cohortsOf(templates: readonly TimedTemplate[], chosen: Iterable<
   }
   const all = [...cohorts.values()];
   for (const kind of ARRIVALS)
-    stagger(all.filter((cohort) => cohort.arrivals === kind), kind === 'poisson' ? 0.5 : 0);
+    stagger(
+      all.filter((cohort) => cohort.arrivals === kind),
+      kind === 'poisson' ? 0.5 : 0,
+    );
   return all;
 }
 
