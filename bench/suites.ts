@@ -9,6 +9,7 @@ import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
 import { streams } from './streams.js';
 import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
+import { vary } from './vary.js';
 import { longTemplate } from './workloads.js';
 
 async function main({ stopwatch, workloads, folder, runs, trex }: Bench): Promise<void> {
@@ -139,6 +140,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   scale,
   start,
   streams,
+  vary,
   device,
   payloads,
 };

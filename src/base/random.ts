@@ -15,6 +15,7 @@ export const STREAM = {
   jitter: 18,
   ports: 19,
   letters: 32,
+  vary: 48,
 } as const;
 
 /** The sfc32 generator. Golden captures depend on every value it gives: it must never change. */

@@ -1,4 +1,5 @@
 import type { Notice } from '../base/errors.js';
+import type { OriginCopies } from '../traffic/origin-copies.js';
 import type { FlipMode } from '../traffic/ports.js';
 import type { FlowCounts, OriginRates, OriginTiming, Rates, Traffic } from '../traffic/traffic.js';
 import type { DeviceSummary } from './delivery/device-summary.js';
@@ -37,6 +38,9 @@ export interface SummarySettings extends TimingSummary {
   readonly platformFile: string | null;
   readonly clientFile: string | null;
   readonly compat: string | null;
+  /** These two are there only when they are given. */
+  readonly vary?: readonly string[];
+  readonly pad?: true;
   /** These three are there only for streams, which the summary lists as `templates`, each of them one flow. */
   readonly stateless?: true;
   readonly limit?: number;
@@ -44,7 +48,7 @@ export interface SummarySettings extends TimingSummary {
 }
 
 /** Actual rates are all that was sent, over the duration. */
-export interface TemplateSummary extends OriginTiming {
+export interface TemplateSummary extends OriginTiming, OriginCopies {
   readonly name: string;
   readonly flows: number;
   readonly packets: number;
@@ -82,7 +86,7 @@ export function buildSummary(
     packetsPerSecond: perSecond(packets),
     bitsPerSecond: perSecond(8 * bytes),
   });
-  const templates = traffic.origins.map(({ name, timing }, index) => {
+  const templates = traffic.origins.map(({ name, timing, copies }, index) => {
     const [packets, bytes] = [statistics.originPackets[index], statistics.originBytes[index]];
     const actual = {
       flowsPerSecond: perSecond(flowCounts.passes[index]),
@@ -96,6 +100,7 @@ export function buildSummary(
       expected: expected.origins[index],
       actual,
       ...timing,
+      ...copies,
     };
   });
   const ports = expected.ports.map((rates, port) => {

@@ -6,6 +6,7 @@ import { inGroup, type Kind, type Option, type OptionsOf, option } from '../opti
 import { FACTOR, RATE } from '../options/rate.js';
 import { COMPAT_MODES } from '../traffic/compat/modes.js';
 import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
+import { COPY_OPTIONS } from './copy-options.js';
 import { DEVICE_OPTIONS } from './device-options.js';
 import { LoadedProfile } from './load-profile.js';
 import { SELECTION_OPTIONS, TIMING_OPTIONS } from './timing-options.js';
@@ -63,6 +64,7 @@ export const SIMULATION_OPTIONS = {
     compat: option('--compat <mode>', 'v3: write the very bytes that TRex 3.08 writes', choiceOf(COMPAT_MODES)),
   }),
   ...TIMING_OPTIONS,
+  ...COPY_OPTIONS,
   ...inGroup('Ports and threads:', {
     ports: option('--limit-ports <n>', 'how many ports (default 2)', PORT_COUNT),
     cores: option(

@@ -17,12 +17,15 @@ import { Timetable } from './engine/timetable.js';
 import type { Replay } from './frames/replay.js';
 import { multiplierFor } from './multiplier.js';
 import { payloadEditor } from './plugins/plugins.js';
+import { requireRoomForHosts } from './pools/host-blocks.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
+import { type CopyOptions, withVaryFlag } from './run-copies.js';
 import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-timing.js';
 import { TemplateBudget } from './template/budget.js';
 import { loadTemplates } from './template/load-templates.js';
+import { variationPlanner } from './vary/plan.js';
 
 /** The files of a stateful run, read and valid. */
 export interface ReplayFiles {
@@ -32,7 +35,7 @@ export interface ReplayFiles {
 }
 
 /** The checked options that shape a replay. */
-export interface ReplaySettings extends TimingSettings {
+export interface ReplaySettings extends TimingSettings, CopyOptions {
   readonly multiplier?: number;
   readonly rate?: string;
   readonly cutOff?: boolean;
@@ -56,7 +59,7 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   const { platform, clientGroups } = files;
   const { signal, mtu, flip, activeFlows, coreIndex, ipv6 = false, cutOff = false, seed = 1 } = settings;
   const rules = rulesFor(settings.compat);
-  const profile = withTimingFlags(rules.adjustProfile(files.profile, notify), settings);
+  const profile = withVaryFlag(withTimingFlags(rules.adjustProfile(files.profile, notify), settings), settings.vary);
   const duration = settings.duration && rules.roundFlag(settings.duration);
   const startSettingsAt = startSettingsOf(profile, { duration, count: settings.count });
   const wanted = factorOrRate(settings) ?? 1;
@@ -71,10 +74,13 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
     mtu,
     rules: rules.templates,
     applyPlugin,
+    planVariation: variationPlanner(),
+    pads: settings.pad ?? false,
     budget: new TemplateBudget(),
     notify,
     signal,
   });
+  for (const template of templates) requireRoomForHosts(template, layout, flip === 'addresses');
   const threads = coreIndex === undefined ? [...new Array(layout.threads).keys()] : [coreIndex];
   const simulationAt = (multiplier: number, startSettings: StartSettings): Simulation => {
     const stretch =

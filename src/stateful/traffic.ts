@@ -12,6 +12,7 @@ import { longestFrame } from './frames/frame-builder.js';
 import { LinkLayer } from './frames/link-layer.js';
 import { conversationBounds, type Replay, templateIndexOf } from './frames/replay.js';
 import { forEachTypicalPacket } from './frames/typical-flow.js';
+import { copiesOf } from './text/copies.js';
 import { originTimingOf } from './text/timing.js';
 
 export interface FlowTraffic extends Traffic {
@@ -26,6 +27,7 @@ export function trafficOf(replay: Replay): FlowTraffic {
       name: spec.name,
       expectedConversations: ownPartOf(forecast.templates[index].flows * conversations.length, simulation),
       timing: originTimingOf(spec.timing),
+      copies: copiesOf(templates[index]),
     })),
     steps: stepsOf(replay),
     ports: 2 * link.pairs,

@@ -7,6 +7,7 @@ import type { Batch } from './batch.js';
 import type { Ends } from './ends.js';
 import type { Envelope, FrameWriter } from './envelope.js';
 import type { Fates } from './fates.js';
+import type { OriginCopies } from './origin-copies.js';
 import type { Steps } from './steps.js';
 import type { StatsGroup } from './stream-marks.js';
 
@@ -48,6 +49,7 @@ export interface Origin {
   /** About how many conversations it will start. */
   readonly expectedConversations: number;
   readonly timing?: OriginTiming;
+  readonly copies?: OriginCopies;
 }
 
 /** For the summary. Each is there only when it is used. Times are in seconds, and a jitter of 20% is 0.2. */

@@ -19,7 +19,7 @@ export const TCP_FLAG = {
   windowReduced: 0x80,
 } as const;
 
-const OPTION = { end: 0, pad: 1, selectiveAck: 5 } as const;
+export const TCP_OPTION = { end: 0, pad: 1, selectiveAck: 5, timestamps: 8 } as const;
 
 /** With options. */
 export function tcpHeaderLength(frame: Uint8Array, start: number): number {
@@ -30,10 +30,11 @@ export function tcpHeaderLength(frame: Uint8Array, start: number): number {
 export function findAcknowledgements(frame: Uint8Array, start: number): number[] {
   const found = frame[start + TCP.flags] & TCP_FLAG.ack ? [start + TCP.acknowledgement] : [];
   const end = Math.min(frame.length, start + tcpHeaderLength(frame, start));
-  for (let at = start + TCP.headerLength; at < end && frame[at] !== OPTION.end; ) {
-    const length = frame[at] === OPTION.pad ? 1 : frame[at + 1];
+  for (let at = start + TCP.headerLength; at < end && frame[at] !== TCP_OPTION.end; ) {
+    const length = frame[at] === TCP_OPTION.pad ? 1 : frame[at + 1];
     if (!(length > 0 && at + length <= end)) break;
-    if (frame[at] === OPTION.selectiveAck) for (let edge = at + 2; edge + 4 <= at + length; edge += 4) found.push(edge);
+    if (frame[at] === TCP_OPTION.selectiveAck)
+      for (let edge = at + 2; edge + 4 <= at + length; edge += 4) found.push(edge);
     at += length;
   }
   return found;

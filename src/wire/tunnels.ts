@@ -33,6 +33,7 @@ const TZSP = { version: 1, encapsulation: 2, ethernet: 1, headerLength: 4, paddi
 const LISP_HEADER_LENGTH = 8;
 const ETHER_IP = { protocol: 97, headerLength: 2 } as const;
 const PIM = { protocol: 103, register: 0x21, isNull: 0x40, flags: 4, headerLength: 8 } as const;
+const PPTP = { versionBits: 0x07, version: 1, length: 4 } as const;
 const MPLS_IN_IP = 137;
 
 /** Passes over a tunnel's header at `start`. */
@@ -71,12 +72,8 @@ export function findTunnelled(frame: Uint8Array, ip: IpLayout): LinkHeader | und
   const { protocol, transportStart: start } = ip;
   if (ip.fragment) return undefined;
   switch (protocol) {
-    case PROTOCOL.udp: {
-      const port = readPort(frame, ip, 'destination');
-      const unwrap =
-        BY_DESTINATION_PORT.get(port) ?? BY_EITHER_PORT.get(port) ?? BY_EITHER_PORT.get(readPort(frame, ip, 'source'));
-      return unwrap?.(frame, start + UDP.headerLength);
-    }
+    case PROTOCOL.udp:
+      return unwrapOfUdp(frame, ip)?.(frame, start + UDP.headerLength);
     case PROTOCOL.ipv4:
     case PROTOCOL.ipv6:
       return ipAt(start);
@@ -95,6 +92,39 @@ export function findTunnelled(frame: Uint8Array, ip: IpLayout): LinkHeader | und
   }
 }
 
+function unwrapOfUdp(frame: Uint8Array, ip: IpLayout): Unwrap | undefined {
+  const port = readPort(frame, ip, 'destination');
+  return BY_DESTINATION_PORT.get(port) ?? BY_EITHER_PORT.get(port) ?? BY_EITHER_PORT.get(readPort(frame, ip, 'source'));
+}
+
+/** The offsets of the lengths behind the header of `ip` that count the packet which it tunnels. */
+export function tunnelLengthFields(frame: Uint8Array, ip: IpLayout): number[] {
+  const { protocol, transportStart } = ip;
+  const fields = [findTunnelled(frame, ip)?.lengthAt ?? -1];
+  if (protocol === PROTOCOL.gre && (frame[transportStart + 1] & PPTP.versionBits) === PPTP.version)
+    fields.push(transportStart + PPTP.length);
+  if (protocol === PROTOCOL.udp) {
+    const start = transportStart + UDP.headerLength;
+    const unwrap = unwrapOfUdp(frame, ip);
+    fields.push(transportStart + UDP.length);
+    if (unwrap === behindGtp) fields.push(start + GTP.length);
+    if (unwrap === behindL2tp && read16(frame, start) & L2TP.length) fields.push(start + 2);
+  }
+  return fields.filter((at) => at >= 0);
+}
+
+/** For the tunnels that name IPv4 by a number of their own. False for all others. */
+export function retypeTunnelAsIpv6(frame: Uint8Array, ip: IpLayout): boolean {
+  const start = ip.transportStart + UDP.headerLength;
+  const unwrap = ip.protocol === PROTOCOL.udp ? unwrapOfUdp(frame, ip) : undefined;
+  if (ip.protocol === PROTOCOL.ipv4) frame[ip.protocolAt] = PROTOCOL.ipv6;
+  else if (unwrap === behindAyiya) frame[start + AYIYA.nextHeader] = PROTOCOL.ipv6;
+  else if (unwrap === behindVxlanGpe && frame[start + VXLAN.nextProtocol] === VXLAN.ipv4)
+    frame[start + VXLAN.nextProtocol] = VXLAN.ipv6;
+  else return false;
+  return true;
+}
+
 function behindVxlan(frame: Uint8Array, start: number): LinkHeader | undefined {
   return findIpHeader(frame, start + VXLAN.headerLength);
 }
@@ -110,11 +140,15 @@ function behindGeneve(frame: Uint8Array, start: number): LinkHeader | undefined 
 }
 
 function behindGtp(frame: Uint8Array, start: number): LinkHeader | undefined {
-  if (frame[start + GTP.type] !== GTP.data) return undefined;
+  return frame[start + GTP.type] === GTP.data ? ipAt(gtpPayloadStart(frame, start)) : undefined;
+}
+
+/** For a message of GTP version 1. */
+export function gtpPayloadStart(frame: Uint8Array, start: number): number {
   let end = start + GTP.headerLength + (frame[start] & GTP.optionalFlags ? 4 : 0);
   // Each extension header starts with its length in words, and the byte before it says that it is there.
   while (frame[start] & GTP.hasExtension && frame[end - 1] > 0 && frame[end] > 0) end += 4 * frame[end];
-  return ipAt(end);
+  return end;
 }
 
 function behindL2tp(frame: Uint8Array, start: number): LinkHeader | undefined {

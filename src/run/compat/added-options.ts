@@ -16,11 +16,13 @@ export const ADDED_FOR_FLOWS: AddedOptions = {
   count: '--count',
   arrivals: '--arrivals',
   jitter: '--jitter',
+  vary: '--vary',
+  pad: '--pad',
   rate: '-m with a unit',
 };
 
 export function refuseUnderCompat(options: SimulationOptions, added: AddedOptions): void {
-  const given = Object.entries(added).filter(([name]) => options[name as keyof SimulationOptions] !== undefined);
+  const given = Object.entries(added).filter(([name]) => (options[name as keyof SimulationOptions] ?? false) !== false);
   if (options.compat === undefined || given.length === 0) return;
   const flags = listed(
     given.map(([, flag]) => flag),

@@ -1,4 +1,5 @@
 import { BpSimError, type Problem } from '../../base/errors.js';
+import { TEMPLATE_COPY_KEYS } from '../profile/copies.js';
 import type { Profile } from '../profile/profile.js';
 
 /** The keys, of the profile or of a template, that would make a run differ from any of TRex's. */
@@ -13,6 +14,7 @@ const REFUSED_KEYS: readonly string[] = [
   'jitter',
   'start',
   'stop',
+  ...Object.keys(TEMPLATE_COPY_KEYS),
 ];
 
 export function refuseNewKeys(profile: Profile): void {

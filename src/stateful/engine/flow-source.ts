@@ -10,6 +10,8 @@ export class FlowSource {
   readonly firstPacket: number;
   readonly ports: PortNeed;
   private readonly burst: number;
+  private readonly clientCount: number;
+  private readonly serverCount: number;
   private burstLeft = 0;
 
   constructor(
@@ -20,6 +22,8 @@ export class FlowSource {
   ) {
     this.firstPacket = template.firstPacket;
     this.ports = template.ports;
+    this.clientCount = template.hosts.client;
+    this.serverCount = template.hosts.server;
     this.burst = template.spec.burst;
   }
 
@@ -29,9 +33,9 @@ export class FlowSource {
     this.burstLeft = this.burst;
     const pool = this.clients.choose();
     this.clientPool = pool;
-    this.client = pool.next();
+    this.client = pool.next(this.clientCount);
     // A fixed server still advances the server pool.
-    const server = this.servers.choose().next();
+    const server = this.servers.choose().next(this.serverCount);
     this.server = this.fixedServer ?? server;
     return pool;
   }

@@ -1,7 +1,7 @@
 import { sumOf } from '../../base/numbers.js';
 import { type PortNeed, portNeedOf } from '../pools/port-need.js';
 import type { TemplateSpec } from '../profile/profile.js';
-import type { Template } from '../template/template.js';
+import type { HostCounts, Template } from '../template/template.js';
 import { LANES } from './event-queue.js';
 
 /** In `Timetable.lane`, for a template's last packet. */
@@ -13,6 +13,7 @@ export interface TimedTemplate {
   readonly firstPacket: number;
   readonly endPacket: number;
   readonly ports: PortNeed;
+  readonly hosts: HostCounts;
   /** Flows a millisecond, for all threads: the `k` of the TRex manual. */
   readonly kiloRate: number;
 }
@@ -36,7 +37,7 @@ export class Timetable {
     this.lane = new Int32Array(packetCount);
     this.templateOf = new Int32Array(packetCount);
     let next = 0;
-    this.templates = templates.map(({ spec, packets, portProtocols }, index) => {
+    this.templates = templates.map(({ spec, packets, portProtocols, hosts }, index) => {
       const firstPacket = next;
       for (const { gap } of packets) {
         this.gap[next] = gap * stretch;
@@ -45,7 +46,7 @@ export class Timetable {
       }
       this.lane[next - 1] = LAST_PACKET;
       const ports = portNeedOf(spec, portProtocols);
-      return { spec, firstPacket, endPacket: next, ports, kiloRate: (spec.cps / 1000) * multiplier };
+      return { spec, firstPacket, endPacket: next, ports, hosts, kiloRate: (spec.cps / 1000) * multiplier };
     });
     this.templateCount = templates.length;
     this.firstPacket = Int32Array.from(this.templates, (template) => template.firstPacket);

@@ -1,6 +1,6 @@
 import { largestOf } from '../../base/numbers.js';
 import type { WordSource } from '../../base/random.js';
-import { read32, write16, write32 } from '../../wire/bytes.js';
+import { read32, viewOf, write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
 import { writeGroupMac } from '../../wire/group-mac.js';
 import { capturedEnd, lengthFieldAt, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
@@ -10,6 +10,7 @@ import { SCATTERED } from '../pools/client-ports.js';
 import { addToLength } from '../template/resize.js';
 import { writeChecksums } from '../template/seal.js';
 import type { FlowValues, Quote, TemplatePacket } from '../template/template.js';
+import { Varier } from '../vary/varier.js';
 import { LinkLayer } from './link-layer.js';
 import { type Replay, templateIndexOf } from './replay.js';
 
@@ -24,6 +25,7 @@ export function longestFrame({ packets }: Replay): number {
  */
 export class FrameBuilder implements FlowValues {
   readonly link: LinkLayer;
+  readonly varier: Varier;
   client = 0;
   server = 0;
   isReversed = false;
@@ -33,15 +35,18 @@ export class FrameBuilder implements FlowValues {
   packet: TemplatePacket;
   /** Of the frame built last. */
   wireLength = 0;
+  private pass = 0;
+  private quotedPeer = 0;
   private tunnels = 1;
   private firstPort = 0;
   private scatteredPorts: Uint16Array | undefined = undefined;
-  private scratch: Uint8Array | undefined = undefined;
+  private scratch: { readonly bytes: Uint8Array; readonly view: DataView } | undefined = undefined;
   /** One for each thread, so that a shard draws what its thread draws in the whole run. */
   private readonly randoms: WordSource[] = [];
 
   constructor(private readonly replay: Replay) {
     this.link = new LinkLayer(replay.link);
+    this.varier = new Varier(replay.simulation.seed);
     this.packet = replay.packets[0];
   }
 
@@ -57,6 +62,8 @@ export class FrameBuilder implements FlowValues {
   /** `packet` may be another of the row's flow. */
   selectRow(batch: FlowBatch, row: number, packet: number = batch.step[row]): void {
     this.selectFlow(batch, row);
+    this.pass = batch.pass[row];
+    this.quotedPeer = batch.quotedPeer[row];
     this.selectPacket(packet);
   }
 
@@ -72,6 +79,8 @@ export class FrameBuilder implements FlowValues {
     this.setFlow(client, server, firstPort, thread);
     this.flow = 1;
     this.turn = 0;
+    this.pass = 0;
+    this.quotedPeer = server;
     this.selectPacket(packet);
   }
 
@@ -83,18 +92,27 @@ export class FrameBuilder implements FlowValues {
   /** Writes the selected packet at `at`, and returns how many bytes that is. `view` covers the same memory. */
   build(bytes: Uint8Array, view: DataView, at: number): number {
     const { packet } = this;
-    // The tag goes where the template's MAC addresses end, so the template lies that much further on.
-    const base = at + this.link.tagLength();
-    bytes.set(packet.frame, base);
-    this.link.write(view, at);
+    const base = this.link.place(packet.frame, bytes, view, at);
     this.writeEnds(bytes, base, packet);
     if (packet.quote) this.writeQuote(bytes, base, packet.quote);
     if (packet.hasGroupMac) writeGroupMac(bytes, at, base, packet.outer ?? packet.ip);
-    const growth = packet.editor?.apply(bytes, base, this) ?? 0;
-    if (growth !== 0) bytes.fill(0, base + packet.end + growth, base + SHORTEST_FRAME);
-    writeChecksums(bytes, base, packet, growth, this.port(packet.portIndex));
+    const growth = this.finish(bytes, view, base, packet);
     this.wireLength = this.wireLengthWith(growth);
     return this.wireLength - (packet.wireLength - packet.capturedLength);
+  }
+
+  /** Edits, varies and sums a frame that has its addresses and ports. Returns its growth. */
+  private finish(bytes: Uint8Array, view: DataView, base: number, packet: TemplatePacket): number {
+    const { editor, variation } = packet;
+    // An editor may move the payload's fields, and its payload is summed anyway. All else varies by increments.
+    const variesFirst = editor?.changesPayload && !packet.ip.fragment;
+    if (variation) this.varier.select(this.thread, this.flow, this.pass, packet.conversation);
+    if (variation && variesFirst) this.varier.apply(view, base, variation);
+    const growth = editor?.apply(bytes, base, this) ?? 0;
+    if (growth !== 0) bytes.fill(0, base + packet.end + growth, base + SHORTEST_FRAME);
+    writeChecksums(bytes, base, packet, growth, this.port(packet.portIndex));
+    if (variation && !variesFirst) this.varier.apply(view, base, variation);
+    return growth;
   }
 
   private setFlow(client: number, server: number, firstPort: number, thread: number): void {
@@ -110,23 +128,34 @@ export class FrameBuilder implements FlowValues {
     const { spec } = this.replay.templates[templateIndexOf(this.replay, packet)];
     this.packet = this.replay.packets[packet];
     this.tunnels = spec.tunnels;
-    this.link.select(spec, this.packet.fromClient, this.client, this.server, this.thread);
+    this.link.select(spec, this.packet, this.client, this.server, this.thread);
   }
 
   private wireLengthWith(growth: number): number {
     return Math.max(SHORTEST_FRAME, this.packet.end + growth) + this.link.tagLength();
   }
 
-  /** Where an editor changes the packet that is quoted, that packet is built again, and its beginning copied. */
   private writeQuote(bytes: Uint8Array, base: number, { packet: quoted, original }: Quote): void {
+    const { client, server } = this;
+    // Among kept hosts, the error may come from another than the one that the quoted packet went to.
+    if (quoted.hosts && quoted.fromClient) this.server = this.quotedPeer;
+    else if (quoted.hosts) this.client = this.quotedPeer;
     this.writeEnds(bytes, base, quoted);
-    if (!original) return;
-    this.scratch ??= new Uint8Array(longestFrame(this.replay));
-    const { scratch } = this;
+    if (original) this.quoteAgain(bytes, base, quoted, original);
+    this.client = client;
+    this.server = server;
+  }
+
+  /** Where a flow changes more of the packet that is quoted, that packet is built again, and its beginning copied. */
+  private quoteAgain(bytes: Uint8Array, base: number, quoted: TemplatePacket, original: TemplatePacket): void {
+    if (!this.scratch) {
+      const room = new Uint8Array(longestFrame(this.replay));
+      this.scratch = { bytes: room, view: viewOf(room) };
+    }
+    const { bytes: scratch, view } = this.scratch;
     scratch.set(original.frame);
     this.writeEnds(scratch, 0, original);
-    const growth = original.editor?.apply(scratch, 0, this) ?? 0;
-    writeChecksums(scratch, 0, original, growth, this.port(original.portIndex));
+    const growth = this.finish(scratch, view, 0, original);
     addToLength(bytes, base + lengthFieldAt(quoted.ip), growth);
     const end = base + capturedEnd(quoted.frame, quoted.ip);
     for (let to = base + quoted.ip.transportStart, from = original.ip.transportStart; to < end; to++, from++)

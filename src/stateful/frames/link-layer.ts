@@ -3,6 +3,7 @@ import { destinationMacOf, type FlipMode, sourceMacOf } from '../../traffic/port
 import { ETHER_TYPE, ETHERNET, TAG_LENGTH } from '../../wire/ethernet.js';
 import { type ClientGroups, findGroup } from '../profile/client-groups.js';
 import type { MacOverride, ProfileVlan, TemplateSpec } from '../profile/profile.js';
+import type { TemplatePacket } from '../template/template.js';
 
 export const NO_TAG = -1;
 
@@ -26,6 +27,7 @@ function withAddressLast(mac: number, address: number): number {
 export class LinkLayer {
   port = 0;
   tag = NO_TAG;
+  private keepsMacs = false;
   private destination = 0;
   private source = 0;
   /** By port. */
@@ -61,10 +63,12 @@ export class LinkLayer {
     return 2 * (thread % pairs) + side;
   }
 
-  select(spec: TemplateSpec, fromClient: boolean, client: number, server: number, thread: number): void {
+  select(spec: TemplateSpec, packet: TemplatePacket, client: number, server: number, thread: number): void {
+    const { fromClient } = packet;
     const { vlan, macOverride, clientGroups } = this.settings;
     const port = this.portFor(fromClient, client, thread);
     this.port = port;
+    this.keepsMacs = packet.keepsMacs;
     this.destination = this.destinations[port];
     this.source = this.sources[port];
     this.tag = (fromClient ? spec.clientVlan : spec.serverVlan) ?? vlan?.ids[client & 1] ?? this.tags[port];
@@ -80,13 +84,24 @@ export class LinkLayer {
     return this.tag === NO_TAG ? 0 : TAG_LENGTH;
   }
 
+  /** Copies a template's frame to `at`, with the selected header. Returns what the template's offsets count from. */
+  place(frame: Uint8Array, bytes: Uint8Array, view: DataView, at: number): number {
+    // The tag goes where the template's MAC addresses end, so the template lies that much further on.
+    const base = at + this.tagLength();
+    bytes.set(frame, base);
+    if (this.keepsMacs) bytes.copyWithin(at, base, base + ETHERNET.type);
+    this.write(view, at);
+    return base;
+  }
+
   /** Writes the selected MAC addresses and tag at the start of a frame. */
   write(view: DataView, at: number): void {
+    if (this.tag !== NO_TAG) view.setUint32(at + ETHERNET.type, (ETHER_TYPE.vlan << 16) | this.tag);
+    if (this.keepsMacs) return;
     view.setUint16(at + ETHERNET.destination, this.destination / WORD);
     view.setUint32(at + ETHERNET.destination + 2, this.destination);
     view.setUint16(at + ETHERNET.source, this.source / WORD);
     view.setUint32(at + ETHERNET.source + 2, this.source);
-    if (this.tag !== NO_TAG) view.setUint32(at + ETHERNET.type, (ETHER_TYPE.vlan << 16) | this.tag);
   }
 
   private deriveMacs(fromClient: boolean, sourceAddress: number, destinationAddress: number): void {

@@ -9,6 +9,7 @@ import { IPV4 } from '../../wire/ipv4.js';
 import { hasPseudoHeader } from '../../wire/transport.js';
 import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import type { PacketEditor, TemplatePacket } from '../template/template.js';
+import type { Variation } from '../vary/variation.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { LinkLayer } from './link-layer.js';
 import type { Replay } from './replay.js';
@@ -67,6 +68,8 @@ export interface PreparedRecord {
   readonly patches: Patches;
   /** One that can `patch`. */
   readonly editor: PacketEditor | undefined;
+  readonly variation: Variation | undefined;
+  readonly conversation: number;
 }
 
 export interface PreparedRecords {
@@ -90,10 +93,8 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
     if (end === at) return undefined;
     const { frame, ip, checksum } = packet;
     builder.select(index, 0, 0, 0, replay.simulation.threads[0]);
-    const frameAt = envelope.frameOffset + link.tagLength();
+    const frameAt = link.place(frame, bytes, view, at + envelope.frameOffset) - at;
     const captured = frame.length + link.tagLength();
-    bytes.set(frame, at + frameAt);
-    link.write(view, at + envelope.frameOffset);
     envelope.wrap(view, at, captured, builder.measure());
 
     const patches = new Patches(packet, frameAt, link);
@@ -107,18 +108,21 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
       transportSum: checksum ? read16(frame, checksum.at) ^ 0xffff : 0,
       patches: lastPatches[link.port],
       editor: packet.editor,
+      variation: packet.variation,
+      conversation: packet.conversation,
     };
   });
   return { words, records };
 }
 
-/** Whether a flow changes only the packet's two addresses, its port and what an editor patches, and each checksum by their sum. */
+/** Whether a flow changes only the packet's two addresses, its port, what an editor patches and what varies, and each checksum by their sum. */
 function isOrdinary(
-  { ip, editor, outer, quote, clientAt, serverAt, checksum }: TemplatePacket,
+  { ip, editor, variation, outer, quote, clientAt, serverAt, checksum }: TemplatePacket,
   { link }: Replay,
 ): boolean {
   if (
     (editor && !editor.patch) ||
+    (editor?.changesPayload && variation) ||
     outer ||
     quote ||
     checksum?.lacksPort ||

@@ -58,6 +58,11 @@ export class Stamper {
       const { zeroChecksum } = patches;
       view.setUint16(at + patches.checksumAt, checksumOf(record.transportSum + share) || zeroChecksum);
     }
+    if (record.variation !== undefined) {
+      const { varier } = this.builder;
+      varier.select(batch.thread[row], batch.flow[row], batch.pass[row], record.conversation);
+      varier.apply(view, at + this.envelope.frameOffset + patches.tagLength, record.variation);
+    }
     return record.length;
   };
 
@@ -67,7 +72,7 @@ export class Stamper {
     const { link } = this.builder;
     const packet = batch.step[row];
     const { spec } = replay.templates[templateIndexOf(replay, packet)];
-    link.select(spec, replay.packets[packet].fromClient, batch.client[row], batch.server[row], batch.thread[row]);
+    link.select(spec, replay.packets[packet], batch.client[row], batch.server[row], batch.thread[row]);
     return link.tagLength() === record.patches.tagLength;
   }
 

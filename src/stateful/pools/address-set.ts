@@ -22,6 +22,17 @@ export class AddressSet {
     return this.ranges[range].first + index - this.starts[range];
   }
 
+  /** The index at which a block of `count` addresses begins with this one, or -1. */
+  indexOf(address: number, count: number): number {
+    const { ranges, starts } = this;
+    for (let range = 0; range < ranges.length; range++) {
+      const index = starts[range] + address - ranges[range].first;
+      const isWithin = address >= ranges[range].first && address <= ranges[range].last;
+      if (isWithin && index % count === 0 && index + count <= this.size) return index;
+    }
+    return -1;
+  }
+
   /** `count` addresses from `from` on, each raised by `offset`. */
   slice(from: number, count: number, offset: number): AddressSet {
     const ranges: AddressRange[] = [];

@@ -28,11 +28,25 @@ export class Pool implements PoolChoice {
     return this;
   }
 
-  /** As a signed 32-bit number, which V8 keeps unboxed. */
-  next(): number {
+  /** The first of `count` addresses, as a signed 32-bit number, which V8 keeps unboxed. */
+  next(count = 1): number {
+    if (count > 1) return this.nextBlock(count);
     if (this.isSequential) this.index = this.index + 1 < this.addresses.size ? this.index + 1 : 0;
     else this.index = this.draw();
     return this.addresses.at(this.index) | 0;
+  }
+
+  /** Blocks begin at multiples of their size, so two that overlap are the same, and book their ports on the same client. */
+  private nextBlock(count: number): number {
+    const blocks = Math.floor(this.addresses.size / count);
+    const following = Math.ceil((this.index + 1) / count);
+    const block = this.isSequential
+      ? following < blocks
+        ? following
+        : 0
+      : Math.floor((this.draw() * blocks) / this.addresses.size);
+    this.index = (block + 1) * count - 1;
+    return this.addresses.at(block * count) | 0;
   }
 
   private draw(): number {

@@ -16,6 +16,7 @@ import {
 } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
 import type { OtherFile } from '../../config/yaml/findings.js';
+import { PROFILE_COPY_KEYS, TEMPLATE_COPY_KEYS } from './copies.js';
 import { PLUGINS } from './plugin-names.js';
 import type { MacOverride } from './profile.js';
 import { replaceRule } from './replace-rules.js';
@@ -107,6 +108,7 @@ const template = mapping(
       'VLAN tags for this template',
       mapping({ client: about("On the client's packets", vlanId), server: about("On the server's packets", vlanId) }),
     ),
+    ...TEMPLATE_COPY_KEYS,
     wlength: legacy,
   },
   ['name', 'cps'],
@@ -142,6 +144,7 @@ const profile = mapping(
       'Derive MAC addresses from IP addresses',
       scalar('true, false, 1 or 2', { anyOf: [flag.schema, { const: 2 }] }, parseMacOverride),
     ),
+    ...PROFILE_COPY_KEYS,
     src_ipv6: about("The upper 96 bits of clients' IPv6 addresses", ipv6Prefix),
     dst_ipv6: about("The upper 96 bits of servers' IPv6 addresses", ipv6Prefix),
     tw: about(

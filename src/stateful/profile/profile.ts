@@ -1,5 +1,6 @@
 import type { Location, Problem } from '../../base/errors.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
+import type { CopySettings } from './copies.js';
 import type { PluginName } from './plugin-names.js';
 import type { ReplaceRule } from './replace-rules.js';
 import type { ProfileTiming, TemplateTiming } from './timing.js';
@@ -58,6 +59,7 @@ export interface TemplateSpec {
   readonly burst: number;
   readonly limit: number | undefined;
   readonly timing: TemplateTiming;
+  readonly copies: CopySettings;
   /** Each client starts at a port of its own in the ephemeral range, and stays in that range. */
   readonly variesPort?: boolean;
   /** Its flows have TCP sequence numbers of their own, so reused addresses and ports draw no warning. */

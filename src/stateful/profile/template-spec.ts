@@ -1,6 +1,7 @@
 import { quoted } from '../../base/wording.js';
 import { findTemplate } from '../../config/find-file.js';
 import type { Findings } from '../../config/yaml/findings.js';
+import { readCopySettings, specOfCopies } from './copies.js';
 import { readMediaPorts, readPlugin } from './plugin-spec.js';
 import { DEFAULT_POOL, type PoolCatalogue } from './pool-catalogue.js';
 import type { PayloadRule, TemplateSpec } from './profile.js';
@@ -33,9 +34,14 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
   const { findings } = context;
   const usesCapturedGaps = values.cap_ipg ?? context.profile.values.cap_ipg ?? false;
   reportUnusedGaps(section, usesCapturedGaps, context);
-  if (section.has('max_ip_tunnels') && !section.has('ip_header_offset')) {
-    findings.noEffect(section.at('max_ip_tunnels'), 'max_ip_tunnels has no effect without ip_header_offset');
+  if (section.has('max_ip_tunnels') && !section.has('ip_header_offset') && values.tunnel !== 'inner') {
+    findings.noEffect(
+      section.at('max_ip_tunnels'),
+      'max_ip_tunnels has no effect without ip_header_offset or tunnel: inner',
+    );
   }
+  if (values.tunnel && values.ip_header_offset)
+    findings.error(section.at('tunnel'), 'tunnel cannot be used with ip_header_offset; remove one of them');
   const plugin = readPlugin(section, findings);
   const settings = {
     ipg: fromMicroseconds(values.ipg ?? values.rtt),
@@ -44,6 +50,7 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
     burst: values.w ?? 1,
     limit: values.limit,
     timing: readTemplateTiming(section, context.profile.values, findings),
+    ...specOfCopies(readCopySettings(values, context.profile.values)),
     fixedServer: readFixedServer(section, findings),
     keepsSourcePort: values.keep_src_port ?? false,
     serverPort: values.server_port,

@@ -20,8 +20,8 @@ import { findInner } from '../../wire/tunnels.js';
 import { fragmentData, fragmentOffset, groupFragments } from './fragments.js';
 import { findQuoted } from './quotes.js';
 import type { TemplatePacket } from './template.js';
+import { DEEPEST_NESTING } from './tunnels.js';
 
-const DEEPEST_NESTING = 8;
 const OSPF = 89;
 const VRRP = 112;
 
@@ -32,6 +32,7 @@ const VRRP = 112;
 export function noteUnseenSums(packet: TemplatePacket): void {
   packet.unseenSum = mendBareChecksum(packet.frame, packet.ip) ? undefined : unseenSum(packet.frame, packet.ip);
   packet.outerUnseenSum = packet.outer && unseenSum(packet.frame, packet.outer);
+  for (const layer of packet.middle) layer.unseenSum = unseenSum(packet.frame, layer.ip);
   if (packet.quote) noteUnseenSums(packet.quote.packet);
 }
 

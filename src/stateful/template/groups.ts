@@ -28,7 +28,8 @@ export function addressGroups(packets: readonly TemplatePacket[]): void {
       packet.keepsDestination ||= !senders.has(read32(packet.frame, destinationAt(packet.ip)));
   }
   for (const packet of packets)
-    packet.hasGroupMac = packet.outer ? hasGroupDestination(packet.frame, packet.outer) : packet.keepsDestination;
+    packet.hasGroupMac =
+      !packet.keepsMacs && (packet.outer ? hasGroupDestination(packet.frame, packet.outer) : packet.keepsDestination);
 }
 
 /** The MAC alone does not tell: Scapy and some DHCP servers send to single hosts with the broadcast MAC. */

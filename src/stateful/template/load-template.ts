@@ -1,16 +1,19 @@
 import { destinationAt, sourceAt } from '../../wire/ip.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import type { Profile, TemplateSpec } from '../profile/profile.js';
+import { warnOfMissingMacs } from './captured-link.js';
 import { mendNestedChecksums, noteUnseenSums } from './checksums.js';
 import { assignGaps, chooseGapMeasure, type GapMeasure } from './gaps.js';
 import { addressGroups } from './groups.js';
+import { assignHosts, sharePorts } from './hosts.js';
 import { findOriginals, orientErrors } from './quotes.js';
 import { type ReadSettings, readPackets } from './read-packets.js';
 import { assignRoles } from './roles.js';
 import { type PacketFinisher, seal } from './seal.js';
 import { splitToMtu } from './segments.js';
-import type { Conversation, Draft, Role, Template, TemplatePacket } from './template.js';
+import type { Conversation, Draft, HostCounts, Role, Template, TemplatePacket } from './template.js';
 import { type ConversionRules, convertToIpv6 } from './to-ipv6.js';
+import { enterTunnels } from './tunnels.js';
 import { mendAndWarn } from './warnings.js';
 
 /** The seams at which another set of rules may prepare templates differently. */
@@ -47,12 +50,18 @@ export interface TemplateSettings extends ReadSettings {
   readonly mtu: number | undefined;
   readonly rules: TemplateRules;
   applyPlugin(draft: Draft): void;
+  planVariation(draft: Draft): Template['varied'];
 }
+
+const ONE_PAIR: HostCounts = { client: 1, server: 1 };
 
 export async function loadTemplate(spec: TemplateSpec, settings: TemplateSettings): Promise<Template> {
   const { profile, mtu } = settings;
   const warn = (message: string): void => settings.notify({ level: 'warning', message, location: { file: spec.path } });
-  const captured = await readPackets(spec.path, spec.innerHeaderOffset, settings);
+  const { copies } = spec;
+  const { packets: read, ...findings } = await readPackets(spec, settings);
+  if (copies.keepsMacs) warnOfMissingMacs(read, warn);
+  const captured = copies.tunnel === 'inner' ? enterTunnels(read, warn) : read;
   const rules = settings.rules.rulesFor?.(captured, spec) ?? settings.rules;
   const conversations = rules.assignRoles(captured, spec, warn);
   rules.addressGroups(captured);
@@ -65,7 +74,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const packets = mtu === undefined ? captured : splitToMtu(captured, mtu, settings.budget, spec.path);
 
   const prefixOf = (packet: TemplatePacket, role: Role): Uint8Array => {
-    const stated = role === 'client' ? profile.clientPrefix : profile.serverPrefix;
+    const stated = (packet.hosts?.[role].side ?? role) === 'client' ? profile.clientPrefix : profile.serverPrefix;
     if (stated && (rules.replacesCapturedPrefixes || conversion?.converted.has(packet.number))) return stated;
     const at = packet.fromClient === (role === 'client') ? sourceAt(packet.ip) : destinationAt(packet.ip);
     return packet.frame.subarray(at, at + PREFIX_LENGTH);
@@ -73,9 +82,14 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const draft: Draft = { spec, packets, conversations, fewestPorts: 1, prefixOf, warn };
   mendAndWarn(draft, mtu, conversion?.spared);
   rules.reorient?.(draft);
+  // Text that names a host needs its prefix.
+  if (copies.keepsHosts && (spec.plugin || spec.replaceRules.length > 0)) assignHosts(draft);
+  if (copies.keepsHosts && !spec.plugin && !spec.serverOpens) sharePorts(conversations);
   settings.applyPlugin(draft);
   // A plugin may have turned a conversation round.
   orientErrors(packets);
+  const hosts = copies.keepsHosts ? assignHosts(draft) : ONE_PAIR;
+  const varied = settings.planVariation(draft);
   assignGaps(draft, profile, rules.chooseGapMeasure(packets));
-  return seal(draft, rules.createFinisher?.());
+  return { ...seal(draft, rules.createFinisher?.()), hosts, varied, ...findings };
 }

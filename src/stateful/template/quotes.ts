@@ -8,7 +8,7 @@ import type { TemplateSpec } from '../profile/profile.js';
 import { type ConversationFinder, exchangeFrom } from './conversations.js';
 import type { IpFrame } from './ip-frames.js';
 import { conversationOf } from './opening.js';
-import { type Conversation, TemplatePacket } from './template.js';
+import { type Conversation, type Quote, TemplatePacket } from './template.js';
 
 /** An error quotes at least this much behind the IP header. */
 const SHORTEST_QUOTE = 8;
@@ -79,6 +79,11 @@ export function findOriginals(packets: readonly TemplatePacket[]): void {
     const length = hasPseudoHeader(ip) ? end - ip.transportStart : 0;
     quoted.unseenSum = fold(length + sumOfBytes(frame, ip.transportStart, end) + withoutSeen);
   }
+}
+
+/** Whether a flow builds the original again for its quote. Random payload words cannot be drawn a second time. */
+export function followsOriginal({ original }: Quote, { plugin }: TemplateSpec): boolean {
+  return (original?.editor ?? original?.variation) !== undefined && plugin !== 'payload';
 }
 
 function beginsWith({ frame, ip }: TemplatePacket, bytes: Uint8Array): boolean {

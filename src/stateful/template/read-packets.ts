@@ -1,12 +1,17 @@
 import { statSync } from 'node:fs';
-import { fail, type Notify } from '../../base/errors.js';
+import type { Notify } from '../../base/errors.js';
 import { MIB } from '../../base/limits.js';
 import { CaptureReader } from '../../capture/reader.js';
 import type { CaptureRecord } from '../../capture/record.js';
-import { parseIp } from '../../wire/ip.js';
+import { isCut } from '../../wire/ip.js';
+import { LINK_TYPE } from '../../wire/link-types.js';
+import type { TemplateSpec } from '../profile/profile.js';
 import type { TemplateBudget } from './budget.js';
+import { hasBothMacs, withoutVlans } from './captured-link.js';
 import { IpFramePicker } from './ip-frames.js';
-import { TemplatePacket } from './template.js';
+import { padded } from './padding.js';
+import { type Template, TemplatePacket } from './template.js';
+import { enterTunnelAt } from './tunnels.js';
 
 /** A capture of this size, unpacked, takes little memory whatever it holds. */
 const SURELY_SMALL = 8 * MIB;
@@ -15,14 +20,17 @@ export interface ReadSettings {
   readonly budget: TemplateBudget;
   readonly notify: Notify;
   readonly signal: AbortSignal | undefined;
+  /** `--pad`. */
+  readonly pads: boolean;
 }
 
-/** The capture's IP packets. `innerOffset` is `ip_header_offset`, counted in the frame as it was captured. */
-export async function readPackets(
-  file: string,
-  innerOffset: number | undefined,
-  settings: ReadSettings,
-): Promise<TemplatePacket[]> {
+export interface ReadCapture extends Pick<Template, 'lostVlans' | 'wasPadded'> {
+  readonly packets: TemplatePacket[];
+}
+
+/** The capture's IP packets. */
+export async function readPackets(spec: TemplateSpec, settings: ReadSettings): Promise<ReadCapture> {
+  const { path: file, innerHeaderOffset, copies } = spec;
   const { budget, notify, signal } = settings;
   // A dry run refuses a capture that is too large before any of it is kept.
   let reader = await CaptureReader.openFile(file);
@@ -34,9 +42,19 @@ export async function readPackets(
   const picker = new IpFramePicker(reader);
   reader.givesFramesAway = true;
   const packets: TemplatePacket[] = [];
+  let [lostVlans, wasPadded] = [false, false];
   await readWithin(reader, budget, signal, (record) => {
-    const picked = picker.pick(record);
-    if (!picked) return;
+    const captured = picker.pick(record);
+    if (!captured) return;
+    let picked = copies.stripsVlans ? withoutVlans(captured) : captured;
+    lostVlans ||= picked !== captured;
+    // `ip_header_offset` counts in the frame as it was captured.
+    const shift = picked.frame.length - record.capturedLength;
+    if (settings.pads && isCut(picked.frame, picked.ip)) {
+      budget.spend(picked.ip.end - picked.frame.length, 0, file);
+      picked = padded(picked);
+      wasPadded = true;
+    }
     const packet = new TemplatePacket(
       reader.input.packets,
       record.seconds,
@@ -44,11 +62,12 @@ export async function readPackets(
       picked.frame,
       picked.ip,
     );
-    if (innerOffset !== undefined) enterTunnel(packet, innerOffset + picked.frame.length - record.capturedLength, file);
+    packet.keepsMacs = copies.keepsMacs && (record.linkType === LINK_TYPE.ethernet || hasBothMacs(picked.frame));
+    if (innerHeaderOffset !== undefined) enterTunnelAt(packet, innerHeaderOffset + shift, file);
     packets.push(packet);
   });
   picker.report(notify);
-  return packets;
+  return { packets, lostVlans, wasPadded };
 }
 
 function readWithin(
@@ -64,16 +83,4 @@ function readWithin(
     budget.spend(input.offset + input.end - bytes, input.packets - packets, input.file);
     [bytes, packets] = [input.offset + input.end, input.packets];
   });
-}
-
-function enterTunnel(packet: TemplatePacket, start: number, file: string): void {
-  const outer = packet.ip;
-  if (start === outer.start) return;
-  const inner = start >= outer.transportStart && !outer.fragment ? parseIp(packet.frame, start, outer.end) : undefined;
-  if (!inner || inner.end > outer.end || inner.end < inner.transportStart) {
-    const fix = 'give the offset of the inner IP header, and keep only whole tunnelled packets in the capture';
-    fail('template', `found no IP packet at ip_header_offset; ${fix}`, { file, packet: packet.number });
-  }
-  packet.outer = outer;
-  packet.ip = inner;
 }

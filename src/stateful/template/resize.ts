@@ -1,21 +1,16 @@
 import { read16, write16 } from '../../wire/bytes.js';
 import { findIpHeader } from '../../wire/ethernet.js';
 import { lengthFieldAt, lengthFieldValue, parseIp } from '../../wire/ip.js';
-import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
-import { readPort } from '../../wire/transport.js';
-import { GTP } from '../../wire/tunnels.js';
-import { UDP } from '../../wire/udp.js';
+import type { IpLayout } from '../../wire/ip-layout.js';
+import { tunnelLengthFields } from '../../wire/tunnels.js';
 import type { TemplatePacket } from './template.js';
+import { layersAround } from './tunnels.js';
 
 /** The offsets of the length fields that count the whole of `packet.ip`: those of the link and of a tunnel. */
-export function enclosingLengthFields({ frame, outer, ip }: TemplatePacket): number[] {
+export function enclosingLengthFields(packet: TemplatePacket): number[] {
+  const { frame, ip } = packet;
   const fields = [findIpHeader(frame)?.lengthAt ?? -1];
-  if (outer) fields.push(lengthFieldAt(outer));
-  if (outer?.protocol === PROTOCOL.udp) {
-    fields.push(outer.transportStart + UDP.length);
-    const isGtp = readPort(frame, outer, 'source') === GTP.port || readPort(frame, outer, 'destination') === GTP.port;
-    if (isGtp) fields.push(outer.transportStart + UDP.headerLength + GTP.length);
-  }
+  for (const layer of layersAround(packet)) fields.push(lengthFieldAt(layer), ...tunnelLengthFields(frame, layer));
   return fields.filter((at) => at >= 0 && at + 2 <= ip.start);
 }
 
@@ -34,6 +29,7 @@ export function replaceFrame(packet: TemplatePacket, frame: Uint8Array, growth: 
   for (const at of enclosingLengthFields(packet)) addToLength(frame, at, growth);
   const reparse = (old: IpLayout): IpLayout => parseIp(frame, old.start, old.end + growth) ?? old;
   packet.outer &&= reparse(packet.outer);
+  if (packet.middle.length > 0) packet.middle = packet.middle.map((layer) => ({ ...layer, ip: reparse(layer.ip) }));
   packet.ip = reparse(packet.ip);
   packet.frame = frame;
 }

@@ -3,6 +3,7 @@ import { counted } from '../../base/wording.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import { ConversationFinder, type Exchange, type Sighting } from './conversations.js';
 import { fragmentOffset, groupFragments } from './fragments.js';
+import { orientByHosts } from './hosts.js';
 import { conversationOf, endWithPort, isHost, needsBothPorts, openedBy } from './opening.js';
 import { linkQuotes, orientErrors } from './quotes.js';
 import { isServicePort } from './services.js';
@@ -65,12 +66,15 @@ export function orientPackets(
   }
 }
 
-function withRoles(exchanges: readonly Exchange[], { serverPort, plugin }: TemplateSpec): Conversation[] {
+function withRoles(exchanges: readonly Exchange[], { serverPort, plugin, copies }: TemplateSpec): Conversation[] {
   const conversations = exchanges.map((exchange, index) => conversationOf(exchange, index, serverPort));
+  const isPinned = (index: number): boolean => endWithPort(exchanges[index], serverPort) !== undefined;
+  if (copies.keepsHosts) orientByHosts(conversations, isPinned);
   for (const [index, conversation] of conversations.entries()) {
     const exchange = exchanges[index];
-    if (endWithPort(exchange, serverPort) || !isOpenedByServer(conversation, conversations[0])) continue;
-    conversation.serverOpened = true;
+    if (!copies.keepsHosts)
+      conversation.serverOpened = !isPinned(index) && isOpenedByServer(conversation, conversations[0]);
+    if (!conversation.serverOpened) continue;
     // Signalling announces the client's port, so that one changes where nothing speaks for the other.
     const isUndecided =
       !exchange.handshake?.shown && !isServicePort(conversation.responder.port, conversation.opener.port);

@@ -1,11 +1,12 @@
 import { write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import { hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
+import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
-import { portAt, setChecksum } from '../../wire/transport.js';
+import { type ChecksumPlan, portAt, setChecksum } from '../../wire/transport.js';
 import { planChecksum, sumWholeDatagrams } from './checksums.js';
+import { followsOriginal } from './quotes.js';
 import {
   type Conversation,
   type Draft,
@@ -19,7 +20,10 @@ import {
 export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array) => void;
 
 /** Turns a draft into the packets of a flow whose addresses and ports are all 0. */
-export function seal(draft: Draft, finish: PacketFinisher | undefined): Template {
+export function seal(
+  draft: Draft,
+  finish: PacketFinisher | undefined,
+): Pick<Template, 'spec' | 'packets' | 'conversations' | 'portProtocols'> {
   const { spec, packets, conversations } = draft;
   const captured = packets.map((packet) => packet.frame);
   for (const packet of packets) {
@@ -34,6 +38,7 @@ export function seal(draft: Draft, finish: PacketFinisher | undefined): Template
     const payloadChanges = packet.quote !== undefined || (packet.editor?.changesPayload ?? false);
     packet.checksum ??= planChecksum(frame, ip, packet.unseenSum, payloadChanges);
     packet.outerChecksum = outer && planChecksum(frame, outer, packet.outerUnseenSum, true);
+    for (const layer of packet.middle) layer.checksum = planChecksum(frame, layer.ip, layer.unseenSum, true);
     finish?.(packet, captured[index]);
     writeChecksums(frame, 0, packet, 0, 0);
   }
@@ -50,14 +55,18 @@ export function writeChecksums(
   growth: number,
   port: number,
 ): void {
-  const { ip, outer, checksum, outerChecksum, quote } = packet;
+  const { ip, outer, middle, checksum, outerChecksum, quote } = packet;
   if (quote) writeChecksums(bytes, base, quote.packet, 0, 0);
-  if (checksum)
-    setChecksum(bytes, base, ip, checksum.lacksPort ? { ...checksum, rest: checksum.rest + port } : checksum, growth);
-  if (ip.version === 4) setIpv4Checksum(bytes, base + ip.start);
+  sumLayer(bytes, base, ip, checksum?.lacksPort ? { ...checksum, rest: checksum.rest + port } : checksum, growth);
   if (!outer) return;
-  if (outerChecksum) setChecksum(bytes, base, outer, outerChecksum, growth);
-  if (outer.version === 4) setIpv4Checksum(bytes, base + outer.start);
+  for (let index = 0; index < middle.length; index++)
+    sumLayer(bytes, base, middle[index].ip, middle[index].checksum, growth);
+  sumLayer(bytes, base, outer, outerChecksum, growth);
+}
+
+function sumLayer(bytes: Uint8Array, base: number, ip: IpLayout, plan: ChecksumPlan | undefined, growth: number): void {
+  if (plan) setChecksum(bytes, base, ip, plan, growth);
+  if (ip.version === 4) setIpv4Checksum(bytes, base + ip.start);
 }
 
 function sealQuote(error: TemplatePacket, quote: Quote, draft: Draft): void {
@@ -66,12 +75,11 @@ function sealQuote(error: TemplatePacket, quote: Quote, draft: Draft): void {
   blankAddresses(packet, draft);
   blankPorts(packet, quote.conversation);
   packet.portIndex = draft.conversations[packet.conversation].portIndex;
-  // Random payload words cannot be drawn a second time.
-  if (!quote.original?.editor || draft.spec.plugin === 'payload') quote.original = undefined;
+  if (!followsOriginal(quote, draft.spec)) quote.original = undefined;
   if (!quote.original) packet.checksum = planChecksum(packet.frame, packet.ip, packet.unseenSum, false);
   // A router that sent the error becomes the flow's other end, prefix and all.
   const [from, to] = error.fromClient ? [packet.clientAt, error.clientAt] : [packet.serverAt, error.serverAt];
-  if (error.ip.version === 6 && packet.ip.version === 6 && from >= 0 && to >= 0)
+  if (!error.hosts && error.ip.version === 6 && packet.ip.version === 6 && from >= 0 && to >= 0)
     error.frame.copyWithin(to - PREFIX_LENGTH, from - PREFIX_LENGTH, from);
 }
 

@@ -9,6 +9,7 @@ import { holdsHeader, payloadStart } from '../../wire/transport.js';
 import type { TemplateBudget } from './budget.js';
 import { replaceFrame, writeLength } from './resize.js';
 import { TemplatePacket } from './template.js';
+import { layersAround } from './tunnels.js';
 
 /** Where a jumbo payload option stands in its packet, and padding of the same size. */
 const JUMBO = { at: IPV6.headerLength + IPV6_JUMBO.option, padding: [1, 4, 0, 0, 0, 0] } as const;
@@ -51,7 +52,7 @@ function segmentOf(whole: TemplatePacket, headersEnd: number, index: number, siz
   const frame = joined(whole.frame.subarray(0, headersEnd), whole.frame.subarray(start, end));
   const growth = end - start - (ip.end - headersEnd);
   writeLength(frame, lengthFieldAt(ip), lengthFieldValue(ip) + growth);
-  for (const layer of outer ? [outer, ip] : [ip]) {
+  for (const layer of [ip, ...layersAround(whole)]) {
     if (layer.version === 4) write16(frame, layer.start + IPV4.id, read16(frame, layer.start + IPV4.id) + index);
     else if (
       frame[layer.start + IPV6.nextHeader] === IPV6_JUMBO.type &&
@@ -63,6 +64,8 @@ function segmentOf(whole: TemplatePacket, headersEnd: number, index: number, siz
 
   const segment = new TemplatePacket(whole.number, whole.seconds, whole.nanoseconds, whole.frame, ip);
   segment.outer = outer;
+  segment.middle = whole.middle;
+  segment.keepsMacs = whole.keepsMacs;
   segment.conversation = whole.conversation;
   segment.fromClient = whole.fromClient;
   replaceFrame(segment, frame, growth);

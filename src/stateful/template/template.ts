@@ -3,7 +3,9 @@ import type { WordSource } from '../../base/random.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
 import type { ChecksumPlan } from '../../wire/transport.js';
+import type { VaryWord } from '../profile/copies.js';
 import type { TemplateSpec } from '../profile/profile.js';
+import type { Variation } from '../vary/variation.js';
 
 export type Role = 'client' | 'server';
 
@@ -14,7 +16,35 @@ export interface Template {
   readonly conversations: readonly Conversation[];
   /** The IP protocol of each port that a flow takes from its client. */
   readonly portProtocols: readonly number[];
+  readonly hosts: HostCounts;
+  /** The words of `vary` that found a field in its packets. */
+  readonly varied: readonly VaryWord[];
+  /** `captured_vlan: strip` found a tag. */
+  readonly lostVlans: boolean;
+  /** `--pad` found a packet that was cut. */
+  readonly wasPadded: boolean;
 }
+
+/** How many addresses a flow takes from each pool. */
+export type HostCounts = Readonly<Record<Role, number>>;
+
+/** With `keep_hosts`: a captured host, by the pool that it comes from and its place among the flow's addresses there. */
+export interface Host {
+  readonly side: Role;
+  readonly index: number;
+}
+
+/** Who has each role in a packet. A host of either side may have either. */
+export type Hosts = Readonly<Record<Role, Host>>;
+
+/** An IP packet between the outermost and the rewritten one, in nested tunnels. */
+export interface Layer {
+  ip: IpLayout;
+  unseenSum: number | undefined;
+  checksum: ChecksumPlan | undefined;
+}
+
+export const NO_LAYERS: readonly Layer[] = [];
 
 /** A template while it is prepared. Its frames still have the captured addresses and ports. */
 export interface Draft {
@@ -65,7 +95,7 @@ export interface Quote {
   readonly fromOpener: boolean;
   /** The capture lacks that conversation, so the quote borrows the port of the error's. */
   readonly isStray: boolean;
-  /** The captured packet that it repeats. After sealing, only one that has an editor, whose changes the quote follows. */
+  /** The captured packet that it repeats. After sealing, only one that has an editor or varies, whose changes the quote follows. */
   original: TemplatePacket | undefined;
 }
 
@@ -113,12 +143,16 @@ export class TemplatePacket {
   /** The frame goes to the MAC address of its outermost IP destination. */
   hasGroupMac = false;
   quote: Quote | undefined = undefined;
-  /** The packet around `ip`, in a tunnelled template. */
+  keepsMacs = false;
+  hosts: Hosts | undefined = undefined;
+  /** The outermost packet around `ip`, in a tunnelled template, and those between the two, the innermost first. */
   outer: IpLayout | undefined = undefined;
+  middle: readonly Layer[] = NO_LAYERS;
   /** For a packet that is not all there: the sum of what its checksum covers besides the visible bytes. */
   unseenSum: number | undefined = undefined;
   outerUnseenSum: number | undefined = undefined;
   editor: PacketEditor | undefined = undefined;
+  variation: Variation | undefined = undefined;
   /** Where the flow's values go, or -1 for a field that keeps the template's. */
   clientAt = -1;
   serverAt = -1;

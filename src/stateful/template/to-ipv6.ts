@@ -7,11 +7,12 @@ import { isCut, parseIp } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4, ipv4HeaderLength } from '../../wire/ipv4.js';
 import { holdsHeader } from '../../wire/transport.js';
-import { findTunnelled } from '../../wire/tunnels.js';
+import { findTunnelled, retypeTunnelAsIpv6 } from '../../wire/tunnels.js';
 import { ipv4OnlyName } from './ipv4-only.js';
 import { ipv6HeaderFor } from './ipv6-header.js';
 import { replaceFrame } from './resize.js';
 import type { Conversation, Quote, TemplatePacket } from './template.js';
+import { layersAround } from './tunnels.js';
 
 export interface ConversionRules {
   /** Whether DSCP and ECN are carried over. */
@@ -114,10 +115,13 @@ function countLength(packet: TemplatePacket, length: number): void {
 }
 
 function install(packet: TemplatePacket, { bytes, growth }: Widened): void {
-  const { frame, ip, outer } = packet;
+  const { frame, ip } = packet;
+  const tunnel = layersAround(packet).at(0);
   const wider = joined(frame.subarray(0, ip.start), bytes);
-  if (!outer) retypeAsIpv6(wider, findIpHeader(frame)?.typeAt ?? -1);
-  else if (outer.protocol === PROTOCOL.ipv4) wider[outer.protocolAt] = PROTOCOL.ipv6;
-  else retypeAsIpv6(wider, findTunnelled(frame, outer)?.typeAt ?? ip.start - 2);
+  if (!tunnel) retypeAsIpv6(wider, findIpHeader(frame)?.typeAt ?? -1);
+  else if (!retypeTunnelAsIpv6(wider, tunnel))
+    retypeAsIpv6(wider, findTunnelled(frame, tunnel)?.typeAt ?? ip.start - 2);
+  // An IPv6 group has other MAC addresses than the captured one.
+  packet.hasGroupMac ||= packet.keepsMacs && packet.keepsDestination && !tunnel;
   replaceFrame(packet, wider, growth);
 }

@@ -4,10 +4,11 @@ import { findInner } from '../../wire/tunnels.js';
 import { fillInLength } from './resize.js';
 import { exceedsMtu } from './segments.js';
 import type { Draft, TemplatePacket } from './template.js';
+import { layersAround } from './tunnels.js';
 
 /** `spared` names the protocols that `--ipv6` left alone. */
 export function mendAndWarn(
-  { packets, warn }: Draft,
+  { spec, packets, warn }: Draft,
   mtu: number | undefined,
   spared: ReadonlySet<string> | undefined,
 ): void {
@@ -16,17 +17,17 @@ export function mendAndWarn(
     if (affected.length > 0)
       warn(`${counted(affected.length, 'packet')}, first at packet ${affected[0].number}: ${what}`);
   };
-  report(
-    ({ frame, ip, outer }) =>
-      Number(fillInLength(frame, ip)) + Number(outer !== undefined && fillInLength(frame, outer)) > 0,
-    'an IP length of 0, left by offloading, is replaced by the true length',
-  );
+  report((packet) => {
+    let isFilled = fillInLength(packet.frame, packet.ip);
+    for (const layer of layersAround(packet)) isFilled = fillInLength(packet.frame, layer) || isFilled;
+    return isFilled;
+  }, 'an IP length of 0, left by offloading, is replaced by the true length');
   report(
     ({ frame, end }) => end > frame.length,
-    'cut short of the IP length, as by a snap length, and written cut with that wire length',
+    'cut short of the IP length, as by a snap length, and written cut with that wire length; --pad fills them with zeros',
   );
   report(
-    ({ frame, ip, outer }) => !outer && findInner(frame, ip) !== undefined,
+    ({ frame, ip, outer }) => !outer && !spec.copies.tunnel && findInner(frame, ip) !== undefined,
     'tunnelled, so every copy has the same inner addresses and ports; set tunnel: inner on the template to rewrite those, or tunnel: outer to keep them',
   );
   if (mtu !== undefined) report((packet) => exceedsMtu(packet, mtu), `longer than --mtu ${mtu}, which splits only TCP`);

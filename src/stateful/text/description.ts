@@ -14,6 +14,7 @@ import { sizeOf, VARIED_RANGE } from '../pools/port-need.js';
 import { sliceCount } from '../pools/threads.js';
 import type { RangePoolSpec } from '../profile/profile.js';
 import type { Template } from '../template/template.js';
+import { copiesText } from './copies.js';
 import { templateTimingText, timingLines } from './timing.js';
 
 const TEMPLATES_LISTED = 50;
@@ -88,11 +89,12 @@ function describePorts({ simulation: { layout } }: Replay, pool: RangePoolSpec, 
   );
 }
 
-function describeTemplate({ simulation }: Replay, { spec, packets, conversations }: Template, index: number): string {
+function describeTemplate({ simulation }: Replay, template: Template, index: number): string {
+  const { spec, packets, conversations } = template;
   const { flows, span } = simulation.forecast.templates[index];
   const rate = `${rounded(spec.cps * simulation.multiplier)} a second${templateTimingText(spec.timing)}`;
   const starts = spec.limit === undefined ? rate : `which repeat, ${rate}`;
   const content = conversations.length > 1 ? ` in ${conversations.length} conversations` : '';
   const gaps = spec.usesCapturedGaps ? 'captured gaps' : 'set gaps';
-  return `  ${spec.name}: ${counted(flows, 'flow')}, ${starts}; each ${counted(packets.length, 'packet')}${content} over ${inSeconds(span)} (${gaps})`;
+  return `  ${spec.name}: ${counted(flows, 'flow')}, ${starts}; each ${counted(packets.length, 'packet')}${content} over ${inSeconds(span)} (${gaps})${copiesText(template)}`;
 }

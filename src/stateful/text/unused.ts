@@ -1,11 +1,13 @@
 import type { Location, Problem } from '../../base/errors.js';
 import type { Replay } from '../frames/replay.js';
 import { poolsInUse, type ReplaySettings } from '../prepare.js';
+import { findUnusedCopySettings } from './copies.js';
 
 /** The settings that do nothing in this run: the profile's own, and those that the flags or templates leave idle. */
-export function findUnusedSettings({ simulation, templates, packets }: Replay, options: ReplaySettings): Problem[] {
+export function findUnusedSettings(replay: Replay, options: ReplaySettings): Problem[] {
+  const { simulation, templates, packets } = replay;
   const { profile, layout, forecast } = simulation;
-  const unused = [...profile.unused];
+  const unused = [...profile.unused, ...findUnusedCopySettings(replay, options)];
   const add = (
     isUnused: boolean,
     key: string,
@@ -64,8 +66,8 @@ export function findUnusedSettings({ simulation, templates, packets }: Replay, o
       replaceRules.some(({ parts }) => parts.some(({ kind }) => kind === 'random')),
   );
   const drawsTimes = profile.templates.some(({ timing }) => timing.arrivals === 'poisson' || timing.jitter > 0);
-  const drawsPorts = profile.templates.some((spec) => spec.variesPort);
-  if (options.seed !== undefined && !drawsTimes && !drawsPorts && !drawsAddresses && !drawsOther)
+  const varies = templates.some(({ spec, varied }) => spec.variesPort || varied.length > 0);
+  if (options.seed !== undefined && !drawsTimes && !varies && !drawsAddresses && !drawsOther)
     unused.push({ message: '--seed has no effect: nothing in the profile is random' });
   return unused.sort((a, b) => (a.location?.line ?? 0) - (b.location?.line ?? 0));
 }

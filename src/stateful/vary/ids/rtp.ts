@@ -1,0 +1,116 @@
+import { read16, read32 } from '../../../wire/bytes.js';
+import type { Field } from '../variation.js';
+import type { Payload } from './payload.js';
+import { beginsAsRtcp, forEachMention, isPlainRtcp } from './rtcp.js';
+import { RtpSource } from './rtp-source.js';
+
+const RTP = { sequence: 2, clock: 4, ssrc: 8, headerLength: 12, plain: 0x80, contributors: 0x0f } as const;
+const TYPES = { lastStatic: 34, firstDynamic: 96 } as const;
+const LOWEST_PORT = 1024;
+const DTLS = { firstType: 20, lastType: 23, major: 0xfe } as const;
+const ZRTP = { cookieAt: 4, cookie: 0x5a52_5450 } as const;
+
+/** RTP has no port of its own, so it is known by its header, and by what confirms its source. */
+export class RtpSources {
+  /** By the captured SSRC. */
+  private readonly sources: Map<number, RtpSource> = new Map();
+  /** Where keys are agreed, or SDP announces SRTP. */
+  readonly signedPorts: Set<number> = new Set();
+  readonly announcedPorts: Set<number> = new Set();
+
+  /** `isLonePacket`: the template has no other, so nothing could confirm it. */
+  constructor(private readonly isLonePacket: boolean) {}
+
+  of(ssrc: number): RtpSource {
+    const source = this.sources.get(ssrc) ?? new RtpSource(ssrc);
+    this.sources.set(ssrc, source);
+    return source;
+  }
+
+  /** The source, if its numbers vary. */
+  varying(ssrc: number): RtpSource | undefined {
+    const source = this.sources.get(ssrc);
+    if (!source || source.isSigned) return undefined;
+    let { isConfirmed } = source;
+    for (const port of source.ports) {
+      if (this.signedPorts.has(port)) return undefined;
+      isConfirmed ||= this.announcedPorts.has(port);
+    }
+    return isConfirmed ? source : undefined;
+  }
+
+  /** The source whose first packet is the nearest at or behind this sequence number, or else this timestamp. */
+  startingAt(sequence: number | undefined, clock: number): RtpSource | undefined {
+    const distance = (source: RtpSource): number =>
+      sequence === undefined
+        ? Math.abs((source.firstClock - clock) | 0)
+        : Math.abs(((source.firstSequence - sequence) << 16) >> 16);
+    let nearest: RtpSource | undefined;
+    for (const ssrc of this.sources.keys()) {
+      const source = this.varying(ssrc);
+      if (source?.packets && (!nearest || distance(source) < distance(nearest))) nearest = source;
+    }
+    return nearest;
+  }
+
+  /** Without ports, it comes from within an RTSP connection. */
+  note(payload: Payload, ...ports: number[]): void {
+    const { bytes, start, wireEnd } = payload;
+    if (ports.some((port) => port < LOWEST_PORT)) return;
+    if (beginsAsRtcp(payload)) {
+      if (!isPlainRtcp(payload)) this.of(read32(bytes, start + 4)).isSigned = true;
+      else
+        forEachMention(payload, (mention, at) => {
+          if (mention === 'ssrc' && read32(bytes, at) !== 0) this.of(read32(bytes, at)).isConfirmed = true;
+        });
+    } else if (beginsAsRtp(payload)) {
+      const source = this.of(read32(bytes, start + RTP.ssrc));
+      const octets = wireEnd - start - RTP.headerLength - 4 * (bytes[start] & RTP.contributors);
+      source.count(read16(bytes, start + RTP.sequence), read32(bytes, start + RTP.clock), octets);
+      source.isConfirmed ||= ports.length === 0 || (this.isLonePacket && bytes[start] === RTP.plain);
+      for (const port of ports) source.ports.add(port);
+    } else if (agreesKeys(payload)) {
+      for (const port of ports) this.signedPorts.add(port);
+    }
+  }
+
+  add(payload: Payload, fields: Field[]): void {
+    const { bytes, start, end } = payload;
+    if (beginsAsRtcp(payload)) {
+      if (isPlainRtcp(payload)) this.addReports(payload, fields);
+      return;
+    }
+    const source = beginsAsRtp(payload) ? this.varying(read32(bytes, start + RTP.ssrc)) : undefined;
+    if (!source?.packets) return;
+    fields.push(source.sequence.fieldAt(start + RTP.sequence, 2), source.clock.fieldAt(start + RTP.clock, 4));
+    const last = Math.min(end - 4, start + RTP.ssrc + 4 * (bytes[start] & RTP.contributors));
+    for (let at = start + RTP.ssrc; at <= last; at += 4) {
+      const named = this.varying(read32(bytes, at));
+      if (named) fields.push(named.ssrc.fieldAt(at, 4));
+    }
+  }
+
+  private addReports(payload: Payload, fields: Field[]): void {
+    forEachMention(payload, (mention, at, sourceAt) => {
+      const source = this.varying(read32(payload.bytes, sourceAt));
+      if (!source) return;
+      if (mention === 'ssrc' || mention === 'clock') fields.push(source[mention].fieldAt(at, 4));
+      else if (mention === 'packets' || mention === 'octets') fields.push(source.totalAt(at, mention));
+      else if (source.packets > 0) fields.push(source.sequence.fieldAt(at, mention === 'highest' ? 4 : 2));
+    });
+  }
+}
+
+function beginsAsRtp({ bytes, start, end }: Payload): boolean {
+  const type = bytes[start + 1] & 0x7f;
+  return (
+    start + RTP.headerLength <= end &&
+    bytes[start] >> 6 === 2 &&
+    (type <= TYPES.lastStatic || type >= TYPES.firstDynamic)
+  );
+}
+
+function agreesKeys({ bytes, start, end }: Payload): boolean {
+  const isDtls = bytes[start] >= DTLS.firstType && bytes[start] <= DTLS.lastType && bytes[start + 1] === DTLS.major;
+  return start + RTP.headerLength <= end && (isDtls || read32(bytes, start + ZRTP.cookieAt) === ZRTP.cookie);
+}

@@ -1,0 +1,137 @@
+// Identifiers within TCP: DNS, SIP, and RTSP with its media. They are found in the stream, and may span segments.
+import { countWhile } from '../../../base/numbers.js';
+import { latin1, read16, read32 } from '../../../wire/bytes.js';
+import { capturedEnd } from '../../../wire/ip.js';
+import type { IpLayout } from '../../../wire/ip-layout.js';
+import { TCP, TCP_FLAG } from '../../../wire/tcp.js';
+import { payloadStart, readPort, tcpFlags } from '../../../wire/transport.js';
+import type { Parties } from '../headers.js';
+import { ACTION, type Field } from '../variation.js';
+import type { Payload } from './payload.js';
+import type { RtpSources } from './rtp.js';
+import { addSignallingFields, isSignalling, noteRtpInfo, noteSignalling } from './signalling.js';
+import { addDnsFields } from './transactions.js';
+
+const DNS_PORT = 53;
+const SIGNALLING_PORTS: readonly number[] = [554, 5060];
+const INTERLEAVED = { mark: 0x24, length: 2, headerLength: 4 } as const;
+
+/** One direction. Offsets count from the sequence number `origin`. */
+interface Stream {
+  readonly isDns: boolean;
+  readonly origin: number;
+  readonly segments: { readonly offset: number; readonly bytes: Uint8Array }[];
+  /** In order. */
+  readonly fields: Field[];
+}
+
+/** A message in a stretch without holes, which begins at `offset` in its stream. */
+interface Message extends Payload {
+  readonly stream: Stream;
+  readonly offset: number;
+  readonly kind: 'dns' | 'text' | 'media';
+}
+
+export class TcpStreams {
+  /** By conversation, and then by sender. */
+  private readonly streams: Map<number, Map<number, Stream>> = new Map();
+
+  note(frame: Uint8Array, ip: IpLayout, { key, sender }: Parties): void {
+    const start = payloadStart(frame, ip);
+    const end = capturedEnd(frame, ip);
+    if (start >= end) return;
+    let stream = this.streams.get(key)?.get(sender);
+    if (!stream) {
+      const source = readPort(frame, ip, 'source');
+      const destination = readPort(frame, ip, 'destination');
+      const isDns = source === DNS_PORT || destination === DNS_PORT;
+      const hasPort = isDns || SIGNALLING_PORTS.includes(source) || SIGNALLING_PORTS.includes(destination);
+      if (!hasPort && !isSignalling({ bytes: frame, start, end, wireEnd: ip.end })) return;
+      stream = { isDns, origin: firstByteOf(frame, ip), segments: [], fields: [] };
+      this.streams.set(key, (this.streams.get(key) ?? new Map()).set(sender, stream));
+    }
+    stream.segments.push({ offset: (firstByteOf(frame, ip) - stream.origin) | 0, bytes: frame.subarray(start, end) });
+  }
+
+  settle(sources: RtpSources): void {
+    const streams = [...this.streams.values()].flatMap((directions) => [...directions.values()]);
+    const messages = streams.flatMap(messagesOf);
+    for (const message of messages) {
+      if (message.kind === 'text') noteSignalling(message, sources);
+      if (message.kind === 'media') sources.note(message);
+    }
+    for (const message of messages) if (message.kind === 'text') noteRtpInfo(message, sources);
+    for (const message of messages) {
+      const fields: Field[] = [];
+      if (message.kind === 'dns') addDnsFields(message, fields);
+      else if (message.kind === 'text') addSignallingFields(message, sources, fields);
+      else sources.add(message, fields);
+      for (const field of fields.sort((a, b) => a.at - b.at)) message.stream.fields.push(inStream(field, message));
+    }
+  }
+
+  add(frame: Uint8Array, ip: IpLayout, { key, sender }: Parties, found: Field[]): void {
+    const stream = this.streams.get(key)?.get(sender);
+    if (!stream) return;
+    const { fields } = stream;
+    const start = (firstByteOf(frame, ip) - stream.origin) | 0;
+    const shift = payloadStart(frame, ip) - start;
+    const end = capturedEnd(frame, ip) - shift;
+    const first = countWhile(fields.length, (index) => fields[index].at + fields[index].length <= start);
+    for (let index = first; start < end && index < fields.length && fields[index].at < end; index++) {
+      const { at, length } = fields[index];
+      found.push(fields[index].part(Math.max(start, at), Math.min(end, at + length), shift));
+    }
+  }
+}
+
+function firstByteOf(frame: Uint8Array, ip: IpLayout): number {
+  return read32(frame, ip.transportStart + TCP.sequence) + (tcpFlags(frame, ip) & TCP_FLAG.syn ? 1 : 0);
+}
+
+/** A binary number takes its captured value along, since a segment may have only some of its bytes. */
+function inStream(field: Field, { bytes, offset }: Message): Field {
+  const { at, length } = field;
+  const moved = field.part(at, at + length, offset);
+  if (field.action === ACTION.token || field.radix !== 0) return moved;
+  return moved.spelled(256, length === 2 ? read16(bytes, at) : read32(bytes, at));
+}
+
+function messagesOf(stream: Stream): Message[] {
+  const messages: Message[] = [];
+  // Where the next message begins, so that one is still found behind a hole in the one before.
+  let next = Number.NEGATIVE_INFINITY;
+  for (const { offset, bytes } of runsOf(stream)) {
+    let at = Math.max(0, next - offset);
+    while (at < bytes.length) {
+      const { kind, start, wireEnd } = frameAt(bytes, at, stream.isDns);
+      messages.push({ stream, offset, kind, bytes, start, end: Math.min(bytes.length, wireEnd), wireEnd });
+      at = wireEnd;
+    }
+    next = offset + at;
+  }
+  return messages;
+}
+
+function frameAt(bytes: Uint8Array, at: number, isDns: boolean): Pick<Message, 'kind' | 'start' | 'wireEnd'> {
+  if (isDns) return { kind: 'dns', start: at + 2, wireEnd: at + 2 + read16(bytes, at) };
+  if (bytes[at] === INTERLEAVED.mark) {
+    const start = at + INTERLEAVED.headerLength;
+    return { kind: 'media', start, wireEnd: start + read16(bytes, at + INTERLEAVED.length) };
+  }
+  const blankLine = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).indexOf('\r\n\r\n', at);
+  const bodyStart = blankLine < 0 ? bytes.length : blankLine + 4;
+  const length = /^(?:content-length|l)[ \t]*:[ \t]*(\d{1,9})/im.exec(latin1(bytes, at, bodyStart));
+  return { kind: 'text', start: at, wireEnd: bodyStart + Number(length?.[1] ?? 0) };
+}
+
+function runsOf({ segments }: Stream): Stream['segments'] {
+  const runs: { offset: number; end: number; parts: Uint8Array[] }[] = [];
+  for (const { offset, bytes } of segments.sort((a, b) => a.offset - b.offset)) {
+    if (offset > (runs.at(-1)?.end ?? Number.NEGATIVE_INFINITY)) runs.push({ offset, end: offset, parts: [] });
+    const run = runs[runs.length - 1];
+    run.parts.push(bytes.subarray(run.end - offset));
+    run.end = Math.max(run.end, offset + bytes.length);
+  }
+  return runs.map(({ offset, parts }) => ({ offset, bytes: Buffer.concat(parts) }));
+}
