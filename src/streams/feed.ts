@@ -82,8 +82,8 @@ export class StreamFeed implements Feed {
 
   private createValues(index: number): Values {
     const { patterns, seed, rules } = this.run;
-    const copy = this.copies[index];
-    this.values[index] = new Values(patterns[copy.stream.index].program, { ...copy, seed }, rules.program);
+    const { stream, share, core } = this.copies[index];
+    this.values[index] = new Values(patterns[stream.index].program, { stream, share, core, seed }, rules.program);
     return this.values[index];
   }
 

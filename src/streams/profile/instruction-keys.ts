@@ -55,7 +55,7 @@ function kind<Type extends Instruction['type'], K extends Keys, const Needed ext
       return undefined;
     const fields = build(section.values as Whole<K, Needed>, section, findings);
     const at: Placed['at'] = (key) => section.at(key);
-    return fields && ({ ...fields, type, at } as unknown as Instruction);
+    return fields && (Object.assign(fields, { type, at }) as unknown as Instruction);
   };
   return [type, { ...shape, read }];
 }

@@ -44,7 +44,11 @@ export async function readStream(
     next: () => section.at(section.has('next') ? 'next' : 'next_stream_id'),
   };
   const stream = {
-    ...{ index, id, name, location, isEnabled },
+    index,
+    id,
+    name,
+    location,
+    isEnabled,
     mode: readMode(section, findings),
     isg: values.isg ?? 0,
     startsItself: values.self_start ?? true,

@@ -103,7 +103,15 @@ export class Values {
         : randomInRange(slot, size, lengths ?? range, init, generator);
     const first = moved(init, BigInt(share.index) * step, range, isDown);
     const stride = (BigInt(share.count) * step) % countOf(range);
-    const counting = { ...range, size, isDown, first, stride, carriesAtRest: rules.carriesAtRest };
+    const counting = {
+      min: range.min,
+      max: range.max,
+      size,
+      isDown,
+      first,
+      stride,
+      carriesAtRest: rules.carriesAtRest,
+    };
     if (list) return new ListCounter(slot, counting, list);
     return size === 8 ? new WideCounter(slot, counting) : rules.counter(slot, counting, lengths);
   }

@@ -4,16 +4,41 @@ import { largestOf, sumOf } from '../../base/numbers.js';
 import { burstGap, type Copy, type CorePlan, startAfter } from './copies.js';
 import { refuseEndless, refuseTooLate } from './refusals.js';
 
-const BISECTIONS = 36;
-/** The digits of a time that bisection gets right. */
-const DIGITS = 9;
+/** Each step of a bisection visits every start, so with many of them the times are found only roughly. */
+const PRECISION = { fine: { steps: 36, digits: 9 }, rough: { steps: 12, digits: 3 }, fineUpTo: 200 } as const;
 
-/** A copy that starts at `begin`, and within a loop again after each `period`. */
-interface Start {
-  readonly copy: Copy;
-  readonly begin: number;
-  period: number;
-  rounds: number;
+/** A copy that starts at `begin`, and within a loop again after each `period`. It keeps its own numbers, for speed. */
+class Start {
+  period = 0;
+  rounds = 1;
+  /** From the copy's first turn to its last. */
+  readonly length: number;
+  private readonly burst: number;
+  private readonly bursts: number;
+  private readonly interval: number;
+  private readonly burstPeriod: number;
+
+  constructor(
+    readonly copy: Copy,
+    readonly begin: number,
+  ) {
+    this.burst = copy.burst;
+    this.bursts = copy.stream.mode.bursts;
+    this.interval = copy.interval;
+    const burstLength = times(this.burst - 1, this.interval);
+    this.burstPeriod = burstLength + burstGap(copy);
+    this.length = times(this.bursts - 1, this.burstPeriod) + burstLength;
+  }
+
+  turnsBy(time: number): number {
+    const { begin, period, burst, bursts, burstPeriod } = this;
+    if (time < begin) return 0;
+    const roundsDone = further(this.rounds, period, time - begin);
+    const inRound = time - begin - times(roundsDone, period);
+    const burstsDone = further(bursts, burstPeriod, inRound);
+    const inBurst = 1 + further(burst, this.interval, inRound - times(burstsDone, burstPeriod));
+    return times(times(roundsDone, bursts) + burstsDone, burst) + inBurst;
+  }
 }
 
 export interface CoreForecast {
@@ -28,16 +53,14 @@ export interface CoreForecast {
 export function forecastCore(plan: CorePlan, duration: number): CoreForecast {
   const { quota } = plan;
   const starts = startsOn(plan);
-  const turnsBy = (time: number): number => sumOf(starts, (start) => turnsOf(start, time));
-  const lastTurn = largestOf(
-    starts,
-    ({ copy, begin, period, rounds }) => begin + times(rounds - 1, period) + lengthOf(copy),
-  );
+  const { steps, digits } = starts.length > PRECISION.fineUpTo ? PRECISION.rough : PRECISION.fine;
+  const turnsBy = (time: number): number => starts.reduce((sum, start) => sum + start.turnsBy(time), 0);
+  const lastTurn = largestOf(starts, ({ begin, period, rounds, length }) => begin + times(rounds - 1, period) + length);
   const horizon = Math.min(duration, lastTurn, LIMITS.seconds);
   if (quota === Infinity) {
     const isEndless = (start: Start): boolean =>
       duration < Infinity
-        ? turnsOf(start, horizon) > Number.MAX_SAFE_INTEGER
+        ? start.turnsBy(horizon) > Number.MAX_SAFE_INTEGER
         : start.rounds * start.copy.burst * start.copy.stream.mode.bursts === Infinity;
     const endless = starts.find(isEndless);
     if (endless) refuseEndless(endless.copy.stream, duration < Infinity);
@@ -45,14 +68,16 @@ export function forecastCore(plan: CorePlan, duration: number): CoreForecast {
   const reachable = turnsBy(horizon);
   if (reachable < quota && Math.min(duration, lastTurn) > horizon) refuseTooLate(plan.copies[0].stream);
   const timeOfTurn = (turn: number): number =>
-    reachable < turn ? horizon : firstTime((time) => turnsBy(time) >= turn, horizon);
+    reachable < turn ? horizon : firstTime((time) => turnsBy(time) >= turn, horizon, steps);
   const end = timeOfTurn(quota);
-  const turns = starts.map((start) => Math.min(quota, turnsOf(start, end)));
+  const span = timeOfTurn(quota + 1);
+  const tidied = (time: number): number => (time === horizon ? time : Number(time.toPrecision(digits)));
+  const turns = starts.map((start) => Math.min(quota, start.turnsBy(end)));
   const part = Math.min(1, quota / sumOf(turns, Number));
   const sends = new Map<Copy, number>();
   for (const [index, { copy }] of starts.entries())
     if (!copy.isSilent) sends.set(copy, (sends.get(copy) ?? 0) + part * turns[index]);
-  return { sends, end: Number(end.toPrecision(DIGITS)), span: Number(timeOfTurn(quota + 1).toPrecision(DIGITS)) };
+  return { sends, end: tidied(end), span: tidied(span) };
 }
 
 /** A product in which 0 wins over Infinity. */
@@ -60,36 +85,17 @@ function times(count: number, each: number): number {
   return count === 0 || each === 0 ? 0 : count * each;
 }
 
-function burstPeriod(copy: Copy): number {
-  return times(copy.burst - 1, copy.interval) + burstGap(copy);
-}
-
-/** From a copy's first turn to its last. */
-function lengthOf(copy: Copy): number {
-  return times(copy.stream.mode.bursts - 1, burstPeriod(copy)) + times(copy.burst - 1, copy.interval);
-}
-
 /** How many of `count` evenly spaced things, besides the first, have begun after this time. */
 function further(count: number, period: number, elapsed: number): number {
   return period === 0 ? count - 1 : Math.min(count - 1, Math.floor(Math.max(0, elapsed) / period));
 }
 
-function turnsOf({ copy, begin, period, rounds }: Start, time: number): number {
-  if (time < begin) return 0;
-  const { burst, interval, stream } = copy;
-  const round = further(rounds, period, time - begin);
-  const inRound = time - begin - times(round, period);
-  const bursts = further(stream.mode.bursts, burstPeriod(copy), inRound);
-  const inBurst = 1 + further(burst, interval, inRound - times(bursts, burstPeriod(copy)));
-  return times(times(round, stream.mode.bursts) + bursts, burst) + inBurst;
-}
-
 /** The earliest time, up to `latest`, from which on a test holds. */
-function firstTime(holds: (time: number) => boolean, latest: number): number {
+function firstTime(holds: (time: number) => boolean, latest: number, steps: number): number {
   if (holds(0)) return 0;
   let high = latest;
   while (high > 1e-12 && holds(high / 16)) high /= 16;
-  for (let step = 0, low = 0; step < BISECTIONS; step++) {
+  for (let step = 0, low = 0; step < steps; step++) {
     const middle = (low + high) / 2;
     if (holds(middle)) high = middle;
     else low = middle;
@@ -103,7 +109,7 @@ function startsOn(plan: CorePlan): Start[] {
   // A copy that never ends starts only once.
   return starts
     .sort((a, b) => a.begin - b.begin)
-    .filter(({ copy }) => lengthOf(copy) < Infinity || endless.size < endless.add(copy).size);
+    .filter(({ copy, length }) => length < Infinity || endless.size < endless.add(copy).size);
 }
 
 function chainOn({ copies, nexts }: CorePlan, first: number): Start[] {
@@ -112,10 +118,11 @@ function chainOn({ copies, nexts }: CorePlan, first: number): Start[] {
   let begin = startAfter(0, 0, copies[first]);
   while (!chain.has(index)) {
     const copy = copies[index];
-    chain.set(index, { copy, begin, period: 0, rounds: 1 });
+    const start = new Start(copy, begin);
+    chain.set(index, start);
     index = nexts[index];
     if (index < 0 || copy.stream.actionCount === 1 || copy.stream.mode.bursts === Infinity) return [...chain.values()];
-    begin = startAfter(begin + lengthOf(copy), copy.lag, copies[index]);
+    begin = startAfter(begin + start.length, copy.lag, copies[index]);
   }
   const starts = [...chain.values()];
   const loop = starts.slice([...chain.keys()].indexOf(index));
