@@ -38,7 +38,8 @@ export const LIMITS = {
   /** Turns of the fine timer wheel under --compat v3, each of which takes time even when idle. */
   wheelTurns: 10_000_000_000,
   importConversations: 1_000_000,
-  /** As many templates as fit in one profile. */
+  importSessions: 500_000,
+  /** As many entries as fit in one profile, for an import that writes a file for each template. */
   importTemplates: 25_000,
   /** Each takes 12 bytes of memory until the captures are merged. */
   replayPackets: 100_000_000,

@@ -6,7 +6,7 @@ import type { Target } from '../files/output-files.js';
 
 export function warnOfNumberAsFlows(flows: Target | undefined, notify: Notify): void {
   if (typeof flows !== 'string' || !/^\d[\d,_.]*(?:e\d+|[km])?$/i.test(flows)) return;
-  const fix = 'to set how many flows there are, use -m, -d or --active-flows';
+  const fix = 'to set how many flows there are, use --count';
   notify({ level: 'warning', message: `--flows ${flows} writes the flow table to a file named ${flows}; ${fix}` });
 }
 

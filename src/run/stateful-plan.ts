@@ -7,6 +7,7 @@ import type { FlowFeed } from '../stateful/feed.js';
 import type { Replay } from '../stateful/frames/replay.js';
 import { prepareReplay } from '../stateful/prepare.js';
 import { CLIENT_FILE, readClientGroups } from '../stateful/profile/client-groups.js';
+import { filesOf } from '../stateful/profile/indexed-sessions.js';
 import type { Profile } from '../stateful/profile/profile.js';
 import { PROFILE_FILE } from '../stateful/profile/profile-keys.js';
 import { describeReplay } from '../stateful/text/description.js';
@@ -58,7 +59,7 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
       profile.file,
       platform?.file ?? [],
       clientGroups?.file ?? [],
-      profile.templates.map(({ path }) => path),
+      filesOf(profile.templates),
       profile.valueLists.flatMap(({ file }) => file ?? []),
     ].flat(),
     dummyPorts: platform?.dummyPorts,

@@ -5,6 +5,7 @@ import type { Findings } from '../../config/yaml/findings.js';
 import type { YamlFile } from '../../config/yaml/read-file.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { CLIENT_FILE } from './client-groups.js';
+import { expandSessions } from './indexed-sessions.js';
 import { PoolCatalogue } from './pool-catalogue.js';
 import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
@@ -34,7 +35,10 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
     findings,
     paths: new Map(),
   };
-  const templates = (values.cap_info ?? []).flatMap((entry) => buildTemplateSpec(entry, context) ?? []);
+  const templates = (values.cap_info ?? []).flatMap((entry) => {
+    const spec = buildTemplateSpec(entry, context);
+    return spec ? expandSessions(spec, entry, findings) : [];
+  });
   if (values.cap_info?.length === 0)
     findings.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');
   clients?.reportUnused();

@@ -79,6 +79,10 @@ const payloadRule = mapping(
 const template = mapping(
   {
     name: about('The capture file', fileName),
+    index: about('The index that import wrote: each session of the capture is a template with these keys', {
+      ...fileName,
+      expected: "an index file's path",
+    }),
     cps: about('Flows started a second', amount('a number of flows a second')),
     ipg: about('Microseconds until a next packet in the same direction', microseconds),
     rtt: about('Microseconds until a next packet in the other direction', microseconds),

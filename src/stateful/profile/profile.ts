@@ -1,4 +1,5 @@
 import type { Location, Problem } from '../../base/errors.js';
+import type { SessionRange } from '../../capture/sessions/session-index.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import type { CopySettings } from './copies.js';
 import type { PluginName } from './plugin-names.js';
@@ -51,6 +52,8 @@ export interface TemplateSpec {
   readonly name: string;
   /** The file that was found for it. */
   readonly path: string;
+  /** With `index`: the part of that file which is this template. */
+  readonly session?: SessionRange | undefined;
   readonly cps: number;
   readonly ipg: number | undefined;
   readonly rtt: number | undefined;

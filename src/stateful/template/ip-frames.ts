@@ -20,7 +20,7 @@ export class IpFramePicker {
   /** For each reason to leave packets out: how many, and the first one's number. */
   private readonly leftOut: Map<string, { count: number; first: number }> = new Map();
 
-  constructor(private readonly reader: CaptureReader) {}
+  constructor(private readonly reader: Pick<CaptureReader, 'input' | 'frameOf'>) {}
 
   pick(record: CaptureRecord): IpFrame | undefined {
     const frame = asEthernet(this.reader.frameOf(record), record.linkType);

@@ -3,6 +3,7 @@ import type { Notify } from '../../base/errors.js';
 import { MIB } from '../../base/limits.js';
 import { CaptureReader } from '../../capture/reader.js';
 import type { CaptureRecord } from '../../capture/record.js';
+import { SessionReader } from '../../capture/sessions/session-reader.js';
 import { isCut } from '../../wire/ip.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { TemplateSpec } from '../profile/profile.js';
@@ -22,6 +23,8 @@ export interface ReadSettings {
   readonly signal: AbortSignal | undefined;
   /** `--pad`. */
   readonly pads: boolean;
+  /** By file, so that the sessions of an indexed capture share their reads. */
+  readonly sessionReaders?: Map<string, SessionReader>;
 }
 
 export interface ReadCapture extends Pick<Template, 'lostVlans' | 'wasPadded'> {
@@ -30,20 +33,13 @@ export interface ReadCapture extends Pick<Template, 'lostVlans' | 'wasPadded'> {
 
 /** The capture's IP packets. */
 export async function readPackets(spec: TemplateSpec, settings: ReadSettings): Promise<ReadCapture> {
-  const { path: file, innerHeaderOffset, copies } = spec;
+  const { path: file, session, innerHeaderOffset, copies } = spec;
   const { budget, notify, signal } = settings;
-  // A dry run refuses a capture that is too large before any of it is kept.
-  let reader = await CaptureReader.openFile(file);
-  const stats = statSync(file);
-  if (stats.isFile() && (reader.isPacked || stats.size > SURELY_SMALL)) {
-    await readWithin(reader, budget.copy(), signal, () => {});
-    reader = await CaptureReader.openFile(file);
-  }
+  const reader = session ? sessionReaderOf(file, settings) : await openWhole(file, settings);
   const picker = new IpFramePicker(reader);
-  reader.givesFramesAway = true;
   const packets: TemplatePacket[] = [];
   let [lostVlans, wasPadded] = [false, false];
-  await readWithin(reader, budget, signal, (record) => {
+  const keep = (record: CaptureRecord): void => {
     const captured = picker.pick(record);
     if (!captured) return;
     let picked = copies.stripsVlans ? withoutVlans(captured) : captured;
@@ -65,9 +61,33 @@ export async function readPackets(spec: TemplateSpec, settings: ReadSettings): P
     packet.keepsMacs = copies.keepsMacs && (record.linkType === LINK_TYPE.ethernet || hasBothMacs(picked.frame));
     if (innerHeaderOffset !== undefined) enterTunnelAt(packet, innerHeaderOffset + shift, file);
     packets.push(packet);
-  });
+  };
+  if (reader instanceof CaptureReader) {
+    await readWithin(reader, budget, signal, keep);
+  } else if (session) {
+    budget.spend(session.bytes, session.packets, file);
+    reader.forEach(session, keep);
+  }
   picker.report(notify);
   return { packets, lostVlans, wasPadded };
+}
+
+function sessionReaderOf(file: string, { sessionReaders }: ReadSettings): SessionReader {
+  const reader = sessionReaders?.get(file) ?? new SessionReader(file);
+  sessionReaders?.set(file, reader);
+  return reader;
+}
+
+async function openWhole(file: string, { budget, signal }: ReadSettings): Promise<CaptureReader> {
+  // A dry run refuses a capture that is too large before any of it is kept.
+  let reader = await CaptureReader.openFile(file);
+  const stats = statSync(file);
+  if (stats.isFile() && (reader.isPacked || stats.size > SURELY_SMALL)) {
+    await readWithin(reader, budget.copy(), signal, () => {});
+    reader = await CaptureReader.openFile(file);
+  }
+  reader.givesFramesAway = true;
+  return reader;
 }
 
 function readWithin(
