@@ -11,9 +11,17 @@ import { type Memory, NONE } from './core/frame-store.js';
 import { HeaderReader } from './core/headers.js';
 import { Ledger } from './core/ledger.js';
 import { FLAG, Packets } from './core/packets.js';
-import { type Stage, type StageSpec, serves, stageNames } from './core/stage.js';
+import { type Stage, type StageSpec, serves, stageNames, VERDICT } from './core/stage.js';
 import type { History, Sample } from './history.js';
 import { peakBacklogOf, takeRecentPeak } from './queues/queue.js';
+
+function routesOf(specs: readonly StageSpec[]): Int32Array {
+  const routes = [NONE, ...specs.keys()].flatMap((from) => [
+    specs.findIndex((spec, index) => index > from && serves(spec, 0)),
+    specs.findLastIndex((spec, index) => (from === NONE || index < from) && serves(spec, 1)),
+  ]);
+  return Int32Array.from(routes);
+}
 
 /**
  * A running device, driven packet by packet: `runUntil` a packet's time, put its frame into `inlet`, and `send` it.
@@ -38,7 +46,9 @@ export class Device {
   /** The frames that entered each stage, and its losses at the last sample. */
   private readonly entered: Float64Array;
   private readonly sampledLosses: Float64Array;
-  private readonly enter: Hop;
+  private readonly accepts: Stage['accept'][];
+  /** At `2 × (stage + 1)` plus the direction: the stage that comes next, or `NONE`. The stage `NONE` is the way in. */
+  private readonly routes: Int32Array;
   private readonly stepFlags: Uint8Array;
   /** Utilisation is taken over the run's duration, since the tails of long flows would dilute it. */
   private measureAt: number;
@@ -63,17 +73,14 @@ export class Device {
     this.sampledLosses = new Float64Array(specs.length);
     this.stepFlags = traffic.steps.flags;
     this.measureAt = traffic.duration > 0 ? traffic.begin + traffic.duration : Number.POSITIVE_INFINITY;
-    this.enter = this.hopBetween(NONE, specs.length);
+    this.routes = routesOf(specs);
     for (const [index, spec] of specs.entries()) {
-      const drop = (packet: number, cause: number): void => {
-        ledger.drop(packet, index * DROP_CAUSES.length + cause);
-        packets.free(packet);
-      };
+      const pass = (packet: number): void => this.moveOn(packet, index);
+      const drop = (packet: number, cause: number): void => this.drop(packet, index, cause);
       const replace = ledger.replace.bind(ledger);
-      this.stages.push(
-        spec.start({ packets, clock, traffic, seed, index, pass: this.hopBetween(index, index), drop, replace }),
-      );
+      this.stages.push(spec.start({ packets, clock, traffic, seed, index, pass, drop, replace }));
     }
+    this.accepts = this.stages.map((stage) => stage.accept);
   }
 
   /** Lets all happen that is due up to and at `time`. */
@@ -101,7 +108,7 @@ export class Device {
     packets.frameAt[packet] = this.needsFrames ? packets.frames.store(this.inlet, 0, captured) : NONE;
     this.headers?.read(packet);
     this.ledger.send(packet);
-    this.enter(packet);
+    this.moveOn(packet, NONE);
   }
 
   /** After the last packet: runs until the device is empty. */
@@ -139,20 +146,23 @@ export class Device {
     };
   }
 
-  /** The way on from behind the stage `forwardFrom` for a forward packet, and from before `backFrom` for the others. */
-  private hopBetween(forwardFrom: number, backFrom: number): Hop {
-    const { specs, packets, stages, entered } = this;
-    const forward = specs.findIndex((spec, index) => index > forwardFrom && serves(spec, 0));
-    const back = specs.findLastIndex((spec, index) => index < backFrom && serves(spec, 1));
-    return (packet) => {
-      const next = packets.port[packet] & 1 ? back : forward;
-      if (next === NONE) {
-        this.arrive(packet);
-      } else {
-        entered[next]++;
-        stages[next].accept(packet);
-      }
-    };
+  /** Takes a packet from behind the stage `from` until a stage takes or drops it, or it arrives. */
+  private moveOn(packet: number, from: number): void {
+    const { routes, entered, accepts } = this;
+    const way = 2 + (this.packets.port[packet] & 1);
+    for (let stage = routes[2 * from + way]; stage !== NONE; stage = routes[2 * stage + way]) {
+      entered[stage]++;
+      const verdict = accepts[stage](packet);
+      if (verdict === VERDICT.pass) continue;
+      if (verdict !== VERDICT.taken) this.drop(packet, stage, verdict);
+      return;
+    }
+    this.arrive(packet);
+  }
+
+  private drop(packet: number, stage: number, cause: number): void {
+    this.ledger.drop(packet, stage * DROP_CAUSES.length + cause);
+    this.packets.free(packet);
   }
 
   private arrive(frame: number): void {

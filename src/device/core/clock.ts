@@ -8,6 +8,11 @@ import { PacketList, type Packets } from './packets.js';
 /** Takes a packet. */
 export type Hop = (packet: number) => void;
 
+/** Takes a packet that is due. It is an object, since V8 inlines the methods of a few classes but not a few closures. */
+export interface Waker {
+  wake(packet: number): void;
+}
+
 /** Times that are equal on paper differ in the last bits of a double. All up to the result count as `time` itself. */
 export function withSlack(time: number): number {
   return time + 1e-12 + time * 4e-15;
@@ -20,15 +25,15 @@ export class Clock {
   /** Most events are those of a few delay lines. A heap of their own keeps them clear of the many loose packets. */
   private readonly heads: PacketHeap;
   private readonly loose: PacketHeap;
-  private readonly wakers: Hop[] = [];
+  private readonly wakers: Waker[] = [];
 
   constructor(private readonly packets: Packets) {
     this.heads = new PacketHeap(packets);
     this.loose = new PacketHeap(packets);
   }
 
-  /** Returns the number by which the clock knows the hop. */
-  register(waker: Hop): number {
+  /** Returns the number by which the clock knows it. */
+  register(waker: Waker): number {
     return this.wakers.push(waker) - 1;
   }
 
@@ -56,7 +61,7 @@ export class Clock {
       const due = Math.min(heap.times[0], time);
       if (due > this.now) this.now = due;
       const packet = heap.takeFirst();
-      this.wakers[this.packets.waker[packet]](packet);
+      this.wakers[this.packets.waker[packet]].wake(packet);
       heap.mend();
     }
     if (time > this.now) this.now = time;
@@ -80,22 +85,24 @@ export class Clock {
 }
 
 /** Holds packets that fall due in the order in which they come. Only the first is in the clock's heap. */
-export class DelayLine {
+export class DelayLine implements Waker {
   private readonly list: PacketList;
   private readonly waker: number;
 
   constructor(
     private readonly clock: Clock,
     packets: Packets,
-    exit: Hop,
+    private readonly exit: Waker,
   ) {
-    const list = new PacketList(packets);
-    this.list = list;
-    this.waker = clock.register((packet) => {
-      list.shift();
-      if (list.first !== NONE) clock.wakeHead(list.first, this.waker);
-      exit(packet);
-    });
+    this.list = new PacketList(packets);
+    this.waker = clock.register(this);
+  }
+
+  wake(packet: number): void {
+    const { list } = this;
+    list.shift();
+    if (list.first !== NONE) this.clock.wakeHead(list.first, this.waker);
+    this.exit.wake(packet);
   }
 
   push(packet: number): void {

@@ -11,7 +11,7 @@ export const CAUSE = Object.fromEntries(DROP_CAUSES.map((cause, index) => [cause
   Record<DropCause, number>
 >;
 
-/** What a running stage is given. Every packet that it accepts must be passed, dropped or replaced, once. */
+/** What a running stage is given. */
 export interface StageContext {
   readonly packets: Packets;
   readonly clock: Clock;
@@ -26,22 +26,14 @@ export interface StageContext {
   replace(packet: number, parts: readonly number[], needs: number): void;
 }
 
-/** What a stage that holds no packets may say of one, besides a `CAUSE`. */
-export const VERDICT = { pass: -1, replaced: -2 } as const;
-
-/** The `accept` of such a stage. */
-export function judging({ pass, drop }: StageContext, judge: (packet: number) => number): Hop {
-  return (packet) => {
-    const verdict = judge(packet);
-    if (verdict === VERDICT.pass) pass(packet);
-    else if (verdict !== VERDICT.replaced) drop(packet, verdict);
-  };
-}
+/** What a stage may say of a packet, besides a `CAUSE`. One that it has taken, it must pass, drop or replace, once. */
+export const VERDICT = { pass: -1, taken: -2 } as const;
 
 export type StageFigures = Partial<Pick<StageSummary, 'utilisation' | 'peakEntries' | 'classes'>>;
 
 export interface Stage {
-  readonly accept: Hop;
+  /** Returns a `VERDICT`, or the `CAUSE` for which the packet is dropped. */
+  readonly accept: (packet: number) => number;
   /** Its queues, brought up to the clock's time. */
   gauges?(): readonly Gauge[];
   /** How long its busiest part has worked, up to the clock's time. */

@@ -1,4 +1,4 @@
-import { type Clock, DelayLine, withSlack } from '../core/clock.js';
+import { type Clock, DelayLine, type Waker, withSlack } from '../core/clock.js';
 import type { Packets } from '../core/packets.js';
 import { CAUSE, type StageContext } from '../core/stage.js';
 import type { Discipline } from './disciplines.js';
@@ -10,7 +10,7 @@ import type { Queue } from './queue.js';
  * The end of a service is no event of its own. Before a packet joins, and as one leaves, the server catches up
  * with all that has started since. So at equal times a departure comes before an arrival.
  */
-export abstract class Server {
+export abstract class Server implements Waker {
   /** When the latest service ends. While `workOf` runs, when the packet's own starts. */
   protected freeAt = 0;
   protected readonly packets: Packets;
@@ -32,10 +32,12 @@ export abstract class Server {
   ) {
     this.packets = context.packets;
     this.clock = context.clock;
-    this.leaving = new DelayLine(context.clock, context.packets, (packet) => {
-      this.catchUp();
-      context.pass(packet);
-    });
+    this.leaving = new DelayLine(context.clock, context.packets, this);
+  }
+
+  wake(packet: number): void {
+    this.catchUp();
+    this.context.pass(packet);
   }
 
   protected abstract workOf(packet: number): number;

@@ -8,7 +8,7 @@ import { TCP_FLAG } from '../../wire/tcp.js';
 import { AgingTable } from '../core/aging-table.js';
 import { NONE } from '../core/frame-store.js';
 import { PROTOCOL_BITS, swapped, TRAIT, tcpFlagsOf } from '../core/headers.js';
-import { CAUSE, judging, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
+import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 import { timeSpan } from '../file/units.js';
 
@@ -22,7 +22,7 @@ const RESET = 0x04;
 function startFirewall(maxFlows: number | undefined, timeout: number, context: StageContext): Stage {
   const { packets, clock } = context;
   const table = new AgingTable("the firewall's table", clock, [timeout, Math.min(timeout, CLOSING_TIMEOUT)]);
-  const judge = (packet: number): number => {
+  const accept = (packet: number): number => {
     const protocol = packets.protocol[packet];
     if (protocol & TRAIT.notIp) return CAUSE.not_ip;
     if (protocol & TRAIT.stray) return CAUSE.stray_fragment;
@@ -47,7 +47,7 @@ function startFirewall(maxFlows: number | undefined, timeout: number, context: S
     return VERDICT.pass;
   };
   return {
-    accept: judging(context, judge),
+    accept,
     figures: () => ({ utilisation: maxFlows ? table.peak / maxFlows : null, peakEntries: table.peak }),
   };
 }

@@ -5,8 +5,8 @@ import { mapping } from '../../config/shapes/mapping.js';
 import { refuse, type Shape, scalar } from '../../config/shapes/shape.js';
 import type { Findings } from '../../config/yaml/findings.js';
 import type { Node } from '../../config/yaml/tree.js';
-import { DelayLine } from '../core/clock.js';
-import { CAUSE, type Stage, type StageContext, type StageSpec } from '../core/stage.js';
+import { DelayLine, type Waker } from '../core/clock.js';
+import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { Gauge } from '../queues/queue.js';
 import { doneOf } from '../queues/server.js';
 import { chanceTrial, Draws, lossTrial, type Trial } from './impair-draws.js';
@@ -23,7 +23,7 @@ function bytesOnLine({ overhead, cell, cellOverhead }: NonNullable<Impairments['
 }
 
 /** What one port sends goes through one of these, as through the netem of one interface. */
-class Lane {
+class Lane implements Waker {
   readonly held: Gauge = new Gauge();
   /** Under `rate`: the seconds spent sending, and when the latest packet leaves. */
   busy = 0;
@@ -44,7 +44,7 @@ class Lane {
     port: number,
   ) {
     const { loss, duplicate, corrupt, reorder, delay, distribution = 'normal' } = settings;
-    const { packets, clock, seed, index, pass } = context;
+    const { packets, clock, seed, index } = context;
     const random = (kind: number): Random =>
       new Random(seed, STREAM.device + (2 * index + (port & 1)) * DRAW.kinds + kind, port >> 1);
     this.loses = loss && lossTrial(loss, random(DRAW.loss));
@@ -53,12 +53,13 @@ class Lane {
     this.reorders = reorder && chanceTrial(reorder, random(DRAW.reorder));
     this.bits = random(DRAW.bit);
     this.jitter = delay?.jitter ? new Draws(random(DRAW.delay), delay.correlation, distribution) : undefined;
-    const leave = (packet: number): void => {
-      this.held.remove(packets.length[packet]);
-      pass(packet);
-    };
-    this.inOrder = new DelayLine(clock, packets, leave);
-    this.waker = clock.register(leave);
+    this.inOrder = new DelayLine(clock, packets, this);
+    this.waker = clock.register(this);
+  }
+
+  wake(packet: number): void {
+    this.held.remove(this.context.packets.length[packet]);
+    this.context.pass(packet);
   }
 
   accept(packet: number): void {
@@ -119,7 +120,10 @@ function startImpair(settings: Impairments, context: StageContext): Stage {
   const { packets, traffic } = context;
   const lanes = Array.from({ length: traffic.ports }, (_, port) => new Lane(settings, context, port));
   return {
-    accept: (packet) => lanes[packets.port[packet]].accept(packet),
+    accept: (packet) => {
+      lanes[packets.port[packet]].accept(packet);
+      return VERDICT.taken;
+    },
     gauges: () => lanes.map((lane) => lane.held),
     ...(settings.rate && {
       busySeconds: () => largestOf(lanes, (lane) => doneOf(lane.busy, lane.lastDue, context.clock)),

@@ -3,7 +3,7 @@ import { scaled } from '../../base/wording.js';
 import { oneOf, whole } from '../../config/shapes/scalars.js';
 import { about, listOf, type Shape } from '../../config/shapes/shape.js';
 import { timeText } from '../../record/figures.js';
-import type { Demand, Load, Stage, StageContext, StageSpec } from '../core/stage.js';
+import { type Demand, type Load, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 import { bitRate, DEFAULT_QUEUE, queueSize, queueText, timeSpan } from '../file/units.js';
 import {
@@ -54,6 +54,7 @@ function startLink(link: Link, context: StageContext): Stage {
   return {
     accept: (packet) => {
       transmitters[packets.port[packet]].offer(packet, classOf === undefined ? 0 : classOf(packet));
+      return VERDICT.taken;
     },
     gauges: () => queuesOf(transmitters),
     busySeconds: () => largestOf(transmitters, (transmitter) => transmitter.busySeconds()),

@@ -10,21 +10,12 @@ import { IPV4 } from '../../wire/ipv4.js';
 import { findAcknowledgements, TCP, TCP_FLAG, tcpHeaderLength } from '../../wire/tcp.js';
 import { checksumAt, hasPseudoHeader, PORT } from '../../wire/transport.js';
 import { UDP, UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
-import type { Hop } from '../core/clock.js';
 import { NONE } from '../core/frame-store.js';
 import { layoutOf, PROTOCOL_BITS, swapped, TRAIT } from '../core/headers.js';
 import { hashOf } from '../core/key-table.js';
 import type { Packets } from '../core/packets.js';
 import { adjustChecksum, atOddOffset, patch16, patch32 } from '../core/patch.js';
-import {
-  CAUSE,
-  judging,
-  type Stage,
-  type StageContext,
-  type StageFigures,
-  type StageSpec,
-  VERDICT,
-} from '../core/stage.js';
+import { CAUSE, type Stage, type StageContext, type StageFigures, type StageSpec, VERDICT } from '../core/stage.js';
 import { oneOrMore, stageShape } from '../file/stage-shape.js';
 import { timeSpan } from '../file/units.js';
 import { Mappings, slotsOf } from './nat-mappings.js';
@@ -36,7 +27,6 @@ const DEFAULT_TIMEOUT = 120;
 type Randomised = 'none' | 'client' | 'both';
 
 class Nat implements Stage {
-  readonly accept: Hop;
   private readonly packets: Packets;
   private readonly mappings: Mappings;
   /** Back packets that were sent to an inner address, and packets that are not IPv4. */
@@ -51,10 +41,9 @@ class Nat implements Stage {
   ) {
     this.packets = context.packets;
     this.mappings = new Mappings(addresses, timeout, context.clock);
-    this.accept = judging(context, this.judge);
   }
 
-  private readonly judge = (packet: number): number => {
+  readonly accept = (packet: number): number => {
     const { packets, mappings } = this;
     const protocol = packets.protocol[packet];
     if (protocol & (TRAIT.notIp | TRAIT.ipv6)) {

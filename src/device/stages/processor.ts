@@ -10,7 +10,7 @@ import { NONE } from '../core/frame-store.js';
 import { swapped } from '../core/headers.js';
 import { hashOf } from '../core/key-table.js';
 import { FLAG, type Packets } from '../core/packets.js';
-import type { Demand, Load, Stage, StageContext, StageSpec } from '../core/stage.js';
+import { type Demand, type Load, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 import { DEFAULT_QUEUE, frequency, queueSize, queueText } from '../file/units.js';
 import { Priority } from '../queues/disciplines.js';
@@ -74,7 +74,7 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
   const cores = Array.from({ length: processor.cores }, () => new Core(context, processor, memory));
   const chargesFlows = processor.perFlow > 0 || Boolean(processor.memory?.perFlow);
   const known = new AgingTable("the processor's table of conversations", clock, [CONVERSATION_TIMEOUT]);
-  const accept = (packet: number): void => {
+  const accept = (packet: number): number => {
     // The lower end comes first, so that both directions have one key.
     const source = packets.source[packet];
     const destination = packets.destination[packet];
@@ -87,7 +87,7 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
     const core = cores[(hashOf(low, high, ports, protocol) >>> 1) % cores.length];
     if (!chargesFlows) {
       core.offer(packet, 0);
-      return;
+      return VERDICT.taken;
     }
     known.expire();
     const entry = known.find(low, high, ports, protocol);
@@ -99,6 +99,7 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
     } else if (isTaken) {
       known.touch(entry === NONE ? known.add(low, high, ports, protocol) : entry);
     }
+    return VERDICT.taken;
   };
   const busySeconds = (): number =>
     Math.max(

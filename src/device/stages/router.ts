@@ -8,7 +8,7 @@ import { NONE } from '../core/frame-store.js';
 import { TRAIT } from '../core/headers.js';
 import { FLAG, type Packets } from '../core/packets.js';
 import { adjustChecksum, patch16 } from '../core/patch.js';
-import { CAUSE, judging, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
+import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 
 /** The least that IPv4 allows. */
@@ -18,7 +18,7 @@ const OPTION = { end: 0, pad: 1, copied: 0x80 } as const;
 
 function startRouter(mtu: number, context: StageContext): Stage {
   const { packets, pass, replace } = context;
-  const judge = (packet: number): number => {
+  const accept = (packet: number): number => {
     const ipAt = packets.ipAt[packet];
     if (ipAt === NONE) return CAUSE.not_ip;
     const { bytes } = packets.frames;
@@ -38,9 +38,9 @@ function startRouter(mtu: number, context: StageContext): Stage {
     const fragments = fragment(packets, packet, length, mtu);
     replace(packet, fragments, fragments.length);
     for (const each of fragments) pass(each);
-    return VERDICT.replaced;
+    return VERDICT.taken;
   };
-  return { accept: judging(context, judge) };
+  return { accept };
 }
 
 /** RFC 791, for an IPv4 packet of `length` bytes. Of a frame that the capture cut, each fragment holds what there is. */
