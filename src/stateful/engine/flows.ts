@@ -35,6 +35,7 @@ export class Flows implements PortHolders {
   open = 0;
   readonly threadCount: number;
   readonly firstThread: number;
+  private readonly first: ThreadFlows;
   /** By template. */
   readonly startedOf: Float64Array;
   private records: Int32Array;
@@ -46,7 +47,8 @@ export class Flows implements PortHolders {
   constructor(private readonly setup: FlowsSetup) {
     const { templates } = setup.timetable;
     this.threadCount = setup.threads.length;
-    this.firstThread = setup.threads[0].thread;
+    this.first = setup.threads[0];
+    this.firstThread = this.first.thread;
     this.startedOf = new Float64Array(templates.length);
     this.records = new Int32Array(setup.expectedFlows * STRIDE);
     this.numbers = new Float64Array(this.records.buffer);
@@ -55,7 +57,7 @@ export class Flows implements PortHolders {
   }
 
   readonly start = (template: number, now: number, thread: number): number => {
-    const own = this.setup.threads[thread];
+    const own = this.threadAt(thread);
     const source = own.sourceOf(template);
     const pool = source.nextPair();
     const ports = own.ports[pool.id];
@@ -119,7 +121,7 @@ export class Flows implements PortHolders {
 
   readonly close = (slot: number, template: number, now: number): void => {
     const { records } = this;
-    const own = this.setup.threads[this.threadOf(slot)];
+    const own = this.threadAt(this.threadOf(slot));
     const at = slot * STRIDE;
     const poolId = records[at + POOL_AND_PORT] >>> 16;
     const ports = own.ports[poolId];
@@ -145,6 +147,11 @@ export class Flows implements PortHolders {
       const { count } = setup.timetable.templates[this.templateOf(slot)].ports;
       for (let index = 0; index < count; index++) to.add(records[at + CLIENT], this.portOf(slot, index));
     }
+  }
+
+  /** A lone thread comes from a field, which V8 can take for a constant. */
+  private threadAt(thread: number): ThreadFlows {
+    return this.threadCount > 1 ? this.setup.threads[thread] : this.first;
   }
 
   private portOf(slot: number, index: number): number {

@@ -4,7 +4,7 @@ import type { Simulation } from './simulation.js';
 import { threadDelay } from './starts/ticked-starts.js';
 
 /** Up to this part of the duration, the threads' delays pass without a word. */
-const TOLERANCE = 0.25;
+const TOLERANCE = 0.5;
 
 /** Each thread begins a tick after the one before and runs for the whole duration, so many threads drag a slow run out. */
 export function warnOfLateThreads({ starts, layout, forecast, rules, profile }: Simulation, notify: Notify): void {

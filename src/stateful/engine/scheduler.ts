@@ -48,6 +48,8 @@ export class Scheduler implements Engine {
   private readonly turns: ThreadTurns;
   /** The thread whose start is next. */
   private starter: number;
+  /** For a lone thread, since V8 can take a field for a constant. */
+  private readonly firstStarts: Starts;
   /** By thread: when the duration or the count ends it. */
   private readonly ends: Float64Array;
   private firstEnd: number;
@@ -64,6 +66,7 @@ export class Scheduler implements Engine {
     this.startOrders = Float64Array.from(threads, (_, thread) => this.queue.nextOrder(thread));
     this.turns = new ThreadTurns(this.startTimes);
     this.starter = this.turns.first();
+    this.firstStarts = threads[0].starts;
     this.ends = Float64Array.from(threads, ({ stop }) => stop);
     this.firstEnd = Math.min(...this.ends);
   }
@@ -83,7 +86,7 @@ export class Scheduler implements Engine {
   private readonly step = (): boolean => {
     const { queue, setup, startTimes, startOrders } = this;
     const { flows, timetable, threads, jitter, shapeRepeat } = setup;
-    let thread = this.starter;
+    let thread = flows.threadCount > 1 ? this.starter : 0;
     let now = queue.firstTime();
     let slot: number;
     if (now < startTimes[thread] || (now === startTimes[thread] && queue.isFirstAheadOf(startOrders[thread]))) {
@@ -93,7 +96,7 @@ export class Scheduler implements Engine {
     } else {
       now = startTimes[thread];
       if (now === NEVER) return false;
-      const { starts } = threads[thread];
+      const starts = flows.threadCount > 1 ? threads[thread].starts : this.firstStarts;
       const template = starts.take();
       startTimes[thread] = starts.next;
       startOrders[thread] = queue.nextOrder(thread);
