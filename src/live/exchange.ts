@@ -24,9 +24,6 @@ export interface ReplayProgress {
   readonly fraction: number;
 }
 
-/** A capture that the user keeps. It has the times of the wall clock. */
-export type CaptureCopy = Omit<CaptureOutput, 'origin'>;
-
 export interface ExchangeSettings {
   /** Spaces the packets evenly over the duration. */
   readonly even: boolean;
@@ -34,7 +31,7 @@ export interface ExchangeSettings {
   readonly maxDelay: number;
   readonly force: boolean;
   /** Where the captures go besides the workspace. */
-  readonly copies?: Readonly<Record<Side, CaptureCopy | undefined>>;
+  readonly copies?: Readonly<Record<Side, CaptureOutput | undefined>>;
   readonly signal: AbortSignal | undefined;
   onProgress(progress: ReplayProgress): void;
 }
@@ -75,7 +72,6 @@ export async function exchange(
   if (packets === 0) fail('usage', 'the run has no packets, so there is nothing to send; raise -d or -m');
   for (const lane of settings.even ? lanes : []) lane.spaceEvenly(traffic.duration);
 
-  const origin = Math.floor(Date.now() / 1000) - 1;
   const capturers = startCapturers(rig, workspace);
   for (const capturer of capturers) await capturer.ready(signal);
   const senders = lanes.filter((lane) => lane.packets > 0).map((lane) => new Sender(rig.sender, lane, workspace.start));
@@ -111,13 +107,12 @@ export async function exchange(
   const outputsOf = async (side: Side): Promise<CaptureOutput[]> => {
     const copy = settings.copies?.[side];
     const destination = await workspace.files.open(workspace.pathOf(`${side}.pcapng`));
-    return [{ destination, format: 'pcapng', origin }, ...(copy ? [{ ...copy, origin: 0 }] : [])];
+    return [{ destination, format: 'pcapng' }, ...(copy ? [copy] : [])];
   };
   const counts = await sortCaptures({
     files: capturers.map(({ file }) => file),
     frames,
     lanes,
-    origin,
     outputs: { sent: await outputsOf('sent'), received: await outputsOf('received') },
     onProgress(done: number): void {
       signal?.throwIfAborted();

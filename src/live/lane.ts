@@ -43,7 +43,7 @@ export class Lane {
     return this.packets === 0 ? 0 : this.dueAt(this.packets - 1);
   }
 
-  /** For each packet that was captured as it left, in order. */
+  /** For each packet that was captured as it left, in order. A double holds the wall clock to a microsecond. */
   see(time: number): void {
     if (this.seen === 0) this.firstSeen = time;
     this.lastSeen = time;

@@ -10,8 +10,6 @@ import { OutputBuffer } from '../files/output-buffer.js';
 export interface CaptureOutput {
   readonly destination: Destination;
   readonly format: CaptureFormat;
-  /** The second of the wall clock from which its times count. A recent one keeps them exact to the nanosecond. */
-  readonly origin: number;
 }
 
 const LONGEST_FRAME: number = snapLengthCovering(0);
@@ -39,7 +37,7 @@ export class RecordEncoder {
       fail('output', `a captured frame of ${grouped(wireLength)} bytes does not fit in ERF; write pcapng instead`);
     out.bytes.set(bytes.subarray(start, start + capturedLength), out.at + writer.frameOffset);
     writer.wrap(out.view, out.at, capturedLength, wireLength);
-    writer.stamp(out.view, out.at, seconds - output.origin + nanoseconds / 1e9, port);
+    writer.stampParts(out.view, out.at, seconds, nanoseconds / 1e9, port);
     out.at += writer.recordLength(capturedLength);
     return out.at >= out.limit;
   }

@@ -12,8 +12,6 @@ export interface Sorting extends Omit<Merge, 'route'> {
   readonly frames: FrameSet;
   /** They are shown each packet that left. */
   readonly lanes: readonly Lane[];
-  /** A second of the wall clock before the first packet. */
-  readonly origin: number;
   readonly outputs: Readonly<Record<Side, readonly CaptureOutput[]>>;
 }
 
@@ -21,7 +19,7 @@ const NOWHERE: readonly RecordEncoder[] = [];
 
 /** Returns how many packets each side has. */
 export async function sortCaptures(sorting: Sorting): Promise<Record<Side, number>> {
-  const { files, frames, lanes, origin, outputs, onProgress } = sorting;
+  const { files, frames, lanes, outputs, onProgress } = sorting;
   const encodersOf = (side: Side): RecordEncoder[] =>
     outputs[side].map((each) => new RecordEncoder(each, files.length));
   const [sent, received] = [encodersOf('sent'), encodersOf('received')];
@@ -29,7 +27,7 @@ export async function sortCaptures(sorting: Sorting): Promise<Record<Side, numbe
   const counts = { sent: 0, received: 0 };
   const route = (bytes: Uint8Array, record: CaptureRecord, port: number): readonly RecordEncoder[] => {
     if (frames.claim(bytes, record.start, record.capturedLength, port)) {
-      lanes[port >> 1].see(record.seconds - origin + record.nanoseconds / 1e9);
+      lanes[port >> 1].see(record.seconds + record.nanoseconds / 1e9);
       counts.sent++;
       return sent;
     }

@@ -12,5 +12,5 @@ export function outcomeOf({ sent: seen, lost, duplicated, latency }: Delivery, t
   const sent = Math.floor(seen * held);
   const received = Math.max(0, sent - Math.ceil((lost + duplicated) * held));
   const deviceLoss = (Math.max(0, lost - tester.missed) + duplicated) / seen;
-  return { due, sent, received, latency, deviceLoss };
+  return { due, sent, received, latency, deviceLoss, longestLag: tester.longestLag };
 }

@@ -5,8 +5,9 @@ import { formatOfName } from '../capture/formats.js';
 import type { CaptureFormat } from '../capture/record.js';
 import { OutputFiles, type Target, vetOutputs } from '../files/output-files.js';
 import { DEFAULT_MAX_DELAY, JUDGE_OPTIONS } from '../judge/verify/options.js';
-import { type CaptureCopy, exchange, type ReplayProgress } from '../live/exchange.js';
+import { exchange, type ReplayProgress } from '../live/exchange.js';
 import { judgeExchange } from '../live/judge-exchange.js';
+import type { CaptureOutput } from '../live/record-encoder.js';
 import { isConclusive, type ReplayResult } from '../live/replay-result.js';
 import { prepareRig, RIG_OPTIONS, type Rig } from '../live/rig.js';
 import { warnOfTester } from '../live/tester.js';
@@ -109,7 +110,7 @@ async function sendAndJudge(
   log: NoticeLog,
 ): Promise<ReplayResult> {
   const { even = false, force = false, maxDelay = DEFAULT_MAX_DELAY, onProgress = () => {}, signal } = options;
-  const copyTo = async (target: Target | undefined): Promise<CaptureCopy | undefined> =>
+  const copyTo = async (target: Target | undefined): Promise<CaptureOutput | undefined> =>
     target === undefined ? undefined : { destination: await files.open(target), format: formatOf(target) };
   const copies = { sent: await copyTo(options.sent), received: await copyTo(options.output) };
   const settings = { even, force, maxDelay, copies, signal, onProgress };

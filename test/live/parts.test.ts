@@ -61,9 +61,9 @@ test('captures are sorted into sent and received, without what the machine itsel
     file(`${port}.pcap`, pcapFile(Object.entries(packets).map(([time, frame]) => ({ time: Number(time), frame })))),
   );
   const files = new OutputFiles();
-  const to = async (name) => [{ destination: await files.open(file(name)), format: 'pcapng', origin: 0 }];
+  const to = async (name) => [{ destination: await files.open(file(name)), format: 'pcapng' }];
   const outputs = { sent: await to('sent'), received: await to('received') };
-  const counts = await sortCaptures({ files: captured, frames, lanes: [lane], origin: 0, outputs, onProgress() {} });
+  const counts = await sortCaptures({ files: captured, frames, lanes: [lane], outputs, onProgress() {} });
   files.commit();
   const rowsOf = async (name) => {
     const rows = [];

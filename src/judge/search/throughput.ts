@@ -10,6 +10,8 @@ export interface PacketOutcome extends TrialOutcome {
   readonly latency: Latency | null;
   /** Where this machine may be at fault: the loss ratio without what it failed to send or to capture. */
   readonly deviceLoss?: number;
+  /** On real interfaces: the most seconds that a packet left late. Null when not all were seen to leave. */
+  readonly longestLag?: number | null;
 }
 
 /** A throughput in other terms. All are null when it is. */

@@ -1,12 +1,13 @@
 // From the bounds and trials of a search to its result, and what the user should know to read that rightly.
 import type { Notify } from '../../base/errors.js';
-import { sumOf } from '../../base/numbers.js';
+import { largestOf, sumOf } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
 import { GOAL_TITLES, type Goal, type GoalName } from '../../judge/search/goals.js';
 import type { GoalResult } from '../../judge/search/search.js';
 import type { GoalThroughput, PacketOutcome, ReceiveRate } from '../../judge/search/throughput.js';
 import type { Trial } from '../../judge/search/trial.js';
 import { Spread } from '../../judge/trend/group-cost.js';
+import { timeText } from '../../record/figures.js';
 import type { Loads } from './loads.js';
 import type { Trials } from './trials.js';
 
@@ -14,6 +15,9 @@ type Log = readonly Trial<PacketOutcome>[];
 
 /** How far a trial's packets may be from what its load stands for, as a share and for the odd flow. */
 const OFFER_LEEWAY = { share: 0.05, deviations: 4 } as const;
+
+/** Few devices have queues for the burst that follows a longer stall. */
+const STALL_SECONDS = 0.01;
 
 export class Findings {
   constructor(
@@ -38,6 +42,7 @@ export class Findings {
       for (const notice of this.trials.noticesAtLowest) this.notify(notice);
       this.warn(`there is no ${title}: the device loses too much even at the lowest load, ${this.loads.textOf(upper)}`);
     }
+    if (!limitedByTester) this.reviewStalls(title, devicesPart.filter(({ lossRatio }) => lossRatio > goal.loss));
     const decisive = log.findLast(({ load, duration }) => load === lower && duration >= goal.final);
     if (decisive) this.reviewOffer(decisive);
     return { ...result, ...this.loads.equivalentsOf(throughput), limitedByTester };
@@ -71,6 +76,13 @@ export class Findings {
     this.warn(
       `${title} is this machine's limit, and the device may carry more. At ${this.loads.textOf(load)}: ${cause}`,
     );
+  }
+
+  private reviewStalls(title: string, bad: Log): void {
+    const stalled = bad.filter(({ longestLag }) => (longestLag ?? 0) > STALL_SECONDS);
+    if (2 * stalled.length <= bad.length) return;
+    const found = `in most trials that bound ${title} the sender stalled, for up to ${timeText(largestOf(stalled, ({ longestLag }) => longestLag ?? 0))}`;
+    this.warn(`${found}, and caught up in a burst; the device may carry more of an even load, so search on a quieter machine`);
   }
 
   private reviewOffer({ load, duration, due }: Trial): void {

@@ -1,5 +1,7 @@
 import { parseNumber } from '../../base/numbers.js';
 import { GOAL_NAMES } from '../../judge/search/goals.js';
+import type { PacketOutcome } from '../../judge/search/throughput.js';
+import type { Trial } from '../../judge/search/trial.js';
 import { JUDGE_OPTIONS } from '../../judge/verify/options.js';
 import { RIG_OPTIONS } from '../../live/rig.js';
 import { DURATION } from '../../options/duration.js';
@@ -53,6 +55,8 @@ const OWN_OPTIONS = {
   }),
   /** Awaited before each trial that is really run, for instance to empty the device's flow table. */
   beforeTrial: libraryOption(callback<(load: number, duration: number) => unknown>()),
+  /** Called after each trial of the result's `log` and `latencyTrials`. */
+  onTrial: libraryOption(callback<(trial: Trial<PacketOutcome>) => void>()),
   onProgress: libraryOption(callback<(progress: SearchProgress) => void>()),
 };
 

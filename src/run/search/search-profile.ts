@@ -92,6 +92,7 @@ async function measure(
   options: SearchProfileOptions,
   notify: Notify,
 ): Promise<Omit<ThroughputResult, 'notices'>> {
+  const { onTrial, signal } = options;
   const names = [...new Set<GoalName>(options.goals ?? ['ndr', 'pdr'])];
   const secondsOf = (name: GoalName): number => options.duration ?? (name === 'mrr' ? MRR.seconds : GOALS[name].final);
   const shortest = Math.min(...names.map(secondsOf));
@@ -108,7 +109,7 @@ async function measure(
   const searched = names.filter((name) => name !== 'mrr');
   const goals = searched.map((name): Goal => lasting(GOALS[name], Math.max(least, secondsOf(name))));
   const found =
-    goals.length > 0 ? await search({ trial: trials.run, min, max, goals, signal: options.signal }) : undefined;
+    goals.length > 0 ? await search({ trial: trials.run, min, max, goals, onTrial, signal }) : undefined;
   const finished = found?.finished ?? true;
   if (!finished)
     notify({
@@ -117,7 +118,11 @@ async function measure(
     });
   const runAt = async (loadsToTry: readonly number[]): Promise<Trial<PacketOutcome>[]> => {
     const done: Trial<PacketOutcome>[] = [];
-    for (const load of loadsToTry) done.push(await runTrial(trials.run, load, least));
+    for (const load of loadsToTry) {
+      const trial = await runTrial(trials.run, load, least);
+      done.push(trial);
+      onTrial?.(trial);
+    }
     return done;
   };
   const atMax = await runAt(names.includes('mrr') ? Array(MRR.trials).fill(max) : []);
