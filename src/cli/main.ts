@@ -57,7 +57,11 @@ async function defaultAction(command: Command, terminal: Terminal): Promise<numb
 }
 
 /** The command tree. `choose` is told which action the arguments select. */
-export function buildProgram(terminal: Terminal, choose: (action: Action, command: Command) => void): Command {
+export function buildProgram(
+  terminal: Terminal,
+  choose: (action: Action, command: Command) => void,
+  subcommands: readonly Subcommand[] = SUBCOMMANDS,
+): Command {
   const program = new Command('bp-sim')
     .description('Replays the pcap templates of a TRex profile as many flows, and writes captures and tables.')
     .usage(`-f <profile> [flags]\n       bp-sim ${NAMES.join('|')} ...`)
@@ -69,7 +73,7 @@ export function buildProgram(terminal: Terminal, choose: (action: Action, comman
     })
     .addHelpText('after', EXAMPLES);
   const bind = (command: Command, action: Action): Command => command.action(() => choose(action, command));
-  for (const { name, declare, run } of SUBCOMMANDS) bind(declare(program.command(name)), run);
+  for (const { name, declare, run } of subcommands) bind(declare(program.command(name)), run);
   addRunFlags(program)
     .optionsGroup('Other:')
     .option('--version', 'print the version')
@@ -77,14 +81,21 @@ export function buildProgram(terminal: Terminal, choose: (action: Action, comman
   return bind(program.allowExcessArguments(), defaultAction);
 }
 
+/** Declaring the hundreds of flags of all subcommands would slow every start, and only the help needs them all. */
+function subcommandsFor(argv: readonly string[]): readonly Subcommand[] {
+  const mayAskForHelp = argv.some((argument) => /^-(?:-help|[a-z]*h)/.test(argument));
+  return SUBCOMMANDS.filter(({ name }) => mayAskForHelp || argv.includes(name));
+}
+
 /** The whole command. Returns its exit code. */
 export async function main(argv: readonly string[], environment: Environment): Promise<number> {
   const terminal = new Terminal(environment);
   try {
     let start = async (): Promise<number> => EXIT.success;
-    const program = buildProgram(terminal, (action, command) => {
+    const choose = (action: Action, command: Command): void => {
       start = (): Promise<number> => action(command, terminal);
-    });
+    };
+    const program = buildProgram(terminal, choose, subcommandsFor(argv));
     program.parse(argv.map(respell), { from: 'user' });
     return await start();
   } catch (error) {

@@ -4,12 +4,9 @@ import { sumOf } from '../base/numbers.js';
 import { thresholdOf } from '../base/threshold.js';
 import { scaled } from '../base/wording.js';
 import type { Rate } from '../options/rate.js';
-import { FCS_LENGTH } from '../wire/ethernet.js';
+import { LINE_OVERHEAD } from '../wire/ethernet.js';
 import type { Replay } from './frames/replay.js';
 import { forEachTypicalPacket } from './frames/typical-flow.js';
-
-/** The FCS, the preamble and the gap between two frames. */
-const LINE_OVERHEAD: number = FCS_LENGTH + 20;
 
 /**
  * The factor at which all templates together keep up this rate, at the load 1. `plain` is the replay at the factor 1.
