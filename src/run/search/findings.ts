@@ -42,7 +42,11 @@ export class Findings {
       for (const notice of this.trials.noticesAtLowest) this.notify(notice);
       this.warn(`there is no ${title}: the device loses too much even at the lowest load, ${this.loads.textOf(upper)}`);
     }
-    if (!limitedByTester) this.reviewStalls(title, devicesPart.filter(({ lossRatio }) => lossRatio > goal.loss));
+    if (!limitedByTester)
+      this.reviewStalls(
+        title,
+        devicesPart.filter(({ lossRatio }) => lossRatio > goal.loss),
+      );
     const decisive = log.findLast(({ load, duration }) => load === lower && duration >= goal.final);
     if (decisive) this.reviewOffer(decisive);
     return { ...result, ...this.loads.equivalentsOf(throughput), limitedByTester };
@@ -82,7 +86,9 @@ export class Findings {
     const stalled = bad.filter(({ longestLag }) => (longestLag ?? 0) > STALL_SECONDS);
     if (2 * stalled.length <= bad.length) return;
     const found = `in most trials that bound ${title} the sender stalled, for up to ${timeText(largestOf(stalled, ({ longestLag }) => longestLag ?? 0))}`;
-    this.warn(`${found}, and caught up in a burst; the device may carry more of an even load, so search on a quieter machine`);
+    this.warn(
+      `${found}, and caught up in a burst; the device may carry more of an even load, so search on a quieter machine`,
+    );
   }
 
   private reviewOffer({ load, duration, due }: Trial): void {

@@ -47,6 +47,8 @@ export class Loads {
       typeof given.profile === 'string'
         ? await loadProfile(given.profile, { onNotice: notify, stateless: given.stateless })
         : given.profile;
+    if (profile.streams && given.limitOrLatency !== undefined)
+      fail('usage', '-l: a trial is bounded by its duration; use -d');
     const options = { ...given, profile, multiplier: 1, ...(profile.streams && { limit: 0 }) };
     const plan = await planRun(options, notify);
     const doubled = profile.streams && (await planRun({ ...options, multiplier: 2 }, () => {}));

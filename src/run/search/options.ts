@@ -8,6 +8,7 @@ import { DURATION } from '../../options/duration.js';
 import { ABOVE_ZERO, callback, SWITCH, TARGET, wordsOf } from '../../options/kinds.js';
 import { inGroup, type Kind, libraryOption, type OptionsOf, option } from '../../options/option.js';
 import { parseRate } from '../../options/rate.js';
+import { DEVICE_OPTIONS } from '../device-options.js';
 import { hidingRefused, type Refusals } from '../refused-options.js';
 import { SIMULATION_OPTIONS, type SimulationOptions } from '../simulation-options.js';
 
@@ -62,7 +63,11 @@ const OWN_OPTIONS = {
 
 const { duration: _duration, ...TRAFFIC_OPTIONS } = hidingRefused(SIMULATION_OPTIONS, REFUSED);
 
-export const SEARCH_PROFILE_OPTIONS = { ...OWN_OPTIONS, ...TRAFFIC_OPTIONS };
+export const SEARCH_PROFILE_OPTIONS = {
+  ...OWN_OPTIONS,
+  ...TRAFFIC_OPTIONS,
+  ...inGroup('A simulated device:', DEVICE_OPTIONS),
+};
 
 /** `profile`, and either `device`, `impair` or `interfaces`. */
 export interface SearchProfileOptions

@@ -108,8 +108,7 @@ async function measure(
 
   const searched = names.filter((name) => name !== 'mrr');
   const goals = searched.map((name): Goal => lasting(GOALS[name], Math.max(least, secondsOf(name))));
-  const found =
-    goals.length > 0 ? await search({ trial: trials.run, min, max, goals, onTrial, signal }) : undefined;
+  const found = goals.length > 0 ? await search({ trial: trials.run, min, max, goals, onTrial, signal }) : undefined;
   const finished = found?.finished ?? true;
   if (!finished)
     notify({
