@@ -23,27 +23,33 @@ export class Altered {
   ) {}
 
   /** With another payload, in the lane at which the digest is aimed. */
-  findInLane(packet: Packet): number {
-    const { routes } = this;
+  findInLane(packet: Packet, needsId: boolean): number {
+    const { ledger } = this;
     if (packet.words[FIELD.length] === 0) return NONE;
-    return (
-      routes.find('claimed', packet) ||
-      this.ifLikely(routes.find('sameLength', packet), packet) ||
-      this.ifTimely(routes.find('sameId', packet))
-    );
+    const claimed = ledger.find('claimed', packet, needsId);
+    if (claimed !== NONE) return claimed;
+    const sameLength = ledger.find('sameLength', packet, needsId);
+    if (sameLength !== NONE)
+      return needsId || packet.has(TRAIT.tcp | TRAIT.unsound) ? sameLength : this.ifTimely(sameLength);
+    return needsId ? this.ifTimely(ledger.find('rewritten', packet, true)) : NONE;
   }
 
   /** With another payload, and one end translated. */
-  findTranslated(packet: Packet): number {
-    const { routes } = this;
+  findTranslated(packet: Packet, needsId: boolean): number {
+    const { ledger } = this;
     if (asSeen(packet)[FIELD.length] === 0) return NONE;
-    if (packet.has(TRAIT.unsound)) return routes.find('claimedTo', packet) || routes.find('claimedFrom', packet);
-    return this.ifTimely(routes.find('sameIdTo', packet)) || this.ifTimely(routes.find('sameIdFrom', packet));
+    if (packet.has(TRAIT.unsound))
+      return ledger.find('claimedTo', packet, needsId) || ledger.find('claimedFrom', packet, needsId);
+    if (!needsId) return NONE;
+    return (
+      this.ifTimely(ledger.find('rewrittenTo', packet, true)) ||
+      this.ifTimely(ledger.find('rewrittenFrom', packet, true))
+    );
   }
 
   /** With a damaged header. */
-  findByPayload(packet: Packet): number {
-    const entry = packet.has(TRAIT.unsound) ? this.routes.find('payload', packet) : NONE;
+  findByPayload(packet: Packet, needsId: boolean): number {
+    const entry = packet.has(TRAIT.unsound) ? this.ledger.find('payload', packet, needsId) : NONE;
     if (entry === NONE) return NONE;
     const sent = this.ledger.pending.words;
     let differences = 0;
@@ -52,12 +58,7 @@ export class Altered {
     return differences <= (this.routes.learnt > 0 ? 2 : 1) ? entry : NONE;
   }
 
-  private ifLikely(entry: number, packet: Packet): number {
-    const hasId = this.ledger.pending.words[entry + FIELD.id] === packet.words[FIELD.id];
-    return hasId || packet.has(TRAIT.tcp | TRAIT.unsound) ? entry : this.ifTimely(entry);
-  }
-
-  /** A payload of another length has little to show but its time. It may be late, since rewriting it takes longer. */
+  /** Another payload under a sound checksum has little to show but its time. It may be late, since rewriting it takes longer. */
   private ifTimely(entry: number): number {
     const { pending, chooser } = this.ledger;
     if (entry === NONE || pending.words[entry + FIELD.length] === 0) return NONE;

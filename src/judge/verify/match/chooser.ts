@@ -35,6 +35,11 @@ export class Chooser {
     return entry;
   }
 
+  /** Whether the last choice was the only packet of its group. */
+  get wasAlone(): boolean {
+    return this.older === NONE && this.newer === NONE;
+  }
+
   /** Whether another conversation has a packet that fits as well as the last choice. */
   hadRival(entry: number, packet: Packet): boolean {
     return this.isRival(this.older, entry, packet) || this.isRival(this.newer, entry, packet);

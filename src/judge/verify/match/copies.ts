@@ -1,10 +1,13 @@
 import type { Packet } from '../input/packet.js';
-import { NO_EVENT } from './history.js';
+import { EVENT, NO_EVENT } from './history.js';
+import { LANE_FLAG } from './lanes.js';
 import type { Ledger } from './ledger.js';
+import { ENTRY } from './pending.js';
 
 /** Time decides when one explanation fits this many times better than the other. */
 const DECISIVE = 8;
 const MOST_RECALLED = 64;
+const SPACINGS = 8;
 
 /**
  * Whether a packet is a further copy of the arrival `event`, although the equal packet `entry` is still awaited and
@@ -20,8 +23,10 @@ export function isFurtherCopy(ledger: Ledger, event: number, entry: number, pack
   const lag = chooser.lagOf(entry);
   const lagAsCopy = timing.expectedSending(direction) - history.sentTimeOf(event);
   if (DECISIVE * (Math.abs(lagAsCopy) + timing.stepOf(direction)) >= Math.abs(lag)) return false;
+  // Where the latency leaps by as much as equal packets are apart, the earlier ones may have been paired wrongly.
+  if (2 * timing.leapOf(direction) > Math.min(Math.abs(lag), spacingOf(ledger, event, packet, route))) return false;
   if (tally.duplicated > 0) return true;
-  if (lag < 0) return timing.now - sentTime < timing.floor - timing.toleranceOf(direction);
+  if (lag < 0) return sentTime > timing.now + timing.toleranceOf(direction);
   // The awaited packet is lost if a later one came well before this burst.
   for (let later = event, left = MOST_RECALLED; later !== NO_EVENT && left > 0; left--) {
     if (history.sentTimeOf(later) <= sentTime) return false;
@@ -29,4 +34,34 @@ export function isFurtherCopy(ledger: Ledger, event: number, entry: number, pack
     later = ledger.recall(packet, route, later);
   }
   return false;
+}
+
+/** The mean time between the latest arrivals of equal packets. */
+function spacingOf(ledger: Ledger, event: number, packet: Packet, route: number): number {
+  let oldest = event;
+  let count = 0;
+  for (; count < SPACINGS; count++) {
+    const older = ledger.recall(packet, route, oldest);
+    if (older === NO_EVENT || ledger.history.isLoss(older)) break;
+    oldest = older;
+  }
+  return count === 0
+    ? Number.POSITIVE_INFINITY
+    : (ledger.history.arrivalTimeOf(event) - ledger.history.arrivalTimeOf(oldest)) / count;
+}
+
+/** Whether a packet that equals `event` of its route is no copy of it, but the packet `entry` of another lane. */
+export function isOfAnotherLane(ledger: Ledger, event: number, entry: number, packet: Packet, route: number): boolean {
+  const { chooser, history, pending, lanes } = ledger;
+  // The route carries many such packets, and the lane that was guessed for it has run out of them.
+  const repeats =
+    history.words[event + EVENT.place] !== pending.words[entry + ENTRY.place] ||
+    ledger.recall(packet, route, event) !== NO_EVENT;
+  const isGuessed =
+    lanes.has(lanes.targetOf(route), LANE_FLAG.guessed) || lanes.has(pending.laneOf(entry), LANE_FLAG.guessed);
+  if (repeats && isGuessed) return true;
+  // Or NAT has given the route to a new conversation.
+  if (lanes.has(pending.laneOf(entry), LANE_FLAG.translated) || !chooser.isTimely(entry)) return false;
+  const tolerance = chooser.timing.toleranceOf(chooser.directionOf(entry));
+  return pending.timeOf(entry) > history.arrivalTimeOf(event) + 2 * tolerance;
 }

@@ -13,6 +13,7 @@ export const EVENT = {
   lane: 6,
   laneStamp: 7,
   link: 8,
+  place: 9,
 } as const;
 const EVENT_TIME = { sent: 5, arrived: 6 } as const;
 const EVENT_WORDS = 14;

@@ -37,13 +37,11 @@ export const LANE_FLAG = {
   /** It has sent since the sweep last passed. */
   active: 4,
   /** Its route might be another lane's. */
-  guessed: 128,
+  guessed: 8,
   /** The rest are a route's. */
-  knowsSequence: 8,
-  knowsAcknowledgement: 16,
-  rewritesIp: 32,
-  /** Another lane could as well be its target. */
-  uncertain: 64,
+  knowsSequence: 16,
+  knowsAcknowledgement: 32,
+  rewritesIp: 64,
 } as const;
 
 /**

@@ -6,7 +6,7 @@ import { CHANGE, changesOf } from '../tally/changes.js';
 import type { Tally } from '../tally/tally.js';
 import { Chooser } from './chooser.js';
 import { EVENT, History, NO_EVENT, STATE } from './history.js';
-import { Indexes } from './indexes.js';
+import { Indexes, type Way } from './indexes.js';
 import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
 import { ENTRY, ENTRY_REAL, type Pending } from './pending.js';
 import { NONE } from './slots.js';
@@ -15,6 +15,10 @@ import { NONE } from './slots.js';
 export const DAMAGED: number = 1 << 29;
 /** It may have been taken for a later one that equals it, so it says nothing of the order. */
 export const SKIPS_EQUAL: number = 1 << 28;
+/** Others would have fitted too, so its latency is an estimate. */
+export const ONE_OF_SEVERAL: number = 1 << 27;
+/** Seconds of silence after which a route is taken to serve a new conversation. */
+const ROUTE_REUSE = 1;
 const FIRST_CLIENT_PORT = 1024;
 
 /** The account of the sent packets: it enters each, and strikes it out as arrived or lost. */
@@ -22,6 +26,10 @@ export class Ledger {
   readonly indexes: Indexes;
   readonly chooser: Chooser;
   readonly history: History = new History();
+  /** The tally's part of the latest packet that was remembered. */
+  latestPart = 0;
+  /** By the low bits of an IP id: when the latest lost packet that had it was sent. */
+  private readonly lostIds: Float64Array = new Float64Array(0x1_0000).fill(Number.NEGATIVE_INFINITY);
   /** Called for a packet that is struck out. */
   onRemove: ((entry: number) => void) | undefined;
 
@@ -75,9 +83,17 @@ export class Ledger {
       const seenAs = this.lanes.words[pending.laneOf(entry) + LANE.seenAs];
       const event = history.add(seenAs, pending.words, entry, pending.timeOf(entry), time);
       history.words[event + EVENT.state] |= STATE.lost;
+      this.lostIds[pending.words[entry + FIELD.id] & 0xffff] = pending.timeOf(entry);
       this.tally.lose(entry);
       this.remove(entry);
     }
+  }
+
+  /** Whether a packet with this id, of which something came at `time`, was lost or may yet be. */
+  mayHaveLost(id: number, time: number, maxDelay: number): boolean {
+    const { pending } = this;
+    const isTooSoon = pending.oldest !== NONE && pending.timeOf(pending.oldest) <= time;
+    return isTooSoon || this.lostIds[id] >= time - maxDelay;
   }
 
   /** `route` is the record of the packet's tuple, or `NONE`. `findings` are changes that the digests do not show. */
@@ -89,7 +105,7 @@ export class Ledger {
     const isReordered = this.isReordered(entry, packet, route, findings);
     const changes = findings & DAMAGED ? 0 : changesOf(pending.words, entry, lanes.words, packet, findings);
     if (route !== NONE && changes & (CHANGE.ipId | CHANGE.ipOptions)) lanes.set(route, LANE_FLAG.rewritesIp, true);
-    timing.observe(lanes.directionOf(lane), latency);
+    timing.observe(lanes.directionOf(lane), latency, (findings & ONE_OF_SEVERAL) === 0);
     this.tally.arrive(entry, Math.max(0, latency), isReordered, (findings & DAMAGED) !== 0, changes);
     this.remove(entry);
   }
@@ -99,9 +115,17 @@ export class Ledger {
     const { history, pending } = this;
     const lane = pending.laneOf(entry);
     const event = history.add(packet.tupleHash, asSeen(packet), 0, pending.timeOf(entry), this.chooser.timing.now);
-    history.words[event + EVENT.part] = this.tally.partOf(entry);
+    this.latestPart = this.tally.partOf(entry);
+    history.words[event + EVENT.part] = this.latestPart;
     history.words[event + EVENT.lane] = lane;
+    history.words[event + EVENT.place] = pending.words[entry + ENTRY.place];
     history.words[event + EVENT.laneStamp] = this.lanes.words[lane + LANE.stamp];
+  }
+
+  /** The pending packet that fits best by one way, unless it was sent after the one in hand arrived. */
+  find(way: Way, packet: Packet, needsId: boolean): number {
+    const entry = this.chooser.choose(this.indexes.get(way, needsId), packet);
+    return entry !== NONE && this.chooser.timing.isFuture(this.pending.timeOf(entry)) ? NONE : entry;
   }
 
   /** The latest arrival or loss of a packet like the one in hand. */
@@ -133,16 +157,21 @@ export class Ledger {
     const { pending, lanes } = this;
     const { words, reals } = lanes;
     const place = pending.words[entry + ENTRY.place];
-    // Flows that cannot be told apart have equal packets at equal places, so their order shows on the route.
-    const isUncertain = route !== NONE && lanes.has(route, LANE_FLAG.uncertain);
-    const keeper = isUncertain ? route : pending.laneOf(entry);
-    if (isUncertain) {
-      if (pending.timeOf(entry) > reals[(route >> 1) + LANE_TIME.arrived]) words[route + LANE.highWater] = 0;
-      reals[(route >> 1) + LANE_TIME.arrived] = this.chooser.timing.now;
+    const { timing } = this.chooser;
+    const lane = pending.laneOf(entry);
+    // Flows that NAT leaves alike have equal packets at equal places, so the route shows their order whichever was chosen.
+    const keeper = route === NONE || lanes.isLane(route) ? lane : route;
+    if (keeper !== lane) {
+      const silence = pending.timeOf(entry) - reals[(route >> 1) + LANE_TIME.arrived];
+      const isReused = silence > (place === 1 ? timing.toleranceOf(lanes.directionOf(lane)) : ROUTE_REUSE);
+      if (isReused) words[route + LANE.highWater] = 0;
+      reals[(route >> 1) + LANE_TIME.arrived] = timing.now;
     }
-    if (place > words[keeper + LANE.newest]) words[keeper + LANE.newest] = place;
+    if (place > words[lane + LANE.newest]) words[lane + LANE.newest] = place;
     if (place >= words[keeper + LANE.highWater]) {
-      if (!(findings & SKIPS_EQUAL)) words[keeper + LANE.highWater] = place;
+      if (findings & SKIPS_EQUAL) return false;
+      words[keeper + LANE.highWater] = place;
+      words[lane + LANE.highWater] = Math.max(place, words[lane + LANE.highWater]);
       return false;
     }
     // Equal packets are paired in order, so one is not out of order for coming after its later twin.

@@ -3,10 +3,10 @@ import type { Frame } from '../input/frames.js';
 import { FIELD, Packet, TRAIT } from '../input/packet.js';
 import { CHANGE } from '../tally/changes.js';
 import { Altered } from './altered.js';
-import { isFurtherCopy } from './copies.js';
+import { isFurtherCopy, isOfAnotherLane } from './copies.js';
 import { NO_EVENT } from './history.js';
 import { LANE, LANE_FLAG } from './lanes.js';
-import { DAMAGED, fragmentScope, type Ledger, SKIPS_EQUAL } from './ledger.js';
+import { DAMAGED, fragmentScope, type Ledger, ONE_OF_SEVERAL, SKIPS_EQUAL } from './ledger.js';
 import { Offloads } from './offloads.js';
 import { ENTRY } from './pending.js';
 import { Reassembler } from './reassembler.js';
@@ -35,7 +35,7 @@ export class Matcher {
     this.altered = new Altered(ledger, this.routes);
     this.offloads = new Offloads(ledger);
     this.sentFragments = new SentFragments(ledger);
-    this.reassembler = new Reassembler(decoder.transport, maxDelay);
+    this.reassembler = new Reassembler(decoder.transport, maxDelay, ledger);
   }
 
   send(frame: Frame, time: number): void {
@@ -58,8 +58,8 @@ export class Matcher {
     else {
       const isMatched = this.sentFragments.hasAny && this.place(packet, 0);
       if (!reassembler.add(packet, isMatched, timing.now)) return;
-      if (!this.place(reassembler.whole, CHANGE.fragmented))
-        tally.foreign += reassembler.fragments - reassembler.matched;
+      if (this.place(reassembler.whole, CHANGE.fragmented)) reassembler.confirm(this.ledger.latestPart);
+      else tally.foreign += reassembler.fragments - reassembler.matched;
     }
   }
 
@@ -80,23 +80,27 @@ export class Matcher {
       routes.aim(packet, lane, route);
       entry = chooser.choose(indexes.exact, packet, true);
     }
-    if (entry !== NONE) this.takeEqual(entry, packet, route, findings);
-    return entry !== NONE || this.placeChanged(packet, lane, route, findings);
+    // The lane that a route was given may be a little behind the true one.
+    const isTooNew =
+      entry !== NONE && target !== NONE && routes.guessed > 0 && chooser.timing.isFuture(ledger.pending.timeOf(entry));
+    if (entry === NONE || isTooNew) return this.placeChanged(packet, lane, route, findings);
+    this.takeEqual(entry, packet, route, findings);
+    return true;
   }
 
   /** For the chooser's last choice among equal packets. */
   private takeEqual(entry: number, packet: Packet, route: number, findings: number): void {
     const { ledger } = this;
     const { chooser, pending, lanes } = ledger;
-    const { older, newer, timing } = chooser;
+    const { older, timing } = chooser;
     if (!chooser.isTimely(entry)) {
       const event = ledger.recall(packet, route);
       if (event !== NO_EVENT && isFurtherCopy(ledger, event, entry, packet, route)) {
         ledger.repeat(event);
         return;
       }
-      if (event === NO_EVENT && older === NONE && newer === NONE)
-        timing.observeSure(timing.now - pending.timeOf(entry));
+      const isSure = event === NO_EVENT && chooser.wasAlone && !this.isGuessed(entry);
+      if (isSure) timing.observeSure(timing.now - pending.timeOf(entry));
     }
     const skips =
       older !== NONE && pending.words[older + ENTRY.place] > lanes.words[pending.laneOf(entry) + LANE.newest];
@@ -105,48 +109,51 @@ export class Matcher {
 
   /** The digest is aimed at `lane`, if there is one. */
   private placeChanged(packet: Packet, lane: number, route: number, findings: number): boolean {
-    const { ledger, routes, altered } = this;
-    const { lanes } = ledger;
-    const event = ledger.recall(packet, route);
-    let entry = lane === NONE ? NONE : routes.find('anyIpFields', packet);
-    if (entry !== NONE && (event === NO_EVENT || lanes.has(route, LANE_FLAG.rewritesIp))) {
-      this.takeEqual(entry, packet, route, findings);
-      return true;
-    }
-    // A tuple that was sent is a translation only on a device that is known to translate.
-    const mayBeTranslated = route === NONE || !lanes.isLane(route) || routes.learnt > 0;
+    const { ledger, sentFragments } = this;
+    const needsId = !ledger.lanes.has(route, LANE_FLAG.rewritesIp);
+    let entry = lane === NONE || needsId ? NONE : ledger.find('equal', packet, false);
+    if (entry === NONE && lane !== NONE && packet.has(TRAIT.unsound)) entry = ledger.find('claimed', packet, needsId);
+    const event = entry === NONE ? ledger.recall(packet, route) : NO_EVENT;
     if (event !== NO_EVENT) {
-      entry = lane !== NONE && lane !== route ? routes.findTranslated(packet) : NONE;
-      if (!this.reusesRoute(entry, event)) {
+      entry = lane !== NONE && lane !== route ? this.routes.findTranslated(packet, needsId) : NONE;
+      if (entry === NONE || !isOfAnotherLane(ledger, event, entry, packet, route)) {
         ledger.repeat(event);
         return true;
       }
     }
-    const isFragment = packet.has(TRAIT.fragment);
-    if (entry === NONE && !isFragment && this.sentFragments.hasAny && this.sentFragments.take(packet, route, findings))
+    if (entry !== NONE) {
+      this.takeEqual(entry, packet, route, findings);
       return true;
-    if (entry === NONE && lane !== NONE) {
-      if (lanes.has(route, LANE_FLAG.knowsSequence) && this.offloads.take(packet, route)) return true;
-      entry = routes.findRenumbered(packet, route);
-      if (entry === NONE && this.offloads.take(packet, route)) return true;
-      if (entry === NONE && packet.has(TRAIT.unsound)) entry = altered.findInLane(packet);
     }
-    if (entry === NONE && mayBeTranslated) entry = routes.findTranslated(packet);
-    if (entry === NONE && lane !== NONE) {
-      routes.aim(packet, lane, route);
-      entry = altered.findInLane(packet);
-    }
-    if (entry === NONE && mayBeTranslated) entry = altered.findTranslated(packet);
-    if (entry === NONE) entry = altered.findByPayload(packet);
+    if (sentFragments.hasAny && !packet.has(TRAIT.fragment) && sentFragments.take(packet, route, findings)) return true;
+    if (lane !== NONE && this.offloads.take(packet, route)) return true;
+    // Few devices change the IP id, and it tells many packets apart that are otherwise equal.
+    entry = this.search(packet, lane, route, true) || this.search(packet, lane, route, false);
     if (entry !== NONE) this.take(entry, packet, route, findings);
     return entry !== NONE;
   }
 
-  /** Whether NAT has given a route to a new conversation, whose packet equals one that came by it before. */
-  private reusesRoute(entry: number, event: number): boolean {
-    const { pending, history, chooser, lanes } = this.ledger;
-    if (entry === NONE || lanes.has(pending.laneOf(entry), LANE_FLAG.translated)) return false;
-    return pending.timeOf(entry) > history.arrivalTimeOf(event) && chooser.isTimely(entry);
+  private search(packet: Packet, lane: number, route: number, needsId: boolean): number {
+    const { ledger, routes, altered } = this;
+    // A tuple that was sent is a translation only on a device that is known to translate.
+    const mayBeTranslated = route === NONE || !ledger.lanes.isLane(route) || routes.learnt > 0;
+    let entry = NONE;
+    if (lane !== NONE) {
+      routes.aim(packet, lane, route);
+      entry = ledger.find('equal', packet, needsId) || routes.findRenumbered(packet, route, needsId);
+      if (entry === NONE && packet.has(TRAIT.unsound)) entry = altered.findInLane(packet, needsId);
+    }
+    if (entry === NONE && mayBeTranslated) entry = routes.findTranslated(packet, needsId);
+    if (entry === NONE && lane !== NONE) {
+      routes.aim(packet, lane, route);
+      entry = altered.findInLane(packet, needsId);
+    }
+    if (entry === NONE && mayBeTranslated) entry = altered.findTranslated(packet, needsId);
+    return entry || altered.findByPayload(packet, needsId);
+  }
+
+  private isGuessed(entry: number): boolean {
+    return this.ledger.lanes.has(this.ledger.pending.laneOf(entry), LANE_FLAG.guessed);
   }
 
   private take(entry: number, packet: Packet, known: number, findings: number): void {
@@ -162,6 +169,8 @@ export class Matcher {
     const isTrusted = !isSpoilt || hasOtherPayload;
     const route = isTrusted && !packet.has(TRAIT.laterFragment) ? routes.learn(entry, packet, known) : known;
     ledger.remember(entry, packet);
-    ledger.arrive(entry, packet, route, isSpoilt || hasOtherPayload ? findings | DAMAGED : findings);
+    const damage = isSpoilt || hasOtherPayload ? DAMAGED : 0;
+    const doubt = ledger.chooser.wasAlone && !this.isGuessed(entry) ? 0 : ONE_OF_SEVERAL;
+    ledger.arrive(entry, packet, route, findings | damage | doubt);
   }
 }

@@ -39,7 +39,7 @@ export class Offloads {
   private collect(packet: Packet): void {
     const { pending, chooser, indexes } = this.ledger;
     const { overlapping } = this;
-    const index = indexes.get('lane');
+    const index = indexes.get('lane', false);
     const slot = index.find(packet.words);
     overlapping.length = 0;
     if (slot === NO_SLOT) return;

@@ -3,7 +3,9 @@ import { mix } from '../input/hash.js';
 import { FIELD, Packet, TRAIT } from '../input/packet.js';
 import type { TransportDigest } from '../input/transport-digest.js';
 import { DESTINATION, SOURCE, TUPLE } from '../input/tuple.js';
+import type { Ledger } from './ledger.js';
 import { Pieces } from './pieces.js';
+import { NONE } from './slots.js';
 
 /** Beyond this, the oldest datagrams are given up. */
 const MOST_FRAGMENTS = 32_768;
@@ -26,6 +28,8 @@ class Datagram {
   /** Those of them that were sent as they came, and have been counted. */
   matched = 0;
   isUnsound = false;
+  /** The tally's part of a datagram of the same key that has arrived, or -1. */
+  twin = -1;
 
   constructor(
     readonly key: number,
@@ -46,10 +50,14 @@ export class Reassembler {
   /** Oldest first. */
   private readonly waiting: Set<Datagram> = new Set();
   private held = 0;
+  /** The tally's part of each datagram that has lately arrived, by its key. */
+  private readonly arrived: Map<number, number> = new Map();
+  private wholeKey = 0;
 
   constructor(
     private readonly transport: TransportDigest,
     private readonly maxDelay: number,
+    private readonly ledger: Ledger,
   ) {}
 
   /** True when that completes a datagram. */
@@ -64,6 +72,13 @@ export class Reassembler {
     return this.put(this.begin(key, now), fragment, isMatched);
   }
 
+  /** `whole` was found to be a packet of this part of the tally. */
+  confirm(part: number): void {
+    if (this.arrived.size === MOST_FRAGMENTS) this.arrived.clear();
+    this.arrived.set(this.wholeKey, part);
+    for (const other of this.byKey.get(this.wholeKey) ?? []) other.twin = part;
+  }
+
   giveUpBefore(time: number): void {
     if (this.waiting.size === 0) return;
     for (const datagram of this.waiting) {
@@ -75,6 +90,7 @@ export class Reassembler {
   private begin(key: number, now: number): Datagram {
     const datagram = new Datagram(key, now);
     const others = this.byKey.get(key) ?? [];
+    datagram.twin = this.arrived.get(key) ?? -1;
     if (others.length === MOST_PER_ID) this.giveUp(others[0]);
     others.push(datagram);
     this.byKey.set(key, others);
@@ -96,6 +112,7 @@ export class Reassembler {
     }
     if (!datagram.head || !datagram.pieces.reaches(datagram.length)) return false;
     this.forget(datagram);
+    this.wholeKey = datagram.key;
     this.fragments = datagram.fragments;
     this.matched = datagram.matched;
     if (datagram.matched === datagram.fragments) return false;
@@ -118,7 +135,12 @@ export class Reassembler {
   }
 
   private giveUp(datagram: Datagram): void {
-    this.strays += datagram.fragments - datagram.matched;
+    const { ledger } = this;
+    const left = datagram.fragments - datagram.matched;
+    // They are further copies, unless they may be the remains of another packet with that id.
+    const areCopies = datagram.twin >= 0 && !ledger.mayHaveLost(datagram.key % 0x1_0000, datagram.time, this.maxDelay);
+    if (areCopies) for (let copy = 0; copy < left; copy++) ledger.tally.duplicate(datagram.twin, NONE);
+    else this.strays += left;
     this.forget(datagram);
   }
 

@@ -5,15 +5,13 @@ import { asSeen, type Ledger } from './ledger.js';
 import { NONE } from './slots.js';
 
 /** From the surest on. */
-const TRANSLATED_WAYS: readonly Way[] = ['markedTo', 'markedFrom', 'to', 'from', 'marked'];
+const TRANSLATED_WAYS: readonly Way[] = ['numberedTo', 'numberedFrom', 'to', 'from', 'numbered', 'body'];
 
 /** Finds out, from the packets alone, how NAT translates each conversation. */
 export class Routes {
   /** Routes that were learnt, and those among them whose lane is a guess. */
   learnt = 0;
   guessed = 0;
-  /** Of the last search. */
-  private isGuess = false;
 
   constructor(private readonly ledger: Ledger) {}
 
@@ -28,39 +26,34 @@ export class Routes {
   }
 
   /** A packet of the aimed lane that differs in TCP numbers, if the route may be changing them. */
-  findRenumbered(packet: Packet, route: number): number {
-    const { lanes, chooser, indexes, pending } = this.ledger;
+  findRenumbered(packet: Packet, route: number, needsId: boolean): number {
+    const { lanes, pending } = this.ledger;
     if (!packet.has(TRAIT.tcp)) return NONE;
     const isShifted =
       lanes.words[route + LANE.sequenceShift] !== 0 || lanes.words[route + LANE.acknowledgementShift] !== 0;
     const isOpen = isShifted || packet.has(TRAIT.syn) || !lanes.has(route, LANE_FLAG.knowsSequence);
     if (!isOpen && lanes.has(route, LANE_FLAG.knowsAcknowledgement)) return NONE;
-    const entry = chooser.choose(indexes.get('anyNumbers'), packet);
+    const entry = this.ledger.find('anyNumbers', packet, needsId);
     return isOpen || pending.words[entry + FIELD.sequence] === packet.words[FIELD.sequence] ? entry : NONE;
   }
 
   /** A packet that was sent with another tuple. */
-  findTranslated(packet: Packet): number {
-    const { chooser } = this.ledger;
+  findTranslated(packet: Packet, needsId: boolean): number {
+    const { ledger } = this;
     asSeen(packet);
-    const answered = this.findAnswer(packet);
-    if (answered !== NONE) return answered;
-    // Empty packets look alike, so both of their ends may differ only if their marks do not.
-    const mayBeAny = packet.words[FIELD.length] > 0 || packet.has(TRAIT.syn);
-    let entry = NONE;
-    for (let way = 0; way < TRANSLATED_WAYS.length && entry === NONE; way++)
-      entry = this.find(TRANSLATED_WAYS[way], packet);
-    if (entry === NONE && mayBeAny) entry = this.find('body', packet);
-    this.isGuess = entry !== NONE && chooser.hadRival(entry, packet);
+    let entry = this.findAnswer(packet, needsId);
+    // Empty packets look alike, so both of their ends may differ only if their numbers do not.
+    const ways = TRANSLATED_WAYS.length - (packet.words[FIELD.length] > 0 || packet.has(TRAIT.syn) ? 0 : 1);
+    for (let way = 0; way < ways && entry === NONE; way++) entry = ledger.find(TRANSLATED_WAYS[way], packet, needsId);
     return entry;
   }
 
-  /** Takes an arrival as the way in which its lane's packets come. Returns the route. */
+  /** Takes the chooser's last choice as the way in which its lane's packets come. Returns the route. */
   learn(entry: number, packet: Packet, known: number): number {
     const { lanes, pending } = this.ledger;
     const lane = pending.laneOf(entry);
     const route = known === NONE ? lanes.create(packet) : known;
-    if (route !== lane && lanes.targetOf(route) !== lane) this.lead(route, lane, packet);
+    if (route !== lane && lanes.targetOf(route) !== lane) this.lead(route, entry, packet);
     const { words } = lanes;
     words[lane + LANE.seenAs] = packet.tupleHash;
     if (!packet.has(TRAIT.tcp) || (route === lane && lanes.targetOf(route) !== NONE)) return route;
@@ -74,33 +67,26 @@ export class Routes {
     return route;
   }
 
-  /** A packet that was sent after the one in hand arrived is no match by any way but the exact one. */
-  find(way: Way, packet: Packet): number {
-    const { chooser, indexes, pending } = this.ledger;
-    const entry = chooser.choose(indexes.get(way), packet);
-    return entry !== NONE && chooser.timing.isFuture(pending.timeOf(entry)) ? NONE : entry;
-  }
-
   /** A packet that reaches a client was sent in the opposite direction of that client's lane. */
-  private findAnswer(packet: Packet): number {
+  private findAnswer(packet: Packet, needsId: boolean): number {
     const { lanes } = this.ledger;
     const asker = lanes.findOpposite(packet);
     const lane = asker === NONE ? NONE : lanes.words[asker + LANE.partner];
     if (lane === NONE || lanes.has(lane, LANE_FLAG.translated) || lanes.has(asker, LANE_FLAG.guessed)) return NONE;
     packet.words[FIELD.scope] = lane;
-    this.isGuess = false;
-    return this.find('anyNumbers', packet);
+    return this.ledger.find('anyNumbers', packet, needsId);
   }
 
-  private lead(route: number, lane: number, packet: Packet): void {
-    const { lanes, tally } = this.ledger;
+  private lead(route: number, entry: number, packet: Packet): void {
+    const { lanes, tally, pending, chooser } = this.ledger;
+    const lane = pending.laneOf(entry);
+    const isGuess = chooser.hadRival(entry, packet) || (lanes.has(lane, LANE_FLAG.translated) && this.guessed > 0);
     lanes.words[route + LANE.target] = lane;
     lanes.words[route + LANE.targetStamp] = lanes.words[lane + LANE.stamp];
     lanes.set(lane, LANE_FLAG.translated, true);
-    lanes.set(lane, LANE_FLAG.guessed, this.isGuess);
-    if (this.isGuess && !lanes.isLane(route)) lanes.set(route, LANE_FLAG.uncertain, true);
+    if (isGuess) lanes.set(lane, LANE_FLAG.guessed, true);
     this.learnt++;
-    if (this.isGuess) this.guessed++;
+    if (isGuess) this.guessed++;
     tally.conversations?.translate(lane, packet.tuple);
     const answers = lanes.findOpposite(packet);
     if (answers !== NONE && lanes.isLane(answers)) lanes.pair(lane, answers);

@@ -55,7 +55,7 @@ export class SentFragments {
     const { words } = pending;
     // An IPv6 datagram loses its id when it is put together.
     const hasId = whole.tuple[TUPLE.addressWords] === 1 || isRefragmented;
-    const index = indexes.get(hasId ? 'id' : 'all');
+    const index = indexes.get('all', hasId);
     const slot = index.find(whole.words);
     if (slot === NO_SLOT) return [];
     const newest = index.newestOf(slot);

@@ -4,6 +4,9 @@ const GAIN: number = 1 / 8;
 /** A latency is usual within so many mean steps of the last. */
 const USUAL_STEPS = 4;
 const PORTS = 8;
+const LEAP_DECAY: number = 1 - 1 / 128;
+/** For so many arrivals, a sure latency outweighs estimates, which would drift with each loss. */
+const ANCHOR = 32;
 
 /** How long packets have lately taken to reach one capture, by port and direction. */
 export class Timing {
@@ -12,17 +15,17 @@ export class Timing {
   /** Add it to a time of the capture to get one of the sender's clock. */
   shift: number;
   sameClock: boolean;
-  /** The least latency that is known for sure. */
-  floor: number;
   private port = 0;
   private readonly latest: Float64Array;
   /** The mean distance between one latency and the next. */
   private readonly steps: Float64Array = new Float64Array(2 * PORTS);
+  /** The greatest such distance of late. */
+  private readonly leaps: Float64Array = new Float64Array(2 * PORTS);
+  private readonly anchors: Int32Array = new Int32Array(2 * PORTS);
 
   constructor({ shift, sameClock, floor }: Clock) {
     this.shift = shift;
     this.sameClock = sameClock;
-    this.floor = floor;
     this.latest = new Float64Array(2 * PORTS).fill(floor);
   }
 
@@ -40,6 +43,10 @@ export class Timing {
     return this.steps[this.port + direction];
   }
 
+  leapOf(direction: number): number {
+    return this.leaps[this.port + direction];
+  }
+
   toleranceOf(direction: number): number {
     return CLOCK_SLACK + USUAL_STEPS * this.stepOf(direction);
   }
@@ -49,15 +56,18 @@ export class Timing {
     return this.sameClock && sentTime > this.now + CLOCK_SLACK;
   }
 
-  observe(direction: number, latency: number): void {
+  observe(direction: number, latency: number, isSure: boolean): void {
     const at = this.port + direction;
-    this.steps[at] += (Math.abs(latency - this.latest[at]) - this.steps[at]) * GAIN;
+    const step = Math.abs(latency - this.latest[at]);
+    this.leaps[at] = Math.max(step, this.leaps[at] * LEAP_DECAY);
+    this.anchors[at] = isSure ? ANCHOR : Math.max(0, this.anchors[at] - 1);
+    if (!isSure && this.anchors[at] > 0) return;
+    this.steps[at] += (step - this.steps[at]) * GAIN;
     this.latest[at] = latency;
   }
 
   /** For a packet that can be no other. If it came before it was sent, the clocks differ by more than was thought. */
   observeSure(latency: number): void {
-    this.floor = Math.max(0, Math.min(this.floor, latency));
     if (latency >= -CLOCK_SLACK) return;
     this.sameClock = false;
     this.shift -= latency;
@@ -69,5 +79,6 @@ export class Timing {
 export interface Clock {
   readonly shift: number;
   readonly sameClock: boolean;
+  /** The least latency of the first packets. */
   readonly floor: number;
 }
