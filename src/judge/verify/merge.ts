@@ -6,7 +6,7 @@ import type { Matcher } from './match/matcher.js';
 import type { JudgeOptions, VerifyProgress } from './options.js';
 
 /** Seconds by which the sent packets are read ahead of the received ones, since a clock may be wrong by that. */
-const LEAD = { sameClock: 0.001, otherClock: 0.1 } as const;
+const LEAD = { sameClock: 0.0005, otherClock: 0.1 } as const;
 const STEPS = 4096;
 const PROGRESS_EVERY_MS = 100;
 /** A packet that takes just `maxDelay` is in time, however its times were rounded. */

@@ -105,7 +105,7 @@ async function judge(
   const sweeper = new Sweeper(lanes, tally.conversations);
   const merge = new Merge(cursors, matcher, maxDelay);
   await merge.run(options, async () => {
-    sweeper.sweep(merge.lastSent);
+    sweeper.sweep(merge.lastSent, matcher.routes.learnt > 0);
     if (rows) await rows.flushIfFull();
   });
   if (pending.added === 0) refuseEmpty(sides, matcher.notIp);

@@ -1,4 +1,4 @@
-import { fold } from '../../../wire/checksum.js';
+import { fold, sumOfWord } from '../../../wire/checksum.js';
 import { ETHER_TYPE, ETHERNET, TAG_LENGTH } from '../../../wire/ethernet.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
 import { IPV4, ipv4HeaderLength } from '../../../wire/ipv4.js';
@@ -68,7 +68,7 @@ export class Decoder {
     if (length > 0) packet.end = start + length;
     if (optionsEnd < optionsStart || optionsEnd > Math.min(packet.end, packet.capturedEnd)) return false;
     let sum = 0;
-    for (let at = start; at < optionsEnd; at += 2) sum += view.getUint16(at);
+    for (let at = start; at < optionsEnd; at += 4) sum += sumOfWord(view.getInt32(at, true));
     if (fold(sum) !== 0xffff) words[FIELD.traits] |= TRAIT.unsound;
     const flags = view.getUint16(start + IPV4.fragment);
     words[FIELD.options] = optionsEnd > optionsStart ? this.scanner.scan(view, optionsStart, optionsEnd) : 0;

@@ -1,4 +1,5 @@
-import { DESTINATION, endHash, SOURCE, TUPLE, tupleHash } from './tuple.js';
+import { mix, spread } from './hash.js';
+import { DESTINATION, SOURCE, TUPLE } from './tuple.js';
 
 /** The words of a packet's digest, which is all that is kept of a sent packet. */
 export const FIELD = {
@@ -53,6 +54,8 @@ export class Packet {
   readonly words: Int32Array = new Int32Array(FIELD.words);
   readonly tuple: Int32Array = new Int32Array(TUPLE.words);
   tupleHash = 0;
+  /** That of the opposite direction. */
+  oppositeHash = 0;
   /** As they are on the wire. The digest has them as they would have been sent. */
   sequence = 0;
   acknowledgement = 0;
@@ -73,10 +76,25 @@ export class Packet {
     return (this.words[FIELD.traits] & trait) !== 0;
   }
 
+  /** Each end is hashed twice over, so that `from`, `to` and `tupleHash` together tell all tuples apart. */
   hashTuple(): void {
     const { words, tuple } = this;
-    words[FIELD.from] = endHash(tuple, 0, SOURCE);
-    words[FIELD.to] = endHash(tuple, 0, DESTINATION);
-    this.tupleHash = tupleHash(tuple, 0, SOURCE);
+    const protocol = tuple[TUPLE.protocol] << 17;
+    const sourcePort = tuple[SOURCE + TUPLE.port] + protocol;
+    const destinationPort = tuple[DESTINATION + TUPLE.port] + protocol;
+    let from = mix(sourcePort, tuple[SOURCE]);
+    let to = mix(destinationPort, tuple[DESTINATION]);
+    let source = mix(tuple[SOURCE], sourcePort);
+    let destination = mix(tuple[DESTINATION], destinationPort);
+    for (let word = tuple[TUPLE.addressWords] - 1; word > 0; word--) {
+      from = mix(from, tuple[SOURCE + word]);
+      to = mix(to, tuple[DESTINATION + word]);
+      source = mix(tuple[SOURCE + word], source);
+      destination = mix(tuple[DESTINATION + word], destination);
+    }
+    words[FIELD.from] = spread(from);
+    words[FIELD.to] = spread(to);
+    this.tupleHash = mix(source, destination);
+    this.oppositeHash = mix(destination, source);
   }
 }

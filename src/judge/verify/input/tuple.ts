@@ -1,7 +1,6 @@
 // Who sends a packet to whom, as a run of 32-bit words.
 import { addressText, endpointText } from '../../../wire/address-text.js';
 import { viewOf } from '../../../wire/bytes.js';
-import { mix, spread } from './hash.js';
 
 export const SOURCE = 0;
 export const DESTINATION = 5;
@@ -9,21 +8,6 @@ export type End = typeof SOURCE | typeof DESTINATION;
 
 /** Each end has four words of address, read in little-endian order, and then a port or -1. */
 export const TUPLE = { port: 4, protocol: 10, addressWords: 11, words: 12 } as const;
-
-function mixEnd(seed: number, words: Int32Array, at: number, end: number): number {
-  let hash = mix(mix(seed, words[at + end]), words[at + end + TUPLE.port]);
-  for (let word = words[at + TUPLE.addressWords] - 1; word > 0; word--) hash = mix(hash, words[at + end + word]);
-  return hash;
-}
-
-export function endHash(words: Int32Array, at: number, end: End): number {
-  return spread(mixEnd(words[at + TUPLE.protocol], words, at, end));
-}
-
-/** Independent of the ends' hashes. With `DESTINATION` first, it is that of the opposite direction. */
-export function tupleHash(words: Int32Array, at: number, first: End): number {
-  return mixEnd(mixEnd(~words[at + TUPLE.protocol], words, at, first), words, at, DESTINATION - first);
-}
 
 /** Whether the tuple at `at` has the address of `other` at that end. */
 export function hasAddress(words: Int32Array, at: number, other: Int32Array, end: End): boolean {

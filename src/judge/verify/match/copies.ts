@@ -3,11 +3,19 @@ import { EVENT, NO_EVENT } from './history.js';
 import { LANE_FLAG } from './lanes.js';
 import type { Ledger } from './ledger.js';
 import { ENTRY } from './pending.js';
+import { CLOCK_SLACK } from './timing.js';
 
 /** Time decides when one explanation fits this many times better than the other. */
 const DECISIVE = 8;
 const MOST_RECALLED = 64;
 const SPACINGS = 8;
+
+/** Whether an equal packet's latency is so unusual that the one in hand may be something else. */
+export function isSuspect({ chooser, pending }: Ledger, entry: number): boolean {
+  const { timing } = chooser;
+  if (pending.timeOf(entry) > timing.now + CLOCK_SLACK) return true;
+  return Math.abs(chooser.lagOf(entry)) > CLOCK_SLACK + DECISIVE * timing.stepOf(chooser.directionOf(entry));
+}
 
 /**
  * Whether a packet is a further copy of the arrival `event`, although the equal packet `entry` is still awaited and

@@ -36,13 +36,13 @@ export class History {
   private unchained = 0;
 
   /** The digest at `at` has the TCP numbers that were seen or expected on the wire. The caller adds the rest. */
-  add(tuple: number, digest: Int32Array, at: number, sentTime: number, arrivalTime: number): number {
+  add(tuple: number, home: number, digest: Int32Array, at: number, sentTime: number, arrivalTime: number): number {
     const { words, reals } = this;
     const event = this.next * EVENT_WORDS;
     this.next = (this.next + 1) & (CAPACITY - 1);
     if (this.unchained < CAPACITY) this.unchained++;
     words[event + EVENT.tuple] = tuple;
-    words[event + EVENT.content] = contentOf(digest, at);
+    words[event + EVENT.content] = contentOf(home, digest, at);
     words[event + EVENT.payload] = digest[at + FIELD.payload];
     words[event + EVENT.id] = digest[at + FIELD.id] ^ digest[at + FIELD.options];
     words[event + EVENT.state] = digest[at + FIELD.traits] & TRAIT.unsound ? STATE.unsound : 0;
@@ -55,7 +55,7 @@ export class History {
   find(tuple: number, digest: Int32Array, needsSameId: boolean, after: number = NO_EVENT): number {
     if (this.unchained > 0) this.chain();
     const { words } = this;
-    const content = contentOf(digest, 0);
+    const content = contentOf(digest[FIELD.from] + digest[FIELD.to], digest, 0);
     const id = digest[FIELD.id] ^ digest[FIELD.options];
     const isUnsound = (digest[FIELD.traits] & TRAIT.unsound) !== 0;
     let link = after === NO_EVENT ? this.heads[bucketOf(tuple, content)] : words[after + EVENT.link];
@@ -103,8 +103,9 @@ export class History {
   }
 }
 
-function contentOf(digest: Int32Array, at: number): number {
-  const shape = mix(mix(digest[at + FIELD.header], digest[at + FIELD.length]), digest[at + FIELD.claim]);
+/** `home` is the sum of the ends' hashes. One hash of the tuple would not keep a million equal packets apart. */
+function contentOf(home: number, digest: Int32Array, at: number): number {
+  const shape = mix(mix(mix(home, digest[at + FIELD.header]), digest[at + FIELD.length]), digest[at + FIELD.claim]);
   return mix(mix(shape, digest[at + FIELD.sequence]), digest[at + FIELD.acknowledgement]);
 }
 

@@ -1,5 +1,5 @@
 import { FIELD, type Packet } from '../input/packet.js';
-import { DESTINATION, TUPLE, tupleHash } from '../input/tuple.js';
+import { TUPLE } from '../input/tuple.js';
 import { RECORD_WORDS, Records } from './records.js';
 import { NO_SLOT, NONE, SLOT, Slots } from './slots.js';
 
@@ -18,8 +18,9 @@ export const LANE = {
   /** Places in the lane, from 1: the greatest that has arrived, and the greatest that surely has. */
   newest: 19,
   highWater: 20,
-  /** The hash of the tuple with which its packets last arrived. */
+  /** The two hashes of the tuple with which its packets last arrived. */
   seenAs: 21,
+  seenHome: 30,
   /** As a route: the lane whose packets arrive with this tuple, and what was added to their TCP numbers. */
   target: 22,
   targetStamp: 23,
@@ -66,8 +67,8 @@ export class Lanes extends Records {
   }
 
   /** The record of a packet's opposite tuple. It has the same home, so it costs no second miss of the cache. */
-  findOpposite({ words, tuple }: Packet): number {
-    return this.lookUp((words[FIELD.from] + words[FIELD.to]) | 0, tupleHash(tuple, 0, DESTINATION));
+  findOpposite({ words, oppositeHash }: Packet): number {
+    return this.lookUp((words[FIELD.from] + words[FIELD.to]) | 0, oppositeHash);
   }
 
   create(packet: Packet): number {
@@ -78,6 +79,7 @@ export class Lanes extends Records {
     words[record + LANE.home] = packet.words[FIELD.from] + packet.words[FIELD.to];
     words[record + LANE.check] = packet.tupleHash;
     words[record + LANE.seenAs] = packet.tupleHash;
+    words[record + LANE.seenHome] = words[record + LANE.home];
     words[record + LANE.stamp] = (this.created++ << 1) | 1;
     this.slots.insert(words[record + LANE.home], packet.tupleHash, record, 0);
     return record;

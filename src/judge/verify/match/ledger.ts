@@ -1,14 +1,15 @@
 import type { Frame } from '../input/frames.js';
 import { mix } from '../input/hash.js';
 import { FIELD, type Packet, TRAIT } from '../input/packet.js';
-import { DESTINATION, SOURCE, TUPLE } from '../input/tuple.js';
 import { CHANGE, changesOf } from '../tally/changes.js';
 import type { Tally } from '../tally/tally.js';
 import { Chooser } from './chooser.js';
+import { Forecast } from './forecast.js';
 import { EVENT, History, NO_EVENT, STATE } from './history.js';
 import { Indexes, type Way } from './indexes.js';
 import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
 import { ENTRY, ENTRY_REAL, type Pending } from './pending.js';
+import { Roles } from './roles.js';
 import { NONE } from './slots.js';
 
 /** Beside the bits of `CHANGE`, in what `arrive` is told of a packet. */
@@ -19,17 +20,18 @@ export const SKIPS_EQUAL: number = 1 << 28;
 export const ONE_OF_SEVERAL: number = 1 << 27;
 /** Seconds of silence after which a route is taken to serve a new conversation. */
 const ROUTE_REUSE = 1;
-const FIRST_CLIENT_PORT = 1024;
 
 /** The account of the sent packets: it enters each, and strikes it out as arrived or lost. */
 export class Ledger {
   readonly indexes: Indexes;
   readonly chooser: Chooser;
+  readonly forecast: Forecast;
   readonly history: History = new History();
   /** The tally's part of the latest packet that was remembered. */
   latestPart = 0;
   /** By the low bits of an IP id: when the latest lost packet that had it was sent. */
   private readonly lostIds: Float64Array = new Float64Array(0x1_0000).fill(Number.NEGATIVE_INFINITY);
+  private readonly roles: Roles = new Roles();
   /** Called for a packet that is struck out. */
   onRemove: ((entry: number) => void) | undefined;
 
@@ -40,6 +42,7 @@ export class Ledger {
   ) {
     this.indexes = new Indexes(pending);
     this.chooser = new Chooser(pending, lanes);
+    this.forecast = new Forecast(pending, lanes, this.chooser);
   }
 
   /** The lane of a packet that is being sent. */
@@ -47,14 +50,13 @@ export class Ledger {
     const { lanes } = this;
     const lane = lanes.find(packet) || lanes.create(packet);
     if (lanes.isLane(lane)) return lane;
-    lanes.set(lane, LANE_FLAG.toClient, seemsToClient(packet));
     const opposite = lanes.findOpposite(packet);
     // Behind NAT, a server answers the route by which its client's packets came.
-    if (opposite !== NONE) {
-      const partner = lanes.isLane(opposite) ? opposite : lanes.targetOf(opposite);
-      if (partner !== NONE) lanes.pair(partner, lane);
-    }
+    const partner = opposite === NONE || lanes.isLane(opposite) ? opposite : lanes.targetOf(opposite);
+    if (partner !== NONE) lanes.pair(partner, lane);
     if (frame.direction >= 0) lanes.set(lane, LANE_FLAG.toClient, frame.direction === 1);
+    else if (lanes.words[lane + LANE.partner] === NONE)
+      lanes.set(lane, LANE_FLAG.toClient, this.roles.isFromServer(packet, lanes.count === lanes.created));
     return lane;
   }
 
@@ -63,6 +65,7 @@ export class Ledger {
     packet.words[FIELD.scope] = packet.has(TRAIT.laterFragment) ? fragmentScope(packet) : lane;
     const entry = pending.add(packet.words, time);
     const { words } = pending;
+    this.forecast.add(entry);
     // The count wraps to 1, since 0 means that nothing was sent.
     const place = (lanes.words[lane + LANE.sent] & 0x7fff_ffff) + 1;
     words[entry + ENTRY.lane] = lane;
@@ -81,7 +84,8 @@ export class Ledger {
     const { pending, history } = this;
     for (let entry = pending.oldest; entry !== NONE && pending.timeOf(entry) < time; entry = pending.oldest) {
       const seenAs = this.lanes.words[pending.laneOf(entry) + LANE.seenAs];
-      const event = history.add(seenAs, pending.words, entry, pending.timeOf(entry), time);
+      const home = this.lanes.words[pending.laneOf(entry) + LANE.seenHome];
+      const event = history.add(seenAs, home, pending.words, entry, pending.timeOf(entry), time);
       history.words[event + EVENT.state] |= STATE.lost;
       this.lostIds[pending.words[entry + FIELD.id] & 0xffff] = pending.timeOf(entry);
       this.tally.lose(entry);
@@ -105,6 +109,7 @@ export class Ledger {
     const isReordered = this.isReordered(entry, packet, route, findings);
     const changes = findings & DAMAGED ? 0 : changesOf(pending.words, entry, lanes.words, packet, findings);
     if (route !== NONE && changes & (CHANGE.ipId | CHANGE.ipOptions)) lanes.set(route, LANE_FLAG.rewritesIp, true);
+    this.forecast.arrive(entry, lanes.directionOf(lane));
     timing.observe(lanes.directionOf(lane), latency, (findings & ONE_OF_SEVERAL) === 0);
     this.tally.arrive(entry, Math.max(0, latency), isReordered, (findings & DAMAGED) !== 0, changes);
     this.remove(entry);
@@ -114,7 +119,15 @@ export class Ledger {
   remember(entry: number, packet: Packet): void {
     const { history, pending } = this;
     const lane = pending.laneOf(entry);
-    const event = history.add(packet.tupleHash, asSeen(packet), 0, pending.timeOf(entry), this.chooser.timing.now);
+    const home = (packet.words[FIELD.from] + packet.words[FIELD.to]) | 0;
+    const event = history.add(
+      packet.tupleHash,
+      home,
+      asSeen(packet),
+      0,
+      pending.timeOf(entry),
+      this.chooser.timing.now,
+    );
     this.latestPart = this.tally.partOf(entry);
     history.words[event + EVENT.part] = this.latestPart;
     history.words[event + EVENT.lane] = lane;
@@ -183,6 +196,7 @@ export class Ledger {
   private remove(entry: number): void {
     this.onRemove?.(entry);
     this.lanes.words[this.pending.laneOf(entry) + LANE.pending]--;
+    this.forecast.remove(entry);
     this.indexes.remove(entry);
     this.pending.remove(entry);
   }
@@ -198,11 +212,4 @@ export function asSeen({ words, sequence, acknowledgement }: Packet): Int32Array
   words[FIELD.sequence] = sequence;
   words[FIELD.acknowledgement] = acknowledgement;
   return words;
-}
-
-/** For the first packet that is seen of a conversation. */
-function seemsToClient(packet: Packet): boolean {
-  if (packet.has(TRAIT.syn | TRAIT.answer)) return packet.has(TRAIT.answer);
-  const source = packet.tuple[SOURCE + TUPLE.port];
-  return source > 0 && source < FIRST_CLIENT_PORT && packet.tuple[DESTINATION + TUPLE.port] >= FIRST_CLIENT_PORT;
 }

@@ -3,7 +3,7 @@ import type { Frame } from '../input/frames.js';
 import { FIELD, Packet, TRAIT } from '../input/packet.js';
 import { CHANGE } from '../tally/changes.js';
 import { Altered } from './altered.js';
-import { isFurtherCopy, isOfAnotherLane } from './copies.js';
+import { isFurtherCopy, isOfAnotherLane, isSuspect } from './copies.js';
 import { NO_EVENT } from './history.js';
 import { LANE, LANE_FLAG } from './lanes.js';
 import { DAMAGED, fragmentScope, type Ledger, ONE_OF_SEVERAL, SKIPS_EQUAL } from './ledger.js';
@@ -67,6 +67,11 @@ export class Matcher {
   private place(packet: Packet, findings: number): boolean {
     const { ledger, routes } = this;
     const { lanes, chooser, indexes } = ledger;
+    const due = packet.has(TRAIT.fragment | TRAIT.unsound) ? NONE : ledger.forecast.find(packet);
+    if (due !== NONE) {
+      this.takeDue(due, packet, findings);
+      return true;
+    }
     const route = packet.has(TRAIT.laterFragment) ? NONE : lanes.find(packet);
     const target = route === NONE ? NONE : lanes.targetOf(route);
     const own = route !== NONE && lanes.isLane(route) ? route : NONE;
@@ -88,12 +93,21 @@ export class Matcher {
     return true;
   }
 
+  private takeDue(entry: number, packet: Packet, findings: number): void {
+    const { ledger } = this;
+    const lane = ledger.pending.laneOf(entry);
+    const isSure = ledger.lanes.words[lane + LANE.pending] === 1 || packet.has(TRAIT.tcp);
+    this.routes.learn(entry, packet, lane);
+    ledger.remember(entry, packet);
+    ledger.arrive(entry, packet, lane, isSure ? findings : findings | ONE_OF_SEVERAL);
+  }
+
   /** For the chooser's last choice among equal packets. */
   private takeEqual(entry: number, packet: Packet, route: number, findings: number): void {
     const { ledger } = this;
     const { chooser, pending, lanes } = ledger;
     const { older, timing } = chooser;
-    if (!chooser.isTimely(entry)) {
+    if (isSuspect(ledger, entry)) {
       const event = ledger.recall(packet, route);
       if (event !== NO_EVENT && isFurtherCopy(ledger, event, entry, packet, route)) {
         ledger.repeat(event);

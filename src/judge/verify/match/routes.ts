@@ -56,6 +56,7 @@ export class Routes {
     if (route !== lane && lanes.targetOf(route) !== lane) this.lead(route, entry, packet);
     const { words } = lanes;
     words[lane + LANE.seenAs] = packet.tupleHash;
+    words[lane + LANE.seenHome] = words[route + LANE.home];
     if (!packet.has(TRAIT.tcp) || (route === lane && lanes.targetOf(route) !== NONE)) return route;
     words[route + LANE.sequenceShift] = packet.sequence - pending.words[entry + FIELD.sequence];
     lanes.set(route, LANE_FLAG.knowsSequence, true);

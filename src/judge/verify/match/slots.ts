@@ -4,6 +4,9 @@ export const NO_SLOT = -1;
 /** The words of a slot. One whose value is `NONE` is empty. */
 export const SLOT = { home: 0, check: 1, value: 2, extra: 3, words: 4 } as const;
 
+/** A smaller table is kept emptier, since probing then costs more than the cache misses do. */
+const SPARSE_WORDS: number = 2 ** 16;
+
 /** A hash table with open addressing. A key is two hashes, of which `home` must be well spread. */
 export class Slots {
   words: Int32Array = new Int32Array(64 * SLOT.words);
@@ -21,7 +24,8 @@ export class Slots {
 
   /** For a key that is not there. */
   insert(home: number, check: number, value: number, extra: number): void {
-    if (++this.count * 2 * SLOT.words > this.words.length) this.grow();
+    const slotsEach = this.words.length < SPARSE_WORDS ? 4 : 2;
+    if (++this.count * slotsEach * SLOT.words > this.words.length) this.grow();
     this.put(home, check, value, extra);
   }
 

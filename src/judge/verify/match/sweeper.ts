@@ -3,11 +3,11 @@ import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
 import { RECORD_WORDS } from './records.js';
 import { NONE } from './slots.js';
 
-/** Up to so many lanes and routes, nothing is forgotten. */
-const ROOM: number = 2 ** 17;
+/** Up to so many lanes and routes nothing is forgotten. Few are quicker, but translations and rows are worth more room. */
+const ROOM = { plain: 2 ** 14, precious: 2 ** 17 } as const;
 /** The records that are looked at for each new one. */
 const PACE = 4;
-/** Seconds of silence before a conversation that has a translation or a row may be forgotten. */
+/** Seconds of silence before a conversation that has a row may be forgotten. */
 const PATIENCE = 2;
 
 /** Forgets idle conversations when there are many, as a clock's hand passes them. */
@@ -23,11 +23,12 @@ export class Sweeper {
   ) {}
 
   /** Stops early when the rows must be written out. */
-  sweep(now: number): void {
+  sweep(now: number, hasTranslations: boolean): void {
     const { lanes, rows } = this;
+    const room = rows || hasTranslations ? ROOM.precious : ROOM.plain;
     let steps = PACE * (lanes.created - this.created);
     this.created = lanes.created;
-    for (; steps > 0 && lanes.count > ROOM && !rows?.isFull; steps--) {
+    for (; steps > 0 && lanes.count > room && !rows?.isFull; steps--) {
       this.visit(this.hand, now);
       this.hand = this.hand + RECORD_WORDS < lanes.end ? this.hand + RECORD_WORDS : RECORD_WORDS;
     }
@@ -53,7 +54,6 @@ export class Sweeper {
   private isIdle(lane: number, now: number): boolean {
     const { lanes } = this;
     if (lanes.words[lane + LANE.pending] > 0 || lanes.has(lane, LANE_FLAG.active)) return false;
-    const isPrecious = this.rows !== undefined || lanes.has(lane, LANE_FLAG.translated);
-    return !isPrecious || now - lanes.reals[(lane >> 1) + LANE_TIME.sent] > PATIENCE;
+    return this.rows === undefined || now - lanes.reals[(lane >> 1) + LANE_TIME.sent] > PATIENCE;
   }
 }
