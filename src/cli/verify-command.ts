@@ -1,5 +1,6 @@
 import { fail } from '../base/errors.js';
 import { describeVerification } from '../judge/verify/describe.js';
+import type { VerifyProgress } from '../judge/verify/options.js';
 import { SWITCH } from '../options/kinds.js';
 import { inGroup, option } from '../options/option.js';
 import { VERIFY_OPTIONS, verify } from '../run/verify.js';
@@ -14,6 +15,7 @@ const VERIFY_FLAGS = {
   ...inGroup('Output:', { json: option('--json', 'print the result as JSON', SWITCH) }),
 };
 
+const LONG_WORK_PACKETS = 200_000;
 const FORMS: readonly string[] = ['[flags] SENT RECEIVED...', '[flags] -f PROFILE RECEIVED...'];
 
 export const VERIFY_COMMAND: Subcommand = {
@@ -40,7 +42,13 @@ export const VERIFY_COMMAND: Subcommand = {
     if (json && takesStdout)
       fail('usage', 'two outputs would be mixed in one stream; with --json, name a file in place of "-"');
 
-    const onProgress = terminal.isInteractive ? progressPrinter(terminal, Date.now, 'verified') : undefined;
+    const showProgress = terminal.isInteractive ? progressPrinter(terminal, Date.now, 'verified') : undefined;
+    let isTuned = false;
+    const onProgress = (progress: VerifyProgress): void => {
+      if (!isTuned && progress.expectedPackets > LONG_WORK_PACKETS) terminal.environment.tune?.();
+      isTuned = true;
+      showProgress?.(progress);
+    };
     const result = await verify({ ...options, sent, received, onProgress }).finally(() => terminal.clearStatus());
     if (json) await terminal.printJson(result);
     else await terminal.print(describeVerification(result).split('\n'), takesStdout ? stderr : stdout);

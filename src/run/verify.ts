@@ -40,7 +40,9 @@ export async function verify(options: VerifyOptions): Promise<Verification> {
   const log = new NoticeLog(options.onNotice);
   if (profile !== undefined) {
     if (sent !== undefined) fail('usage', 'sent and profile both say what was sent; give one of them');
-    const { traffic, inputs } = await planRun({ ...options, profile }, log.notify);
+    // `flows` and `report` are verify's own here, and no outputs of a run.
+    const simulated = Object.fromEntries(Object.entries(options).filter(([name]) => name in TRAFFIC_OPTIONS));
+    const { traffic, inputs } = await planRun({ ...simulated, profile }, log.notify);
     return verifyTraffic(traffic, received, options, inputs, log);
   }
   if (sent === undefined) fail('usage', 'nothing says what was sent; give a capture as sent, or a profile');

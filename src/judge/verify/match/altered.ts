@@ -31,7 +31,7 @@ export class Altered {
     const sameLength = ledger.find('sameLength', packet, needsId);
     if (sameLength !== NONE)
       return needsId || packet.has(TRAIT.tcp | TRAIT.unsound) ? sameLength : this.ifTimely(sameLength);
-    return needsId ? this.ifTimely(ledger.find('rewritten', packet, true)) : NONE;
+    return needsId && !packet.has(TRAIT.fragment) ? this.ifTimely(ledger.find('rewritten', packet, true)) : NONE;
   }
 
   /** With another payload, and one end translated. */
@@ -40,7 +40,7 @@ export class Altered {
     if (asSeen(packet)[FIELD.length] === 0) return NONE;
     if (packet.has(TRAIT.unsound))
       return ledger.find('claimedTo', packet, needsId) || ledger.find('claimedFrom', packet, needsId);
-    if (!needsId) return NONE;
+    if (!needsId || packet.has(TRAIT.fragment)) return NONE;
     return (
       this.ifTimely(ledger.find('rewrittenTo', packet, true)) ||
       this.ifTimely(ledger.find('rewrittenFrom', packet, true))

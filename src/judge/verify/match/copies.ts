@@ -27,15 +27,26 @@ export function isFurtherCopy(ledger: Ledger, event: number, entry: number, pack
   const sentTime = pending.timeOf(entry);
   if (timing.isFuture(sentTime)) return true;
   if (history.isLoss(event)) return false;
+  // The route has had the packet of this place, from a lane that was guessed for it earlier.
+  const isOtherLane = history.words[event + EVENT.lane] !== pending.laneOf(entry);
+  if (
+    isOtherLane &&
+    history.words[event + EVENT.place] === pending.words[entry + ENTRY.place] &&
+    !ledger.lanes.isLane(route)
+  )
+    return true;
   const direction = chooser.directionOf(entry);
   const lag = chooser.lagOf(entry);
   const lagAsCopy = timing.expectedSending(direction) - history.sentTimeOf(event);
   if (DECISIVE * (Math.abs(lagAsCopy) + timing.stepOf(direction)) >= Math.abs(lag)) return false;
   // Where the latency leaps by as much as equal packets are apart, the earlier ones may have been paired wrongly.
-  if (2 * timing.leapOf(direction) > Math.min(Math.abs(lag), spacingOf(ledger, event, packet, route))) return false;
+  const spacing = spacingOf(ledger, event, packet, route);
+  if (2 * timing.leapOf(direction) > Math.min(Math.abs(lag), spacing)) return false;
+  if (DECISIVE * (timing.now - history.arrivalTimeOf(event)) > spacing) return false;
   if (tally.duplicated > 0) return true;
   if (lag < 0) return sentTime > timing.now + timing.toleranceOf(direction);
   // The awaited packet is lost if a later one came well before this burst.
+  if (timing.wasOvertaken(direction, sentTime, timing.now - lag / DECISIVE)) return true;
   for (let later = event, left = MOST_RECALLED; later !== NO_EVENT && left > 0; left--) {
     if (history.sentTimeOf(later) <= sentTime) return false;
     if (history.arrivalTimeOf(later) < timing.now - lag / DECISIVE) return true;

@@ -1,4 +1,5 @@
 import { LIMITS } from '../../../base/limits.js';
+import { grown } from '../../../base/numbers.js';
 import { mix, spread } from '../input/hash.js';
 import { FIELD, TRAIT } from '../input/packet.js';
 
@@ -20,7 +21,8 @@ const EVENT_WORDS = 14;
 export const STATE = { lost: 1, unsound: 2 } as const;
 export const NO_EVENT = -1;
 
-const CAPACITY: number = LIMITS.verifyHistory;
+const FIRST_CAPACITY = 4096;
+const GROWTH = 16;
 const LONGEST_WALK = 256;
 
 /**
@@ -28,19 +30,21 @@ const LONGEST_WALK = 256;
  * hash chains are brought up to date only when someone looks.
  */
 export class History {
-  readonly words: Int32Array = new Int32Array(CAPACITY * EVENT_WORDS);
-  private readonly reals: Float64Array = new Float64Array(this.words.buffer);
+  private capacity: number = FIRST_CAPACITY;
+  words: Int32Array = new Int32Array(FIRST_CAPACITY * EVENT_WORDS);
+  private reals: Float64Array = new Float64Array(this.words.buffer);
   /** The newest event of each bucket, plus 1. */
-  private readonly heads: Int32Array = new Int32Array(CAPACITY);
+  private heads: Int32Array = new Int32Array(FIRST_CAPACITY);
   private next = 0;
   private unchained = 0;
 
   /** The digest at `at` has the TCP numbers that were seen or expected on the wire. The caller adds the rest. */
   add(tuple: number, home: number, digest: Int32Array, at: number, sentTime: number, arrivalTime: number): number {
+    if (this.next === this.capacity - 1 && this.capacity < LIMITS.verifyHistory) this.grow();
     const { words, reals } = this;
     const event = this.next * EVENT_WORDS;
-    this.next = (this.next + 1) & (CAPACITY - 1);
-    if (this.unchained < CAPACITY) this.unchained++;
+    this.next = (this.next + 1) & (this.capacity - 1);
+    if (this.unchained < this.capacity) this.unchained++;
     words[event + EVENT.tuple] = tuple;
     words[event + EVENT.content] = contentOf(home, digest, at);
     words[event + EVENT.payload] = digest[at + FIELD.payload];
@@ -58,7 +62,7 @@ export class History {
     const content = contentOf(digest[FIELD.from] + digest[FIELD.to], digest, 0);
     const id = digest[FIELD.id] ^ digest[FIELD.options];
     const isUnsound = (digest[FIELD.traits] & TRAIT.unsound) !== 0;
-    let link = after === NO_EVENT ? this.heads[bucketOf(tuple, content)] : words[after + EVENT.link];
+    let link = after === NO_EVENT ? this.heads[this.bucketOf(tuple, content)] : words[after + EVENT.link];
     let youngest = after === NO_EVENT ? 0 : this.ageOf(after / EVENT_WORDS) + 1;
     // A link to a younger event means that the ring has come round.
     for (let steps = 0; link > 0 && this.ageOf(link - 1) >= youngest && steps < LONGEST_WALK; steps++) {
@@ -87,15 +91,27 @@ export class History {
   }
 
   private ageOf(index: number): number {
-    return (this.next - 1 - index) & (CAPACITY - 1);
+    return (this.next - 1 - index) & (this.capacity - 1);
+  }
+
+  private grow(): void {
+    this.capacity = Math.min(GROWTH * this.capacity, LIMITS.verifyHistory);
+    this.words = grown(this.words, this.capacity * EVENT_WORDS);
+    this.reals = new Float64Array(this.words.buffer);
+    this.heads = new Int32Array(this.capacity);
+    this.unchained = this.next;
+  }
+
+  private bucketOf(tuple: number, content: number): number {
+    return spread(mix(tuple, content)) & (this.capacity - 1);
   }
 
   private chain(): void {
     const { words, heads } = this;
     for (let left = this.unchained; left > 0; left--) {
-      const index = (this.next - left) & (CAPACITY - 1);
+      const index = (this.next - left) & (this.capacity - 1);
       const event = index * EVENT_WORDS;
-      const bucket = bucketOf(words[event + EVENT.tuple], words[event + EVENT.content]);
+      const bucket = this.bucketOf(words[event + EVENT.tuple], words[event + EVENT.content]);
       words[event + EVENT.link] = heads[bucket];
       heads[bucket] = index + 1;
     }
@@ -107,8 +123,4 @@ export class History {
 function contentOf(home: number, digest: Int32Array, at: number): number {
   const shape = mix(mix(mix(home, digest[at + FIELD.header]), digest[at + FIELD.length]), digest[at + FIELD.claim]);
   return mix(mix(shape, digest[at + FIELD.sequence]), digest[at + FIELD.acknowledgement]);
-}
-
-function bucketOf(tuple: number, content: number): number {
-  return spread(mix(tuple, content)) & (CAPACITY - 1);
 }

@@ -18,6 +18,8 @@ export const LANE = {
   /** Places in the lane, from 1: the greatest that has arrived, and the greatest that surely has. */
   newest: 19,
   highWater: 20,
+  /** A hash of the packet at `highWater`. */
+  highWaterContent: 31,
   /** The two hashes of the tuple with which its packets last arrived. */
   seenAs: 21,
   seenHome: 30,

@@ -180,14 +180,23 @@ export class Ledger {
       if (isReused) words[route + LANE.highWater] = 0;
       reals[(route >> 1) + LANE_TIME.arrived] = timing.now;
     }
+    const sent = pending.words;
+    const content = mix(
+      mix(sent[entry + FIELD.body] ^ sent[entry + FIELD.id], sent[entry + FIELD.sequence]),
+      sent[entry + FIELD.acknowledgement],
+    );
     if (place > words[lane + LANE.newest]) words[lane + LANE.newest] = place;
     if (place >= words[keeper + LANE.highWater]) {
       if (findings & SKIPS_EQUAL) return false;
       words[keeper + LANE.highWater] = place;
+      words[keeper + LANE.highWaterContent] = content;
       words[lane + LANE.highWater] = Math.max(place, words[lane + LANE.highWater]);
       return false;
     }
     // Equal packets are paired in order, so one is not out of order for coming after its later twin.
+    // A fragment that was cut again is known only once its whole datagram has come.
+    if (findings & CHANGE.fragmented && sent[entry + FIELD.traits] & TRAIT.fragment) return false;
+    if (content === words[keeper + LANE.highWaterContent]) return false;
     const own = this.recall(packet, route);
     const twin = own === NO_EVENT ? own : this.recall(packet, route, own);
     return twin === NO_EVENT || this.history.sentTimeOf(twin) <= pending.timeOf(entry);

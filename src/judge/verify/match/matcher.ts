@@ -107,7 +107,7 @@ export class Matcher {
     const { ledger } = this;
     const { chooser, pending, lanes } = ledger;
     const { older, timing } = chooser;
-    if (isSuspect(ledger, entry)) {
+    if (this.isGuessed(entry) || isSuspect(ledger, entry)) {
       const event = ledger.recall(packet, route);
       if (event !== NO_EVENT && isFurtherCopy(ledger, event, entry, packet, route)) {
         ledger.repeat(event);
@@ -132,15 +132,17 @@ export class Matcher {
       entry = lane !== NONE && lane !== route ? this.routes.findTranslated(packet, needsId) : NONE;
       if (entry === NONE || !isOfAnotherLane(ledger, event, entry, packet, route)) {
         ledger.repeat(event);
-        return true;
-      }
+      } else this.take(entry, packet, route, findings);
+      return true;
     }
     if (entry !== NONE) {
       this.takeEqual(entry, packet, route, findings);
       return true;
     }
     if (sentFragments.hasAny && !packet.has(TRAIT.fragment) && sentFragments.take(packet, route, findings)) return true;
-    if (lane !== NONE && this.offloads.take(packet, route)) return true;
+    // A damaged sequence number must not pass for an offload's cut.
+    const isKnown = packet.has(TRAIT.unsound) && this.altered.findByPayload(packet, true) !== NONE;
+    if (lane !== NONE && !isKnown && this.offloads.take(packet, route)) return true;
     // Few devices change the IP id, and it tells many packets apart that are otherwise equal.
     entry = this.search(packet, lane, route, true) || this.search(packet, lane, route, false);
     if (entry !== NONE) this.take(entry, packet, route, findings);

@@ -65,7 +65,8 @@ export class Reassembler {
     this.giveUpBefore(now - this.maxDelay);
     const key = datagramKey(fragment);
     const offset = fragment.fragmentOffset;
-    const datagram = this.byKey.get(key)?.findLast(({ pieces }) => !pieces.holds(offset)) ?? this.begin(key, now);
+    const lacking = this.byKey.get(key)?.filter(({ pieces }) => !pieces.holds(offset));
+    const datagram = lacking?.findLast(({ head }) => head) ?? lacking?.at(-1) ?? this.begin(key, now);
     if (!this.put(datagram, fragment, isMatched)) return false;
     if (offset > 0 || !this.whole.has(TRAIT.unsound) || datagram.time === now) return true;
     // A first fragment that spoils the checksum of what was waiting more likely starts the next datagram of that id.

@@ -22,6 +22,10 @@ export class Timing {
   /** The greatest such distance of late. */
   private readonly leaps: Float64Array = new Float64Array(2 * PORTS);
   private readonly anchors: Int32Array = new Int32Array(2 * PORTS);
+  /** When the latest arrival came, and the same and its sending for the last one before the present burst. */
+  private readonly arrivals: Float64Array = new Float64Array(2 * PORTS);
+  private readonly earlierArrivals: Float64Array = new Float64Array(2 * PORTS);
+  private readonly earlierSendings: Float64Array = new Float64Array(2 * PORTS).fill(Number.NEGATIVE_INFINITY);
 
   constructor({ shift, sameClock, floor }: Clock) {
     this.shift = shift;
@@ -56,8 +60,19 @@ export class Timing {
     return this.sameClock && sentTime > this.now + CLOCK_SLACK;
   }
 
+  /** Whether a packet that was sent after `sentTime` is known to have arrived before `time`. */
+  wasOvertaken(direction: number, sentTime: number, time: number): boolean {
+    const at = this.port + direction;
+    return this.earlierSendings[at] > sentTime + this.toleranceOf(direction) && this.earlierArrivals[at] < time;
+  }
+
   observe(direction: number, latency: number, isSure: boolean): void {
     const at = this.port + direction;
+    if (this.now - this.arrivals[at] > USUAL_STEPS * this.toleranceOf(direction)) {
+      this.earlierArrivals[at] = this.arrivals[at];
+      this.earlierSendings[at] = this.arrivals[at] - this.latest[at];
+    }
+    this.arrivals[at] = this.now;
     const step = Math.abs(latency - this.latest[at]);
     this.leaps[at] = Math.max(step, this.leaps[at] * LEAP_DECAY);
     this.anchors[at] = isSure ? ANCHOR : Math.max(0, this.anchors[at] - 1);
