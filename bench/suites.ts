@@ -10,6 +10,7 @@ import { payloads } from './payloads.js';
 import { streams } from './streams.js';
 import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
 import { vary } from './vary.js';
+import { verify } from './verify.js';
 import { longTemplate } from './workloads.js';
 
 async function main({ stopwatch, workloads, folder, runs, trex }: Bench): Promise<void> {
@@ -142,5 +143,6 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   streams,
   vary,
   device,
+  verify,
   payloads,
 };

@@ -1,10 +1,16 @@
-// Importing this module adds the matcher `toMatchGoldenCapture` to Vitest.
+// Importing this module adds the matchers `toMatchGoldenCapture` and `toArriveIn` to Vitest.
 import { existsSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { expect, type MatcherState } from 'vitest';
+import { describeProblem } from './base/errors.js';
 import type { CompareOptions } from './judge/diff/comparison.js';
 import { describeComparison } from './judge/diff/describe.js';
+import { describeVerification } from './judge/verify/describe.js';
+import type { JudgeOptions } from './judge/verify/options.js';
+import type { Captures } from './judge/verify/verify-traffic.js';
 import { compareWithGolden, type GoldenSubject, writeGolden } from './run/golden-subject.js';
+import type { SimulationOptions } from './run/simulation-options.js';
+import { verify } from './run/verify.js';
 
 export type { GoldenSubject };
 
@@ -17,6 +23,11 @@ declare module 'vitest' {
      * In CI it is never written. Await the result.
      */
     toMatchGoldenCapture(path: string, options?: CompareOptions): Promise<void>;
+    /**
+     * Verifies that what was sent, a capture (a path or bytes) or a run (its options), arrived in the received
+     * captures. Paths are relative to the working directory, as they are for `run`. Await the result.
+     */
+    toArriveIn(received: Captures, options?: JudgeOptions): Promise<void>;
   }
 }
 
@@ -64,4 +75,15 @@ async function toMatchGoldenCapture(
   return outcome(true, '');
 }
 
-expect.extend({ toMatchGoldenCapture });
+async function toArriveIn(
+  subject: Captures | SimulationOptions,
+  received: Captures,
+  options: JudgeOptions = {},
+): Promise<Outcome> {
+  const isRun = typeof subject === 'object' && subject !== null && 'profile' in subject;
+  const result = await verify({ ...(isRun ? subject : { sent: subject }), ...options, received });
+  const notices = result.notices.map((notice) => `${notice.level}: ${describeProblem(notice)}`);
+  return { pass: result.passed, message: (): string => [...notices, describeVerification(result)].join('\n') };
+}
+
+expect.extend({ toMatchGoldenCapture, toArriveIn });
