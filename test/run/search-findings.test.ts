@@ -17,5 +17,8 @@ test.each([
     ...Array(11).fill({ load: 1005, duration: 1, due: 2010, lossRatio: 0.1, ...cause }),
   ];
   const found = findings.ofGoal('ndr', GOALS.ndr, { lower: 1000, upper: 1005, throughput: 1000 }, log, true);
-  expect([found.limitedByTester, messages]).toEqual([limitedByTester, expected.map(expect.stringContaining)]);
+  expect([found.limitedByTester, messages]).toEqual([
+    limitedByTester,
+    expected.map((text) => expect.stringContaining(text)),
+  ]);
 });
