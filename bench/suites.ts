@@ -9,6 +9,7 @@ import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
 import { streams } from './streams.js';
 import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
+import { timing } from './timing.js';
 import { vary } from './vary.js';
 import { verify } from './verify.js';
 import { longTemplate } from './workloads.js';
@@ -140,6 +141,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   compression,
   scale,
   start,
+  timing,
   streams,
   vary,
   device,

@@ -1,4 +1,3 @@
-import { sumOf } from '../../base/numbers.js';
 import type { WordSource } from '../../base/random.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
@@ -188,9 +187,4 @@ export class TemplatePacket {
   get capturedLength(): number {
     return this.end > this.frame.length ? this.frame.length : this.wireLength;
   }
-}
-
-/** In seconds, the last packet's gap included. */
-export function durationOf({ packets }: Template): number {
-  return sumOf(packets, (packet) => packet.gap);
 }
