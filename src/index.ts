@@ -5,6 +5,7 @@ export { listShipped, type ShippedFile, type ShippedKind } from './config/shippe
 export type { Capacity, DevicePrediction } from './device/predict.js';
 export type { Target } from './files/output-files.js';
 export { type ImportOptions, type ImportResult, importCapture } from './import/import-capture.js';
+export type { LeftOut } from './import/plans/import-plan.js';
 export { type CaptureInput, compareCaptures } from './judge/diff/compare.js';
 export type {
   CompareOptions,
@@ -41,7 +42,7 @@ export { describeDeviceRun } from './record/delivery/device-text.js';
 export type { Latency } from './record/delivery/latency.js';
 export type { Totals } from './record/meter.js';
 export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
-export { type CheckResult, checkProfile } from './run/check.js';
+export { type CheckOptions, type CheckResult, checkProfile } from './run/check.js';
 export { type Flow, flows, type Packet, packets } from './run/iterate.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-profile.js';
 export type { Progress, RunOptions } from './run/options.js';

@@ -41,6 +41,9 @@ export const LIMITS = {
   importSessions: 500_000,
   /** As many entries as fit in one profile, for an import that writes a file for each template. */
   importTemplates: 25_000,
+  importTrexTemplates: 10_000,
+  /** Not a refusal: more sessions than this share indexed captures, in place of a file each. */
+  importFiles: 1000,
   /** Each takes 12 bytes of memory until the captures are merged. */
   replayPackets: 100_000_000,
   /** One file that `trend` reads. */

@@ -1,5 +1,6 @@
-import { checkProfile } from '../run/check.js';
+import { CHECK_OPTIONS, checkProfile } from '../run/check.js';
 import { EXIT } from './exit-codes.js';
+import { addFlags, readFlags } from './flags.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
 import type { Subcommand } from './subcommand.js';
 
@@ -7,12 +8,16 @@ export const CHECK_COMMAND: Subcommand = {
   name: 'check',
   declare: (command) =>
     addRunFlags(
-      command
+      addFlags(command, CHECK_OPTIONS)
         .description('validate a profile, and say what a run would do')
         .argument('[profile]', 'the YAML profile; the flags are those of a run'),
     ),
   async run(command, terminal): Promise<number> {
-    await terminal.print((await checkProfile(readRunFlags(command, terminal, command.args[0]))).lines);
+    const options = {
+      ...readRunFlags(command, terminal, command.args[0]),
+      ...readFlags(command, CHECK_OPTIONS, terminal),
+    };
+    await terminal.print((await checkProfile(options)).lines);
     return EXIT.success;
   },
 };

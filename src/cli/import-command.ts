@@ -1,6 +1,7 @@
 import { fail } from '../base/errors.js';
 import { counted } from '../base/wording.js';
-import { IMPORT_OPTIONS, importCapture } from '../import/import-capture.js';
+import { importCapture } from '../import/import-capture.js';
+import { IMPORT_OPTIONS } from '../import/options.js';
 import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import type { Subcommand } from './subcommand.js';
@@ -9,18 +10,18 @@ export const IMPORT_COMMAND: Subcommand = {
   name: 'import',
   declare: (command) =>
     addFlags(command, IMPORT_OPTIONS)
-      .description('split a capture into templates, and write a profile for them')
+      .description('split a capture into sessions, and write a profile for them')
       .argument('<capture>', 'pcap, pcapng or ERF, compressed or not'),
   async run(command, terminal): Promise<number> {
     const options = readFlags(command, IMPORT_OPTIONS, terminal);
     const folder = options.folder ?? fail('usage', 'no folder is given for the templates; add --out FOLDER');
     const result = await importCapture({ ...options, capture: command.args[0], folder });
-    const dropped = `--top left out ${counted(result.droppedTemplates, 'smaller conversation')} with ${counted(result.droppedPackets, 'packet')}.`;
+    const dropped = `--top left out ${counted(result.droppedTemplates, `smaller ${options.plain || options.forTrex ? 'conversation' : 'session'}`)} with ${counted(result.droppedPackets, 'packet')}.`;
     const profile = /^[\w./-]+$/.test(result.profile) ? result.profile : `'${result.profile.replaceAll("'", "'\\''")}'`;
     await terminal.print([
       `Wrote ${counted(result.templates, 'template')} with ${counted(result.packets, 'packet')}, and ${result.profile}.`,
       ...(result.droppedTemplates > 0 ? [dropped] : []),
-      `Run it with: bp-sim -f ${profile} -o out.pcapng`,
+      `Run it with: bp-sim -f ${profile}${result.needsIpv6 ? ' --ipv6' : ''} -o out.pcapng`,
     ]);
     return EXIT.success;
   },

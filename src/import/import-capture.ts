@@ -1,45 +1,32 @@
-// `bp-sim import`: a capture in, a template for each conversation and a profile out.
+// `bp-sim import`: a capture in, templates and a profile out.
 import { statSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { withCleanUp } from '../base/clean-up.js';
-import { fail, type Notice, type Notify } from '../base/errors.js';
+import { fail, type Notice } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
-import { grouped } from '../base/wording.js';
-import { snapLengthCovering } from '../capture/formats.js';
-import { PCAP_RECORD } from '../capture/pcap.js';
-import { PcapWriter } from '../capture/pcap-writer.js';
+import { counted } from '../base/wording.js';
 import { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
-import { nearestUnit } from '../capture/writer.js';
-import { CALLER_OPTIONS } from '../options/common.js';
-import { FILE_NAME, SWITCH, wholeNumber } from '../options/kinds.js';
-import { checkOptions, checkValue, libraryOption, type OptionsOf, option } from '../options/option.js';
 import { type IpFrame, IpFramePicker } from '../stateful/template/ip-frames.js';
-import { conversationOf } from '../stateful/template/opening.js';
-import { PROTOCOL, protocolName } from '../wire/ip-layout.js';
-import { profileText } from './profile-text.js';
-import { StagedFolder } from './staging.js';
-import { type Part, Survey } from './survey.js';
+import { checkImportOptions, type ImportOptions, type ImportStyle } from './options.js';
+import type { ImportPlan, LeftOut, Source } from './plans/import-plan.js';
+import { planPlain } from './plans/plain-plan.js';
+import { planSessions } from './plans/session-plan.js';
+import { planForTrex } from './plans/trex-plan.js';
+import { planWhole } from './plans/whole-plan.js';
+import type { Linker, Part } from './survey/part.js';
+import { PlainLinker } from './survey/plain-linker.js';
+import { SessionLinker } from './survey/session-linker.js';
+import { Survey } from './survey/survey.js';
+import { TrexLinker } from './survey/trex-linker.js';
+import { StagedFolder } from './writing/staging.js';
+import { recordBytesOf, TemplateWriter } from './writing/template-writer.js';
+
+export type { ImportOptions };
 
 const PROFILE_NAME = 'profile.yaml';
-const LONGEST_STEM = 24;
-
-export const IMPORT_OPTIONS = {
-  capture: libraryOption(FILE_NAME),
-  folder: option('--out <folder>', 'where the templates and profile.yaml go', FILE_NAME),
-  top: option('--top <n>', 'keep only the n conversations with the most bytes', wholeNumber(1, LIMITS.importTemplates)),
-  force: option('--force', 'overwrite files that exist', SWITCH),
-  ...CALLER_OPTIONS,
-};
-
-export interface ImportOptions extends OptionsOf<typeof IMPORT_OPTIONS> {
-  /** The capture's path. */
-  readonly capture: string;
-  /** `--out`. */
-  readonly folder: string;
-}
 
 export interface ImportResult {
   readonly profile: string;
@@ -48,74 +35,87 @@ export interface ImportResult {
   /** Those that `top` left out. */
   readonly droppedTemplates: number;
   readonly droppedPackets: number;
+  /** With `forTrex`: the conversations that TRex would not load, and whether it needs `--ipv6` for the others. */
+  readonly leftOut?: readonly LeftOut[];
+  readonly needsIpv6?: boolean;
   readonly notices: readonly Notice[];
 }
 
-type Visitor = (packet: IpFrame, record: CaptureRecord, number: number) => void;
+interface Style {
+  readonly linker: new () => Linker;
+  plan(found: readonly Part[], source: Source): ImportPlan;
+}
 
-/** Reads the capture twice and keeps none of it: once to find the conversations, and once to write them. */
+const STYLES: Readonly<Record<ImportStyle, Style>> = {
+  sessions: { linker: SessionLinker, plan: planSessions },
+  whole: { linker: SessionLinker, plan: planWhole },
+  forTrex: { linker: TrexLinker, plan: planForTrex },
+  plain: { linker: PlainLinker, plan: planPlain },
+};
+
+interface Visitor {
+  add(packet: IpFrame, record: CaptureRecord, number: number): void;
+}
+
+/** Reads the capture twice and keeps none of it: once to find the sessions, and once to write them. */
 export async function importCapture(options: ImportOptions): Promise<ImportResult> {
-  checkOptions(IMPORT_OPTIONS, options, "{ capture: 'office.pcapng', folder: 'office' }");
-  const { capture, folder, signal } = options;
-  checkValue('capture', capture ?? null, FILE_NAME);
-  checkValue('folder', folder ?? null, FILE_NAME);
+  const style = checkImportOptions(options);
+  const { capture, folder, top, signal } = options;
   const { notify, notices } = new NoticeLog(options.onNotice);
-  const survey = new Survey(capture);
-  let longestFrame = 0;
-  const picker = await visitPackets(capture, signal, (packet, record, number) => {
-    survey.add(packet, record, number);
-    longestFrame = Math.max(longestFrame, packet.frame.length);
-  });
-  picker.report(notify);
+  const warn = (message: string): void => notify({ level: 'warning', message, location: { file: capture } });
+  const survey = new Survey(capture, new STYLES[style].linker());
+  (await visitPackets(capture, signal, survey)).report(notify);
   survey.finish();
 
-  const kept = chooseParts(survey.parts, options, notify);
-  const names = nameParts(kept, capture);
-  const writer = new PcapWriter(
-    { ports: 1, snapLength: snapLengthCovering(longestFrame), clock: nearestUnit },
-    survey.hasNanoseconds ? 1e9 : 1e6,
-  );
-  const staged = new StagedFolder(folder, [...names.values(), PROFILE_NAME]);
-  const write: Visitor = (packet: IpFrame, { seconds, nanoseconds }: CaptureRecord, number: number): void => {
-    const part = survey.partOf(packet, number);
-    const name = part && names.get(part);
-    const carry = Math.floor(nanoseconds / 1e9);
-    if (name)
-      staged.append(
-        name,
-        writer.encode(
-          packet.frame.subarray(0, packet.ip.end),
-          packet.ip.end,
-          seconds + carry,
-          nanoseconds / 1e9 - carry,
-        ),
-      );
+  let dropped: ReadonlySet<Part> = new Set();
+  const choose = (parts: readonly Part[]): Part[] => {
+    if (top !== undefined) dropped = new Set(parts.toSorted((a, b) => b.bytes - a.bytes).slice(top));
+    return parts.filter((part) => !dropped.has(part));
   };
-  await withCleanUp(
-    signal,
-    () => staged.discard(),
-    async () => {
-      staged.open(capture, options.force ?? false);
-      for (const name of names.values()) staged.append(name, writer.fileHeader());
-      await visitPackets(capture, signal, write);
-      staged.append(PROFILE_NAME, Buffer.from(profileText(basename(capture), survey.span, names)));
-      staged.commit();
-    },
-  );
-
+  const { files, profile, ...forTrex } = STYLES[style].plan(survey.parts, {
+    capture,
+    span: survey.span,
+    choose,
+    notify,
+  });
+  const kept = files.flatMap(({ parts }) => parts);
   const packets = sumOf(kept, packetsOf);
-  const dropped = {
-    droppedTemplates: survey.parts.length - kept.length,
-    droppedPackets: sumOf(survey.parts, packetsOf) - packets,
+  if (packets > LIMITS.templatePackets || sumOf(kept, recordBytesOf) > LIMITS.templateBytes)
+    warn('together these templates are more than one run may load; keep the largest with --top N');
+
+  const names = files.flatMap(({ name, index }) => (index ? [name, index] : [name]));
+  const staged = new StagedFolder(folder, [...names, PROFILE_NAME]);
+  const write = async (): Promise<TemplateWriter> => {
+    staged.open(capture, options.force ?? false);
+    const writer = new TemplateWriter(capture, survey, files, staged, style === 'forTrex');
+    await visitPackets(capture, signal, writer);
+    writer.finish();
+    staged.write(PROFILE_NAME, Buffer.from(profile));
+    staged.commit();
+    return writer;
   };
-  return { profile: join(folder, PROFILE_NAME), templates: kept.length, packets, ...dropped, notices };
+  const { delayed } = await withCleanUp(signal, () => staged.discard(), write);
+  if (delayed.count > 0)
+    warn(
+      `time goes back at ${counted(delayed.count, 'packet')}, first at packet ${delayed.first}, which TRex refuses; each gets the time of the one before`,
+    );
+
+  return {
+    profile: join(folder, PROFILE_NAME),
+    templates: sumOf(files, ({ index, parts }) => (index ? parts.length : 1)),
+    packets,
+    droppedTemplates: dropped.size,
+    droppedPackets: sumOf(dropped, packetsOf),
+    ...forTrex,
+    notices,
+  };
 }
 
 function packetsOf(part: Part): number {
   return part.packets;
 }
 
-async function visitPackets(file: string, signal: AbortSignal | undefined, visit: Visitor): Promise<IpFramePicker> {
+async function visitPackets(file: string, signal: AbortSignal | undefined, visitor: Visitor): Promise<IpFramePicker> {
   const reader = await CaptureReader.openFile(file);
   if (!statSync(file).isFile()) {
     await reader.close();
@@ -124,47 +124,8 @@ async function visitPackets(file: string, signal: AbortSignal | undefined, visit
   const picker = new IpFramePicker(reader);
   const visitIp = (record: CaptureRecord): void => {
     const packet = picker.pick(record);
-    if (packet) visit(packet, record, reader.input.packets);
+    if (packet) visitor.add(packet, record, reader.input.packets);
   };
   await reader.forEach(visitIp, () => signal?.throwIfAborted());
   return picker;
-}
-
-/** In order of appearance. */
-function chooseParts(parts: readonly Part[], { top, capture }: ImportOptions, notify: Notify): Part[] {
-  const location = { file: capture };
-  if (top === undefined && parts.length > LIMITS.importTemplates) {
-    const found = `found ${grouped(parts.length)} conversations, and the limit for one profile is ${grouped(LIMITS.importTemplates)}`;
-    fail('limit', `${found}; keep the largest with --top N`, location);
-  }
-  const largest = new Set(parts.toSorted((a, b) => b.bytes - a.bytes).slice(0, top));
-  const kept = parts.filter((part) => largest.has(part));
-  const packets = sumOf(kept, packetsOf);
-  if (
-    packets > LIMITS.templatePackets ||
-    sumOf(kept, (part) => part.bytes) + packets * PCAP_RECORD.headerLength > LIMITS.templateBytes
-  ) {
-    notify({
-      level: 'warning',
-      location,
-      message: 'together these templates are more than one run may load; take some out of the profile',
-    });
-  }
-  return kept;
-}
-
-/** Such as "office-07-tcp-443.pcap". The capture's name keeps them apart from those of other imports. */
-function nameParts(parts: readonly Part[], capture: string): Map<Part, string> {
-  const stem =
-    basename(capture).replace(/\..*/s, '').replace(/\W+/g, '-').replace(/^-|-$/g, '').slice(0, LONGEST_STEM) ||
-    'capture';
-  const digits = String(parts.length).length;
-  return new Map(
-    parts.map((part, index) => {
-      const { protocol, responder } = conversationOf(part.first);
-      const hasPort = (protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && responder.port >= 0;
-      const kind = part.protocol ?? `${protocolName(protocol)}${hasPort ? `-${responder.port}` : ''}`;
-      return [part, `${stem}-${String(index + 1).padStart(digits, '0')}-${kind}.pcap`];
-    }),
-  );
 }

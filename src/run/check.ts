@@ -2,9 +2,19 @@ import type { Notice } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
 import type { DevicePrediction } from '../device/predict.js';
-import { checkRunOptions, type RunOptions } from './options.js';
+import { SWITCH } from '../options/kinds.js';
+import { checkOptions, type OptionsOf, option } from '../options/option.js';
+import { loadProfile } from './load-profile.js';
+import { checkRunOptions, RUN_OPTIONS, type RunOptions } from './options.js';
 import { planOutputs } from './outputs.js';
 import { planRun } from './plan-run.js';
+import { requireTrexLoads } from './trex-check.js';
+
+export const CHECK_OPTIONS = {
+  forTrex: option('--for-trex', 'also list what a real TRex 3.08 would refuse or ignore', SWITCH),
+};
+
+export interface CheckOptions extends RunOptions, OptionsOf<typeof CHECK_OPTIONS> {}
 
 export interface CheckResult {
   /** What `bp-sim check` prints, line by line. The wording may change. */
@@ -23,16 +33,22 @@ export interface CheckResult {
 }
 
 /** Loads and validates all that a run would, without simulating or writing. Throws what the run would throw. */
-export async function checkProfile(options: RunOptions): Promise<CheckResult> {
+export async function checkProfile(all: CheckOptions): Promise<CheckResult> {
+  checkOptions({ ...RUN_OPTIONS, ...CHECK_OPTIONS }, all, "{ profile: 'dns.yaml' }");
+  const { forTrex, ...options } = all;
   checkRunOptions(options);
   const { notify, notices } = new NoticeLog(options.onNotice);
-  const plan = await planRun(options, notify);
+  const { profile, stateless } = options;
+  const loaded =
+    forTrex && (typeof profile === 'string' ? await loadProfile(profile, { onNotice: notify, stateless }) : profile);
+  const plan = await planRun(loaded ? { ...options, profile: loaded } : options, notify);
+  const verdict = loaded ? [await requireTrexLoads(loaded, plan, options, notify)] : [];
   planOutputs(plan, options, notify);
   plan.start();
   const { expected, origins } = plan.traffic;
   const flows = sumOf(origins, (origin) => origin.expectedConversations);
   return {
-    lines: plan.describe(),
+    lines: [...plan.describe(), ...verdict],
     expected: { packets: Math.round(expected.packets), flows: Math.round(flows), seconds: expected.end },
     ...(plan.device && { device: plan.device.predict() }),
     notices,

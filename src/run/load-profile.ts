@@ -7,6 +7,7 @@ import { hasTopKey } from '../config/shapes/mapping.js';
 import { Findings } from '../config/yaml/findings.js';
 import { treeOfObject } from '../config/yaml/from-object.js';
 import { readYamlFile, type YamlFile } from '../config/yaml/read-file.js';
+import type { Node } from '../config/yaml/tree.js';
 import { buildProfile } from '../stateful/profile/load-profile.js';
 import type { Profile } from '../stateful/profile/profile.js';
 import type { StreamDefinition } from '../streams/profile/definition.js';
@@ -41,6 +42,8 @@ export class LoadedProfile {
     readonly content: Profile | StreamProfile,
     /** The warnings and notes from loading it. */
     readonly notices: readonly Notice[],
+    /** @internal A stateful profile as it was written. */
+    readonly document?: Node,
   ) {
     this.file = content.file;
     if ('streams' in content) {
@@ -72,7 +75,7 @@ export async function loadProfile(
     stateless || hasTopKey(document.root, STATELESS_KEYS)
       ? await buildStreamProfile(findings.settle(document.root), home, notify)
       : buildProfile(document, file, home, findings);
-  return new LoadedProfile(content, notices);
+  return new LoadedProfile(content, notices, 'streams' in content ? undefined : document.root);
 }
 
 function documentOfObject(data: object, stateless: boolean): YamlFile {

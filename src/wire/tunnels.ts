@@ -92,6 +92,11 @@ export function findTunnelled(frame: Uint8Array, ip: IpLayout): LinkHeader | und
   }
 }
 
+/** Whether a UDP packet is a tunnel's whose two directions have different ports. */
+export function hasOneWayPorts(frame: Uint8Array, ip: IpLayout): boolean {
+  return BY_DESTINATION_PORT.has(readPort(frame, ip, 'destination'));
+}
+
 function unwrapOfUdp(frame: Uint8Array, ip: IpLayout): Unwrap | undefined {
   const port = readPort(frame, ip, 'destination');
   return BY_DESTINATION_PORT.get(port) ?? BY_EITHER_PORT.get(port) ?? BY_EITHER_PORT.get(readPort(frame, ip, 'source'));

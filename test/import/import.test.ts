@@ -27,10 +27,10 @@ async function busyCapture(file) {
   return file('busy office.pcapng.gz');
 }
 
-test('it makes a template for each conversation, keeps media with its signalling, and replays each once', async () => {
+test('--plain makes a template for each conversation, keeps media with its signalling, and replays each once', async () => {
   const file = scratch();
   const capture = await busyCapture(file);
-  expect(await cli(['import', capture, '--out', file('a/b')])).toMatchObject({ code: 0, err: '' });
+  expect(await cli(['import', capture, '--out', file('a/b'), '--plain'])).toMatchObject({ code: 0, err: '' });
   const [{ cap_info, duration }] = parse(readFileSync(file('a/b/profile.yaml'), 'utf8'));
   const kinds = new Set();
   for (const { name, plugin_id } of cap_info)
@@ -51,7 +51,7 @@ test('it makes a template for each conversation, keeps media with its signalling
 
 test('a DHCP exchange stays together, with its plugin', async () => {
   const file = scratch();
-  await cli(['import', inPackage('cap2/dhcp.pcap'), '--out', file()]);
+  await cli(['import', inPackage('cap2/dhcp.pcap'), '--out', file(), '--plain']);
   expect(parse(readFileSync(file('profile.yaml'), 'utf8'))[0].cap_info).toMatchObject([
     { name: 'dhcp-1-dhcp.pcap', plugin_id: 5 },
   ]);
@@ -61,7 +61,7 @@ test('--top keeps the largest and says what it left out', async () => {
   const file = scratch();
   const { out } = await cli(['import', await busyCapture(file), '--out', file('top'), '--top', 1]);
   expect(readdirSync(file('top')).sort()).toEqual(['busy-office-1-tcp-80.pcap', 'profile.yaml']);
-  expect(out).toMatch(/left out \d+ smaller conversations/);
+  expect(out).toMatch(/left out \d+ smaller sessions/);
 });
 
 test('it overwrites only with --force, and leaves nothing behind when it fails', async () => {

@@ -21,13 +21,15 @@ export const ADDED_FOR_FLOWS: AddedOptions = {
   rate: '-m with a unit',
 };
 
-export function refuseUnderCompat(options: SimulationOptions, added: AddedOptions): void {
+export function givenFlags(options: SimulationOptions, added: AddedOptions): string[] {
   const given = Object.entries(added).filter(([name]) => (options[name as keyof SimulationOptions] ?? false) !== false);
+  return given.map(([, flag]) => flag);
+}
+
+export function refuseUnderCompat(options: SimulationOptions, added: AddedOptions): void {
+  const given = givenFlags(options, added);
   if (options.compat === undefined || given.length === 0) return;
-  const flags = listed(
-    given.map(([, flag]) => flag),
-    'and',
-  );
+  const flags = listed(given, 'and');
   fail(
     'usage',
     `${flags} cannot be used with --compat ${options.compat}, which does only what TRex does; leave one of them out`,

@@ -1,21 +1,25 @@
-import { appendFileSync, lstatSync, mkdirSync, renameSync, rmdirSync, rmSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  writeSync,
+} from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { fail, failOnFile } from '../base/errors.js';
-import { MIB } from '../base/limits.js';
-import { inspectTarget, temporaryNameBeside } from '../files/file-destination.js';
-import { refuseOverwritingInput } from '../files/output-files.js';
-
-const HELD_BYTES = 8 * MIB;
-/** What holding one more chunk costs, beyond its bytes. */
-const CHUNK_OVERHEAD = 200;
+import { fail, failOnFile } from '../../base/errors.js';
+import { inspectTarget, temporaryNameBeside } from '../../files/file-destination.js';
+import { refuseOverwritingInput } from '../../files/output-files.js';
 
 /** Many files for one folder. They grow in a hidden folder within it, one open at a time, and move out at the end. */
 export class StagedFolder {
   private readonly hidden: string;
   /** The outermost folder that had to be made. */
   private created: string | undefined = undefined;
-  private readonly held: Map<string, Uint8Array[]> = new Map();
-  private heldBytes = 0;
+  private current: { readonly name: string; readonly descriptor: number } | undefined = undefined;
 
   constructor(
     private readonly folder: string,
@@ -38,18 +42,19 @@ export class StagedFolder {
     });
   }
 
-  append(name: string, bytes: Uint8Array): void {
-    const chunks = this.held.get(name) ?? [];
-    chunks.push(bytes);
-    this.held.set(name, chunks);
-    this.heldBytes += bytes.length + CHUNK_OVERHEAD;
-    if (this.heldBytes > HELD_BYTES) this.flush();
+  write(name: string, bytes: Uint8Array, position = 0): void {
+    this.guard(() => {
+      if (this.current?.name !== name) this.close();
+      this.current ??= { name, descriptor: openSync(join(this.hidden, name), constants.O_WRONLY | constants.O_CREAT) };
+      for (let done = 0; done < bytes.length; )
+        done += writeSync(this.current.descriptor, bytes, done, bytes.length - done, position + done);
+    });
   }
 
   /** Moves the files out in the order of `names`. */
   commit(): void {
-    this.flush();
     this.guard(() => {
+      this.close();
       for (const name of this.names) renameSync(join(this.hidden, name), join(this.folder, name));
       rmdirSync(this.hidden);
     });
@@ -57,6 +62,7 @@ export class StagedFolder {
 
   discard(): void {
     try {
+      this.close();
       rmSync(this.hidden, { recursive: true, force: true });
       if (this.created === undefined) return;
       for (let made = resolve(this.folder); made.length >= resolve(this.created).length; made = dirname(made))
@@ -66,12 +72,10 @@ export class StagedFolder {
     }
   }
 
-  private flush(): void {
-    this.guard(() => {
-      for (const [name, chunks] of this.held) appendFileSync(join(this.hidden, name), Buffer.concat(chunks));
-    });
-    this.held.clear();
-    this.heldBytes = 0;
+  private close(): void {
+    const { current } = this;
+    this.current = undefined;
+    if (current) closeSync(current.descriptor);
   }
 
   private guard(action: () => void): void {

@@ -1,0 +1,186 @@
+import { fail } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { grouped } from '../../base/wording.js';
+import type { CaptureRecord } from '../../capture/record.js';
+import { ConversationFinder, type Exchange } from '../../stateful/template/conversations.js';
+import { datagramKey } from '../../stateful/template/fragments.js';
+import type { IpFrame } from '../../stateful/template/ip-frames.js';
+import { findQuoted } from '../../stateful/template/quotes.js';
+import { capturedEnd } from '../../wire/ip.js';
+import { innermostOf } from './innermost.js';
+import { type Linker, Part } from './part.js';
+
+/** Datagrams whose later fragments may still come. Older ones are forgotten. */
+const DATAGRAMS_REMEMBERED = 100_000;
+
+/** What a packet adds to its part. */
+interface Share {
+  readonly bytes: number;
+  readonly capturedBytes: number;
+  readonly isTunnelled: boolean;
+  readonly fault: string | undefined;
+}
+
+/** A fragment that came before its datagram's first. Only its headers are kept. */
+interface Orphan extends IpFrame, Share {
+  readonly number: number;
+}
+
+/** The first pass over a capture, which finds its parts. Afterwards `partOf` sorts the same packets into them. */
+export class Survey {
+  readonly parts: Part[] = [];
+  hasNanoseconds = false;
+  longestFrame = 0;
+  private isFinished = false;
+  private origin: number | undefined = undefined;
+  private earliest = Number.POSITIVE_INFINITY;
+  private latest = Number.NEGATIVE_INFINITY;
+  private readonly finder: ConversationFinder = new ConversationFinder();
+  /** By conversation. */
+  private readonly partsOf: Part[] = [];
+  private readonly keyed: Map<string, Part> = new Map();
+  private readonly datagrams: Map<string, Part> = new Map();
+  /** Orphans: waiting by datagram, and then placed by packet number. */
+  private readonly waiting: Map<string, Orphan[]> = new Map();
+  private readonly placed: Map<number, Part> = new Map();
+  /** That of the packet last sorted, or -1. */
+  private conversation = -1;
+
+  constructor(
+    private readonly file: string,
+    private readonly linker: Linker,
+  ) {}
+
+  /** Seconds from the earliest packet to the latest. */
+  get span(): number {
+    return this.latest - this.earliest;
+  }
+
+  add(outer: IpFrame, record: CaptureRecord, number: number): void {
+    this.origin ??= record.seconds;
+    const time = record.seconds - this.origin + record.nanoseconds / 1e9;
+    this.earliest = Math.min(this.earliest, time);
+    this.latest = Math.max(this.latest, time);
+    this.hasNanoseconds ||= record.nanoseconds % 1000 !== 0;
+    this.longestFrame = Math.max(this.longestFrame, outer.frame.length);
+
+    const packet = this.linker.entersTunnels ? innermostOf(outer) : outer;
+    const share = {
+      bytes: outer.ip.end,
+      capturedBytes: capturedEnd(outer.frame, outer.ip),
+      isTunnelled: packet !== outer,
+      fault: this.linker.faultOf?.(outer),
+    };
+    const part = this.sort(outer, packet, number);
+    if (!part) {
+      this.keepOrphan(packet, share, number);
+      return;
+    }
+    count(part, share);
+    this.linker.read(packet, part, this.conversation);
+    this.adopt(outer, part);
+    if (packet !== outer) this.adopt(packet, part);
+  }
+
+  /** Readies the survey for the second pass. */
+  finish(): void {
+    this.placeOrphans(Number.POSITIVE_INFINITY);
+    this.datagrams.clear();
+    this.isFinished = true;
+  }
+
+  /** For the second pass. */
+  partOf(outer: IpFrame, number: number): Part | undefined {
+    return this.sort(outer, this.linker.entersTunnels ? innermostOf(outer) : outer, number);
+  }
+
+  /** Undefined for a fragment whose datagram has not begun. `packet` is `outer`, or lies within it. */
+  private sort(outer: IpFrame, packet: IpFrame, number: number): Part | undefined {
+    const { frame, ip } = packet;
+    this.conversation = -1;
+    if (ip.fragment?.offset) return this.placed.get(number) ?? this.datagrams.get(datagramKey(frame, ip));
+    const part = this.partOfCause(packet, number) ?? this.partOfConversation(packet, number);
+    this.remember(outer, part);
+    if (packet !== outer) this.remember(packet, part);
+    return part;
+  }
+
+  private remember({ frame, ip }: IpFrame, part: Part): void {
+    if (!ip.fragment) return;
+    if (this.datagrams.size >= DATAGRAMS_REMEMBERED) this.datagrams.clear();
+    this.datagrams.set(datagramKey(frame, ip), part);
+  }
+
+  /** For an ICMP error: the part of the earlier conversation that it quotes. */
+  private partOfCause(packet: IpFrame, number: number): Part | undefined {
+    const quoted = this.linker.linksErrors ? findQuoted(packet) : undefined;
+    const cause = quoted && this.finder.find(quoted.frame, quoted.ip, number);
+    if (!cause || this.finder.exchanges[cause.conversation].begin >= number) return undefined;
+    const part = this.partsOf[cause.conversation];
+    if (!this.isFinished) part.errors++;
+    return part;
+  }
+
+  private partOfConversation(packet: IpFrame, number: number): Part {
+    const { frame, ip } = packet;
+    const known = this.isFinished ? this.finder.find(frame, ip, number) : undefined;
+    const { conversation } = known ?? this.finder.add(frame, ip, number);
+    this.conversation = conversation;
+    const exchange = this.finder.exchanges[conversation];
+    const key = this.linker.keyOf?.(packet);
+    if (key !== undefined && !this.keyed.has(key)) this.keyed.set(key, this.newPart(exchange));
+    const keyed = key === undefined ? undefined : this.keyed.get(key);
+    if (conversation < this.partsOf.length) return keyed ?? this.partsOf[conversation];
+    if (conversation >= LIMITS.importConversations) this.refuseMore();
+    const part = keyed ?? this.linker.ownerOf(exchange, packet) ?? this.newPart(exchange);
+    part.conversations++;
+    this.partsOf.push(part);
+    return part;
+  }
+
+  private newPart(first: Exchange): Part {
+    if (this.parts.length >= LIMITS.importConversations) this.refuseMore();
+    const part = new Part(this.parts.length, first);
+    this.parts.push(part);
+    return part;
+  }
+
+  private refuseMore(): never {
+    const limit = `more than the limit of ${grouped(LIMITS.importConversations)} conversations`;
+    return fail('limit', `${limit}; cut it into shorter files with editcap -c, and import one`, { file: this.file });
+  }
+
+  private keepOrphan({ frame, ip }: IpFrame, share: Share, number: number): void {
+    if (this.waiting.size >= DATAGRAMS_REMEMBERED) this.placeOrphans(number);
+    const orphans = this.waiting.get(datagramKey(frame, ip)) ?? [];
+    orphans.push({ ...share, frame: frame.slice(0, ip.transportStart), ip, number });
+    this.waiting.set(datagramKey(frame, ip), orphans);
+  }
+
+  private adopt({ frame, ip }: IpFrame, part: Part): void {
+    if (ip.fragment?.offset !== 0) return;
+    const key = datagramKey(frame, ip);
+    for (const orphan of this.waiting.get(key) ?? []) this.place(orphan, part);
+    this.waiting.delete(key);
+  }
+
+  /** Fragments whose first never came make a conversation without ports, which counts as begun at packet `latest`. */
+  private placeOrphans(latest: number): void {
+    for (const orphans of this.waiting.values())
+      for (const orphan of orphans) this.place(orphan, this.partOfConversation(orphan, latest));
+    this.waiting.clear();
+  }
+
+  private place(orphan: Orphan, part: Part): void {
+    count(part, orphan);
+    this.placed.set(orphan.number, part);
+  }
+}
+
+function count(part: Part, share: Share): void {
+  part.packets++;
+  part.bytes += share.bytes;
+  part.capturedBytes += share.capturedBytes;
+  part.isTunnelled ||= share.isTunnelled;
+  part.fault ??= share.fault;
+}

@@ -1,0 +1,94 @@
+// What TRex 3.08 asks of a template's capture.
+import type { Location, Problem } from '../../base/errors.js';
+import { counted, quoted } from '../../base/wording.js';
+import { CaptureReader } from '../../capture/reader.js';
+import type { CaptureRecord } from '../../capture/record.js';
+import { LINK_TYPE } from '../../wire/link-types.js';
+import type { TemplateSpec } from '../profile/profile.js';
+import { ConversationFinder } from '../template/conversations.js';
+import { IpFramePicker } from '../template/ip-frames.js';
+import { FAULTS, faultOfPacket, TREX_LIMITS } from './packet-rules.js';
+
+const IMPORT = 'bp-sim import --for-trex writes templates that it loads';
+const NOT_ETHERNET = 'another link type than Ethernet';
+const BACKWARDS = 'a time that goes back';
+
+/** What one reading of a capture shows. */
+export interface CaptureFacts {
+  /** Those that hold whatever the template's keys are. */
+  readonly refusals: readonly Problem[];
+  /** The first packet of each conversation. To TRex, all that has the same addresses and ports is one. */
+  readonly conversations: readonly number[];
+  readonly firstIpv6: number | undefined;
+}
+
+export async function readFacts(file: string, signal: AbortSignal | undefined): Promise<CaptureFacts> {
+  const reader = await CaptureReader.openFile(file);
+  const picker = new IpFramePicker(reader);
+  const finder = new ConversationFinder(false);
+  const faults = new Map<string, { first: number; count: number }>();
+  const note = (fault: string): void => {
+    const tally = faults.get(fault) ?? { first: reader.input.packets, count: 0 };
+    tally.count++;
+    faults.set(fault, tally);
+  };
+  let [seconds, nanoseconds] = [0, 0];
+  let firstIpv6: number | undefined;
+  const visit = (record: CaptureRecord): void => {
+    const number = reader.input.packets;
+    if (number === TREX_LIMITS.packets + 1) note(FAULTS.packets);
+    if (record.linkType !== LINK_TYPE.ethernet) note(NOT_ETHERNET);
+    if ((record.seconds - seconds) * 1e9 + record.nanoseconds < nanoseconds) note(BACKWARDS);
+    ({ seconds, nanoseconds } = record);
+    const packet = picker.pick(record);
+    const fault = packet ? faultOfPacket(packet, record.wireLength) : FAULTS.protocol;
+    if (fault) note(fault);
+    else if (record.capturedLength < record.wireLength) note(FAULTS.cut);
+    if (packet?.ip.version === 6) firstIpv6 ??= number;
+    if (packet && fault !== FAULTS.protocol && fault !== FAULTS.fragment) finder.add(packet.frame, packet.ip, number);
+  };
+  await reader.forEach(visit, () => signal?.throwIfAborted());
+
+  const refusals = [...faults].map(([fault, { first, count }]) =>
+    refusal(`${fault}${count > 1 ? `, here and at ${counted(count - 1, 'more packet')}` : ''}`, {
+      file,
+      packet: first,
+    }),
+  );
+  if (reader.isPacked) refusals.unshift(refusal('a compressed file', { file }));
+  if (reader.format === 'pcapng' || reader.format === 'erf')
+    refusals.unshift(refusal(`the format ${reader.format}, since it reads only pcap`, { file }));
+  return { refusals, conversations: finder.exchanges.map(({ begin }) => begin), firstIpv6 };
+}
+
+/** `hasPlugin` says whether the template has a key that TRex reads as a plugin. */
+export function refusalsOfTemplate(
+  spec: TemplateSpec,
+  facts: CaptureFacts,
+  hasPlugin: boolean,
+  ipv6: boolean,
+): Problem[] {
+  const { conversations, firstIpv6 } = facts;
+  const { path: file, serverOpens } = spec;
+  const refusals = [...facts.refusals];
+  if (firstIpv6 !== undefined && !ipv6)
+    refusals.push({
+      message: 'TRex refuses an IPv6 template without --ipv6; add that flag',
+      location: { file, packet: firstIpv6 },
+    });
+  if (serverOpens && serverOpens.length !== conversations.length) {
+    const found = `flows_dirs has ${counted(serverOpens.length, 'value')}, but TRex finds ${counted(conversations.length, 'conversation')} in ${quoted(spec.name)}`;
+    refusals.push({
+      message: `${found}; leave out those that use an earlier one's ports again`,
+      location: spec.locations.flows_dirs,
+    });
+  } else if (conversations.length > 1 && !serverOpens && !hasPlugin) {
+    const what = `${counted(conversations.length, 'conversation')}, unless it has plugin_id or multi_flow_enabled`;
+    refusals.push(refusal(what, { file, packet: conversations[1] }));
+  }
+  return refusals;
+}
+
+function refusal(what: string, location: Location): Problem {
+  return { message: `TRex refuses a template with ${what}; ${IMPORT}`, location };
+}
