@@ -6,7 +6,7 @@ const FIRST_EPHEMERAL_PORT = 32768;
 const FIRST_PRIVILEGED_CLIENT_PORT = 512;
 const NFS_PORT = 2049;
 
-/** Commonly used registered ports. docs/own-capture.md lists them for users. */
+/** Commonly used registered ports. docs/templates.md lists them for users. */
 export const COMMON_PORTS: ReadonlySet<number> = new Set([
   1080, 1099, 1194, 1344, 1352, 1433, 1434, 1494, 1521, 1645, 1646, 1701, 1719, 1720, 1723, 1755, 1812, 1813, 1863,
   1883, 1900, 1935, 1985, 2000, 2049, 2055, 2123, 2152, 2181, 2222, 2375, 2376, 2379, 2404, 2427, 2598, 2727, 2775,

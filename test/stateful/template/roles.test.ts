@@ -60,7 +60,7 @@ describe('without a handshake', () => {
   });
 
   test('the manual lists the registered ports that count', () => {
-    const listed = /<!-- common ports -->([^<]*)/.exec(readFileSync(inPackage('docs/own-capture.md'), 'utf8'))[1];
+    const listed = /<!-- common ports -->([^<]*)/.exec(readFileSync(inPackage('docs/templates.md'), 'utf8'))[1];
     expect(listed.split('\n\n')[0].match(/\d+/g).map(Number)).toEqual([...COMMON_PORTS]);
   });
 });
