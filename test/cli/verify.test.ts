@@ -143,3 +143,11 @@ test('toArriveIn passes, or fails with the text', async () => {
   await expect(expect(SENT).toArriveIn(LOSSY)).rejects.toThrow('Failed: 2 packets lost');
   await expect(expect({ profile: inPackage('cap2/dns.yaml') }).toArriveIn(WHOLE)).rejects.toThrow('unrelated');
 });
+
+test('with the start time of the run, the clocks are the same', async () => {
+  const file = scratch();
+  const traffic = ['-f', 'dns.yaml', '--start-time', '2024-05-06T07:08:09.25Z'];
+  await cli([...traffic, '--impair', 'delay 3ms', '-o', file('out.pcap')]);
+  const { out } = await cli(['verify', ...traffic, file('out.pcap'), '--json']);
+  expect(JSON.parse(out)).toMatchObject({ passed: true, sameClock: true, latency: { max: 0.003 } });
+});

@@ -13,7 +13,7 @@ export class Cursors {
     return [...this.sent, ...this.received];
   }
 
-  async open(sides: Sides, { sentShifts, clocks, echoes, reversed }: Survey): Promise<void> {
+  async open(sides: Sides, { sentShifts, clocks, echoes, reversed, routerStations }: Survey): Promise<void> {
     const arrivedAtSender = new Set(reversed.map(({ sentStation }) => sentStation));
     const sameClock = clocks.every((clock) => clock.sameClock);
     for (const [file, source] of sides.sent.entries()) {
@@ -23,6 +23,7 @@ export class Cursors {
         this.sent,
         arrivedAtSender,
         this.received,
+        routerStations,
       );
     }
     for (const [file, source] of sides.received.entries()) {

@@ -1,5 +1,6 @@
 // What the user should know to read the result rightly.
 import type { Notice } from '../../base/errors.js';
+import { sumOf } from '../../base/numbers.js';
 import { counted, grouped, listed } from '../../base/wording.js';
 import { timeText } from '../../record/figures.js';
 import type { Cursors } from './cursors.js';
@@ -97,6 +98,15 @@ function* onCaptures({ survey, cursors, sides, decoder, matcher }: Findings): Ge
         `${name} also holds ${counted(skipped, 'packet')} on the way into the device, which were left out; tcpdump -Q in captures without them`,
       );
     }
+  }
+  if (survey.routerStations.size > 0) {
+    const skipped = counted(
+      sumOf(cursors.sent, (cursor) => cursor.skipped),
+      'packet',
+    );
+    yield note(
+      `the sent capture also holds ${skipped} that came out of the device, which were left out; tcpdump -Q out captures without them`,
+    );
   }
   if (decoder.transport.hasSeenCuts)
     yield note(

@@ -80,6 +80,12 @@ test.each([
   });
 });
 
+test('one capture of both sides of a router may be named as both', async () => {
+  const result = await judge([...SENT, ...RECEIVED], [...SENT, ...RECEIVED]);
+  expect(result).toMatchObject(counts(260, { lost: 20 }));
+  expect(said(result)).toContain('also holds 240 packets that came out of the device');
+});
+
 test('a capture compared with itself has lost nothing', async () => {
   expect(await judge(SENT, SENT)).toMatchObject({ ...counts(260), latency: { max: 0 }, notices: [] });
 });

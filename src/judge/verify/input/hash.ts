@@ -11,6 +11,12 @@ export function mix(hash: number, word: number): number {
   return (Math.imul((joined << 13) | (joined >>> 19), 5) + 0x66546b64) | 0;
 }
 
+/** One round of xxHash, which is a little quicker and has that property too. */
+function stir(hash: number, word: number): number {
+  const joined = (hash + Math.imul(word, 0x85ebca77)) | 0;
+  return Math.imul((joined << 13) | (joined >>> 19), 0x9e3779b1);
+}
+
 /** Makes the low bits depend on all, for use as a table's index. */
 export function spread(hash: number): number {
   const once = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
@@ -26,13 +32,28 @@ export class Scanner {
     let hash = 0;
     let sum = 0;
     let at = start;
-    while (at + 4 <= end) {
-      for (const last = Math.min(end - 4, at + RUN_BYTES); at <= last; at += 4) {
-        const word = view.getInt32(at, true);
-        hash = mix(hash, word);
-        sum = (sum + (word & 0xffff) + (word >>> 16)) | 0;
+    let other = 1;
+    while (at + 16 <= end) {
+      let wholes = 0;
+      let highs = 0;
+      for (const last = Math.min(end - 16, at + RUN_BYTES); at <= last; at += 16) {
+        const a = view.getInt32(at, true);
+        const b = view.getInt32(at + 4, true);
+        const c = view.getInt32(at + 8, true);
+        const d = view.getInt32(at + 12, true);
+        hash = stir(stir(hash, a), c);
+        other = stir(stir(other, b), d);
+        wholes = (wholes + a + b + c + d) | 0;
+        highs = (highs + (a >>> 16) + (b >>> 16) + (c >>> 16) + (d >>> 16)) | 0;
       }
-      sum = fold(sum);
+      // The words less their high halves are their low halves, whatever overflowed.
+      sum = fold(sum + highs + ((wholes - (highs << 16)) | 0));
+    }
+    hash = mix(hash, other);
+    for (; at + 4 <= end; at += 4) {
+      const word = view.getInt32(at, true);
+      hash = stir(hash, word);
+      sum += (word & 0xffff) + (word >>> 16);
     }
     let rest = 0;
     for (let shift = 0; at < end; at++, shift += 8) rest |= view.getUint8(at) << shift;

@@ -7,13 +7,17 @@ import { Frame, type FrameReader, type FrameSource } from './frames.js';
 
 class TrafficFrames implements FrameReader {
   readonly frame: Frame = new Frame();
-  readonly epoch: number = 0;
+  readonly epoch: number;
+  private readonly fraction: number;
   private readonly feed: Feed;
   private readonly write: FrameWriter;
   private row = 0;
   private hasMore = true;
 
   constructor(private readonly traffic: Traffic) {
+    const { start } = traffic.captureRules;
+    this.epoch = start?.seconds ?? 0;
+    this.fraction = (start?.nanoseconds ?? 0) / 1e9;
     this.feed = traffic.start();
     this.write = this.feed.frames(BARE);
     this.frame.bytes = new Uint8Array(traffic.longestFrame + OVERRUN);
@@ -29,7 +33,7 @@ class TrafficFrames implements FrameReader {
     const { steps } = this.traffic;
     frame.capturedLength = this.write(row, frame.bytes, frame.view, 0);
     frame.wireLength = batch.length[row];
-    frame.time = batch.time[row];
+    frame.time = this.fraction + batch.time[row];
     frame.port = batch.port[row];
     frame.origin = steps.origin[batch.step[row]];
     frame.direction = steps.flags[batch.step[row]] & STEP.fromClient ? 0 : 1;

@@ -4,22 +4,15 @@ import { FIELD, type Packet, TRAIT } from '../input/packet.js';
 import { CHANGE, changesOf } from '../tally/changes.js';
 import type { Tally } from '../tally/tally.js';
 import { Chooser } from './chooser.js';
+import { DAMAGED, ONE_OF_SEVERAL } from './findings.js';
 import { Forecast } from './forecast.js';
 import { EVENT, History, NO_EVENT, STATE } from './history.js';
 import { Indexes, type Way } from './indexes.js';
 import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
+import { noteOrder } from './order.js';
 import { ENTRY, ENTRY_REAL, type Pending } from './pending.js';
 import { Roles } from './roles.js';
 import { NONE } from './slots.js';
-
-/** Beside the bits of `CHANGE`, in what `arrive` is told of a packet. */
-export const DAMAGED: number = 1 << 29;
-/** It may have been taken for a later one that equals it, so it says nothing of the order. */
-export const SKIPS_EQUAL: number = 1 << 28;
-/** Others would have fitted too, so its latency is an estimate. */
-export const ONE_OF_SEVERAL: number = 1 << 27;
-/** Seconds of silence after which a route is taken to serve a new conversation. */
-const ROUTE_REUSE = 1;
 
 /** The account of the sent packets: it enters each, and strikes it out as arrived or lost. */
 export class Ledger {
@@ -106,7 +99,7 @@ export class Ledger {
     const { timing } = this.chooser;
     const lane = pending.laneOf(entry);
     const latency = timing.now - pending.timeOf(entry);
-    const isReordered = this.isReordered(entry, packet, route, findings);
+    const isReordered = noteOrder(this, entry, packet, route, findings);
     const changes = findings & DAMAGED ? 0 : changesOf(pending.words, entry, lanes.words, packet, findings);
     if (route !== NONE && changes & (CHANGE.ipId | CHANGE.ipOptions)) lanes.set(route, LANE_FLAG.rewritesIp, true);
     this.forecast.arrive(entry, lanes.directionOf(lane));
@@ -164,42 +157,6 @@ export class Ledger {
     const lane = words[event + EVENT.lane];
     const isThere = this.lanes.words[lane + LANE.stamp] === words[event + EVENT.laneStamp];
     this.tally.duplicate(words[event + EVENT.part], isThere ? lane : NONE);
-  }
-
-  private isReordered(entry: number, packet: Packet, route: number, findings: number): boolean {
-    const { pending, lanes } = this;
-    const { words, reals } = lanes;
-    const place = pending.words[entry + ENTRY.place];
-    const { timing } = this.chooser;
-    const lane = pending.laneOf(entry);
-    // Flows that NAT leaves alike have equal packets at equal places, so the route shows their order whichever was chosen.
-    const keeper = route === NONE || lanes.isLane(route) ? lane : route;
-    if (keeper !== lane) {
-      const silence = pending.timeOf(entry) - reals[(route >> 1) + LANE_TIME.arrived];
-      const isReused = silence > (place === 1 ? timing.toleranceOf(lanes.directionOf(lane)) : ROUTE_REUSE);
-      if (isReused) words[route + LANE.highWater] = 0;
-      reals[(route >> 1) + LANE_TIME.arrived] = timing.now;
-    }
-    const sent = pending.words;
-    const content = mix(
-      mix(sent[entry + FIELD.body] ^ sent[entry + FIELD.id], sent[entry + FIELD.sequence]),
-      sent[entry + FIELD.acknowledgement],
-    );
-    if (place > words[lane + LANE.newest]) words[lane + LANE.newest] = place;
-    if (place >= words[keeper + LANE.highWater]) {
-      if (findings & SKIPS_EQUAL) return false;
-      words[keeper + LANE.highWater] = place;
-      words[keeper + LANE.highWaterContent] = content;
-      words[lane + LANE.highWater] = Math.max(place, words[lane + LANE.highWater]);
-      return false;
-    }
-    // Equal packets are paired in order, so one is not out of order for coming after its later twin.
-    // A fragment that was cut again is known only once its whole datagram has come.
-    if (findings & CHANGE.fragmented && sent[entry + FIELD.traits] & TRAIT.fragment) return false;
-    if (content === words[keeper + LANE.highWaterContent]) return false;
-    const own = this.recall(packet, route);
-    const twin = own === NO_EVENT ? own : this.recall(packet, route, own);
-    return twin === NO_EVENT || this.history.sentTimeOf(twin) <= pending.timeOf(entry);
   }
 
   private remove(entry: number): void {

@@ -2,7 +2,8 @@ import { viewOf } from '../../../wire/bytes.js';
 import { Scanner } from '../input/hash.js';
 import { FIELD, type Packet, TRAIT } from '../input/packet.js';
 import { CHANGE } from '../tally/changes.js';
-import { DAMAGED, type Ledger } from './ledger.js';
+import { DAMAGED } from './findings.js';
+import type { Ledger } from './ledger.js';
 import { Pieces } from './pieces.js';
 import { NO_SLOT, NONE } from './slots.js';
 

@@ -32,6 +32,14 @@ export function findReversed(paths: readonly Path[]): Path[] {
   return paths.filter((path) => busiest.some((other) => isReverseOf(path, other)));
 }
 
+/** The stations of the sent capture that are the router itself, whose packets it saw on their way out. */
+export function findRouterStations(paths: readonly Path[], sent: readonly Sample[]): Set<number> {
+  const routed = paths.filter((path) => path.hops > 0 && path.station !== path.sentStation);
+  const stations = new Set(routed.map(({ station }) => station));
+  for (const { sentStation } of routed) stations.delete(sentStation);
+  return new Set(sent.map(({ station }) => station).filter((station) => stations.has(station)));
+}
+
 function overlaps(first: ReadonlySet<Sample>, second: ReadonlySet<Sample>): boolean {
   const [smaller, larger] = first.size < second.size ? [first, second] : [second, first];
   return 2 * [...smaller].filter((sample) => larger.has(sample)).length > smaller.size;

@@ -4,7 +4,7 @@ import type { Clock } from '../match/timing.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
 import { findClocks, gapBetween, isOneClock, leastDelay, NEAR_SECONDS } from './clocks.js';
 import { type Path, PathFinder, usualDelay } from './paths.js';
-import { findEchoes, findReversed } from './roles.js';
+import { findEchoes, findReversed, findRouterStations } from './roles.js';
 import { type Samples, takeSamples } from './samples.js';
 
 /** Seconds before a late capture's first packet at which its sender is sampled again. */
@@ -20,6 +20,8 @@ export interface Survey {
   readonly offsets: readonly number[];
   readonly echoes: readonly Path[];
   readonly reversed: readonly Path[];
+  /** Stations of the sent capture whose packets had already passed the device. */
+  readonly routerStations: ReadonlySet<number>;
   /** Every packet has a higher TTL, and an earlier time, in what was received. */
   readonly seemsSwapped: boolean;
 }
@@ -78,6 +80,7 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
     offsets: clocks.map(({ shift }, file) => received[file].epoch - epoch - shift),
     echoes,
     reversed,
+    routerStations: sides.isSimulated ? new Set() : findRouterStations(forward, sent.samples),
     seemsSwapped: forward.length > 0 && forward.every((path) => path.hops < 0 && usualDelay(path) < 0),
   };
 }
