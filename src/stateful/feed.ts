@@ -4,9 +4,9 @@ import type { Feed, FlowCounts } from '../traffic/traffic.js';
 import { write32 } from '../wire/bytes.js';
 import type { Engine, FlowBatch } from './engine/flow-batch.js';
 import { startEngine } from './engine/simulation.js';
-import { FlowHosts } from './flow-hosts.js';
 import { FlowTurns } from './flow-turns.js';
 import { EndsReader } from './frames/ends-reader.js';
+import { HostAddresses } from './frames/host-addresses.js';
 import { LinkLayer } from './frames/link-layer.js';
 import { Measurer } from './frames/measurer.js';
 import { conversationBounds, type Replay } from './frames/replay.js';
@@ -18,7 +18,7 @@ export class FlowFeed implements Feed {
   readonly batch: FlowBatch;
   private readonly measurer: Measurer;
   private readonly turns: FlowTurns | undefined;
-  private readonly hosts: FlowHosts | undefined;
+  private readonly hosts: HostAddresses | undefined;
   private readonly endsReader: EndsReader;
   private readonly link: LinkLayer;
 
@@ -27,7 +27,7 @@ export class FlowFeed implements Feed {
     this.batch = this.engine.batch;
     this.measurer = new Measurer(replay);
     this.turns = replay.simulation.profile.valueLists.length > 0 ? new FlowTurns(replay) : undefined;
-    this.hosts = replay.templates.some(({ spec }) => spec.copies.keepsHosts) ? new FlowHosts(replay) : undefined;
+    this.hosts = replay.templates.some(({ spec }) => spec.copies.keepsHosts) ? new HostAddresses(replay) : undefined;
     this.endsReader = new EndsReader(replay);
     this.link = new LinkLayer(replay.link);
   }

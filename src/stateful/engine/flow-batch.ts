@@ -10,8 +10,9 @@ export class FlowBatch extends Batch {
   readonly scatteredPorts: (Uint16Array | undefined)[] = new Array(BATCH_CAPACITY).fill(undefined);
   /** How often the flow has started over. It is filled only when some template `variesByPass`, and is else 0. */
   readonly pass: Float64Array = new Float64Array(BATCH_CAPACITY);
-  /** For an ICMP error among kept hosts: the address that the quoted packet went to. */
-  readonly quotedPeer: Int32Array = new Int32Array(BATCH_CAPACITY);
+  /** With `keep_hosts`, where the feed gives `client` and `server` to the packet's own hosts: the flow's first ones. */
+  readonly firstClient: Int32Array = new Int32Array(BATCH_CAPACITY);
+  readonly firstServer: Int32Array = new Int32Array(BATCH_CAPACITY);
 
   constructor(thread: number) {
     super();

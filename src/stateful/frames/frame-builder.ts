@@ -9,8 +9,9 @@ import type { FlowBatch } from '../engine/flow-batch.js';
 import { SCATTERED } from '../pools/client-ports.js';
 import { addToLength } from '../template/resize.js';
 import { writeChecksums } from '../template/seal.js';
-import type { FlowValues, Quote, TemplatePacket } from '../template/template.js';
+import type { FlowValues, Host, Quote, TemplatePacket } from '../template/template.js';
 import { Varier } from '../vary/varier.js';
+import { HostAddresses } from './host-addresses.js';
 import { LinkLayer } from './link-layer.js';
 import { type Replay, templateIndexOf } from './replay.js';
 
@@ -36,7 +37,10 @@ export class FrameBuilder implements FlowValues {
   /** Of the frame built last. */
   wireLength = 0;
   private pass = 0;
-  private quotedPeer = 0;
+  private readonly hosts: HostAddresses;
+  /** Undefined for a flow that is only supposed. */
+  private batch: FlowBatch | undefined = undefined;
+  private row = 0;
   private tunnels = 1;
   private firstPort = 0;
   private scatteredPorts: Uint16Array | undefined = undefined;
@@ -46,6 +50,7 @@ export class FrameBuilder implements FlowValues {
 
   constructor(private readonly replay: Replay) {
     this.link = new LinkLayer(replay.link);
+    this.hosts = new HostAddresses(replay);
     this.varier = new Varier(replay.simulation.seed);
     this.packet = replay.packets[0];
   }
@@ -59,11 +64,15 @@ export class FrameBuilder implements FlowValues {
     return this.scatteredPorts ? this.scatteredPorts[index] : this.firstPort + index;
   }
 
+  addressOf(host: Host): number {
+    if (this.batch) return this.hosts.of(host, this.batch, this.row);
+    return host.side === 'client' ? this.client : this.server;
+  }
+
   /** `packet` may be another of the row's flow. */
   selectRow(batch: FlowBatch, row: number, packet: number = batch.step[row]): void {
     this.selectFlow(batch, row);
     this.pass = batch.pass[row];
-    this.quotedPeer = batch.quotedPeer[row];
     this.selectPacket(packet);
   }
 
@@ -71,6 +80,8 @@ export class FrameBuilder implements FlowValues {
   selectFlow(batch: FlowBatch, row: number): void {
     this.setFlow(batch.client[row], batch.server[row], batch.firstPort[row], batch.thread[row]);
     if (batch.firstPort[row] === SCATTERED) this.scatteredPorts = batch.scatteredPorts[row];
+    this.batch = batch;
+    this.row = row;
     this.flow = batch.flow[row];
     this.turn = batch.turn[row];
   }
@@ -80,7 +91,7 @@ export class FrameBuilder implements FlowValues {
     this.flow = 1;
     this.turn = 0;
     this.pass = 0;
-    this.quotedPeer = server;
+    this.batch = undefined;
     this.selectPacket(packet);
   }
 
@@ -138,8 +149,10 @@ export class FrameBuilder implements FlowValues {
   private writeQuote(bytes: Uint8Array, base: number, { packet: quoted, original }: Quote): void {
     const { client, server } = this;
     // Among kept hosts, the error may come from another than the one that the quoted packet went to.
-    if (quoted.hosts && quoted.fromClient) this.server = this.quotedPeer;
-    else if (quoted.hosts) this.client = this.quotedPeer;
+    if (quoted.hosts) {
+      this.client = this.addressOf(quoted.hosts.client);
+      this.server = this.addressOf(quoted.hosts.server);
+    }
     this.writeEnds(bytes, base, quoted);
     if (original) this.quoteAgain(bytes, base, quoted, original);
     this.client = client;

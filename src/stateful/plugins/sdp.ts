@@ -63,7 +63,7 @@ class DescriptionEditor {
       // An address that no packet shows is the sender's own, behind NAT.
       const by = UNSPECIFIED.includes(host)
         ? literal(version === 4 ? '0.0.0.0' : '::')
-        : message.address(this.roleOf(host) ?? message.sender);
+        : message.address(this.roleOf(host) ?? message.sender, host);
       this.replace({ start, end: end - timeToLive.length }, sequence(`IP${version} `, by));
     }
   }
@@ -91,7 +91,7 @@ class DescriptionEditor {
       const { host, port, protocol, isControl } = candidate;
       const role = media.endAt(candidate)?.role ?? side;
       if (host !== undefined && !UNSPECIFIED.includes(host))
-        this.replace(candidate.hostText, this.message.address(role));
+        this.replace(candidate.hostText, this.message.address(role, host));
       let by = this.capturedPort(candidate);
       if (!by && protocol === PROTOCOL.udp && stream !== undefined && port > 0 && !UNSPECIFIED.includes(host ?? ''))
         by = isControl ? media.controlPort(role, candidate, stream) : portField(media.find(role, candidate) ?? stream);
@@ -114,7 +114,7 @@ class DescriptionEditor {
         const role = isGroup(host) ? undefined : this.roleOf(host);
         if (!role || (name !== undefined && message.call.names.isInRtcp(name))) continue;
         const isUrl = line[start] === '[' || line.startsWith('a=path:');
-        const address = isUrl ? asHost(message.address(role), message.packet) : message.address(role);
+        const address = isUrl ? asHost(message.address(role, host), message.packet) : message.address(role, host);
         this.replace({ start: index + start, end: index + end }, address);
         const digits = /^[: ](\d{1,5})\b/.exec(line.slice(end))?.[1];
         if (digits === undefined) continue;

@@ -6,7 +6,7 @@ import { type Part, partsOf } from './bodies.js';
 import { ROLES, roleOfHost } from './conversation-roles.js';
 import type { StreamEdits } from './editing/stream-edits.js';
 import { firstPacketOf, type Span, senderOf, warnOfUnread } from './editing/streams.js';
-import { addressField, asHost, type TextField } from './editing/text-fields.js';
+import { asHost, hostField, type TextField } from './editing/text-fields.js';
 import { isGroup } from './hosts.js';
 import { MediaStreams } from './media.js';
 import { type Message, messagesOf } from './messages.js';
@@ -53,16 +53,17 @@ export class SignallingMessage {
     return isGroup(host) ? undefined : (roleOfHost(conversation, host) ?? this.call.media.hosts.get(host));
   }
 
-  address(role: Role): TextField {
-    return addressField(this.call.draft, this.packet, role);
+  /** `host` is the captured address that it replaces. */
+  address(role: Role, host?: string): TextField {
+    return hostField(this.call.draft, this.packet, role, host);
   }
 
   /** The address for the place `start` in the head. A parameter's value is bare, unless it is a host or had brackets. */
-  addressAt(start: number, role: Role): TextField {
+  addressAt(start: number, role: Role, host?: string): TextField {
     const { head } = this;
     const isBare =
       head[start - 1] === '=' && head[start] !== '[' && head.slice(start - 6, start).toLowerCase() !== 'maddr=';
-    return isBare ? this.address(role) : asHost(this.address(role), this.packet);
+    return isBare ? this.address(role, host) : asHost(this.address(role, host), this.packet);
   }
 
   /** `base` is what the span counts from. */

@@ -31,7 +31,7 @@ function editHead(message: SignallingMessage): void {
     const isOwnersPort = Number(statedPort?.[1] ?? DEFAULT_PORT) === capturedPort;
     const role = message.roleOf(host, isOwnersPort ? owner : otherRole(owner));
     if (!role) continue;
-    const address = message.addressAt(start, role);
+    const address = message.addressAt(start, role, host);
     const needsPort = statedPort !== null || (!isParameter && isOnRoutingLine(head, start));
     if (role === owner && flowPort && isOwnersPort && needsPort) {
       message.replace({ start, end: end + (statedPort?.[0].length ?? 0) }, sequence(address, ':', flowPort));

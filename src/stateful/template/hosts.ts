@@ -5,7 +5,6 @@ import {
   type Conversation,
   type Draft,
   endpointOf,
-  type Host,
   type HostCounts,
   type Hosts,
   type Role,
@@ -33,9 +32,9 @@ export function orientByHosts(conversations: readonly Conversation[], isPinned: 
  * Gives each packet its hosts. One that is a client anywhere comes from the client pool. So every conversation has an
  * end from there, and the ports of two flows cannot meet on a server that they share.
  */
-export function assignHosts({ packets, conversations }: Draft): HostCounts {
+export function assignHosts({ packets, conversations, hosts: known }: Draft): HostCounts {
   const counts = { client: 0, server: 0 };
-  const known = new Map<string, Host>();
+  known.clear();
   const ends = (packet: TemplatePacket): Addresses => addressesOf(packet, conversations);
   const enter = (address: string | undefined, side: Role): void => {
     if (address !== undefined && !known.has(address)) known.set(address, { side, index: counts[side]++ });

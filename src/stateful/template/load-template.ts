@@ -79,7 +79,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
     const at = packet.fromClient === (role === 'client') ? sourceAt(packet.ip) : destinationAt(packet.ip);
     return packet.frame.subarray(at, at + PREFIX_LENGTH);
   };
-  const draft: Draft = { spec, packets, conversations, fewestPorts: 1, prefixOf, warn };
+  const draft: Draft = { spec, packets, conversations, hosts: new Map(), fewestPorts: 1, prefixOf, warn };
   mendAndWarn(draft, mtu, conversion?.spared);
   rules.reorient?.(draft);
   // Text that names a host needs its prefix.

@@ -50,6 +50,8 @@ export interface Draft {
   readonly spec: TemplateSpec;
   readonly packets: readonly TemplatePacket[];
   readonly conversations: readonly Conversation[];
+  /** With `keep_hosts`, by captured address. A plugin that turns a conversation round may yet change their places. */
+  readonly hosts: Map<string, Host>;
   /** Ports that a flow takes even if it has fewer conversations. */
   fewestPorts: number;
   /** The upper 12 bytes that an end of an IPv6 packet will have. */
@@ -110,6 +112,8 @@ export interface FlowValues {
   readonly turn: number;
   readonly random: WordSource;
   port(index: number): number;
+  /** With `keep_hosts`, where `client` and `server` are the packet's own hosts. */
+  addressOf(host: Host): number;
 }
 
 /** A plugin's changes to one packet. */

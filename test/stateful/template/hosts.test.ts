@@ -45,6 +45,24 @@ test('a host that is client and server keeps one address and prefix', async () =
   expect(relations(frames)).toEqual(relations(NETWORK));
 });
 
+test('SDP names the media hosts, which stay apart from the signalling hosts', async () => {
+  const message = (line, last, port) => {
+    const body = `v=0\r\nc=IN IP4 10.0.0.${last}\r\nm=audio ${port} RTP/AVP 0\r\n`;
+    return `${line}\r\nContent-Type: application/sdp\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
+  };
+  const call = [
+    udpFrame(host(1, 5060), host(2, 5060), message('INVITE sip:b@example.org SIP/2.0', 3, 6000)),
+    udpFrame(host(2, 5060), host(1, 5060), message('SIP/2.0 200 OK', 4, 7000)),
+    udpFrame(host(4, 7000), host(3, 6000), Buffer.alloc(20).fill(0x80, 0, 1)),
+  ];
+  for (const flow of (await copies(call, { keep_hosts: true, plugin: 'sip' })).flows) {
+    const [offer, answer, media] = flow.map((frame) => dissect(frame));
+    expect(relations(flow)).toEqual(relations(call));
+    expect(`${offer.payload}`).toContain(`IP4 ${media.destination}\r\nm=audio ${media.ports[1]} `);
+    expect(`${answer.payload}`).toContain(`IP4 ${media.source}\r\nm=audio ${media.ports[0]} `);
+  }
+});
+
 test.each(['seq', 'random'])(
   '--flows is true to the wire, and no two flows collide in a small %s pool',
   async (distribution) => {

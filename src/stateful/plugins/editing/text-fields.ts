@@ -86,11 +86,29 @@ function ipv4Length(address: number): number {
 
 /** The address that the pool gave to `role`, in the family and with the prefix that `packet` has. */
 export function poolAddressField(draft: Draft, packet: TemplatePacket, role: Role): TextField {
-  const lowBits = (flow: FlowValues): number => (role === 'client' ? flow.client : flow.server);
-  if (packet.ip.version === 4) return ipv4Field(role, lowBits);
+  return lowBitsField(draft, packet, role, role, (flow) => (role === 'client' ? flow.client : flow.server));
+}
+
+/** With `keep_hosts`, the address of that captured host, if it takes part. Else the one that `role` has on the wire. */
+export function hostField(draft: Draft, packet: TemplatePacket, role: Role, captured: string | undefined): TextField {
+  const { hosts } = draft;
+  // A lone pair goes by role, since `-e` may trade it.
+  const host = captured === undefined || hosts.size <= 2 ? undefined : hosts.get(captured);
+  if (!host || captured === undefined) return addressField(draft, packet, role);
+  return lowBitsField(draft, packet, role, `host ${captured}`, (flow) => flow.addressOf(hosts.get(captured) ?? host));
+}
+
+function lowBitsField(
+  draft: Draft,
+  packet: TemplatePacket,
+  role: Role,
+  key: string,
+  lowBits: (flow: FlowValues) => number,
+): TextField {
+  if (packet.ip.version === 4) return ipv4Field(key, lowBits);
   const address = new Uint8Array(16);
   address.set(draft.prefixOf(packet, role));
-  return writtenField(`${role} ${latin1(address)}`, '::'.length, LONGEST_ADDRESS_TEXT, (out, at, flow) => {
+  return writtenField(`${key} ${latin1(address)}`, '::'.length, LONGEST_ADDRESS_TEXT, (out, at, flow) => {
     write32(address, PREFIX_LENGTH, lowBits(flow));
     return writeIpv6(out, at, address, 0);
   });
