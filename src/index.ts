@@ -16,6 +16,7 @@ export type {
   Verdict,
 } from './judge/diff/comparison.js';
 export { describeComparison } from './judge/diff/describe.js';
+export { describeProbeVerification, type ProbeVerification } from './judge/receiver/probe-verification.js';
 export { describeSearch } from './judge/search/describe.js';
 export { GOALS, type Goal, type GoalName } from './judge/search/goals.js';
 export { type GoalResult, type SearchOptions, type SearchResult, search } from './judge/search/search.js';
@@ -41,6 +42,15 @@ export type {
 export { describeDeviceRun } from './record/delivery/device-text.js';
 export type { Latency } from './record/delivery/latency.js';
 export type { Totals } from './record/meter.js';
+export type {
+  GroupReception,
+  NatLearning,
+  ReceiveChecks,
+  ReceivedLatency,
+  ReceiverSummary,
+  ReceivingPort,
+} from './record/receiver/receiver-summary.js';
+export { describeReceiver } from './record/receiver/receiver-text.js';
 export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
 export { type CheckOptions, type CheckResult, checkProfile } from './run/check.js';
 export { type Flow, flows, type Packet, packets } from './run/iterate.js';
@@ -52,5 +62,6 @@ export type { SearchProfileOptions, SearchProgress } from './run/search/options.
 export { searchProfile } from './run/search/search-profile.js';
 export type { SimulationOptions } from './run/simulation-options.js';
 export { type VerifyOptions, verify } from './run/verify.js';
+export { type VerifyProbesOptions, verifyProbes } from './run/verify-probes.js';
 export type { StreamDefinition, StreamInstruction } from './streams/profile/definition.js';
 export type { Fault } from './traffic/fates.js';

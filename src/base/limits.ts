@@ -53,11 +53,16 @@ export const LIMITS = {
   /** The packets inside a simulated device, and the table rows that wait for one of them. */
   devicePackets: 8_000_000,
   deviceBytes: 2000 * MIB,
-  /** In one table of a firewall, a NAT or a processor. */
+  /** In one table of a firewall, a NAT or a processor, and in those of receive checks and NAT learning. */
   deviceEntries: 16_000_000,
   deviceStages: 64,
   deviceClasses: 64,
   deviceCores: 1024,
+  /** Rounds of latency probes a second. */
+  probeRate: 100_000_000,
+  /** In a template under `--rx-check`, and in one of its conversations. The check has 4 and 16 bits for them. */
+  checkedConversations: 16,
+  checkedPackets: 65_535,
   /** Packets that `verify` awaits, and likewise directions of conversations. Each takes about 170 bytes. */
   verifyRecords: 2 ** 24 - 1,
   /** Not refusals: the arrivals that `verify` remembers, which is a power of two, and the templates or services that it lists. */

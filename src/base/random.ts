@@ -16,6 +16,7 @@ export const STREAM = {
   ports: 19,
   letters: 32,
   vary: 48,
+  sampling: 64,
 } as const;
 
 /** The sfc32 generator. Golden captures depend on every value it gives: it must never change. */

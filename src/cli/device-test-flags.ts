@@ -4,7 +4,6 @@ import { fail } from '../base/errors.js';
 import { SWITCH } from '../options/kinds.js';
 import { inGroup, type OptionsOf, type OptionTable, option } from '../options/option.js';
 import { isTerminal } from '../record/tables/table-format.js';
-import { LEARNING_REFUSED } from '../run/refused-options.js';
 import type { SimulationOptions } from '../run/simulation-options.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
@@ -30,11 +29,6 @@ export function readDeviceTestFlags<Table extends OptionTable>(
   const options = readFlags(command, table, terminal);
   const { json } = readFlags(command, JSON_FLAG, terminal);
   const given: Record<string, unknown> = options;
-  for (const flag of given.interfaces ? command.options : []) {
-    const reason = LEARNING_REFUSED[flag.long ?? ''];
-    if (reason && command.getOptionValueSource(flag.attributeName()) === 'cli')
-      fail('usage', `${flag.long}: ${reason}`);
-  }
   reviewLiveFlags(command, terminal.notify);
   const { profile } = given;
   if (typeof profile !== 'string')

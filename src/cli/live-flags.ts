@@ -43,16 +43,6 @@ export const HARDWARE_FLAGS: readonly string[] = [
   '--disable-ieee-1588',
 ];
 
-export const DEVICE_FLAGS: readonly string[] = [
-  '--l-pkt-mode [mode]',
-  '--lo',
-  '--lm [mask]',
-  '--rx-check [rate]',
-  '--hops [count]',
-  '--learn-mode [mode]',
-  '--learn-verify',
-];
-
 /** TRex spells these with one hyphen, which commander would read as several short flags. */
 const ONE_HYPHEN_FLAGS: readonly string[] = ['-pm', '-pubd'];
 /** Flags that TRex spells with an underscore are taken with a hyphen too. */
@@ -69,17 +59,12 @@ function nameOf(flags: string): string {
 }
 
 export function addLiveFlags(command: Command): void {
-  for (const flags of [...HARDWARE_FLAGS, ...DEVICE_FLAGS, '--astf']) command.addOption(new Option(flags).hideHelp());
+  for (const flags of [...HARDWARE_FLAGS, '--astf']) command.addOption(new Option(flags).hideHelp());
 }
 
 export function reviewLiveFlags(command: Command, notify: Notify): void {
   const isGiven = (flags: string): boolean => command.getOptionValueSource(new Option(flags).attributeName()) === 'cli';
   if (isGiven('--astf')) fail('usage', `--astf: ${NO_ASTF}`);
-  const refused = DEVICE_FLAGS.filter(isGiven).map(nameOf);
-  if (refused.length > 0) {
-    const why = 'latency, receive checks and NAT learning need a device under test, and are not simulated';
-    fail('usage', `${listed(refused, 'and')}: ${why}; leave ${refused.length > 1 ? 'them' : 'it'} out`);
-  }
   const ignored = HARDWARE_FLAGS.filter(isGiven).map(nameOf);
   const level = parseNumber((command.getOptionValue('v') as string[] | undefined)?.at(-1) ?? '') ?? 0;
   const remarks = [

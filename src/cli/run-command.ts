@@ -4,10 +4,12 @@ import type { Target } from '../files/output-files.js';
 import { describeComparison } from '../judge/diff/describe.js';
 import { describeDeviceRun } from '../record/delivery/device-text.js';
 import { bytesWithFcs, type Totals } from '../record/meter.js';
+import { describeReceiver } from '../record/receiver/receiver-text.js';
 import { isTerminal } from '../record/tables/table-format.js';
 import { type LoadedProfile, loadProfile } from '../run/load-profile.js';
 import type { Progress, RunOptions } from '../run/options.js';
 import { goldenFormat, mainFormat } from '../run/outputs.js';
+import { asksForProbes } from '../run/probe-plan.js';
 import { run } from '../run/run.js';
 import { EXIT } from './exit-codes.js';
 import { warnOfNumberAsFlows, warnOfRedirection } from './output-slips.js';
@@ -24,7 +26,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
   );
   const hasDevice = options.device !== undefined || options.impair !== undefined;
   const onlyCounts = written.length === 0 && !hasDevice && golden === undefined && !text && !options.updateGolden;
-  const profile = onlyCounts ? await requireStreams(options) : options.profile;
+  const profile = onlyCounts && !asksForProbes(options) ? await requireStreams(options) : options.profile;
   if ((output === stdout || sent === stdout) && isTerminal(stdout)) {
     const flag = output === stdout ? '-o' : '--sent';
     fail('usage', `${flag} - would write a binary capture to the terminal; pipe it into a reader, or name a file`);
@@ -41,20 +43,24 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     showProgress?.(progress);
   };
   const clearStatus = (): void => terminal.clearStatus();
-  const { totals, device, comparison, endedEarly, stateless } = await run({ ...options, profile, onProgress }).finally(
-    clearStatus,
-  );
+  const { totals, device, receiver, comparison, endedEarly, stateless } = await run({
+    ...options,
+    profile,
+    onProgress,
+  }).finally(clearStatus);
 
   const results = written.includes(stdout) ? stderr : stdout;
   if (!text && !endedEarly && (written.length > 0 || onlyCounts))
     await terminal.print([summaryLine(totals, stateless ? 'stream' : 'flow', written, options)], results);
   if (device) await terminal.print(describeDeviceRun(device), results);
+  // What `-v` prints of streams is as TRex has it.
+  if (receiver && (device || !text || !stateless)) await terminal.print(describeReceiver(receiver), results);
   if (!comparison) return EXIT.success;
   await terminal.print(describeComparison(comparison).split('\n'), results);
   return comparison.same ? EXIT.success : EXIT.different;
 }
 
-/** A run without any output only counts, which is of use only for streams. */
+/** A run without any output only counts, which is of use only for streams and probes. */
 async function requireStreams({ profile, stateless }: RunOptions): Promise<LoadedProfile> {
   const loaded = typeof profile === 'string' ? await loadProfile(profile, { stateless }) : profile;
   if (loaded.streams) return loaded;

@@ -1,9 +1,11 @@
 import { fail } from '../base/errors.js';
+import { describeProbeVerification } from '../judge/receiver/probe-verification.js';
 import { describeVerification } from '../judge/verify/describe.js';
 import type { VerifyProgress } from '../judge/verify/options.js';
 import { SWITCH } from '../options/kinds.js';
 import { inGroup, option } from '../options/option.js';
 import { VERIFY_OPTIONS, verify } from '../run/verify.js';
+import { verifyProbes } from '../run/verify-probes.js';
 import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
@@ -11,12 +13,19 @@ import { progressPrinter } from './progress.js';
 import type { Subcommand } from './subcommand.js';
 
 const VERIFY_FLAGS = {
+  ...inGroup('Form:', {
+    probes: option('--probes', 'judge by probes, receive checks and flow_stats marks alone', SWITCH),
+  }),
   ...VERIFY_OPTIONS,
   ...inGroup('Output:', { json: option('--json', 'print the result as JSON', SWITCH) }),
 };
 
 const LONG_WORK_PACKETS = 200_000;
-const FORMS: readonly string[] = ['[flags] SENT RECEIVED...', '[flags] -f PROFILE RECEIVED...'];
+const FORMS: readonly string[] = [
+  '[flags] SENT RECEIVED...',
+  '[flags] -f PROFILE RECEIVED...',
+  '[flags] --probes RECEIVED...',
+];
 
 export const VERIFY_COMMAND: Subcommand = {
   name: 'verify',
@@ -28,14 +37,14 @@ export const VERIFY_COMMAND: Subcommand = {
       .argument('[captures...]', 'what was sent, unless -f simulates it again, and then what was received');
   },
   async run(command, terminal): Promise<number> {
-    const { json, ...options } = readFlags(command, VERIFY_FLAGS, terminal);
+    const { json, probes, ...options } = readFlags(command, VERIFY_FLAGS, terminal);
     reviewLiveFlags(command, terminal.notify);
     const received = [...command.args];
-    const sent = options.profile === undefined ? received.shift() : undefined;
+    const sent = options.profile === undefined && !probes ? received.shift() : undefined;
     if (received.length === 0)
       fail(
         'usage',
-        'a capture is missing; try: bp-sim verify SENT RECEIVED..., or bp-sim verify -f PROFILE RECEIVED...',
+        'a capture is missing; try: bp-sim verify SENT RECEIVED..., or bp-sim verify -f PROFILE RECEIVED..., or bp-sim verify --probes RECEIVED...',
       );
     const { stdout, stderr } = terminal.environment;
     const takesStdout = options.flows === stdout || options.report === stdout;
@@ -49,9 +58,12 @@ export const VERIFY_COMMAND: Subcommand = {
       isTuned = true;
       showProgress?.(progress);
     };
-    const result = await verify({ ...options, sent, received, onProgress }).finally(() => terminal.clearStatus());
+    const given = { ...options, received, onProgress };
+    const judged = probes ? verifyProbes(given) : verify({ ...given, sent });
+    const result = await judged.finally(() => terminal.clearStatus());
+    const text = 'faults' in result ? describeProbeVerification(result) : describeVerification(result);
     if (json) await terminal.printJson(result);
-    else await terminal.print(describeVerification(result).split('\n'), takesStdout ? stderr : stdout);
+    else await terminal.print(text.split('\n'), takesStdout ? stderr : stdout);
     return result.passed ? EXIT.success : EXIT.different;
   },
 };

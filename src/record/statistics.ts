@@ -46,11 +46,13 @@ export class Statistics implements Sink {
       const isNewFlow = this.newFlows.isNew(batch, row);
       if (isNewFlow) {
         this.originFlows[origin[step]]++;
-        this.peakOpenFlows = Math.max(this.peakOpenFlows, ++this.openFlows);
+        if (!this.newFlows.hasDisplaced) this.peakOpenFlows = Math.max(this.peakOpenFlows, ++this.openFlows);
       }
       const closes = (flags[step] & STEP.endsFlow) !== 0;
       this.observer?.observe(batch, row, isNewFlow, this.openFlows, closes);
-      if (closes) this.openFlows--;
+      if (!closes) continue;
+      this.openFlows--;
+      this.newFlows.close(batch, row);
     }
   }
 

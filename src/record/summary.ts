@@ -4,6 +4,8 @@ import type { FlipMode } from '../traffic/ports.js';
 import type { FlowCounts, OriginRates, OriginTiming, Rates, Traffic } from '../traffic/traffic.js';
 import type { DeviceSummary } from './delivery/device-summary.js';
 import type { Totals } from './meter.js';
+import type { ProbeSummarySettings } from './receiver/probe-settings.js';
+import type { ReceiverSummary } from './receiver/receiver-summary.js';
 import type { Statistics } from './statistics.js';
 import type { TimingSummary } from './timing-settings.js';
 
@@ -19,11 +21,13 @@ export interface RunSummary {
   readonly ports: readonly PortSummary[];
   /** With a simulated device. All else is of what was sent. */
   readonly device?: DeviceSummary;
+  /** With probes, receive checks, NAT learning, or streams that have `flow_stats`. */
+  readonly receiver?: ReceiverSummary;
   readonly warnings: readonly Notice[];
 }
 
 /** Named as the options of `run`, with null for one that is not set. */
-export interface SummarySettings extends TimingSummary {
+export interface SummarySettings extends TimingSummary, ProbeSummarySettings {
   readonly profile: string;
   readonly duration: number;
   readonly multiplier: number;
@@ -72,12 +76,13 @@ export interface SummaryParts {
   readonly flowCounts: FlowCounts;
   readonly totals: Totals;
   readonly device?: DeviceSummary | undefined;
+  readonly receiver?: ReceiverSummary | undefined;
   readonly notices: readonly Notice[];
 }
 
 export function buildSummary(
   traffic: Traffic,
-  { settings, seed, statistics, flowCounts, totals, device, notices }: SummaryParts,
+  { settings, seed, statistics, flowCounts, totals, device, receiver, notices }: SummaryParts,
 ): RunSummary {
   const { duration } = traffic;
   const expected = traffic.expectedRates();
@@ -117,6 +122,7 @@ export function buildSummary(
     templates,
     ports,
     ...(device && { device }),
+    ...(receiver && { receiver }),
     warnings,
   };
 }

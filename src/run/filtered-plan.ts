@@ -12,7 +12,11 @@ import { silencesDummyPorts } from './compat/added-options.js';
 import type { Plan, StartedRun } from './plan.js';
 import type { SimulationOptions } from './simulation-options.js';
 
-export function withSelection(plan: Plan, options: SimulationOptions, notify: Notify): Plan {
+export function withSelection<Started extends StartedRun>(
+  plan: Plan<Started>,
+  options: SimulationOptions,
+  notify: Notify,
+): Plan<Started> {
   const { onlyPort, only } = options;
   const { ports } = plan.traffic;
   checkValue('--only-port', onlyPort, wholeNumber(0, ports - 1));
@@ -52,7 +56,7 @@ export function withSelection(plan: Plan, options: SimulationOptions, notify: No
       ...plan.describe(written),
       `Only ${whose}${where} are written: about ${counted(traffic.expected.packets, 'packet')}.`,
     ],
-    start(): StartedRun {
+    start(): Started {
       const started = plan.start();
       const feed = traffic.filter(started.feed);
       return {

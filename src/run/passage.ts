@@ -6,6 +6,7 @@ import { SettledFeed } from '../device/feeds/settled.js';
 import { History } from '../device/history.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { Sink } from '../record/sink.js';
+import { ProbedFeed } from '../stateful/probes/probed-feed.js';
 import type { Batch } from '../traffic/batch.js';
 import type { Feed, FrameFeed } from '../traffic/traffic.js';
 import type { Plan } from './plan.js';
@@ -35,7 +36,8 @@ export class Passage {
     source: Feed,
   ) {
     this.device = plan.device && new Device(plan.device.stages, plan.traffic, plan.seed);
-    this.sender = this.device && plainSender(source, this.device);
+    this.sender =
+      this.device && (source instanceof ProbedFeed ? source.sendInto(this.device) : plainSender(source, this.device));
     this.sent = { feed: this.sender?.feed ?? source, consumers: [] };
     this.batch = this.sent.feed.batch;
   }

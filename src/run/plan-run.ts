@@ -5,6 +5,7 @@ import { withDevice } from './device-plan.js';
 import { withSelection } from './filtered-plan.js';
 import { type LoadedProfile, loadProfile } from './load-profile.js';
 import type { Plan } from './plan.js';
+import { probeSettingsOf, withProbes } from './probe-plan.js';
 import type { SimulationOptions } from './simulation-options.js';
 import { planStateful } from './stateful-plan.js';
 import { refuseStreamOptions } from './stream-options.js';
@@ -20,12 +21,15 @@ export async function planRun(options: SimulationOptions, notify: Notify): Promi
       ? await loadProfile(profile, { onNotice: notify, stateless: options.stateless })
       : profile;
   for (const notice of loaded.notices) notify(notice);
-  const written = withSelection(await planSource(loaded, options, notify), options, notify);
+  const written = await planSource(loaded, options, notify);
   return withDevice(withStartTime(written, options.startTime), options, notify);
 }
 
-function planSource({ content }: LoadedProfile, options: SimulationOptions, notify: Notify): Promise<Plan> {
-  if ('streams' in content) return planStreams(content, options, notify);
+/** A filter comes before the probes, so that the receiver is given only what is really sent. */
+async function planSource({ content }: LoadedProfile, options: SimulationOptions, notify: Notify): Promise<Plan> {
+  if ('streams' in content) return withSelection(await planStreams(content, options, notify), options, notify);
   refuseStreamOptions(options, content.file);
-  return planStateful(content, options, notify);
+  const probes = probeSettingsOf(options, notify);
+  const plan = await planStateful(content, options, notify);
+  return withProbes(withSelection(plan, options, notify), plan, probes, notify);
 }

@@ -9,7 +9,7 @@ import type { SummarySettings } from '../record/summary.js';
 import type { Feed, Traffic } from '../traffic/traffic.js';
 
 /** A run with everything loaded and checked, before anything is simulated or written. Each source makes its own. */
-export interface Plan {
+export interface Plan<Started extends StartedRun = StartedRun> {
   readonly traffic: Traffic;
   readonly settings: SummarySettings;
   readonly seed: number;
@@ -19,7 +19,7 @@ export interface Plan {
   readonly dummyPorts?: readonly DummyPort[];
   /** What `check` prints. It throws what only the run would otherwise find. `written` is what a filter leaves of the traffic. */
   describe(written?: Traffic): string[];
-  start(): StartedRun;
+  start(): Started;
   /** What the traffic is sent through. */
   readonly device?: PlannedDevice;
 }

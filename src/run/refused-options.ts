@@ -6,13 +6,14 @@ import { SIMULATION_OPTIONS, type SimulationOptions } from './simulation-options
 /** By long flag, or by the short one if that is all: why it is refused, and what to do. */
 export type Refusals = Readonly<Record<string, string>>;
 
-const CANNOT_LEARN = 'tcpreplay cannot react to what arrives, so it cannot learn a NAT; leave it out';
+/** `--learn` is a flag of `--learn-mode`'s option. */
+export function learningRefused(reason: string): Refusals {
+  return { '--learn-mode': reason, '--learn-verify': reason };
+}
 
-export const LEARNING_REFUSED: Refusals = {
-  '--learn': CANNOT_LEARN,
-  '--learn-mode': CANNOT_LEARN,
-  '--learn-verify': CANNOT_LEARN,
-};
+export const LEARNING_REFUSED: Refusals = learningRefused(
+  'tcpreplay cannot react to what arrives, so it cannot learn a NAT; leave it out',
+);
 
 function refusedFlagOf({ flags }: OptionTable[string], refusals: Refusals): string | undefined {
   return flags.flatMap(({ spelling }) => spelling.split(/[, ]+/)).find((name) => Object.hasOwn(refusals, name));

@@ -7,6 +7,7 @@ import { CaptureEncoder, requireFormatFits } from '../record/capture/capture-enc
 import { Channel } from '../record/channel.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { Totals } from '../record/meter.js';
+import type { ReceiverSummary } from '../record/receiver/receiver-summary.js';
 import { renderReport } from '../record/report/render.js';
 import { Timeline } from '../record/report/timeline.js';
 import { EncodingSink, type RowEncoder } from '../record/sink.js';
@@ -19,6 +20,7 @@ import { mainFormat, planOutputs, type StreamedOutput } from './outputs.js';
 import { Passage, type Tap } from './passage.js';
 import type { Plan } from './plan.js';
 import { planRun } from './plan-run.js';
+import { receive } from './reception.js';
 import { simulate } from './simulate.js';
 
 export interface RunResult {
@@ -29,6 +31,8 @@ export interface RunResult {
   readonly summary?: RunSummary;
   /** With `device` or `impair`. The totals are of what was sent. */
   readonly device?: DeviceSummary;
+  /** With probes, receive checks or NAT learning. For `flow_stats` groups: with a device, a summary, or no output at all. */
+  readonly receiver?: ReceiverSummary;
   /** With `golden`, unless it was updated. */
   readonly comparison?: Comparison;
   /** Every output was a pipe whose reader left, so the run ended early. */
@@ -98,7 +102,10 @@ async function execute(
   const history = timeline && passage.recordHistory(timeline.width);
   const statistics = options.summary || json || report ? new Statistics(traffic, timeline) : undefined;
   const watched = text && verbose?.closing ? [...channels, text] : channels;
-  if (text && watched.length === 0 && !statistics && !plan.device) {
+  // Over a wire, streams lose nothing. Finding that out would slow a run that only writes them.
+  const onlyWritesStreams = settings.stateless && !plan.device && !statistics && watched.length > 0;
+  const reception = onlyWritesStreams ? undefined : receive(traffic, passage);
+  if (text && watched.length === 0 && !statistics && !plan.device && !reception) {
     await text.finish();
     return { totals: NOTHING_SENT, notices, endedEarly: false };
   }
@@ -109,12 +116,13 @@ async function execute(
   const meter = await simulate(traffic, passage, { sinks: [passage], isWanted }, options);
   if (isWanted()) started.finish(notify);
   const device = isWanted() ? passage.finish(notify) : undefined;
+  const receiver = isWanted() ? reception?.finish() : undefined;
   const flowCounts = passage.sent.feed.flowCounts();
   const totals = meter.totals(flowCounts);
 
   for (const channel of channels) await channel.finish();
   const summary =
-    statistics && buildSummary(traffic, { settings, seed, statistics, flowCounts, totals, device, notices });
+    statistics && buildSummary(traffic, { settings, seed, statistics, flowCounts, totals, device, receiver, notices });
   await json?.finish(`${JSON.stringify(summary, null, 2)}\n`);
   if (summary && timeline) await report.finish(renderReport(summary, timeline, history?.result()));
   await text?.finish(verbose?.closing?.(totals));
@@ -124,6 +132,7 @@ async function execute(
     ...(settings.stateless && { stateless: true }),
     ...(summary && { summary }),
     ...(device && { device }),
+    ...(receiver && { receiver }),
     ...(check && { comparison: await check.result }),
     endedEarly: !isWanted(),
   };

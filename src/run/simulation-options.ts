@@ -9,6 +9,7 @@ import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
 import { COPY_OPTIONS } from './copy-options.js';
 import { DEVICE_OPTIONS } from './device-options.js';
 import { LoadedProfile } from './load-profile.js';
+import { PROBE_OPTIONS } from './probe-options.js';
 import { SELECTION_OPTIONS, TIMING_OPTIONS } from './timing-options.js';
 
 /** The least that IPv4 allows. */
@@ -83,11 +84,16 @@ export const SIMULATION_OPTIONS = {
   }),
   ...SELECTION_OPTIONS,
   ...DEVICE_OPTIONS,
+  ...PROBE_OPTIONS,
   ...inGroup('Stateless streams:', {
     stateless: option('--sl', 'read the profile as stateless, whatever it looks like', SWITCH),
     limit: option('--limit <n>', 'stop after n turns, which are packets or silent (default 5000; 0: never)', TURNS),
     /** `-l` as TRex has it: `limit` for a stateless profile, and the rate of latency probes for a stateful one. */
-    limitOrLatency: option('-l <n>', 'for streams, the same as --limit', NOT_NEGATIVE),
+    limitOrLatency: option(
+      '-l <n>',
+      'for streams, the same as --limit; for flows, latency probes a second',
+      NOT_NEGATIVE,
+    ),
     port: option('-i, --port <n>', 'the port that sends: 0 or 1 (default 0)', wholeNumber(0, 1)),
   }),
   ...CALLER_OPTIONS,

@@ -1,11 +1,13 @@
 import type { Notify } from '../base/errors.js';
 import { readPlatformFile } from '../config/platform.js';
 import { warnOfMissedActiveFlows } from '../stateful/active-flows.js';
+import { rulesFor } from '../stateful/compat/rules.js';
 import { warnOfIdleTemplates } from '../stateful/engine/idle-templates.js';
 import { warnOfLateThreads } from '../stateful/engine/late-threads.js';
 import type { FlowFeed } from '../stateful/feed.js';
 import type { Replay } from '../stateful/frames/replay.js';
 import { prepareReplay } from '../stateful/prepare.js';
+import type { ProbeRules } from '../stateful/probes/rules.js';
 import { CLIENT_FILE, readClientGroups } from '../stateful/profile/client-groups.js';
 import { filesOf } from '../stateful/profile/indexed-sessions.js';
 import type { Profile } from '../stateful/profile/profile.js';
@@ -17,23 +19,39 @@ import { findUnusedSettings } from '../stateful/text/unused.js';
 import { closingText, openingText } from '../stateful/text/verbose.js';
 import { trafficOf } from '../stateful/traffic.js';
 import { warnOfTupleReuse } from '../stateful/tuple-reuse.js';
+import { CHECK } from '../traffic/probe-marks.js';
 import { ADDED_FOR_FLOWS, refuseUnderCompat } from './compat/added-options.js';
 import type { Plan, StartedRun } from './plan.js';
 import type { SimulationOptions } from './simulation-options.js';
 
-export async function planStateful(profile: Profile, options: SimulationOptions, notify: Notify): Promise<Plan> {
+export interface StartedFlows extends StartedRun {
+  /** The source's own feed, whatever filters it. */
+  readonly flows: FlowFeed;
+}
+
+export interface FlowPlan extends Plan<StartedFlows> {
+  readonly replay: Replay;
+  readonly probeRules: ProbeRules;
+}
+
+export async function planStateful(profile: Profile, options: SimulationOptions, notify: Notify): Promise<FlowPlan> {
   const { platformFile, clientFile, activeFlows } = options;
   refuseUnderCompat(options, ADDED_FOR_FLOWS);
   const platform =
     platformFile === undefined ? undefined : await readPlatformFile(platformFile, notify, [PROFILE_FILE, CLIENT_FILE]);
   const clientGroups = clientFile === undefined ? undefined : await readClientGroups(clientFile, notify);
-  const replay = await prepareReplay({ profile, platform, clientGroups }, options, notify);
+  const mtu = options.mtu && options.mtu - (options.rxCheck ? CHECK.length : 0);
+  const replay = await prepareReplay({ profile, platform, clientGroups }, { ...options, mtu }, notify);
+  const probeRules = rulesFor(options.compat).probes;
+  const samplesBySeed = probeRules.usesSeed && (options.rxCheck ?? 1) > 1;
   if (activeFlows !== undefined) warnOfMissedActiveFlows(replay.simulation, activeFlows, notify);
   warnOfLateThreads(replay.simulation, notify);
   warnOfTupleReuse(replay, notify);
   const traffic = trafficOf(replay);
   const { duration, multiplier, cutsOff, layout, seed } = replay.simulation;
   return {
+    replay,
+    probeRules,
     traffic,
     settings: {
       profile: profile.file,
@@ -63,14 +81,20 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
       profile.valueLists.flatMap(({ file }) => file ?? []),
     ].flat(),
     dummyPorts: platform?.dummyPorts,
-    describe: (written = traffic) => describeReplay(replay, written, findUnusedSettings(replay, options)),
+    describe: (written = traffic) =>
+      describeReplay(
+        replay,
+        written,
+        findUnusedSettings(replay, samplesBySeed ? { ...options, seed: undefined } : options),
+      ),
     start: () => startedRun(replay, traffic.start()),
   };
 }
 
-function startedRun(replay: Replay, feed: FlowFeed): StartedRun {
+function startedRun(replay: Replay, feed: FlowFeed): StartedFlows {
   return {
     feed,
+    flows: feed,
     text: (level, format) => ({
       opening: openingText(replay, level, format),
       ...(level === 3 && { rows: new PacketRows(replay, feed.batch) }),

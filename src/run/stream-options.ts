@@ -39,6 +39,4 @@ export function refuseStatefulOptions(options: RunOptions, file: string): void {
 export function refuseStreamOptions(options: RunOptions, file: string): void {
   const flags = flagsWhere(options, (name) => ONLY_FOR_STREAMS.has(name));
   refuse(flags, 'a stateful profile, which has flows and no streams', file);
-  if (options.limitOrLatency !== undefined)
-    fail('usage', '-l: in a stateful run it asks for latency probes, which are not simulated; leave it out');
 }

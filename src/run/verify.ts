@@ -7,6 +7,7 @@ import { CALLER_OPTIONS } from '../options/common.js';
 import { kindOf } from '../options/kinds.js';
 import { checkOptions, checkValue, flagName, type Kind, libraryOption, type OptionsOf } from '../options/option.js';
 import { planRun } from './plan-run.js';
+import { hidingRefused, learningRefused, type Refusals, refuseOptions } from './refused-options.js';
 import { SIMULATION_OPTIONS } from './simulation-options.js';
 
 const CAPTURES: Kind<Captures> = kindOf("a capture's path or bytes, or a list of them", (value) => {
@@ -18,13 +19,17 @@ const CAPTURES: Kind<Captures> = kindOf("a capture's path or bytes, or a list of
 /** The device is the real one, so no other is simulated. */
 const { device: _device, impair: _impair, ...TRAFFIC_OPTIONS } = SIMULATION_OPTIONS;
 
+export const LEARNING: Refusals = learningRefused(
+  'what a learning run sends depends on the device; give a capture of what was sent',
+);
+
 export const VERIFY_OPTIONS = {
   /** What went into the device, unless `profile` simulates it again. */
   sent: libraryOption(CAPTURES),
   /** What came out. */
   received: libraryOption(CAPTURES),
   ...JUDGE_OPTIONS,
-  ...TRAFFIC_OPTIONS,
+  ...hidingRefused(TRAFFIC_OPTIONS, LEARNING),
 };
 
 /** `received`, and either `sent` or `profile` with the options of its run. */
@@ -35,6 +40,7 @@ export interface VerifyOptions extends OptionsOf<typeof VERIFY_OPTIONS> {
 /** Tells what a device did to traffic, from captures taken behind it. It streams. */
 export async function verify(options: VerifyOptions): Promise<Verification> {
   checkOptions(VERIFY_OPTIONS, options, "{ sent: 'in.pcap', received: 'out.pcap' }");
+  refuseOptions(VERIFY_OPTIONS, options, LEARNING);
   const { sent, received, profile } = options;
   checkValue('received', received ?? null, CAPTURES);
   const log = new NoticeLog(options.onNotice);
@@ -50,7 +56,7 @@ export async function verify(options: VerifyOptions): Promise<Verification> {
   return verifyTraffic(sent, received, options, [], log);
 }
 
-function refuseTrafficOptions(options: VerifyOptions): void {
+export function refuseTrafficOptions(options: VerifyOptions): void {
   for (const [name, { flags }] of Object.entries(TRAFFIC_OPTIONS)) {
     const value = options[name as keyof VerifyOptions];
     if (value === undefined || name in CALLER_OPTIONS) continue;

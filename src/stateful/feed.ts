@@ -1,3 +1,4 @@
+import type { WordSource } from '../base/random.js';
 import { CLIENT_AT, type Ends, SERVER_AT } from '../traffic/ends.js';
 import type { Envelope, FrameWriter } from '../traffic/envelope.js';
 import type { Feed, FlowCounts } from '../traffic/traffic.js';
@@ -21,10 +22,12 @@ export class FlowFeed implements Feed {
   private readonly hosts: HostAddresses | undefined;
   private readonly endsReader: EndsReader;
   private readonly link: LinkLayer;
+  private stamped: Replay;
 
   constructor(private readonly replay: Replay) {
     this.engine = startEngine(replay.simulation);
     this.batch = this.engine.batch;
+    this.stamped = replay;
     this.measurer = new Measurer(replay);
     this.turns = replay.simulation.profile.valueLists.length > 0 ? new FlowTurns(replay) : undefined;
     this.hosts = replay.templates.some(({ spec }) => spec.copies.keepsHosts) ? new HostAddresses(replay) : undefined;
@@ -41,7 +44,12 @@ export class FlowFeed implements Feed {
   }
 
   frames(envelope: Envelope): FrameWriter {
-    return new Stamper(this.replay, this.batch, envelope).write;
+    return new Stamper(this.stamped, this.batch, envelope).write;
+  }
+
+  /** Has the one frame writer that follows draw its payloads from these, by thread, which the caller draws from too. */
+  drawPayloadsFrom(randoms: readonly WordSource[]): void {
+    this.stamped = { ...this.replay, rules: { ...this.replay.rules, createRandom: (_, thread) => randoms[thread] } };
   }
 
   positionOf(row: number): number {

@@ -13,7 +13,7 @@ export class Batch {
   /** The physical port. */
   readonly port: Uint16Array = new Uint16Array(BATCH_CAPACITY);
   readonly thread: Uint8Array = new Uint8Array(BATCH_CAPACITY);
-  /** From 1 in each thread, in the order in which the flows start. */
+  /** From 1 in each thread, in the order in which the flows start. Latency probes have 0. */
   readonly flow: Float64Array = new Float64Array(BATCH_CAPACITY);
   /** The flow's place among its origin's flows, from 0, with the threads in turn. Filled only where flows take values. */
   readonly turn: Float64Array = new Float64Array(BATCH_CAPACITY);

@@ -3,6 +3,8 @@ import type { Batch } from './batch.js';
 
 /** Tells the first packet that is seen of each flow, in whatever order the flows appear. */
 export class NewFlows {
+  /** After `isNew` gave true: whether the slot's former flow was never closed, as when it timed out. */
+  hasDisplaced = false;
   /** By thread and slot: the flow that was seen there last. */
   private readonly flows: Float64Array[];
 
@@ -16,7 +18,13 @@ export class NewFlows {
     if (slot >= this.flows[thread].length) this.flows[thread] = grown(this.flows[thread], 2 * slot);
     const flows = this.flows[thread];
     if (flows[slot] === batch.flow[row]) return false;
+    this.hasDisplaced = flows[slot] > 0;
     flows[slot] = batch.flow[row];
     return true;
+  }
+
+  /** After `isNew`, for a flow's last packet. */
+  close(batch: Batch, row: number): void {
+    this.flows[batch.thread[row]][batch.slot[row]] = 0;
   }
 }

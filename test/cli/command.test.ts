@@ -54,8 +54,6 @@ test.each([
   [[...DNS, '-o', '-', '--pcap', '--annotate'], /pcapng/],
   [[...DNS, '-o', '/no/such/folder/x'], /cannot write: no such file or folder/],
   [[...DNS, '--ipv'], /unknown option '--ipv'.*--ipv6/],
-  [[...DNS, '-v', 2, '--rx-check', 128, '--learn-verify'], /--rx-check and --learn-verify: .* not simulated/],
-  [[...DNS, '-v', 2, '-l', 1000], /-l: .* not simulated/],
   [[...DNS, '-o', '--pcap'], /-o: found "--pcap", expected its value/],
   [['check', 'dns', '-o', 'x'], /dns: cannot read the profile/],
   [['check', DNS[1], '--golden', 'absent.pcap'], /no golden capture/],

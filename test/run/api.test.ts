@@ -12,6 +12,8 @@ test('the public names stay', () => {
     'compareCaptures',
     'describeComparison',
     'describeDeviceRun',
+    'describeProbeVerification',
+    'describeReceiver',
     'describeReplay',
     'describeSearch',
     'describeTrend',
@@ -28,6 +30,7 @@ test('the public names stay', () => {
     'searchProfile',
     'trend',
     'verify',
+    'verifyProbes',
   ]);
 });
 

@@ -1,7 +1,7 @@
+import { KeyTable } from '../../base/key-table.js';
 import { grown } from '../../base/numbers.js';
 import { type Clock, withSlack } from './clock.js';
 import { NONE } from './frame-store.js';
-import { KeyTable } from './key-table.js';
 
 /**
  * A table whose entries end after a silence. The entries of each timeout form a ring, oldest first,

@@ -1,3 +1,4 @@
+import { hashOf } from '../../base/key-table.js';
 import { read16 } from '../../wire/bytes.js';
 import { ETHER_TYPE, ETHERNET, findIpHeader, TAG_LENGTH } from '../../wire/ethernet.js';
 import { ICMP, isEcho } from '../../wire/icmp.js';
@@ -9,7 +10,6 @@ import { TCP } from '../../wire/tcp.js';
 import { AgingTable } from './aging-table.js';
 import type { Clock } from './clock.js';
 import { NONE } from './frame-store.js';
-import { hashOf } from './key-table.js';
 import type { Packets } from './packets.js';
 
 /** The bits of `Packets.protocol` above the protocol. A stray is a later fragment whose first has not been seen. */

@@ -1,10 +1,10 @@
+import { KeyTable } from '../../base/key-table.js';
 import { DeliveryTally } from '../../record/delivery/delivery.js';
 import { DROP_CAUSES } from '../../record/delivery/device-summary.js';
 import { FAULT } from '../../traffic/fates.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import type { Clock, Hop } from './clock.js';
 import { NONE, SHRINK_ADVICE } from './frame-store.js';
-import { KeyTable } from './key-table.js';
 import { FLAG, type Packets } from './packets.js';
 
 /** Each tally has a histogram, so a profile of very many templates gets none for them. */

@@ -20,7 +20,7 @@ export class SettledFeed implements Feed {
   /** The numbers of the batch's first packet, and of the next to be sent. */
   private first = 0;
   private held = 0;
-  /** By thread and slot: the flow whose first conversation's ends have been kept. */
+  /** By thread and slot: the flow whose first conversation's ends have been kept, plus 1. */
   private readonly knownFlows: Float64Array[];
   private kept: { readonly store: FrameStore; readonly write: FrameWriter } | undefined = undefined;
 
@@ -130,8 +130,8 @@ export class SettledFeed implements Feed {
     if (slot[row] >= this.knownFlows[thread[row]].length)
       this.knownFlows[thread[row]] = grown(this.knownFlows[thread[row]], 2 * slot[row] + 1024);
     const known = this.knownFlows[thread[row]];
-    const isNew = known[slot[row]] !== flow[row];
-    known[slot[row]] = flow[row];
+    const isNew = known[slot[row]] !== flow[row] + 1;
+    known[slot[row]] = flow[row] + 1;
     return isNew;
   }
 

@@ -1,3 +1,4 @@
+import { KEY_WORDS, KeyTable, mixed } from '../../base/key-table.js';
 import { countWhile, sumOf } from '../../base/numbers.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
@@ -5,7 +6,6 @@ import { AgingTable } from '../core/aging-table.js';
 import type { Clock } from '../core/clock.js';
 import { NONE } from '../core/frame-store.js';
 import { PROTOCOL_BITS, TRAIT } from '../core/headers.js';
-import { KEY_WORDS, KeyTable, mixed } from '../core/key-table.js';
 
 const FIRST_PORT = 1024;
 const PORTS: number = 0x1_0000 - FIRST_PORT;

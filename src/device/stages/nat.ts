@@ -1,3 +1,4 @@
+import { hashOf } from '../../base/key-table.js';
 import { counted, shortened } from '../../base/wording.js';
 import { type AddressRange, addressBlock, forbidOverlaps, rangeText } from '../../config/shapes/addresses.js';
 import { flag, parseFlag } from '../../config/shapes/scalars.js';
@@ -12,7 +13,6 @@ import { checksumAt, hasPseudoHeader, PORT } from '../../wire/transport.js';
 import { UDP, UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import { NONE } from '../core/frame-store.js';
 import { layoutOf, PROTOCOL_BITS, swapped, TRAIT } from '../core/headers.js';
-import { hashOf } from '../core/key-table.js';
 import type { Packets } from '../core/packets.js';
 import { adjustChecksum, atOddOffset, patch16, patch32 } from '../core/patch.js';
 import { CAUSE, type Stage, type StageContext, type StageFigures, type StageSpec, VERDICT } from '../core/stage.js';

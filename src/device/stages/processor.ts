@@ -1,3 +1,4 @@
+import { hashOf } from '../../base/key-table.js';
 import { LIMITS } from '../../base/limits.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { counted, scaled } from '../../base/wording.js';
@@ -8,7 +9,6 @@ import type { Findings } from '../../config/yaml/findings.js';
 import { AgingTable } from '../core/aging-table.js';
 import { NONE } from '../core/frame-store.js';
 import { swapped } from '../core/headers.js';
-import { hashOf } from '../core/key-table.js';
 import { FLAG, type Packets } from '../core/packets.js';
 import { type Demand, type Load, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';

@@ -9,12 +9,13 @@ import { deliveryFigures } from './cards.js';
 import type { ChartData } from './chart-data.js';
 import { deviceCards } from './device-cards.js';
 import { card, embedded, heading } from './html.js';
+import { receiverCards } from './receiver-cards.js';
 import { renderPage } from './shell.js';
 import type { Interval, Timeline } from './timeline.js';
 
 /** `--report` of a run. */
 export function renderReport(summary: RunSummary, timeline: Timeline, history?: DeviceHistory): string {
-  const { device } = summary;
+  const { device, receiver } = summary;
   const chart = (id: string, label: string): string =>
     `<div class="chart" id="${id}" role="img" aria-label="${label}"></div>`;
   const overTime = (id: string, name: string, remark: string): string =>
@@ -37,7 +38,9 @@ export function renderReport(summary: RunSummary, timeline: Timeline, history?: 
     warnings: summary.warnings,
     startTime: summary.settings.startTime,
     cards: [
-      ...(device && history ? [...deviceCards(device, history), heading('What was sent')] : []),
+      ...(device && history ? deviceCards(device, history) : []),
+      ...(receiver ? receiverCards(receiver) : []),
+      ...((device && history) || receiver ? [heading('What was sent')] : []),
       overTime('bit-rate', 'Bit rate', `Bits a second without FCS, ${each}.`),
       overTime('packet-rate', 'Packet rate', `Packets a second, ${each}.`),
       ...(stateless ? [] : flowCharts),

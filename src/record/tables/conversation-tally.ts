@@ -59,7 +59,8 @@ export class ConversationTally {
     const thread = batch.thread[row];
     const slot = batch.slot[row];
     let entry = this.find(thread, slot, conversation);
-    if (entry === NO_ENTRY) {
+    // A flow that timed out has left its entry behind, for `nextOpen`.
+    if (entry === NO_ENTRY || this.entries[entry + ENTRY.flow] !== batch.flow[row]) {
       entry = this.open(row);
       this.remember(thread, slot, conversation, entry);
     }

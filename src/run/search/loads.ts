@@ -49,6 +49,8 @@ export class Loads {
         : given.profile;
     if (profile.streams && given.limitOrLatency !== undefined)
       fail('usage', '-l: a trial is bounded by its duration; use -d');
+    if (given.limitOrLatency || given.probeRate)
+      fail('usage', '-l: a search times the traffic itself, and sends no probes; use --latency');
     const options = { ...given, profile, multiplier: 1, ...(profile.streams && { limit: 0 }) };
     const plan = await planRun(options, notify);
     const doubled = profile.streams && (await planRun({ ...options, multiplier: 2 }, () => {}));

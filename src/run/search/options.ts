@@ -32,11 +32,15 @@ const LOAD: Kind<number | string> = {
 const TRIAL_TIME: Kind<number> = { ...DURATION, refuse: (value) => ABOVE_ZERO.refuse(value) && 'a time above 0' };
 
 const BY_TIME = 'a trial is bounded by its duration; use -d';
+const NO_PROBES = 'a search times the traffic itself, and sends no probes; use --latency';
 
 export const REFUSED: Refusals = {
   '-m': 'the search chooses the rate itself; bound it with --min-load and --max-load',
   '--count': BY_TIME,
   '--limit': BY_TIME,
+  '--lo': NO_PROBES,
+  '--lm': NO_PROBES,
+  '--l-pkt-mode': NO_PROBES,
   '--nc': 'a trial waits for its flows to end; leave it out',
   '--core_index': 'a trial needs the traffic of all threads; leave it out',
   '--start-time': 'a search writes no capture; leave it out',

@@ -1,15 +1,17 @@
 import { sumOf } from '../../base/numbers.js';
 import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { type Engine, FlowBatch } from '../engine/flow-batch.js';
+import { type LearningGate, NOT_PAUSED } from '../engine/learning.js';
 
 /** The packets of several threads in time order, the lower thread first at a tie. */
 export class MergedEngines implements Engine {
   readonly batch: FlowBatch = new FlowBatch(0);
+  pausedAt: number = NOT_PAUSED;
   /** By thread: its next row, that row's time, and whether its engine has more batches. */
   private readonly rows: Int32Array;
   private readonly times: Float64Array;
   private readonly hasMore: boolean[];
-  /** The unfinished threads. One that waits for a batch has the time -1, which brings it to the top. */
+  /** The unfinished threads. One that waits for a batch has the time -1, which brings it to the top, unless it has paused. */
   private readonly heap: number[];
 
   constructor(private readonly engines: readonly Engine[]) {
@@ -23,23 +25,31 @@ export class MergedEngines implements Engine {
     return sumOf(this.engines, (engine) => engine.flowsStarted(template));
   }
 
+  learnAtSyncs(gate: LearningGate): void {
+    for (const engine of this.engines) engine.learnAtSyncs?.(gate);
+  }
+
   advance(): boolean {
     const { batch, heap, rows, times } = this;
     batch.count = 0;
     while (batch.count < BATCH_CAPACITY && heap.length > 0) {
       const thread = heap[0];
-      const source = this.engines[thread].batch;
+      const engine = this.engines[thread];
+      const source = engine.batch;
       if (rows[thread] < source.count) {
         batch.append(source, rows[thread]++);
       } else if (this.hasMore[thread]) {
-        this.hasMore[thread] = this.engines[thread].advance();
+        // A thread's pause is passed on first, so that the rows before it are sent before it goes on.
+        this.pausedAt = this.pausedAt === NOT_PAUSED ? (engine.pausedAt ?? NOT_PAUSED) : NOT_PAUSED;
+        if (this.pausedAt !== NOT_PAUSED) return true;
+        this.hasMore[thread] = engine.advance();
         rows[thread] = 0;
-        if (source.count === 0) return true;
+        if (source.count === 0 && (engine.pausedAt ?? NOT_PAUSED) === NOT_PAUSED) return true;
       } else {
         heap[0] = heap[heap.length - 1];
         heap.pop();
       }
-      times[thread] = rows[thread] < source.count ? source.time[rows[thread]] : -1;
+      times[thread] = rows[thread] < source.count ? source.time[rows[thread]] : (engine.pausedAt ?? -1);
       this.sinkTop();
     }
     return heap.length > 0;

@@ -5,11 +5,13 @@ import type { CompatMode } from '../../traffic/compat/modes.js';
 import { type EngineRules, STANDARD_ENGINE_RULES } from '../engine/simulation.js';
 import { type OutputRules, STANDARD_OUTPUT_RULES } from '../frames/replay.js';
 import { type Plugins, STANDARD_PLUGINS } from '../plugins/plugins.js';
+import { type ProbeRules, STANDARD_PROBE_RULES } from '../probes/rules.js';
 import type { Profile } from '../profile/profile.js';
 import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';
 import { V3_ENGINE_RULES } from './engine.js';
 import { GlibcRandom } from './glibc-random.js';
 import { V3_PLUGINS } from './plugins.js';
+import { V3_PROBE_RULES } from './probes.js';
 import { profileAsV3 } from './profile.js';
 import { V3_TEMPLATE_RULES } from './templates.js';
 
@@ -22,6 +24,7 @@ export interface Rules {
   readonly plugins: Plugins;
   readonly engine: EngineRules;
   readonly output: OutputRules;
+  readonly probes: ProbeRules;
 }
 
 const STANDARD_RULES: Rules = {
@@ -35,6 +38,7 @@ const STANDARD_RULES: Rules = {
   plugins: STANDARD_PLUGINS,
   engine: STANDARD_ENGINE_RULES,
   output: STANDARD_OUTPUT_RULES,
+  probes: STANDARD_PROBE_RULES,
 };
 
 const V3_RULES: Rules = {
@@ -43,6 +47,7 @@ const V3_RULES: Rules = {
   templates: V3_TEMPLATE_RULES,
   plugins: V3_PLUGINS,
   engine: V3_ENGINE_RULES,
+  probes: V3_PROBE_RULES,
   output: {
     ...V3_CAPTURE_RULES,
     createRandom: (): WordSource => new GlibcRandom(),

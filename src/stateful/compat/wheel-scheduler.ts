@@ -3,6 +3,7 @@ import { TimeHeap } from '../../base/time-heap.js';
 import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { type Engine, FlowBatch } from '../engine/flow-batch.js';
 import type { Flows } from '../engine/flows.js';
+import { type LearningGate, NOT_PAUSED, PHASE } from '../engine/learning.js';
 import { NO_REPEAT } from '../engine/repeats.js';
 import type { Ticking } from '../engine/starts/ticked-starts.js';
 import { NO_FLOW } from '../engine/ticks.js';
@@ -10,7 +11,7 @@ import { LAST_PACKET, type Timetable } from '../engine/timetable.js';
 import type { TimerWheelSpec } from '../profile/profile.js';
 import { EMPTY, gapsInTurns, TimerWheel } from './timer-wheel.js';
 
-/** Events other than these are repeating flows, by slot. */
+/** Events other than these are flows that repeat or are learning, by slot. */
 const TICK = -1;
 const SYNC = -2;
 const FINE_TURN = -3;
@@ -29,7 +30,9 @@ const CLOCK = 0;
 /** Fine turns still to wait after its coarse slot is reached. */
 const TURNS_LEFT = 1;
 const LATE_RESTARTS = 2;
-const STRIDE = 3;
+/** The flow's number, once it has sent a packet while learning. */
+const NUMBER = 3;
+const STRIDE = 4;
 
 /** One thread's simulation, all but the scheduler that drives it. */
 interface ThreadSetup extends Ticking {
@@ -45,6 +48,7 @@ interface ThreadSetup extends Ticking {
 /** TRex 3's scheduler: two timer wheels for the packets after a flow's first, driven from a heap. */
 export class WheelScheduler implements Engine {
   readonly batch: FlowBatch;
+  pausedAt: number = NOT_PAUSED;
   private readonly heap: TimeHeap = new TimeHeap();
   private readonly fine: TimerWheel;
   private readonly coarse: TimerWheel;
@@ -56,6 +60,8 @@ export class WheelScheduler implements Engine {
   private isDraining = false;
   private repeatingFlows = 0;
   private flowsOnHeap = 0;
+  private gate: LearningGate | undefined = undefined;
+  private learningFlows = 0;
 
   constructor(
     private readonly setup: ThreadSetup,
@@ -78,14 +84,25 @@ export class WheelScheduler implements Engine {
     return this.setup.flows.startedOf[template];
   }
 
+  learnAtSyncs(gate: LearningGate): void {
+    this.gate = gate;
+  }
+
   advance(): boolean {
     const { batch } = this;
     batch.count = 0;
+    if (this.pausedAt !== NOT_PAUSED) this.gate?.sync(this.setup.flows.firstThread, this.pausedAt);
+    this.pausedAt = NOT_PAUSED;
     for (let step = 0; step < STEPS_PER_BATCH && batch.count < BATCH_CAPACITY; step++) {
       if (this.turning) this.continueTurn(this.turning);
       else if (this.isDraining && (this.setup.cutsOff || !this.canSendMore())) return false;
-      else this.handleFirstEvent();
+      else if (this.handleFirstEvent() === SYNC && this.learningFlows > 0) return this.pause();
     }
+    return true;
+  }
+
+  private pause(): true {
+    this.pausedAt = this.now;
     return true;
   }
 
@@ -95,13 +112,14 @@ export class WheelScheduler implements Engine {
     return this.flowsOnHeap > 0 || (fine.waiting > 0 && !fine.isStopped) || (coarse.waiting > 0 && !coarse.isStopped);
   }
 
-  private handleFirstEvent(): void {
+  private handleFirstEvent(): number {
     const { heap } = this;
     const time = heap.firstTime();
     const event = heap.pop();
     if (event >= 0) {
       this.flowsOnHeap--;
-      this.send(event, false);
+      if (this.gate?.learners[this.setup.flows.templateOf(event)]) this.sendLearning(event, time, this.gate);
+      else this.send(event, false);
     } else if (event === STOP) {
       this.isDraining = true;
     } else {
@@ -111,6 +129,7 @@ export class WheelScheduler implements Engine {
       else if (event === TICK && !this.isDraining) this.tick();
       else if (event === SYNC) heap.push(SYNC, time + SYNC_PERIOD);
     }
+    return event;
   }
 
   private tick(): void {
@@ -123,9 +142,41 @@ export class WheelScheduler implements Engine {
         this.state[slot * STRIDE + CLOCK] = this.now;
         this.repeatingFlows++;
       }
-      this.send(slot, false);
+      if (this.gate?.learners[template]) {
+        this.state[slot * STRIDE + NUMBER] = 0;
+        this.learningFlows++;
+        this.waitOnHeap(slot, this.now);
+      } else {
+        this.send(slot, false);
+      }
     }
     if (!ticks.isExhausted && Number.isFinite(period)) this.heap.push(TICK, this.now + period);
+  }
+
+  /** A flow stays on the heap, with exact times, until it has learnt. */
+  private sendLearning(slot: number, time: number, gate: LearningGate): void {
+    const { flows, timetable } = this.setup;
+    const { batch, state } = this;
+    const phase = gate.phaseOf(flows.firstThread, slot, state[slot * STRIDE + NUMBER]);
+    if (phase === PHASE.learnt) {
+      this.learningFlows--;
+      this.send(slot, false);
+      return;
+    }
+    const template = flows.templateOf(slot);
+    const packet = flows.send(slot, time, batch);
+    state[slot * STRIDE + NUMBER] = batch.flow[batch.count - 1];
+    if (gate.timesOut(phase, packet) || timetable.lane[packet] === LAST_PACKET) {
+      this.learningFlows--;
+      flows.close(slot, template, this.now);
+    } else {
+      this.waitOnHeap(slot, time + timetable.gap[packet]);
+    }
+  }
+
+  private waitOnHeap(slot: number, time: number): void {
+    this.heap.push(slot, time);
+    this.flowsOnHeap++;
   }
 
   private continueTurn(wheel: TimerWheel): void {
@@ -160,8 +211,7 @@ export class WheelScheduler implements Engine {
     } else if (Number.isFinite(repeat) && (!this.isDraining || (isFromCoarseWheel && this.mayRestartLate(slot)))) {
       flows.rewind(slot, template);
       state[clockAt] += repeat;
-      this.heap.push(slot, state[clockAt]);
-      this.flowsOnHeap++;
+      this.waitOnHeap(slot, state[clockAt]);
     } else {
       flows.close(slot, template, this.now);
       this.repeatingFlows--;

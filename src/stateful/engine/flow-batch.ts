@@ -1,5 +1,6 @@
 import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
 import { SCATTERED } from '../pools/client-ports.js';
+import type { LearningGate } from './learning.js';
 
 /** A batch with each flow's addresses and ports. Its steps are all templates' packets, laid end to end. */
 export class FlowBatch extends Batch {
@@ -47,4 +48,8 @@ export interface Engine {
   advance(): boolean;
   /** How many flows a template has started so far. */
   flowsStarted(template: number): number;
+  /** Only for an engine whose order of packets depends on NAT learning. Call it before the first batch. */
+  learnAtSyncs?(gate: LearningGate): void;
+  /** The time of the sync with which the next `advance` begins, or `NOT_PAUSED`. All rows so far must be sent first. */
+  readonly pausedAt?: number;
 }

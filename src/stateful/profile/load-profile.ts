@@ -50,6 +50,7 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
     duration: values.duration,
     timing: readProfileTiming(values),
     templates,
+    defaultPools: { client: clients?.defaultPool(), server: servers?.defaultPool() },
     shortestGap: fromMicroseconds(values.cap_ipg_min),
     overrideGap: fromMicroseconds(values.cap_override_ipg),
     vlan: readVlan(section, findings),

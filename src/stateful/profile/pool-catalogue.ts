@@ -50,6 +50,10 @@ export class PoolCatalogue {
     return this.findings.error(location, `${key}: found ${quoted(name)}, expected ${expected}`);
   }
 
+  defaultPool(): PoolSpec | undefined {
+    return this.pools.get(DEFAULT_POOL);
+  }
+
   reportUnused(): void {
     for (const [name, section] of this.sections) {
       if (!this.used.has(name))

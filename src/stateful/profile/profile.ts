@@ -13,6 +13,8 @@ export interface Profile {
   readonly duration: number | undefined;
   readonly timing: ProfileTiming;
   readonly templates: readonly TemplateSpec[];
+  /** The generator's own pools, whether or not a template uses them. */
+  readonly defaultPools?: Readonly<Record<'client' | 'server', PoolSpec | undefined>>;
   /** `cap_ipg_min`. */
   readonly shortestGap: number | undefined;
   /** `cap_override_ipg`. */

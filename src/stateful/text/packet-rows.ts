@@ -6,7 +6,7 @@ import { FCS_LENGTH } from '../../wire/ethernet.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import type { Replay } from '../frames/replay.js';
 
-const STYLE: TableStyle = {
+export const PACKET_ROW_STYLE: TableStyle = {
   header: 'pkt_id,time,fid,pkt_info,pkt,len,type,is_init,is_last,type,thread_id,src_ip,dest_ip,src_port\n',
   // The second "type" is always 0.
   separators: [' ', ' ,', ',', ',0x', ',', ',', ',', ',', ',', ',0,', ',', ',', ',', '\n'],
@@ -16,7 +16,7 @@ const STYLE: TableStyle = {
 
 /** The rows of -v 3. */
 export class PacketRows implements RowEncoder {
-  private readonly row: RowWriter = new RowWriter(STYLE);
+  private readonly row: RowWriter = new RowWriter(PACKET_ROW_STYLE);
   readonly out: OutputBuffer = this.row.out;
   private written = 0;
 

@@ -1,9 +1,9 @@
-import { fail } from '../../base/errors.js';
-import { LIMITS } from '../../base/limits.js';
-import { grown } from '../../base/numbers.js';
-import { grouped } from '../../base/wording.js';
-import { NONE } from './frame-store.js';
+import { fail } from './errors.js';
+import { LIMITS } from './limits.js';
+import { grown } from './numbers.js';
+import { grouped } from './wording.js';
 
+export const NO_ENTRY = -1;
 const FIRST_CAPACITY = 4096;
 export const KEY_WORDS = 4;
 
@@ -28,8 +28,8 @@ export class KeyTable {
   values: Int32Array = new Int32Array(FIRST_CAPACITY);
   stamps: Float64Array = new Float64Array(FIRST_CAPACITY);
   private chain: Int32Array = new Int32Array(FIRST_CAPACITY);
-  private buckets: Int32Array = new Int32Array(2 * FIRST_CAPACITY).fill(NONE);
-  private firstFree: number = NONE;
+  private buckets: Int32Array = new Int32Array(2 * FIRST_CAPACITY).fill(NO_ENTRY);
+  private firstFree: number = NO_ENTRY;
 
   /** `name` says whose table it is, and `advice` how to keep it small. */
   constructor(
@@ -40,7 +40,7 @@ export class KeyTable {
   find(a: number, b: number, c: number, d: number): number {
     const { keys, buckets, chain } = this;
     let entry = buckets[hashOf(a, b, c, d) & (buckets.length - 1)];
-    for (; entry !== NONE; entry = chain[entry]) {
+    for (; entry !== NO_ENTRY; entry = chain[entry]) {
       const at = KEY_WORDS * entry;
       if (keys[at] === a && keys[at + 1] === b && keys[at + 2] === c && keys[at + 3] === d) break;
     }
@@ -50,7 +50,7 @@ export class KeyTable {
   /** For a key that is not there. Its value is 0. */
   add(a: number, b: number, c: number, d: number): number {
     let entry = this.firstFree;
-    if (entry === NONE) {
+    if (entry === NO_ENTRY) {
       if (this.peak === LIMITS.deviceEntries)
         fail(
           'limit',
@@ -93,7 +93,7 @@ export class KeyTable {
     this.values = grown(this.values, capacity);
     this.stamps = grown(this.stamps, capacity);
     this.chain = new Int32Array(capacity);
-    this.buckets = new Int32Array(2 * capacity).fill(NONE);
+    this.buckets = new Int32Array(2 * capacity).fill(NO_ENTRY);
     for (let entry = 0; entry < this.peak; entry++) this.link(entry);
   }
 

@@ -1,0 +1,59 @@
+import { CLIENT_AT, type Ends, SERVER_AT } from '../../traffic/ends.js';
+import { write32 } from '../../wire/bytes.js';
+import { FIRST_TICK } from '../engine/ticks.js';
+import { ECHO_IDENTIFIER, PortProber, probeProtocol, SCTP_PORTS } from './port-prober.js';
+import type { Probing } from './probing.js';
+import { type LatencySettings, PROBE_MODE } from './settings.js';
+
+/** How many k = 0, 1, … have `k / rate` below the duration. */
+export function roundCount(rate: number, duration: number): number {
+  const about = Math.ceil(rate * duration);
+  if (about > 0 && (about - 1) / rate >= duration) return about - 1;
+  return about / rate < duration ? about + 1 : about;
+}
+
+/** The rounds of latency probes, and the ports that take part. */
+export class Rounds {
+  /** By port. */
+  readonly probers: readonly PortProber[];
+  readonly senders: readonly PortProber[];
+  /** When the next is due, or Infinity. */
+  nextTime: number;
+  private done = 0;
+  private readonly count: number;
+
+  constructor(
+    private readonly probing: Probing,
+    private readonly latency: LatencySettings,
+  ) {
+    const { routes, learning, rules, replay } = probing;
+    const { mode, rate, senders } = latency;
+    this.probers = routes.map(
+      (route, port) => new PortProber(port, route, mode, learning !== undefined, rules.createEchoNumbers(mode, port)),
+    );
+    this.senders = this.probers.filter(({ port }) => senders[port]);
+    this.count = this.senders.length > 0 ? roundCount(rate, replay.simulation.duration) : 0;
+    this.nextTime = this.timeOf(0);
+  }
+
+  moveOn(): void {
+    this.nextTime = this.timeOf(++this.done);
+  }
+
+  /** A pair's probes are one conversation, whose client is at the even port. */
+  readEnds(port: number, ends: Ends): void {
+    const { client, server, vlan } = this.probing.routes[port];
+    const isSctp = this.latency.mode === PROBE_MODE.sctp;
+    write32(ends.addresses, CLIENT_AT, client);
+    write32(ends.addresses, SERVER_AT, server);
+    ends.addressLength = 4;
+    ends.protocol = probeProtocol(this.latency.mode);
+    ends.clientPort = isSctp ? SCTP_PORTS.source : ECHO_IDENTIFIER;
+    ends.serverPort = isSctp ? SCTP_PORTS.destination : -1;
+    ends.vlan = vlan ?? -1;
+  }
+
+  private timeOf(round: number): number {
+    return round < this.count ? FIRST_TICK + round / this.latency.rate : Number.POSITIVE_INFINITY;
+  }
+}
