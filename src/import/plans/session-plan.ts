@@ -16,7 +16,7 @@ import {
   stemOf,
   type TemplateFile,
 } from './import-plan.js';
-import { lacksPorts, templateKeys } from './template-keys.js';
+import { beginsWithNfsAnswer, lacksPorts, templateKeys } from './template-keys.js';
 
 export const VARY_ALL = 'vary: all # each copy has its own ports, sequence numbers and identifiers';
 
@@ -63,7 +63,7 @@ function keysOf(part: Part): string[] {
 function indexedFiles(parts: readonly Part[], capture: string): TemplateFile[] {
   const byKind = new Map<string, Part[]>();
   for (const part of parts) {
-    const kind = `${lacksPorts([part], part.plugin) ? 'large' : (part.plugin ?? 'sessions')}${part.isTunnelled ? '-tunnelled' : ''}`;
+    const kind = kindOf(part);
     const alike = byKind.get(kind) ?? [];
     alike.push(part);
     byKind.set(kind, alike);
@@ -74,4 +74,10 @@ function indexedFiles(parts: readonly Part[], capture: string): TemplateFile[] {
     index: `${stem}-${kind}.index`,
     parts: alike,
   }));
+}
+
+/** A word for each of `keysOf`. */
+function kindOf(part: Part): string {
+  const base = lacksPorts([part], part.plugin) ? 'large' : (part.plugin ?? 'sessions');
+  return `${base}${beginsWithNfsAnswer(part) ? '-nfs' : ''}${part.isTunnelled ? '-tunnelled' : ''}`;
 }

@@ -1,10 +1,11 @@
 // The keys that fit a template.
 import { sizeOf, VARIED_RANGE } from '../../stateful/pools/port-need.js';
 import type { PluginName } from '../../stateful/profile/plugin-names.js';
+import { isNfsCall } from '../../stateful/template/services.js';
 import type { Part } from '../survey/part.js';
 
 export const KEEP_HOSTS = 'keep_hosts: true';
-export const KEEP_PORTS = 'keep_src_port: true';
+const KEEP_PORTS = 'keep_src_port: true';
 const INNER = 'tunnel: inner';
 
 function hasMedia(plugin: PluginName | undefined): boolean {
@@ -19,9 +20,18 @@ export function lacksPorts(parts: readonly Part[], plugin: PluginName | undefine
   return ports > sizeOf(VARIED_RANGE);
 }
 
+/** The usual rules would take the privileged port of an NFS client for the service's. */
+export function beginsWithNfsAnswer({ first: { first, second, handshake } }: Part): boolean {
+  return !handshake?.shown && isNfsCall(second.port, first.port);
+}
+
 /** For the template that these parts form. One that lacks ports keeps its captured ones, and its hosts with them. */
 export function templateKeys(parts: readonly Part[], plugin: PluginName | undefined): string[] {
-  const tunnel = parts.some((part) => part.isTunnelled) ? [INNER] : [];
-  if (lacksPorts(parts, plugin)) return [KEEP_HOSTS, KEEP_PORTS, ...tunnel];
-  return [...(plugin ? [`plugin: ${plugin}`] : []), ...(hasMedia(plugin) ? ['media_ports: pairs'] : []), ...tunnel];
+  const nfs = parts.find(beginsWithNfsAnswer);
+  const others = [
+    ...(parts.some((part) => part.isTunnelled) ? [INNER] : []),
+    ...(nfs ? [`server_port: ${nfs.first.first.port}`] : []),
+  ];
+  if (lacksPorts(parts, plugin)) return [KEEP_HOSTS, KEEP_PORTS, ...others];
+  return [...(plugin ? [`plugin: ${plugin}`] : []), ...(hasMedia(plugin) ? ['media_ports: pairs'] : []), ...others];
 }

@@ -1,5 +1,5 @@
 import { isDhcp } from '../../stateful/plugins/dhcp.js';
-import { announcedPorts, mediaKind } from '../../stateful/plugins/media.js';
+import { mediaKind } from '../../stateful/plugins/media.js';
 import type { Exchange } from '../../stateful/template/conversations.js';
 import type { IpFrame } from '../../stateful/template/ip-frames.js';
 import { conversationOf } from '../../stateful/template/opening.js';
@@ -13,6 +13,13 @@ import type { Linker, Part } from './part.js';
 const START_LINE = /^(?:[A-Z_]{3,16} \S+ )?(RTSP(?=\/1\.0)|SIP(?=\/2\.0))/;
 const START_LINE_BYTES = 512;
 const CONNECTION = /^c=IN IP[46] ([0-9a-f.:]{2,45})/gim;
+const ANNOUNCED_PORTS = /(?:(?:client|server)_port=|^m=\w{1,20} |^a=rtcp:)(\d{1,5})(?:-(\d{1,5}))?/gm;
+
+function announcedPorts(text: string): number[] {
+  return [...text.matchAll(ANNOUNCED_PORTS)].flatMap(([, low, high]) =>
+    Number(low) > 0 ? [Number(low), Number(high ?? Number(low) + 1)] : [],
+  );
+}
 
 /** For `--plain`: links media to the RTSP or SIP that announced it, and all DHCP. Users' goldens rest on these very rules. */
 export class PlainLinker implements Linker {

@@ -27,14 +27,6 @@ export function mediaKind(
   return payload[1] >= RTCP_TYPES.first && payload[1] <= RTCP_TYPES.last ? 'rtcp' : 'rtp';
 }
 
-/** The port numbers that RTSP's Transport header or SDP announce in a text. */
-export function announcedPorts(text: string): number[] {
-  const matches = text.matchAll(/(?:(?:client_|server_|;)port=|^m=\w{1,20} |^a=rtcp:)(\d{1,5})(?:-(\d{1,5}))?/gm);
-  return [...matches].flatMap(([, low, high]) =>
-    Number(low) > 0 ? [Number(low), Number(high ?? Number(low) + 1)] : [],
-  );
-}
-
 /** A template's media streams: the flow's port that each one uses, and the announcements that mean it. */
 export class MediaStreams {
   /** The side of each captured host that takes part in them. */

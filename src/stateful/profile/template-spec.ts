@@ -10,8 +10,6 @@ import { readReplaceRules } from './replace-rules.js';
 import { readTemplateTiming } from './timing.js';
 import type { ValueList } from './value-lists.js';
 
-export { PLUGIN_NAMES } from './plugin-names.js';
-
 export interface TemplateContext {
   readonly profile: ProfileSection;
   readonly clients: PoolCatalogue | undefined;

@@ -24,8 +24,9 @@ export async function checkForTrex(profile: Profile, root: Node, run: TrexRun, n
   const facts = new Map<string, CaptureFacts>();
   // The sessions of an indexed capture are one entry, and one template to TRex.
   for (const spec of profile.templates.filter(({ session }) => !session?.packetsBefore)) {
-    const known = facts.get(spec.path) ?? (await readFacts(spec.path, run.signal));
-    facts.set(spec.path, known);
+    const reading = `${spec.innerHeaderOffset} ${spec.path}`;
+    const known = facts.get(reading) ?? (await readFacts(spec, run.signal));
+    facts.set(reading, known);
     for (const problem of refusalsOfTemplate(spec, known, hasTrexPlugin(spec), run.ipv6))
       ofCaptures.set(`${spec.path} ${problem.message}`, problem);
     if (spec.locations.plugin_id && ['rtsp', 'sip', 'http'].includes(spec.plugin ?? '')) {

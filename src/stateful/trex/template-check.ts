@@ -3,10 +3,11 @@ import type { Location, Problem } from '../../base/errors.js';
 import { counted, quoted } from '../../base/wording.js';
 import { CaptureReader } from '../../capture/reader.js';
 import type { CaptureRecord } from '../../capture/record.js';
+import { parseIp } from '../../wire/ip.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import { ConversationFinder } from '../template/conversations.js';
-import { IpFramePicker } from '../template/ip-frames.js';
+import { type IpFrame, IpFramePicker } from '../template/ip-frames.js';
 import { FAULTS, faultOfPacket, TREX_LIMITS } from './packet-rules.js';
 
 const IMPORT = 'bp-sim import --for-trex writes templates that it loads';
@@ -22,7 +23,8 @@ export interface CaptureFacts {
   readonly firstIpv6: number | undefined;
 }
 
-export async function readFacts(file: string, signal: AbortSignal | undefined): Promise<CaptureFacts> {
+export async function readFacts(spec: TemplateSpec, signal: AbortSignal | undefined): Promise<CaptureFacts> {
+  const { path: file, innerHeaderOffset } = spec;
   const reader = await CaptureReader.openFile(file);
   const picker = new IpFramePicker(reader);
   const finder = new ConversationFinder(false);
@@ -40,7 +42,8 @@ export async function readFacts(file: string, signal: AbortSignal | undefined): 
     if (record.linkType !== LINK_TYPE.ethernet) note(NOT_ETHERNET);
     if ((record.seconds - seconds) * 1e9 + record.nanoseconds < nanoseconds) note(BACKWARDS);
     ({ seconds, nanoseconds } = record);
-    const packet = picker.pick(record);
+    const picked = picker.pick(record);
+    const packet = picked && innerHeaderOffset !== undefined ? packetAt(picked, innerHeaderOffset) : picked;
     const fault = packet ? faultOfPacket(packet, record.wireLength) : FAULTS.protocol;
     if (fault) note(fault);
     else if (record.capturedLength < record.wireLength) note(FAULTS.cut);
@@ -87,6 +90,11 @@ export function refusalsOfTemplate(
     refusals.push(refusal(what, { file, packet: conversations[1] }));
   }
   return refusals;
+}
+
+/** With `ip_header_offset`, the rules are for the inner packet. */
+function packetAt(outer: IpFrame, offset: number): IpFrame {
+  return { frame: outer.frame, ip: parseIp(outer.frame, offset, outer.ip.end) ?? outer.ip };
 }
 
 function refusal(what: string, location: Location): Problem {
