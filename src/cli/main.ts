@@ -3,20 +3,12 @@ import { BpSimError, fail } from '../base/errors.js';
 import { nearest } from '../base/nearest.js';
 import { packageVersion } from '../base/package-files.js';
 import { quoted } from '../base/wording.js';
-import { CHECK_COMMAND } from './check-command.js';
-import { DIFF_COMMAND } from './diff-command.js';
 import { EXIT } from './exit-codes.js';
-import { IMPORT_COMMAND } from './import-command.js';
-import { LIST_COMMAND } from './list-command.js';
 import { respell } from './live-flags.js';
-import { REPLAY_COMMAND } from './replay-command.js';
 import { runCommand } from './run-command.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
-import { SEARCH_COMMAND } from './search-command.js';
 import type { Subcommand } from './subcommand.js';
 import { type Environment, Terminal } from './terminal.js';
-import { TREND_COMMAND } from './trend-command.js';
-import { VERIFY_COMMAND } from './verify-command.js';
 
 const EXAMPLES = `
 Examples:
@@ -31,17 +23,17 @@ Examples:
 
 Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
 
-const SUBCOMMANDS: readonly Subcommand[] = [
-  CHECK_COMMAND,
-  DIFF_COMMAND,
-  IMPORT_COMMAND,
-  VERIFY_COMMAND,
-  REPLAY_COMMAND,
-  SEARCH_COMMAND,
-  TREND_COMMAND,
-  LIST_COMMAND,
-];
-const NAMES: readonly string[] = SUBCOMMANDS.map(({ name }) => name);
+const SUBCOMMANDS: Readonly<Record<string, () => Promise<Subcommand>>> = {
+  check: async () => (await import('./check-command.js')).CHECK_COMMAND,
+  diff: async () => (await import('./diff-command.js')).DIFF_COMMAND,
+  import: async () => (await import('./import-command.js')).IMPORT_COMMAND,
+  verify: async () => (await import('./verify-command.js')).VERIFY_COMMAND,
+  replay: async () => (await import('./replay-command.js')).REPLAY_COMMAND,
+  search: async () => (await import('./search-command.js')).SEARCH_COMMAND,
+  trend: async () => (await import('./trend-command.js')).TREND_COMMAND,
+  list: async () => (await import('./list-command.js')).LIST_COMMAND,
+};
+const NAMES: readonly string[] = Object.keys(SUBCOMMANDS);
 
 type Action = Subcommand['run'];
 
@@ -60,7 +52,7 @@ async function defaultAction(command: Command, terminal: Terminal): Promise<numb
 export function buildProgram(
   terminal: Terminal,
   choose: (action: Action, command: Command) => void,
-  subcommands: readonly Subcommand[] = SUBCOMMANDS,
+  subcommands: readonly Subcommand[],
 ): Command {
   const program = new Command('bp-sim')
     .description('Replays the pcap templates of a TRex profile as many flows, and writes captures and tables.')
@@ -81,10 +73,10 @@ export function buildProgram(
   return bind(program.allowExcessArguments(), defaultAction);
 }
 
-/** Declaring the hundreds of flags of all subcommands would slow every start, and only the help needs them all. */
-function subcommandsFor(argv: readonly string[]): readonly Subcommand[] {
+/** Loading all subcommands would slow every start, and only the help needs them all. */
+export function subcommandsFor(argv: readonly string[]): Promise<Subcommand[]> {
   const mayAskForHelp = argv.some((argument) => /^-(?:-help|[a-z]*h)/.test(argument));
-  return SUBCOMMANDS.filter(({ name }) => mayAskForHelp || argv.includes(name));
+  return Promise.all(NAMES.filter((name) => mayAskForHelp || argv.includes(name)).map((name) => SUBCOMMANDS[name]()));
 }
 
 /** The whole command. Returns its exit code. */
@@ -95,7 +87,7 @@ export async function main(argv: readonly string[], environment: Environment): P
     const choose = (action: Action, command: Command): void => {
       start = (): Promise<number> => action(command, terminal);
     };
-    const program = buildProgram(terminal, choose, subcommandsFor(argv));
+    const program = buildProgram(terminal, choose, await subcommandsFor(argv));
     program.parse(argv.map(respell), { from: 'user' });
     return await start();
   } catch (error) {

@@ -11,8 +11,8 @@ import type { Node } from '../config/yaml/tree.js';
 import { buildProfile } from '../stateful/profile/load-profile.js';
 import type { Profile } from '../stateful/profile/profile.js';
 import type { StreamDefinition } from '../streams/profile/definition.js';
-import { buildStreamProfile, looksStateless, STATELESS_KEYS } from '../streams/profile/load-profile.js';
 import { type StreamProfile, titleOf } from '../streams/profile/profile.js';
+import { looksStateless, STATELESS_KEYS } from '../streams/profile/recognise.js';
 
 /** What errors call a profile that came as an object. */
 const OBJECT_NAME = '<profile>';
@@ -71,11 +71,10 @@ export async function loadProfile(
       ? await readYamlFile(file, 'profile', findings, (text) => stateless || looksStateless(text))
       : documentOfObject(source, stateless);
   const home = typeof source === 'string' ? dirname(file) : folder;
-  const content =
-    stateless || hasTopKey(document.root, STATELESS_KEYS)
-      ? await buildStreamProfile(findings.settle(document.root), home, notify)
-      : buildProfile(document, file, home, findings);
-  return new LoadedProfile(content, notices, 'streams' in content ? undefined : document.root);
+  if (!stateless && !hasTopKey(document.root, STATELESS_KEYS))
+    return new LoadedProfile(buildProfile(document, file, home, findings), notices, document.root);
+  const { buildStreamProfile } = await import('../streams/profile/load-profile.js');
+  return new LoadedProfile(await buildStreamProfile(findings.settle(document.root), home, notify), notices);
 }
 
 function documentOfObject(data: object, stateless: boolean): YamlFile {

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { buildProgram } from '../../src/cli/main.js';
+import { buildProgram, subcommandsFor } from '../../src/cli/main.js';
 import { jsonSchemas } from '../../src/run/json-schemas.js';
 import { inPackage } from '../support/files.js';
 
@@ -14,12 +14,12 @@ test('only cli/ prints or exits', () => {
   expect(printers).toEqual([join('cli', 'bin.ts')]);
 });
 
-test('the references name every key and flag', () => {
+test('the references name every key and flag', async () => {
   const keysOf = (schema) =>
     typeof schema === 'object'
       ? [...Object.keys(schema.properties ?? {}), ...Object.values(schema).flatMap(keysOf)]
       : [];
-  const program = buildProgram({ notify() {} }, () => {});
+  const program = buildProgram({ notify() {} }, () => {}, await subcommandsFor(['--help']));
   const flags = [program, ...program.commands].flatMap((command) =>
     command.options.map((option) => (option.long ?? option.short).replace(/^-(-pm|-pubd)$/, '$1')),
   );

@@ -14,14 +14,6 @@ import { StreamFindings } from './stream-findings.js';
 import { streamShape } from './stream-keys.js';
 import { isAbsent } from './values.js';
 
-/** A profile is stateless when its first element has one of these. */
-export const STATELESS_KEYS: readonly string[] = ['method', 'stream', 'packet'];
-
-/** A guess from the text, which decides only how it is parsed. */
-export function looksStateless(text: string): boolean {
-  return /\b(?:method|stream|packet)["']?\s*:/.test(text) && !/^[\s-]*["']?cap_info["']?\s*:/m.test(text.slice(0, 1e5));
-}
-
 /** Checks all that does not depend on a run's flags. `folder` is where captures are looked for first. */
 export async function buildStreamProfile(root: Node, folder: string, notify: Notify): Promise<StreamProfile> {
   const { location } = root;
