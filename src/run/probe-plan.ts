@@ -1,6 +1,8 @@
 // `-l`, `--rx-check` and NAT learning, for a stateful profile.
+
 import { fail, type Notify } from '../base/errors.js';
 import { checkValue } from '../options/option.js';
+import { captureSizesText } from '../record/capture/capture-encoder.js';
 import type { ProbeSummarySettings } from '../record/receiver/probe-settings.js';
 import { ProbedFeed } from '../stateful/probes/probed-feed.js';
 import { probedTraffic } from '../stateful/probes/probed-traffic.js';
@@ -107,9 +109,12 @@ export function withProbes(
     traffic,
     settings: { ...plan.settings, ...asked },
     describe: () => [
-      ...(sendsFlows ? plan.describe() : [`${plan.settings.profile} is valid. With --lo none of its flows is sent.`]),
+      ...(sendsFlows
+        ? plan.describe(traffic)
+        : [`${plan.settings.profile} is valid. With --lo none of its flows is sent.`]),
       '',
       ...describeProbing(probing),
+      ...(sendsFlows ? [] : [`Output size: ${captureSizesText(traffic)}`]),
     ],
     start,
   };

@@ -1,4 +1,4 @@
-import type { Notify } from '../base/errors.js';
+import type { Notify, Problem } from '../base/errors.js';
 import { readPlatformFile } from '../config/platform.js';
 import { warnOfMissedActiveFlows } from '../stateful/active-flows.js';
 import { rulesFor } from '../stateful/compat/rules.js';
@@ -49,6 +49,12 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
   warnOfTupleReuse(replay, notify);
   const traffic = trafficOf(replay);
   const { duration, multiplier, cutsOff, layout, seed } = replay.simulation;
+  const unused = (): Problem[] => [
+    ...findUnusedSettings(replay, samplesBySeed ? { ...options, seed: undefined } : options),
+    ...(options.hops === undefined
+      ? []
+      : [{ message: '--hops has no effect: the receiver knows packets by their content' }]),
+  ];
   return {
     replay,
     probeRules,
@@ -81,12 +87,7 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
       profile.valueLists.flatMap(({ file }) => file ?? []),
     ].flat(),
     dummyPorts: platform?.dummyPorts,
-    describe: (written = traffic) =>
-      describeReplay(
-        replay,
-        written,
-        findUnusedSettings(replay, samplesBySeed ? { ...options, seed: undefined } : options),
-      ),
+    describe: (written = traffic) => describeReplay(replay, written, unused()),
     start: () => startedRun(replay, traffic.start()),
   };
 }

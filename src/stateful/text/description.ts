@@ -49,7 +49,7 @@ function describeTotals(replay: Replay, traffic: Traffic): string[] {
   const share = ownPartOf(1, replay.simulation);
   const { origins } = traffic.expectedRates();
   const rate = (key: keyof OriginRates): number =>
-    sumOf(origins.entries(), ([index, rates]) => rates[key] * forecast.templates[index].pace);
+    sumOf(origins.entries(), ([index, rates]) => rates[key] * (forecast.templates.at(index)?.pace ?? 1));
   return [
     line(
       'Flows',
