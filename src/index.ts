@@ -8,11 +8,9 @@ export { type ImportOptions, type ImportResult, importCapture } from './import/i
 export type { LeftOut } from './import/plans/import-plan.js';
 export { type CaptureInput, compareCaptures } from './judge/diff/compare.js';
 export type {
-  CompareOptions,
   Comparison,
   Difference,
   FieldDifference,
-  Ignorable,
   Verdict,
 } from './judge/diff/comparison.js';
 export { describeComparison } from './judge/diff/describe.js';
@@ -55,7 +53,8 @@ export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.
 export { type CheckOptions, type CheckResult, checkProfile } from './run/check.js';
 export { type Flow, flows, type Packet, packets } from './run/iterate.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-profile.js';
-export type { Progress, RunOptions } from './run/options.js';
+export type { Progress } from './run/options.js';
+export type { CompareOptions, Ignorable, RunOptions } from './run/released-types.js';
 export { type ReplayOptions, replay } from './run/replay.js';
 export { type RunResult, run } from './run/run.js';
 export type { SearchProfileOptions, SearchProgress } from './run/search/options.js';
