@@ -67,7 +67,7 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   checkPools(profile, layout, clientGroups, notify);
 
   const portLinks = platform?.portLinks ?? [];
-  const applyPlugin = payloadEditor(rules.plugins, sourceMacOf(0, portLinks), seed);
+  const applyPlugin = payloadEditor(rules.plugins, sourceMacOf(0, portLinks), seed, mtu);
   const templates = await loadTemplates({
     profile,
     ipv6,

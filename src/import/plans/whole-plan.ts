@@ -15,7 +15,7 @@ export function planWhole(found: readonly Part[], source: Source): ImportPlan {
   const plugin = wanted.find((each) => (each !== 'dhcp' || parts.length === 1) && !lacksPorts(parts, each));
   if (lacksPorts(parts, plugin))
     warn('it has more conversations than a client has ports, so every copy keeps the captured ports');
-  const unedited = wanted.filter((each) => each !== plugin).map((each) => each.toUpperCase());
+  const unedited = wanted.filter((each) => !serves(plugin, each)).map((each) => each.toUpperCase());
   if (unedited.length > 0) {
     const cause = plugin ? `a template has one plugin, here ${plugin}` : 'no plugin fits the whole capture';
     warn(
@@ -36,6 +36,11 @@ export function planWhole(found: readonly Part[], source: Source): ImportPlan {
     entries: [entryText(describeParts(parts, 'session'), name, [...keys])],
   };
   return { files: [{ name, parts }], profile: profileText(source, outline) };
+}
+
+/** The plugins for FTP and TFTP each do the other's work too. */
+function serves(plugin: PluginName | undefined, wanted: PluginName): boolean {
+  return plugin === wanted || [plugin, wanted].every((each) => each === 'ftp' || each === 'tftp');
 }
 
 /** The one that serves the most conversations comes first. */

@@ -1,13 +1,6 @@
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { type Conversation, type Draft, endpointOf, type Role } from '../template/template.js';
-import {
-  firstPacketNumbers,
-  keepsOwnPorts,
-  otherRole,
-  ownerOnSide,
-  renumberPorts,
-  turnRound,
-} from './conversation-roles.js';
+import { firstPacketNumbers, keepsOwnPorts, otherRole, ownerOnSide, turnRound } from './conversation-roles.js';
 import type { StreamEdits } from './editing/stream-edits.js';
 import { firstPacketOf, packetAt, runsOf, type Stream, senderOf, warnOfUnread } from './editing/streams.js';
 import { literal } from './editing/text-fields.js';
@@ -15,7 +8,7 @@ import { type DataPort, dataPortsIn } from './ftp-commands.js';
 import { announcementEdit } from './ftp-text.js';
 
 /** One announcement in a control connection. */
-interface Offer {
+export interface Offer {
   readonly stream: Stream;
   /** What the offsets of `announced` count from. */
   readonly offset: number;
@@ -29,25 +22,24 @@ interface Offer {
 
 const PASSIVE_COMMAND = /^(?:PASV|EPSV 1)(?=[ \t]*$)/gim;
 
-/** Each data connection is the one that its control connection announces, with a port of the flow. */
-export function applyFtp(draft: Draft, edits: StreamEdits): void {
-  const { conversations } = draft;
+/** Each data connection is the one that its control connection announces. `sharesPortWith` is for `renumberPorts`. */
+export function linkFtp(draft: Draft, edits: StreamEdits, sharesPortWith: Map<Conversation, Conversation>): Offer[] {
   const streams = edits.streams.filter((stream) => firstPacketOf(stream).ip.protocol === PROTOCOL.tcp);
   const found = streams.flatMap((stream) => offersIn(stream, draft)).sort((a, b) => a.packet - b.packet);
-  const data = linkDataConnections(draft, found);
+  const data = linkDataConnections(draft, found, sharesPortWith);
   // A file that is sent may itself be the log of a session.
-  const offers = found.filter(({ stream }) => !data.has(conversations[stream.conversation]));
+  return found.filter(({ stream }) => !data.has(draft.conversations[stream.conversation]));
+}
+
+/** Makes the offers name the flow's addresses and ports. Call it once the ports are numbered. */
+export function editFtp(draft: Draft, edits: StreamEdits, offers: readonly Offer[]): void {
+  const { conversations } = draft;
   for (const { stream, offset, announced, data: connection } of offers) {
     const { start, end, by } = announcementEdit(draft, stream, announced, connection);
     edits.add(stream, { start: offset + start, end: offset + end, by });
   }
   const plain = offers.filter(({ announced, stream }) => announced.isPassive && isFromIpv4(announced, stream, draft));
   for (const stream of new Set(plain.map((offer) => offer.stream.peer))) if (stream) askInExtendedForm(stream, edits);
-
-  if (offers.length === 0)
-    draft.warn(
-      'the FTP plugin has no effect: the capture has no PORT or EPRT, and no answer to PASV or EPSV, in the clear',
-    );
   warnOfUnread(draft, new Set(offers.map(({ stream }) => conversations[stream.conversation])), 'FTP');
 }
 
@@ -62,12 +54,15 @@ function offersIn(stream: Stream, { conversations }: Draft): Offer[] {
 }
 
 /** Gives each announced connection its sides and its port, and returns those connections. */
-function linkDataConnections(draft: Draft, offers: readonly Offer[]): Set<Conversation> {
+function linkDataConnections(
+  draft: Draft,
+  offers: readonly Offer[],
+  sharesPortWith: Map<Conversation, Conversation>,
+): Set<Conversation> {
   const byPort = new Map<number, Offer[]>();
   for (const offer of offers) byPort.set(offer.announced.port, [...(byPort.get(offer.announced.port) ?? []), offer]);
   const starts = firstPacketNumbers(draft);
   const [data, turned] = [new Set<Conversation>(), new Set<Conversation>()];
-  const sharesPortWith = new Map<Conversation, Conversation>();
   for (const [index, conversation] of draft.conversations.entries()) {
     if (conversation.protocol !== PROTOCOL.tcp) continue;
     const isEarlier = ({ stream, packet }: Offer): boolean =>
@@ -83,7 +78,6 @@ function linkDataConnections(draft: Draft, offers: readonly Offer[]): Set<Conver
       conversation.portOwner = offer.announced.isPassive ? 'both' : ownerOnSide(conversation, role);
   }
   turnRound(draft, turned);
-  renumberPorts(draft, sharesPortWith);
   return data;
 }
 

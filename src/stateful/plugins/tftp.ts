@@ -5,7 +5,7 @@ import { payloadStart } from '../../wire/transport.js';
 import type { IpFrame } from '../template/ip-frames.js';
 import { type Conversation, type Draft, endpointOf, type Role, takesFlowPort } from '../template/template.js';
 import { type End, endKey } from './announced-conversations.js';
-import { ownerOnSide, ROLES, renumberPorts, turnRound } from './conversation-roles.js';
+import { ownerOnSide, ROLES, turnRound } from './conversation-roles.js';
 
 /** To read or to write: the operation, the file's name and the mode, by RFC 1350. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: the operation is a binary number
@@ -18,11 +18,13 @@ export function isTftpRequest({ frame, ip }: IpFrame): boolean {
   );
 }
 
-/** The server answers from a port of its own, to the port that asked. So a transfer shares its request's port. */
-export function applyTftp(draft: Draft): void {
+/**
+ * The server answers from a port of its own, to the port that asked. So a transfer shares its request's port, which
+ * `requests` is told. False if there is no request.
+ */
+export function linkTftp(draft: Draft, requests: Map<Conversation, Conversation>): boolean {
   const askers = new Map<string, End>();
   const [seen, turned] = [new Set<Conversation>(), new Set<Conversation>()];
-  const requests = new Map<Conversation, Conversation>();
   for (const packet of draft.packets) {
     const conversation = draft.conversations[packet.conversation];
     const keyOf = (role: Role): string => {
@@ -44,6 +46,5 @@ export function applyTftp(draft: Draft): void {
     }
   }
   turnRound(draft, turned);
-  renumberPorts(draft, requests);
-  if (askers.size === 0) draft.warn('the TFTP plugin has no effect: the capture has no request to read or write');
+  return askers.size > 0;
 }

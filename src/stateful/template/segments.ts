@@ -41,14 +41,16 @@ export function splitToMtu(
     const size = mtu - headersLength;
     const count = Math.max(1, Math.ceil((ip.end - headersEnd) / size));
     budget.spend((count - 1) * headersEnd, count - 1, file);
-    return Array.from({ length: count }, (_, index) => segmentOf(packet, headersEnd, index, size));
+    return Array.from({ length: count }, (_, index) => partOfSegment(packet, index, index * size, (index + 1) * size));
   });
 }
 
-function segmentOf(whole: TemplatePacket, headersEnd: number, index: number, size: number): TemplatePacket {
+/** The `index`-th part of a TCP segment, which has the bytes of its payload from `from` up to `to`. */
+export function partOfSegment(whole: TemplatePacket, index: number, from: number, to: number): TemplatePacket {
   const { ip, outer } = whole;
-  const start = headersEnd + index * size;
-  const end = Math.min(ip.end, start + size);
+  const headersEnd = payloadStart(whole.frame, ip);
+  const start = headersEnd + from;
+  const end = Math.min(ip.end, headersEnd + to);
   const frame = joined(whole.frame.subarray(0, headersEnd), whole.frame.subarray(start, end));
   const growth = end - start - (ip.end - headersEnd);
   writeLength(frame, lengthFieldAt(ip), lengthFieldValue(ip) + growth);
@@ -60,7 +62,7 @@ function segmentOf(whole: TemplatePacket, headersEnd: number, index: number, siz
     )
       frame.set(JUMBO.padding, layer.start + JUMBO.at);
   }
-  advanceTcp(frame, ip.transportStart, index * size, end === ip.end);
+  advanceTcp(frame, ip.transportStart, from, end === ip.end);
 
   const segment = new TemplatePacket(whole.number, whole.seconds, whole.nanoseconds, whole.frame, ip);
   segment.outer = outer;

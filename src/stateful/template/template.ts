@@ -48,7 +48,8 @@ export const NO_LAYERS: readonly Layer[] = [];
 /** A template while it is prepared. Its frames still have the captured addresses and ports. */
 export interface Draft {
   readonly spec: TemplateSpec;
-  readonly packets: readonly TemplatePacket[];
+  /** Editing may split a segment. */
+  packets: readonly TemplatePacket[];
   readonly conversations: readonly Conversation[];
   /** With `keep_hosts`, by captured address. A plugin that turns a conversation round may yet change their places. */
   readonly hosts: Map<string, Host>;

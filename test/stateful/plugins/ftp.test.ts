@@ -129,6 +129,19 @@ describe('TFTP', () => {
       '16.0.0.1,1025,5,3',
     ]);
   });
+
+  test.each(['ftp', 'tftp'])('the plugin %s links both protocols in one template', async (plugin) => {
+    const capture = [...transfer(50_000, at(SERVER, 40_000), '\x01'), ...EVERY_FORM];
+    const { sent, frames, notices } = await replay(capture, { plugin });
+    expect(frames.slice(0, 3).map((frame) => String(dissect(frame).ports))).toEqual([
+      '1024,69',
+      '40000,1024',
+      '1024,40000',
+    ]);
+    expect(controlText(sent).join()).toMatch(/PORT 16,0,0,1,4,3.*\(48,0,0,1,4,2\)/s);
+    expect(openings(frames.slice(3)).slice(1, 3)).toEqual(['16.0.0.1 1026,1026', '48.0.0.1 20,1027']);
+    expect(notices).toEqual([]);
+  });
 });
 
 test.each(['ftp', 'tftp'])('the plugin %s says when it has nothing to do', async (plugin) => {

@@ -59,6 +59,11 @@ export function editPackets(byStream: ReadonlyMap<Stream, readonly StreamEdit[]>
   }
 }
 
+/** The most bytes that an edit writes in any flow. */
+export function longestOf(edit: StreamEdit): number {
+  return longestText(toReplacement(edit, UNEDITED));
+}
+
 function toReplacement(edit: StreamEdit, stream: EditedStream): Replacement {
   const length = edit.end - edit.start;
   if ('by' in edit) return { length, by: edit.by };

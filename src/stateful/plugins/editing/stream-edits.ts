@@ -1,5 +1,6 @@
 import type { Draft } from '../../template/template.js';
 import { editPackets, type LengthField, type StreamEdit, type TextEdit } from './packet-edits.js';
+import { makeRoom } from './room.js';
 import { findOverlap, findStreams, type Span, type Stream } from './streams.js';
 
 interface Gathered {
@@ -38,8 +39,8 @@ export class StreamEdits {
     return withdrawn;
   }
 
-  /** Gives the packets their editors. Call it once, last. */
-  apply(): void {
+  /** Gives the packets their editors. Call it once, last. With `mtu`, segments that could outgrow it are split. */
+  apply(mtu: number | undefined): void {
     const byStream = new Map<Stream, StreamEdit[]>();
     for (const [stream, gathered] of this.gathered) {
       const edits = withoutOverlaps(gathered.edits);
@@ -48,6 +49,7 @@ export class StreamEdits {
       );
       if (edits.length > 0) byStream.set(stream, withoutOverlaps([...edits, ...lengths]));
     }
+    if (mtu !== undefined) makeRoom(this.draft, byStream, mtu);
     if (byStream.size > 0) editPackets(byStream);
   }
 

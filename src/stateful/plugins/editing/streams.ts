@@ -13,7 +13,7 @@ export interface Stream {
   readonly conversation: number;
   /** The sequence number of offset 0. */
   readonly origin: number;
-  readonly segments: Segment[];
+  segments: Segment[];
   /** The other direction of a TCP conversation. */
   peer: Stream | undefined;
 }
