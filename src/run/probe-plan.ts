@@ -42,10 +42,12 @@ export function probeSettingsOf(options: SimulationOptions, notify: Notify): Pro
   };
 }
 
-/** Whether the options make a stateful run print the receiver's tables. */
+/** Such a run has results to print, even without an output. */
 export function asksForProbes(options: SimulationOptions): boolean {
   const { limitOrLatency, probeRate, rxCheck, learnMode, learnVerify, probesOnly, probeMask } = options;
-  return [limitOrLatency, probeRate, rxCheck, learnMode, learnVerify, probesOnly, probeMask].some(Boolean);
+  return [limitOrLatency, probeRate, rxCheck, learnMode, learnVerify, probesOnly, probeMask].some(
+    (value) => value !== undefined,
+  );
 }
 
 /** A port that a filter silences sends no probes. Those of a pair belong to its first thread, for a shard. */

@@ -47,9 +47,12 @@ export class StreamGroups {
     return true;
   }
 
-  /** The groups that were sent, if they are known, and else those that were received. */
+  /** The groups that were sent, by id, if they are known, and else those that were received. */
   finish(sent: readonly SentGroup[] | undefined): GroupReception[] {
-    if (sent) return sent.map((group) => this.counterOf(group.type, group.counter).finish(group.id, group.sent));
+    if (sent)
+      return sent
+        .toSorted((a, b) => a.id - b.id)
+        .map((group) => this.counterOf(group.type, group.counter).finish(group.id, group.sent));
     return Object.values(this.counters)
       .flat()
       .map((counter) => counter.finish(null, null));
