@@ -1,7 +1,6 @@
 import { fail } from '../base/errors.js';
 import { inSeconds, listed } from '../base/wording.js';
 import type { Target } from '../files/output-files.js';
-import { describeComparison } from '../judge/diff/describe.js';
 import { describeDeviceRun } from '../record/delivery/device-text.js';
 import { bytesWithFcs, type Totals } from '../record/meter.js';
 import { describeReceiver } from '../record/receiver/receiver-text.js';
@@ -9,7 +8,7 @@ import { isTerminal } from '../record/tables/table-format.js';
 import { type LoadedProfile, loadProfile } from '../run/load-profile.js';
 import type { Progress, RunOptions } from '../run/options.js';
 import { goldenFormat, mainFormat } from '../run/outputs.js';
-import { asksForProbes } from '../run/probe-plan.js';
+import { asksForProbes } from '../run/probe-settings.js';
 import { run } from '../run/run.js';
 import { EXIT } from './exit-codes.js';
 import { warnOfNumberAsFlows, warnOfRedirection } from './output-slips.js';
@@ -56,6 +55,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
   // What `-v` prints of streams is as TRex has it.
   if (receiver && (device || !text || !stateless)) await terminal.print(describeReceiver(receiver), results);
   if (!comparison) return EXIT.success;
+  const { describeComparison } = await import('../judge/diff/describe.js');
   await terminal.print(describeComparison(comparison).split('\n'), results);
   return comparison.same ? EXIT.success : EXIT.different;
 }

@@ -6,13 +6,12 @@ import { type DevicePrediction, predict } from '../device/predict.js';
 import type { Plan } from './plan.js';
 import type { SimulationOptions } from './simulation-options.js';
 
-/** The same plan with the device of `--device` and `--impair`, if there is one. Its traffic stays what is sent. */
+/** The same plan with the device of `--device` and `--impair`. Its traffic stays what is sent. */
 export async function withDevice(
   plan: Plan,
   { device, impair, coreIndex }: SimulationOptions,
   notify: Notify,
 ): Promise<Plan> {
-  if (device === undefined && impair === undefined) return plan;
   if (coreIndex !== undefined)
     fail('usage', '--core_index cannot be used with a device, since all threads share it; leave one of them out');
   const file = typeof device === 'string' ? findDeviceFile(device, notify) : undefined;

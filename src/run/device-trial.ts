@@ -1,7 +1,7 @@
 import { fail, type Notify } from '../base/errors.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
+import { openPassage } from './open-passage.js';
 import type { OutputOptions } from './options.js';
-import { Passage } from './passage.js';
 import type { Plan } from './plan.js';
 import { simulate } from './simulate.js';
 
@@ -11,7 +11,7 @@ export async function deliveryOf(
   options: Pick<OutputOptions, 'signal' | 'onProgress'> = {},
   notify: Notify = () => {},
 ): Promise<DeviceSummary> {
-  const passage = new Passage(plan, plan.start().feed);
+  const passage = await openPassage(plan, plan.start().feed);
   await simulate(plan.traffic, passage, { sinks: [passage], isWanted: () => true }, options);
   return passage.finish(notify) ?? fail('usage', 'there is no device; add --device FILE or --impair WORDS');
 }

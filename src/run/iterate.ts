@@ -12,8 +12,8 @@ import { STEP } from '../traffic/steps.js';
 import type { Feed, Traffic } from '../traffic/traffic.js';
 import { viewOf } from '../wire/bytes.js';
 import { protocolName } from '../wire/ip-layout.js';
+import { openPassage } from './open-passage.js';
 import { checkRunOptions } from './options.js';
-import { Passage } from './passage.js';
 import { planRun } from './plan-run.js';
 import type { SimulationOptions } from './simulation-options.js';
 
@@ -86,7 +86,7 @@ async function startRows(options: SimulationOptions, readsEnds: boolean): Promis
     fail('usage', 'a stateless profile has streams and no flows; iterate over packets()', {
       file: plan.settings.profile,
     });
-  const passage = new Passage(plan, plan.start().feed);
+  const passage = await openPassage(plan, plan.start().feed);
   const { feed } = passage.settled(readsEnds);
   async function* batches(): AsyncGenerator<Batch> {
     const pacer = new Pacer(options.signal);

@@ -1,15 +1,10 @@
 import type { Notify } from '../base/errors.js';
-import { Device } from '../device/device.js';
-import { ArrivalFeed } from '../device/feeds/arrivals.js';
-import { plainSender, type Sender } from '../device/feeds/sender.js';
-import { SettledFeed } from '../device/feeds/settled.js';
-import { History } from '../device/history.js';
+import type { Device } from '../device/device.js';
+import type { History } from '../device/history.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { Sink } from '../record/sink.js';
-import { ProbedFeed } from '../stateful/probes/probed-feed.js';
 import type { Batch } from '../traffic/batch.js';
 import type { Feed, FrameFeed } from '../traffic/traffic.js';
-import type { Plan } from './plan.js';
 
 type Consumer = Pick<Sink, 'consume'>;
 
@@ -26,56 +21,37 @@ export interface Tap<F extends FrameFeed = Feed> {
 export class Passage {
   readonly sent: Tap;
   readonly batch: Batch;
-  readonly device: Device | undefined;
-  private readonly sender: Sender | undefined;
-  private arrivals: Tap<ArrivalFeed> | undefined;
-  private fates: Tap<SettledFeed> | undefined;
 
   constructor(
-    private readonly plan: Plan,
     source: Feed,
+    readonly device?: Device,
   ) {
-    this.device = plan.device && new Device(plan.device.stages, plan.traffic, plan.seed);
-    this.sender =
-      this.device && (source instanceof ProbedFeed ? source.sendInto(this.device) : plainSender(source, this.device));
-    this.sent = { feed: this.sender?.feed ?? source, consumers: [] };
-    this.batch = this.sent.feed.batch;
+    this.sent = { feed: source, consumers: [] };
+    this.batch = source.batch;
   }
 
   arrived(): Tap<FrameFeed> {
-    if (!this.device) return this.sent;
-    this.arrivals ??= { feed: new ArrivalFeed(this.device), consumers: [] };
-    return this.arrivals;
+    return this.sent;
   }
 
   /** `readsEnds` is for a consumer that asks for the ends of conversations. */
-  settled(readsEnds: boolean): Tap {
-    if (!this.device) return this.sent;
-    this.fates ??= { feed: new SettledFeed(this.plan.traffic, this.sent.feed, this.device), consumers: [] };
-    this.fates.feed.keepsEnds ||= readsEnds;
-    return this.fates;
+  settled(_readsEnds: boolean): Tap {
+    return this.sent;
   }
 
   /** The device over time, in intervals of this many seconds. */
-  recordHistory(width: number): History | undefined {
-    const history = this.device && new History(this.plan.traffic.begin, width);
-    if (history) this.device?.record(history);
-    return history;
+  recordHistory(_width: number): History | undefined {
+    return undefined;
   }
 
   /** Sends a batch. False when no packet will follow, and then the device is empty. */
   advance(): boolean {
-    const hasMore = this.sent.feed.advance();
-    this.fates?.feed.hold();
-    if (!hasMore) this.device?.drain();
-    return hasMore;
+    return this.sent.feed.advance();
   }
 
   /** After `advance`: each tap, as often as its batch has new rows. */
-  *filled(): Generator<Tap<FrameFeed>, void> {
-    yield this.sent;
-    while (this.arrivals?.feed.refill()) yield this.arrivals;
-    while (this.fates?.feed.advance()) yield this.fates;
+  filled(): Iterable<Tap<FrameFeed>> {
+    return [this.sent];
   }
 
   /** After `advance`: hands each tap's rows to its consumers. */
@@ -85,8 +61,7 @@ export class Passage {
   }
 
   /** After the last packet: what the device did. */
-  finish(notify: Notify): DeviceSummary | undefined {
-    this.device?.review(notify, this.sender?.learns ?? false);
-    return this.device?.summary();
+  finish(_notify: Notify): DeviceSummary | undefined {
+    return undefined;
   }
 }

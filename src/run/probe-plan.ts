@@ -1,54 +1,16 @@
 // `-l`, `--rx-check` and NAT learning, for a stateful profile.
 
 import { fail, type Notify } from '../base/errors.js';
-import { checkValue } from '../options/option.js';
 import { captureSizesText } from '../record/capture/capture-encoder.js';
 import type { ProbeSummarySettings } from '../record/receiver/probe-settings.js';
 import { ProbedFeed } from '../stateful/probes/probed-feed.js';
 import { probedTraffic } from '../stateful/probes/probed-traffic.js';
 import { prepareProbing } from '../stateful/probes/probing.js';
-import { LEARN_MODE, PROBE_MODE, type ProbeSettings } from '../stateful/probes/settings.js';
+import { PROBE_MODE, type ProbeSettings } from '../stateful/probes/settings.js';
 import { describeProbing, probedRows } from '../stateful/probes/text.js';
 import type { Traffic } from '../traffic/traffic.js';
 import type { Plan, StartedRun } from './plan.js';
-import { PROBE_RATE } from './probe-options.js';
-import type { SimulationOptions } from './simulation-options.js';
 import type { FlowPlan, StartedFlows } from './stateful-plan.js';
-
-/** The options that are in use, with their defaults. It refuses those that cannot go together. */
-export function probeSettingsOf(options: SimulationOptions, notify: Notify): ProbeSummarySettings {
-  const { limitOrLatency, probeMode, probesOnly, probeMask, rxCheck, learnVerify } = options;
-  checkValue('-l', limitOrLatency, PROBE_RATE);
-  const probeRate = options.probeRate ?? limitOrLatency;
-  if (probeRate !== (limitOrLatency ?? probeRate))
-    fail('usage', `-l ${limitOrLatency} and probeRate ${probeRate} disagree; give one of them`);
-  if (!probeRate && (probesOnly || probeMask !== undefined))
-    fail('usage', `${probesOnly ? '--lo' : '--lm'} needs latency probes; add -l RATE, such as -l 1000`);
-  if (!probeRate && probeMode !== undefined)
-    notify({ level: 'warning', message: '--l-pkt-mode has no effect without -l' });
-  if (probesOnly && rxCheck !== undefined)
-    notify({ level: 'warning', message: '--rx-check has no effect with --lo, which sends no flows' });
-  const learnMode = options.learnMode ?? (learnVerify ? LEARN_MODE.option : undefined);
-  if (learnMode !== undefined && options.ipv6) fail('usage', 'NAT learning is only for IPv4; leave it or --ipv6 out');
-  if (learnMode !== undefined && options.flip === 'addresses')
-    fail('usage', 'NAT learning cannot follow the addresses that -e trades; use -p or --flip, or leave it out');
-  return {
-    ...(probeRate && { probeRate, probeMode: probeMode ?? PROBE_MODE.sctp }),
-    ...(probesOnly && { probesOnly }),
-    ...(probeMask !== undefined && { probeMask }),
-    ...(rxCheck !== undefined && { rxCheck }),
-    ...(learnMode !== undefined && { learnMode }),
-    ...(learnVerify && { learnVerify }),
-  };
-}
-
-/** Such a run has results to print, even without an output. */
-export function asksForProbes(options: SimulationOptions): boolean {
-  const { limitOrLatency, probeRate, rxCheck, learnMode, learnVerify, probesOnly, probeMask } = options;
-  return [limitOrLatency, probeRate, rxCheck, learnMode, learnVerify, probesOnly, probeMask].some(
-    (value) => value !== undefined,
-  );
-}
 
 /** A port that a filter silences sends no probes. Those of a pair belong to its first thread, for a shard. */
 function sendersOf({ settings }: Plan, mask: number | undefined): boolean[] {
@@ -83,14 +45,13 @@ function settingsFor(plan: Plan, asked: ProbeSummarySettings, notify: Notify): P
   };
 }
 
-/** The same plan with its probes and marks, if any are asked for. `plan` is the second argument, or a filter of it. */
+/** The same plan with its probes and marks. `plan` is the second argument, or a filter of it. */
 export function withProbes(
   plan: Plan<StartedFlows>,
   { replay, probeRules }: FlowPlan,
   asked: ProbeSummarySettings,
   notify: Notify,
 ): Plan {
-  if (Object.keys(asked).length === 0) return plan;
   const probing = prepareProbing(replay, settingsFor(plan, asked, notify), probeRules, notify);
   const sendsFlows = !asked.probesOnly;
   const start = (): StartedRun => {

@@ -8,19 +8,18 @@ import { Channel } from '../record/channel.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { Totals } from '../record/meter.js';
 import type { ReceiverSummary } from '../record/receiver/receiver-summary.js';
-import { renderReport } from '../record/report/render.js';
 import { Timeline } from '../record/report/timeline.js';
 import { EncodingSink, type RowEncoder } from '../record/sink.js';
 import { Statistics } from '../record/statistics.js';
 import { buildSummary, type RunSummary } from '../record/summary.js';
 import type { FrameFeed } from '../traffic/traffic.js';
-import { GoldenCheck } from './golden.js';
+import { openPassage } from './open-passage.js';
 import { checkRunOptions, type OutputOptions, type RunOptions } from './options.js';
 import { mainFormat, planOutputs, type StreamedOutput } from './outputs.js';
-import { Passage, type Tap } from './passage.js';
+import type { Tap } from './passage.js';
 import type { Plan } from './plan.js';
 import { planRun } from './plan-run.js';
-import { receive } from './reception.js';
+import { hasProbes } from './probe-settings.js';
 import { simulate } from './simulate.js';
 
 export interface RunResult {
@@ -69,7 +68,7 @@ async function execute(
 ): Promise<RunResult> {
   const { traffic, settings, seed } = plan;
   const started = plan.start();
-  const passage = new Passage(plan, started.feed);
+  const passage = await openPassage(plan, started.feed);
   const open = async (target: Target, encoder?: RowEncoder): Promise<Channel> => {
     const destination = await files.open(target);
     return new Channel(destination, encoder && new EncodingSink(encoder, destination));
@@ -82,7 +81,7 @@ async function execute(
   const check =
     options.golden === undefined || options.updateGolden
       ? undefined
-      : files.adopt(await GoldenCheck.open(options.golden, options));
+      : files.adopt(await (await import('./golden.js')).GoldenCheck.open(options.golden, options));
   if (check) {
     requireFormatFits(traffic, check.format);
     const encoder = new CaptureEncoder(traffic, passage.arrived().feed, { format: check.format, annotates: false });
@@ -104,7 +103,8 @@ async function execute(
   const watched = text && verbose?.closing ? [...channels, text] : channels;
   // Over a wire, streams lose nothing. Finding that out would slow a run that only writes them.
   const onlyWritesStreams = settings.stateless && !plan.device && !statistics && watched.length > 0;
-  const reception = onlyWritesStreams ? undefined : receive(traffic, passage);
+  const mayHaveMarks = settings.stateless ? !onlyWritesStreams : hasProbes(settings);
+  const reception = mayHaveMarks ? (await import('./reception.js')).receive(traffic, passage) : undefined;
   if (text && watched.length === 0 && !statistics && !plan.device && !reception) {
     await text.finish();
     return { totals: NOTHING_SENT, notices, endedEarly: false };
@@ -124,7 +124,10 @@ async function execute(
   const summary =
     statistics && buildSummary(traffic, { settings, seed, statistics, flowCounts, totals, device, receiver, notices });
   await json?.finish(`${JSON.stringify(summary, null, 2)}\n`);
-  if (summary && timeline) await report.finish(renderReport(summary, timeline, history?.result()));
+  if (summary && timeline) {
+    const { renderReport } = await import('../record/report/render.js');
+    await report.finish(renderReport(summary, timeline, history?.result()));
+  }
   await text?.finish(verbose?.closing?.(totals));
   return {
     totals,

@@ -1,7 +1,7 @@
 import type { Notify, Problem } from '../base/errors.js';
 import { readPlatformFile } from '../config/platform.js';
 import { warnOfMissedActiveFlows } from '../stateful/active-flows.js';
-import { rulesFor } from '../stateful/compat/rules.js';
+import { rulesFor } from '../stateful/compat/choose-rules.js';
 import { warnOfIdleTemplates } from '../stateful/engine/idle-templates.js';
 import { warnOfLateThreads } from '../stateful/engine/late-threads.js';
 import type { FlowFeed } from '../stateful/feed.js';
@@ -42,7 +42,7 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
   const clientGroups = clientFile === undefined ? undefined : await readClientGroups(clientFile, notify);
   const mtu = options.mtu && options.mtu - (options.rxCheck ? CHECK.length : 0);
   const replay = await prepareReplay({ profile, platform, clientGroups }, { ...options, mtu }, notify);
-  const probeRules = rulesFor(options.compat).probes;
+  const probeRules = (await rulesFor(options.compat)).probes;
   const samplesBySeed = probeRules.usesSeed && (options.rxCheck ?? 1) > 1;
   if (activeFlows !== undefined) warnOfMissedActiveFlows(replay.simulation, activeFlows, notify);
   warnOfLateThreads(replay.simulation, notify);

@@ -11,7 +11,7 @@ import type { FrameSource } from '../judge/verify/input/frames.js';
 import { DEFAULT_MAX_DELAY } from '../judge/verify/options.js';
 import { checkOptions, checkValue } from '../options/option.js';
 import { Channel } from '../record/channel.js';
-import { Passage } from './passage.js';
+import { openPassage } from './open-passage.js';
 import type { Plan } from './plan.js';
 import { planRun } from './plan-run.js';
 import { receive } from './reception.js';
@@ -64,7 +64,7 @@ export async function verifyProbes(options: VerifyProbesOptions): Promise<ProbeV
 
 /** By a run over the plain wire, which is what a capture of the profile holds. */
 async function sentMarksOf(plan: Plan, signal: AbortSignal | undefined): Promise<SentMarks> {
-  const passage = new Passage(plan, plan.start().feed);
+  const passage = await openPassage(plan, plan.start().feed);
   const reception = receive(plan.traffic, passage);
   if (reception) await simulate(plan.traffic, passage, { sinks: [passage], isWanted: () => true }, { signal });
   const sent = reception?.sentMarks() ?? {};

@@ -8,7 +8,8 @@ import { factorOrRate } from '../options/rate.js';
 import type { CompatMode } from '../traffic/compat/modes.js';
 import { type FlipMode, sourceMacOf } from '../traffic/ports.js';
 import { stretchFor } from './active-flows.js';
-import { rulesFor } from './compat/rules.js';
+import { rulesFor } from './compat/choose-rules.js';
+import type { Rules } from './compat/rules.js';
 import { forecastRun } from './engine/forecast.js';
 import { requireFeasible } from './engine/refusals.js';
 import { ownPartOf, type Simulation } from './engine/simulation.js';
@@ -16,7 +17,6 @@ import { planStarts, type StartSettings } from './engine/starts/start-plan.js';
 import { Timetable } from './engine/timetable.js';
 import type { Replay } from './frames/replay.js';
 import { multiplierFor } from './multiplier.js';
-import { payloadEditor } from './plugins/plugins.js';
 import { requireRoomForHosts } from './pools/host-blocks.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
@@ -24,8 +24,8 @@ import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js
 import { type CopyOptions, withVaryFlag } from './run-copies.js';
 import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-timing.js';
 import { TemplateBudget } from './template/budget.js';
+import type { TemplateSettings } from './template/load-template.js';
 import { loadTemplates } from './template/load-templates.js';
-import { variationPlanner } from './vary/plan.js';
 
 /** The files of a stateful run, read and valid. */
 export interface ReplayFiles {
@@ -58,7 +58,7 @@ const NO_STARTS: StartSettings = { duration: 0, count: undefined, countLocation:
 export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings, notify: Notify): Promise<Replay> {
   const { platform, clientGroups } = files;
   const { signal, mtu, flip, activeFlows, coreIndex, ipv6 = false, cutOff = false, seed = 1 } = settings;
-  const rules = rulesFor(settings.compat);
+  const rules = await rulesFor(settings.compat);
   const profile = withVaryFlag(withTimingFlags(rules.adjustProfile(files.profile, notify), settings), settings.vary);
   const duration = settings.duration && rules.roundFlag(settings.duration);
   const startSettingsAt = startSettingsOf(profile, { duration, count: settings.count });
@@ -67,14 +67,12 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   checkPools(profile, layout, clientGroups, notify);
 
   const portLinks = platform?.portLinks ?? [];
-  const applyPlugin = payloadEditor(rules.plugins, sourceMacOf(0, portLinks), seed, mtu);
   const templates = await loadTemplates({
     profile,
     ipv6,
     mtu,
     rules: rules.templates,
-    applyPlugin,
-    planVariation: variationPlanner(),
+    ...(await editorsFor(profile, rules, sourceMacOf(0, portLinks), seed, mtu)),
     pads: settings.pad ?? false,
     budget: new TemplateBudget(),
     notify,
@@ -115,6 +113,24 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   const simulation = simulationAt(multiplier, startSettingsAt(multiplier));
   requireFeasible(simulation.starts, simulation.forecast, ownPartOf(1, simulation), profile.file);
   return { ...parts, simulation };
+}
+
+/** Each is loaded only for a profile that uses it. */
+async function editorsFor(
+  { templates }: Profile,
+  rules: Rules,
+  firstSourceMac: number,
+  seed: number,
+  mtu: number | undefined,
+): Promise<Pick<TemplateSettings, 'applyPlugin' | 'planVariation'>> {
+  const edits = templates.some(({ plugin, replaceRules }) => plugin || replaceRules.length > 0);
+  const varies = templates.some(({ variesByPass }) => variesByPass);
+  return {
+    applyPlugin: edits
+      ? (await import('./plugins/plugins.js')).payloadEditor(await rules.loadPlugins(), firstSourceMac, seed, mtu)
+      : () => {},
+    planVariation: varies ? (await import('./vary/plan.js')).variationPlanner() : () => [],
+  };
 }
 
 function layOutThreads({ ports, cores, coreIndex }: ReplaySettings, platform: Platform | undefined): ThreadLayout {
