@@ -3,8 +3,17 @@ import type { WordSource } from '../../base/random.js';
 import { read32, viewOf, write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
 import { writeGroupMac } from '../../wire/group-mac.js';
-import { capturedEnd, lengthFieldAt, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
+import {
+  addressLength,
+  capturedEnd,
+  destinationAt,
+  lengthFieldAt,
+  lowDestinationAt,
+  lowSourceAt,
+} from '../../wire/ip.js';
+import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
+import { redirectHosts } from '../../wire/redirect.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { SCATTERED } from '../pools/client-ports.js';
 import { addToLength } from '../template/resize.js';
@@ -18,6 +27,15 @@ import { type Replay, templateIndexOf } from './replay.js';
 /** No frame of the run is longer, on the wire or in memory. */
 export function longestFrame({ packets }: Replay): number {
   return TAG_LENGTH + largestOf(packets, (packet) => packet.wireLength + (packet.editor?.largestGrowth ?? 0));
+}
+
+/** A flow has no gateway, so a redirect says that the quoted packet's destination is on the link. */
+function writeRedirectHosts(bytes: Uint8Array, base: number, { frame, ip }: TemplatePacket, quoted: IpLayout): void {
+  if (ip.protocol !== (quoted.version === 4 ? PROTOCOL.icmp : PROTOCOL.icmpv6)) return;
+  const hosts = redirectHosts(frame, ip);
+  const from = base + destinationAt(quoted);
+  for (let index = 0; index < hosts.length; index++)
+    bytes.copyWithin(base + ip.transportStart + hosts[index], from, from + addressLength(quoted));
 }
 
 /**
@@ -105,7 +123,10 @@ export class FrameBuilder implements FlowValues {
     const { packet } = this;
     const base = this.link.place(packet.frame, bytes, view, at);
     this.writeEnds(bytes, base, packet);
-    if (packet.quote) this.writeQuote(bytes, base, packet.quote);
+    if (packet.quote) {
+      this.writeQuote(bytes, base, packet.quote);
+      writeRedirectHosts(bytes, base, packet, packet.quote.packet.ip);
+    }
     if (packet.hasGroupMac) writeGroupMac(bytes, at, base, packet.outer ?? packet.ip);
     const growth = this.finish(bytes, view, base, packet);
     this.wireLength = this.wireLengthWith(growth);

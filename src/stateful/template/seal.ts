@@ -4,6 +4,7 @@ import { hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
+import { isRedirectV6 } from '../../wire/redirect.js';
 import { type ChecksumPlan, portAt, setChecksum } from '../../wire/transport.js';
 import { planChecksum, sumWholeDatagrams } from './checksums.js';
 import { followsOriginal } from './quotes.js';
@@ -77,7 +78,8 @@ function sealQuote(error: TemplatePacket, quote: Quote, draft: Draft): void {
   packet.portIndex = draft.conversations[packet.conversation].portIndex;
   if (!followsOriginal(quote, draft.spec)) quote.original = undefined;
   if (!quote.original) packet.checksum = planChecksum(packet.frame, packet.ip, packet.unseenSum, false);
-  // A router that sent the error becomes the flow's other end, prefix and all.
+  // A router that sent the error becomes the flow's other end, prefix and all. A redirect must stay link-local.
+  if (isRedirectV6(error.frame, error.ip)) return;
   const [from, to] = error.fromClient ? [packet.clientAt, error.clientAt] : [packet.serverAt, error.serverAt];
   if (!error.hosts && error.ip.version === 6 && packet.ip.version === 6 && from >= 0 && to >= 0)
     error.frame.copyWithin(to - PREFIX_LENGTH, from - PREFIX_LENGTH, from);
