@@ -16,8 +16,13 @@ export interface DecodedText {
 }
 
 export function decodeText(bytes: Buffer): DecodedText {
-  const unicode = decodeWide(bytes) ?? (isUtf8(bytes) ? bytes.toString('utf8') : undefined);
+  const unicode = decodeUnicode(bytes);
   return { text: normalised(unicode ?? decodeLegacy(bytes)), isLegacy: unicode === undefined };
+}
+
+/** Undefined for bytes that are not UTF-8, UTF-16 or UTF-32. A byte-order mark stays. */
+export function decodeUnicode(bytes: Buffer): string | undefined {
+  return decodeWide(bytes) ?? (isUtf8(bytes) ? bytes.toString('utf8') : undefined);
 }
 
 /** UTF-16 or UTF-32, known by a byte-order mark or by the zeros in a first character that is ASCII. */

@@ -1,11 +1,11 @@
 // The profile's `values`: named lists of texts, which flows take in turn.
-import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { failOnFile, type Location } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { quoted } from '../../base/wording.js';
 import { findTemplate } from '../../config/find-file.js';
 import { listOf, refuse, type Shape } from '../../config/shapes/shape.js';
+import { decodeUnicode } from '../../config/yaml/decode.js';
 import type { Findings } from '../../config/yaml/findings.js';
 import type { Node, Scalar } from '../../config/yaml/tree.js';
 import { isFlowColumn } from '../../record/tables/flow-columns.js';
@@ -106,10 +106,13 @@ function readLines(
   } catch (error) {
     return failOnFile('profile', 'read the values', file, error);
   }
-  if (!isUtf8(bytes) || bytes.includes(0)) return wrong(`${file} is not text in UTF-8; save it so`);
-  const values = new TextDecoder()
-    .decode(bytes)
+  const content = decodeUnicode(bytes);
+  if (content === undefined || content.includes('\0'))
+    return wrong(`${file} is not text in UTF-8 or UTF-16; save it so`);
+  // Trimming drops a byte-order mark too.
+  const values = content
     .split(/[\r\n]+/)
+    .map((line) => line.trim())
     .filter(Boolean);
   return values.length > 0 ? { values, file } : wrong(`${file} has no lines, expected a value on each`);
 }
