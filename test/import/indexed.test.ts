@@ -82,7 +82,7 @@ test('the sorter puts records in their slots across flushes, and refuses one too
   const file = scratch();
   const folder = new StagedFolder(file('out'), ['a', 'b']);
   folder.open(file('in'), false);
-  const sorter = new RecordSorter(folder, 1);
+  const sorter = new RecordSorter(folder, 2, 6);
   const slots = [
     ['a', 0],
     ['a', 6],

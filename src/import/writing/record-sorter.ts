@@ -21,8 +21,8 @@ export interface Slot {
 /** Holds records for a while, and writes those of each slot, and of slots that touch, in one piece. */
 export class RecordSorter {
   /** The first half takes records as they come, and the second has them sorted. */
-  bytes: Uint8Array;
-  view: DataView;
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
   private used = 0;
   private readonly lengths: Int32Array = new Int32Array(HELD_RECORDS);
   private readonly slots: Slot[] = [];
@@ -31,8 +31,9 @@ export class RecordSorter {
   constructor(
     private readonly folder: StagedFolder,
     longestRecord: number,
+    totalBytes: number,
   ) {
-    this.bytes = new Uint8Array(2 * Math.max(HELD_BYTES, longestRecord));
+    this.bytes = new Uint8Array(2 * Math.max(Math.min(HELD_BYTES, totalBytes), longestRecord));
     this.view = viewOf(this.bytes);
   }
 

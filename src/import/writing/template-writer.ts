@@ -47,7 +47,11 @@ export class TemplateWriter {
   ) {
     const options = { ports: 1, snapLength: snapLengthCovering(survey.longestFrame), clock: nearestUnit };
     this.pcap = new PcapWriter(options, survey.hasNanoseconds && !isForTrex ? 1e9 : 1e6);
-    this.sorter = new RecordSorter(folder, this.pcap.recordLength(survey.longestFrame));
+    this.sorter = new RecordSorter(
+      folder,
+      this.pcap.recordLength(survey.longestFrame),
+      sumOf(survey.parts, recordBytesOf),
+    );
     this.slotsOfParts = survey.parts.map(() => undefined);
     let number = 0;
     for (const file of files) {
