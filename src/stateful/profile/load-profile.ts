@@ -9,7 +9,7 @@ import { expandSessions } from './indexed-sessions.js';
 import { PoolCatalogue } from './pool-catalogue.js';
 import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
-import { listsInUse } from './replace-rules.js';
+import { listsInUse, warnOfGuessedText } from './replace-rules.js';
 import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
 import { readProfileTiming } from './timing.js';
 import { loadValueLists } from './value-lists.js';
@@ -44,6 +44,8 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
   clients?.reportUnused();
   servers?.reportUnused();
   reportUnusedOverrides(section, templates, findings);
+  const replaceRules = templates.flatMap((template) => template.replaceRules);
+  if (isLegacy) warnOfGuessedText(replaceRules, findings);
 
   return findings.settle({
     file,
@@ -57,11 +59,7 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
     macOverride: values.mac_override_by_ip ?? 'off',
     clientPrefix: values.src_ipv6,
     serverPrefix: values.dst_ipv6,
-    valueLists: listsInUse(
-      valueLists,
-      templates.flatMap(({ replaceRules }) => replaceRules),
-      findings,
-    ),
+    valueLists: listsInUse(valueLists, replaceRules, findings),
     timerWheel: {
       slots: values.tw?.values.buckets ?? DEFAULT_WHEEL.slots,
       slotTime: (values.tw?.values.bucket_time_usec ?? DEFAULT_WHEEL.slotMicroseconds) / 1e6,
