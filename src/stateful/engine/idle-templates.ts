@@ -16,7 +16,9 @@ export function warnOfIdleTemplates(
   );
   if (idle.length === 0) return;
   const raise = starts.expectedDuration < starts.duration ? 'raise the count' : 'raise -d or -m';
-  const fix = layout.threads > 1 ? `${raise}, since each thread takes the templates in turn` : raise;
+  const inTurn = layout.threads > 1 ? `${raise}, since each thread takes the templates in turn` : raise;
+  const { start } = idle[0].timing;
+  const fix = start >= starts.duration ? `its start is at ${start} s, so raise -d or lower that` : inTurn;
   notify({
     level: 'warning',
     location: idle[0].location,
