@@ -1,11 +1,12 @@
-// Bundles the command, which then starts faster, and the report's script and style.
+// Trims the compiled library, and bundles the command, which then starts faster, and the report's script and style.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough, type Writable } from 'node:stream';
 import { buildSync } from 'esbuild';
 import { packagePath } from '../src/base/package-files.js';
 import { CACHE_FILE, COMMAND_FOLDER, CORE, loadCommand, runtimeStamp } from '../src/cli/load-command.js';
-import { asAscii, commandParts, FOR_NODE, PROLOGUE } from './command-parts.js';
+import { asAscii, commandParts, FOR_NODE, PROLOGUE, withoutSlowModules } from './command-parts.js';
+import { trimLibrary } from './trim-library.js';
 
 /** A comment with the licences of the packages that a bundle contains. */
 function licences(...packages: string[]): string {
@@ -29,7 +30,10 @@ async function compileCache(): Promise<Buffer> {
   return Buffer.concat([runtimeStamp(), script.createCachedData()]);
 }
 
-rmSync(COMMAND_FOLDER, { force: true, recursive: true });
+for (const name of readdirSync(packagePath('dist')))
+  if (name !== 'lib') rmSync(packagePath('dist', name), { recursive: true });
+trimLibrary(packagePath('dist', 'lib'));
+
 mkdirSync(COMMAND_FOLDER);
 for (const [name, code] of await commandParts())
   writeFileSync(
@@ -44,7 +48,11 @@ const [launcher] = buildSync({
   // CommonJS, so that Node need not start its module loader.
   format: 'cjs',
 }).outputFiles;
-writeFileSync(packagePath('dist', 'bp-sim.cjs'), `#!/usr/bin/env node\n${PROLOGUE}${launcher.text}`, { mode: 0o755 });
+writeFileSync(
+  packagePath('dist', 'bp-sim.cjs'),
+  `#!/usr/bin/env node\n${PROLOGUE}${withoutSlowModules(launcher.text)}`,
+  { mode: 0o755 },
+);
 
 const page = { bundle: true, minify: true, target: 'es2022' };
 const pageSource = (name: string): string[] => [packagePath('src', 'record', 'report', 'page', name)];

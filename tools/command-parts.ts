@@ -56,7 +56,7 @@ export async function commandParts(): Promise<Map<string, string>> {
   );
 }
 
-/** An ES module as one function, since only a script has bytecode to cache, in as few bytes as keeps its names. */
+/** An ES module as one function, since only a script has bytecode to cache, in as few bytes as keeps its top-level names. */
 function asFunction(module: string): string {
   const renamed = (names: string, as: string): string => names.replace(/([\w$]+) as ([\w$]+)/g, as);
   const body = module
@@ -68,11 +68,23 @@ function asFunction(module: string): string {
     .replace(/^export (\{[^}]*\});/m, (_, names) => `return ${renamed(names, '$2: $1')};`)
     .replace(/\bimport\("/g, 'load("')
     // esbuild turns top-level constants into variables, which V8 cannot fold into the hot loops.
-    .replace(/^var ([A-Z][A-Z0-9_]*) = /gm, 'const $1 = ')
-    // commander loads this slow module for subcommands that are programs of their own, and there are none.
-    .replace('__require("node:child_process")', 'undefined');
-  const whole = `(function (require, load, __filename) {${body.includes('bundleUrl') ? PROLOGUE : "'use strict';"}${body}});`;
-  return asAscii(transformSync(whole, { minifyWhitespace: true, lineLimit: 200 }).code);
+    .replace(/^var ([A-Z][A-Z0-9_]*) = /gm, 'const $1 = ');
+  const { code } = transformSync(withoutSlowModules(body), { minify: true, lineLimit: 200 });
+  return asAscii(
+    `(function (require, load, __filename) {${code.includes('bundleUrl') ? PROLOGUE : "'use strict';"}${code}});\n`,
+  );
+}
+
+/** Each of these takes Node a millisecond or more to load. */
+export function withoutSlowModules(code: string): string {
+  return (
+    code
+      // commander wants it for subcommands that are programs of their own, and there are none.
+      .replace('__require("node:child_process")', 'undefined')
+      .replace('__require("node:process")', 'globalThis.process')
+      // A bundle has a `require` already.
+      .replaceAll('require("node:module")', '({ createRequire: () => require })')
+  );
 }
 
 /** So that it needs no decoding. */

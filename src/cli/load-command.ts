@@ -17,7 +17,9 @@ export const CACHE_FILE: string = join(COMMAND_FOLDER, 'core.cache');
 export function runtimeStamp(): Buffer {
   const { versions, platform, arch, execPath } = process;
   const size = statSync(execPath, { throwIfNoEntry: false })?.size;
-  return Buffer.from(`${JSON.stringify({ versions, platform, arch, size })}\n`);
+  const line = JSON.stringify({ versions, platform, arch, size });
+  // V8 would first copy bytecode that does not begin at a multiple of 8.
+  return Buffer.from(`${line.padEnd(line.length | 7)}\n`);
 }
 
 /** Undefined unless this very runtime made the cache. */

@@ -7,7 +7,6 @@ import { scaled } from '../base/wording.js';
 import { type Compression, compressionOfName } from '../capture/packed/compressions.js';
 import { type Destination, streamDestination } from './destination.js';
 import { FileDestination, type FileTarget, inspectTarget, requireWritableFolder } from './file-destination.js';
-import { PackingDestination } from './packing-destination.js';
 
 /** A file's path, or a stream. A path that ends in `.gz`, `.zst` or `.lz4` is compressed. */
 export type Target = string | Writable;
@@ -84,7 +83,9 @@ export class OutputFiles {
     const file = inspectTarget(target);
     const plain = this.adopt(file.isDirect ? await FileDestination.direct(file) : FileDestination.beside(file));
     const compression = compressionOfName(target);
-    return compression ? this.adopt(await PackingDestination.open(compression, plain)) : plain;
+    if (!compression) return plain;
+    const { PackingDestination } = await import('./packing-destination.js');
+    return this.adopt(await PackingDestination.open(compression, plain));
   }
 
   adopt<D extends Destination>(destination: D): D {

@@ -15,7 +15,7 @@ test.each([
   const cache = readFileSync(CACHE_FILE);
   const lineEnd = cache.indexOf('\n');
   const withStamp = (make) => {
-    const stamp = JSON.stringify(make(JSON.parse(cache.toString('utf8', 0, lineEnd))));
+    const stamp = JSON.stringify(make(JSON.parse(cache.toString('utf8', 0, lineEnd)))).padEnd(lineEnd);
     return readCache(scratch()('cache', Buffer.concat([Buffer.from(stamp), cache.subarray(lineEnd)])));
   };
   expect(withStamp((stamp) => stamp)).toBeDefined();
