@@ -21,12 +21,14 @@ function licences(...packages: string[]): string {
 async function compileCache(): Promise<Buffer> {
   const { main, script } = loadCommand();
   const silence = (): Writable => new PassThrough().resume();
-  const code = await main(['-f', packagePath('cap2', 'dns.yaml'), '-o', '-', '-v', '3'], {
+  const output = join(COMMAND_FOLDER, 'example.erf');
+  const code = await main(['-f', packagePath('cap2', 'dns.yaml'), '-o', output, '-v', '3'], {
     stdout: silence(),
     stderr: silence(),
     variables: {},
   });
   if (code !== 0) throw new Error(`the bundled command failed with exit code ${code}`);
+  rmSync(output);
   return Buffer.concat([runtimeStamp(), script.createCachedData()]);
 }
 

@@ -29,12 +29,16 @@ export function addFlags(command: Command, table: OptionTable): Command {
   return command;
 }
 
-/** The text of each time that the flag is given, empty for a switch. */
-function textsOf(command: Command, { spelling }: Flag<unknown>): readonly string[] {
-  const flag = new CommanderOption(spelling);
-  // commander stores `--no-x` under the name x, and makes that true when the flag is absent.
-  const texts: unknown = command.getOptionValue(flag.attributeName());
-  return Array.isArray(texts) ? texts : [];
+/** The text of each time that a flag is given, empty for a switch. */
+type TextsOf = (flag: Flag<unknown>) => readonly string[];
+
+function givenTexts(command: Command): TextsOf {
+  const values = new Map(command.options.map((flag) => [flag.flags, command.getOptionValue(flag.attributeName())]));
+  return ({ spelling }) => {
+    // commander stores `--no-x` under the name x, and makes that true when the flag is absent.
+    const texts: unknown = values.get(spelling);
+    return Array.isArray(texts) ? texts : [];
+  };
 }
 
 /** The library's options for a parsed command line. The library checks their values. */
@@ -46,20 +50,22 @@ export function readFlags<Table extends OptionTable>(
   const { stdout, stderr, signal } = terminal.environment;
   // Options that share a flag would each warn of it.
   const { notify } = new NoticeLog(terminal.notify);
+  const textsOf = givenTexts(command);
   const takesStdout = Object.values(table).some(
-    ({ kind, flags }) => kind.isOutput && flags.some((flag) => textsOf(command, flag).slice(-1).some(namesStdout)),
+    ({ kind, flags }) => kind.isOutput && flags.some((flag) => textsOf(flag).slice(-1).some(namesStdout)),
   );
   const context = { stdout, textStream: takesStdout ? stderr : stdout, notify };
-  const values = Object.entries(table).map(([name, option]) => [name, readOption(command, option, context)]);
+  const values = Object.entries(table).map(([name, option]) => [name, readOption(textsOf, option, context)]);
   const own = Object.entries({ onNotice: terminal.notify, signal }).filter(([name]) => name in table);
   return Object.fromEntries([...values, ...own].filter(([, value]) => value !== undefined));
 }
 
-function readOption<T>(command: Command, option: Option<T>, context: Omit<FlagContext, 'name'>): T | undefined {
+function readOption<T>(textsOf: TextsOf, option: Option<T>, context: Omit<FlagContext, 'name'>): T | undefined {
   const { kind, flags } = option;
   const given = flags.flatMap((flag) => {
+    const texts = textsOf(flag);
+    if (texts.length === 0) return [];
     const name = flagName(flag);
-    const texts = textsOf(command, flag);
     // commander takes the next flag for a forgotten value.
     for (const text of texts) if (/^--?[a-z]/i.test(text)) refuseValue(name, text, 'its value');
     const values = (kind.join ? texts : lastOf(texts, name, context.notify)).flatMap((text) => {
