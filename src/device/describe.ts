@@ -26,7 +26,7 @@ export function describeDevice(
   ]);
   if (mix) {
     rows.push(['Bottleneck:', `${mix.stage} (${mix.resource}), loaded to ${percentText(mix.load)}`]);
-    rows.push(['Full at:', fillingText(mix, isStateless)]);
+    if (Number.isFinite(mix.multiplier)) rows.push(['Full at:', fillingText(mix, isStateless)]);
   } else {
     rows.push(['Bottleneck:', 'none, since no stage bounds the rate of this traffic']);
   }

@@ -15,7 +15,7 @@ export interface Capacity extends Rates {
   readonly resource: string;
   /** At the rate that is asked for, where 1 is full. */
   readonly load: number;
-  /** The `-m` that fills it. The rates are those of all ports at that point. */
+  /** The `-m` that fills it. The rates are those of all ports at that point. All are Infinity when only probes are sent. */
   readonly multiplier: number;
   readonly flowsPerSecond: number;
 }
@@ -49,28 +49,41 @@ function passesOf(traffic: Traffic): Pass[] {
   return passes;
 }
 
-/** The stages are taken one by one: what an earlier one drops or fragments is not counted. */
+/** The stages are taken one by one: what an earlier one drops or fragments is not counted. `probes` come on top of the demand, at any `-m`. */
 function capacityOf(
   specs: readonly StageSpec[],
   demand: Demand,
   flowsPerSecond: number,
   multiplier: number,
+  probes: readonly Rates[],
 ): Capacity | null {
   const names = stageNames(specs);
-  let worst: Load & { stage: string } = { stage: '', resource: '', load: 0 };
-  for (const [index, spec] of specs.entries()) {
-    const ports = demand.ports.map((rates, port) => (serves(spec, port) ? rates : IDLE));
-    for (const each of spec.loads?.({ ...demand, ports }) ?? [])
-      if (each.load > worst.load) worst = { stage: names[index], ...each };
-  }
-  const { load } = worst;
-  if (load === 0) return null;
+  const resources = specs.flatMap((spec, index) => {
+    const loadsOf = (rates: readonly Rates[], conversationsPerSecond: number): readonly Load[] => {
+      const ports = demand.ports.map((_, port) => (serves(spec, port) ? (rates.at(port) ?? IDLE) : IDLE));
+      return spec.loads?.({ ...demand, ports, conversationsPerSecond }) ?? [];
+    };
+    const fixed = loadsOf(probes, 0);
+    return loadsOf(demand.ports, demand.conversationsPerSecond).map(({ resource, load }, at) => ({
+      stage: names[index],
+      resource,
+      load: load + fixed[at].load,
+      // The part that the flows take of what the probes leave.
+      share: load && load / Math.max(0, 1 - fixed[at].load),
+    }));
+  });
+  const [worst] = resources.sort((a, b) => b.share - a.share || b.load - a.load);
+  if (!worst?.load) return null;
+  const { share, ...bottleneck } = worst;
+  const filling = (rate: number): number => (share > 0 ? rate / share : Number.POSITIVE_INFINITY);
+  const total = (key: keyof Rates): number =>
+    filling(sumOf(demand.ports, (port) => port[key])) + sumOf(probes, (port) => port[key]);
   return {
-    ...worst,
-    multiplier: multiplier / load,
-    flowsPerSecond: flowsPerSecond / load,
-    packetsPerSecond: sumOf(demand.ports, (port) => port.packetsPerSecond) / load,
-    bitsPerSecond: sumOf(demand.ports, (port) => port.bitsPerSecond) / load,
+    ...bottleneck,
+    multiplier: filling(multiplier),
+    flowsPerSecond: filling(flowsPerSecond),
+    packetsPerSecond: total('packetsPerSecond'),
+    bitsPerSecond: total('bitsPerSecond'),
   };
 }
 
@@ -79,8 +92,12 @@ export function predict(
   traffic: Traffic,
   { multiplier, stateless }: SummarySettings,
 ): DevicePrediction {
-  const { origins, ports } = traffic.expectedRates();
-  const passes = passesOf(traffic);
+  const { origins, ports: withProbes, probes = [] } = traffic.expectedRates();
+  const ports = withProbes.map((rates, port) => ({
+    packetsPerSecond: rates.packetsPerSecond - (probes.at(port) ?? IDLE).packetsPerSecond,
+    bitsPerSecond: rates.bitsPerSecond - (probes.at(port) ?? IDLE).bitsPerSecond,
+  }));
+  const passes = passesOf(traffic).slice(0, probes.length > 0 ? -1 : undefined);
   const rates = passes.map(({ packets }, index) => origins[index].packetsPerSecond / (packets[0] + packets[1] || 1));
   const flowsPerSecond = sumOf(rates, Number);
   const conversationsPerSecond = sumOf(passes.entries(), ([index, pass]) => rates[index] * pass.conversations);
@@ -101,13 +118,13 @@ export function predict(
       conversationsPerSecond: flowsPerSecond * opened,
       conversations,
     };
-    const capacity = capacityOf(specs, demand, flowsPerSecond, multiplier);
+    const capacity = capacityOf(specs, demand, flowsPerSecond, multiplier, probes);
     if (capacity && capacity.load > (costliest?.load ?? 0))
       costliest = { template: traffic.origins[index].name, ...capacity };
   }
   const names = stageNames(specs);
   return {
-    mix: capacityOf(specs, { ports, conversationsPerSecond, conversations }, flowsPerSecond, multiplier),
+    mix: capacityOf(specs, { ports, conversationsPerSecond, conversations }, flowsPerSecond, multiplier, probes),
     costliest,
     tables: specs.flatMap(({ table }, index) =>
       table?.timeout

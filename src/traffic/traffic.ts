@@ -33,8 +33,8 @@ export interface Traffic {
   readonly captureRules: CaptureRules;
   /** Only where flows take values, and then not empty. */
   readonly valueColumns?: readonly ValueColumn[];
-  /** What the profile asks for. */
-  expectedRates(): { origins: OriginRates[]; ports: Rates[] };
+  /** What the profile asks for. `probes` is the part of each port's rates that `-m` does not scale. They are the last origin. */
+  expectedRates(): { origins: OriginRates[]; ports: Rates[]; probes?: Rates[] };
   /** The ways that a flow may take, each as likely as the others. Absent where all that is sent leaves by one port. */
   routes?(): Route[];
   /** For predictions: visits each step once, in order. The packet is lent. */

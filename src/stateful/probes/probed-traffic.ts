@@ -55,6 +55,7 @@ export function probedTraffic(source: Traffic, probing: Probing): Omit<Traffic, 
       return {
         origins: [...origins, { flowsPerSecond: 0, ...portRates.reduce(added) }],
         ports: ports.map((rates, port) => added(rates, portRates[port])),
+        probes: portRates,
       };
     },
     forEachTypicalPacket(visit): void {

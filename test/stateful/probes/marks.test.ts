@@ -194,3 +194,15 @@ test.each([
   const { code, err } = await cli(['-f', inPackage('cap2/dns.yaml'), ...flags.split(' ')]);
   expect([code, err]).toEqual([2, expect.stringMatching(message)]);
 });
+
+test("a device's prediction counts the probes, and does not scale them", async () => {
+  // A probe takes 86 bytes on the line, so these fill half of it.
+  const device = { device: [{ link: { rate: '1376kbit' } }] };
+  const predicted = async (options) => (await checkProfile({ profile: 'dns.yaml', device, ...options })).device;
+  const [plain, probed, alone] = await Promise.all(
+    [{}, { probeRate: 1000 }, { probeRate: 1000, probesOnly: true }].map(predicted),
+  );
+  expect(probed.mix.multiplier / plain.mix.multiplier).toBeCloseTo(0.5);
+  expect(probed.costliest.template).toBe(plain.costliest.template);
+  expect([alone.mix.load, alone.mix.multiplier, alone.costliest]).toEqual([0.5, Number.POSITIVE_INFINITY, null]);
+});
