@@ -11,13 +11,14 @@ const TOLERANCE = 0.1;
 /** The factor on every gap at which this many flows are open. 1 where no flow has a length to stretch. */
 export function stretchFor(
   templates: readonly Template[],
+  gaps: Float64Array,
   multiplier: number,
   activeFlows: number,
   countsLastGap: boolean,
 ): number {
-  const openFlows = sumOf(templates, ({ spec, packets }) => {
-    const gaps = countsLastGap ? packets : packets.slice(0, -1);
-    return spec.cps * multiplier * sumOf(gaps, (packet) => packet.gap);
+  const openFlows = sumOf(templates, ({ spec, firstPacket, endPacket }) => {
+    const own = gaps.subarray(firstPacket, countsLastGap ? endPacket : endPacket - 1);
+    return spec.cps * multiplier * sumOf(own, Number);
   });
   const factor = activeFlows / openFlows;
   return Number.isFinite(factor) ? factor : 1;

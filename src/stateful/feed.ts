@@ -10,7 +10,7 @@ import { EndsReader } from './frames/ends-reader.js';
 import { HostAddresses } from './frames/host-addresses.js';
 import { LinkLayer } from './frames/link-layer.js';
 import { Measurer } from './frames/measurer.js';
-import { conversationBounds, type Replay } from './frames/replay.js';
+import { forEachConversation, type Replay } from './frames/replay.js';
 import { Stamper } from './frames/stamper.js';
 
 /** A running replay. */
@@ -79,14 +79,11 @@ export class FlowFeed implements Feed {
     const { templates } = this.replay.simulation.timetable;
     const { sends } = this.measurer;
     let [opened, closed] = [0, 0];
-    for (const [template, conversations] of conversationBounds(this.replay).entries()) {
-      const repeats = templates[template].spec.limit !== undefined;
-      for (const { first, last } of conversations) {
-        const begun = Math.min(sends[first], this.engine.flowsStarted(template));
-        opened += begun;
-        closed += repeats ? begun : sends[last];
-      }
-    }
+    forEachConversation(this.replay, (template, first, last) => {
+      const begun = Math.min(sends[first], this.engine.flowsStarted(template));
+      opened += begun;
+      closed += templates[template].spec.limit === undefined ? sends[last] : begun;
+    });
     return { opened, closed, passes: templates.map(({ firstPacket }) => sends[firstPacket]) };
   }
 }

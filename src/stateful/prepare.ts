@@ -26,6 +26,7 @@ import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-tim
 import { TemplateBudget } from './template/budget.js';
 import type { TemplateSettings } from './template/load-template.js';
 import { loadTemplates } from './template/load-templates.js';
+import { PacketStore } from './template/store/packet-store.js';
 
 /** The files of a stateful run, read and valid. */
 export interface ReplayFiles {
@@ -67,8 +68,10 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   checkPools(profile, layout, clientGroups, notify);
 
   const portLinks = platform?.portLinks ?? [];
+  const packets = new PacketStore();
   const templates = await loadTemplates({
     profile,
+    store: packets,
     ipv6,
     mtu,
     rules: rules.templates,
@@ -82,8 +85,10 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   const threads = coreIndex === undefined ? [...new Array(layout.threads).keys()] : [coreIndex];
   const simulationAt = (multiplier: number, startSettings: StartSettings): Simulation => {
     const stretch =
-      activeFlows === undefined ? 1 : stretchFor(templates, multiplier, activeFlows, rules.engine.countsLastGap);
-    const timetable = new Timetable(templates, multiplier, stretch);
+      activeFlows === undefined
+        ? 1
+        : stretchFor(templates, packets.gap, multiplier, activeFlows, rules.engine.countsLastGap);
+    const timetable = new Timetable(templates, packets.gap, multiplier, stretch);
     const starts = planStarts(timetable.templates, layout, startSettings);
     return {
       profile,
@@ -102,7 +107,7 @@ export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings
   };
   const parts = {
     templates,
-    packets: templates.flatMap((template) => template.packets),
+    packets,
     link: { pairs: layout.pairs, flip, vlan: profile.vlan, macOverride: profile.macOverride, portLinks, clientGroups },
     rules: rules.output,
   };

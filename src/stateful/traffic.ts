@@ -10,7 +10,7 @@ import { valueColumnsOf } from './flow-turns.js';
 import { expectedRates } from './frames/expected-rates.js';
 import { longestFrame } from './frames/frame-builder.js';
 import { LinkLayer } from './frames/link-layer.js';
-import { conversationBounds, type Replay, templateIndexOf } from './frames/replay.js';
+import { forEachConversation, type Replay, templateIndexOf } from './frames/replay.js';
 import { forEachTypicalPacket } from './frames/typical-flow.js';
 import { copiesOf } from './text/copies.js';
 import { originTimingOf } from './text/timing.js';
@@ -25,7 +25,7 @@ export function trafficOf(replay: Replay): FlowTraffic {
   return {
     origins: templates.map(({ spec, conversations }, index) => ({
       name: spec.name,
-      expectedConversations: ownPartOf(forecast.templates[index].flows * conversations.length, simulation),
+      expectedConversations: ownPartOf(forecast.templates[index].flows * conversations, simulation),
       timing: originTimingOf(spec.timing),
       copies: copiesOf(templates[index]),
     })),
@@ -34,7 +34,7 @@ export function trafficOf(replay: Replay): FlowTraffic {
     threads: layout.threads,
     share: ownPartOf(1, simulation),
     longestFrame: longestFrame(replay),
-    hasIpv6: packets.some((packet) => packet.ip.version === 6),
+    hasIpv6: packets.hasIpv6,
     begin: FIRST_TICK,
     duration,
     expected: { packets: ownPartOf(forecast.packets, simulation), end: forecast.end },
@@ -59,19 +59,17 @@ function routesOf({ link: settings, simulation }: Replay): Route[] {
 }
 
 function stepsOf(replay: Replay): Steps {
-  const { timetable } = replay.simulation;
-  const steps = new Steps(replay.packets.length);
-  steps.origin.set(timetable.templateOf);
-  for (const [step, { conversation, fromClient }] of replay.packets.entries()) {
-    steps.conversation[step] = conversation;
-    steps.flags[step] = fromClient ? STEP.fromClient : 0;
-  }
-  for (const [template, conversations] of conversationBounds(replay).entries()) {
-    const { spec, endPacket } = timetable.templates[template];
-    if (spec.limit !== undefined) continue;
-    for (const { last } of conversations) steps.flags[last] |= STEP.endsConversation;
-    steps.flags[endPacket - 1] |= STEP.endsFlow;
-  }
+  const { templates, packets, simulation } = replay;
+  const steps = new Steps(packets.count);
+  steps.origin.set(simulation.timetable.templateOf);
+  steps.conversation.set(packets.conversation.subarray(0, packets.count));
+  for (let step = 0; step < packets.count; step++)
+    steps.flags[step] = packets.shapeOf(step).fromClient ? STEP.fromClient : 0;
+  forEachConversation(replay, (template, _first, last) => {
+    const { spec, endPacket } = templates[template];
+    if (spec.limit === undefined)
+      steps.flags[last] |= STEP.endsConversation | (last === endPacket - 1 ? STEP.endsFlow : 0);
+  });
   return steps;
 }
 
@@ -79,16 +77,16 @@ function visitTypicalPackets(replay: Replay, visit: (packet: TypicalPacket) => v
   const { simulation } = replay;
   const { vlan, clientGroups, portLinks } = replay.link;
   const tagLength = vlan || clientGroups || portLinks.length > 0 ? TAG_LENGTH : 0;
-  forEachTypicalPacket(replay, (step, wireLength, { packet }) => {
+  forEachTypicalPacket(replay, (step, wireLength, { shape, editor }) => {
     const template = templateIndexOf(replay, step);
-    const { spec, firstPacket } = simulation.timetable.templates[template];
+    const { spec } = simulation.timetable.templates[template];
     visit({
       step,
-      sends: ownPartOf(simulation.forecast.templates[template].sends[step - firstPacket], simulation),
+      sends: ownPartOf(simulation.forecast.sends[step], simulation),
       wireLength,
-      capturedLength: wireLength - (packet.wireLength - packet.capturedLength),
-      longestLength: Math.max(wireLength, packet.wireLength + tagLength) + (packet.editor?.largestGrowth ?? 0),
-      location: () => ({ file: spec.path, packet: packet.number }),
+      capturedLength: wireLength - (shape.wireLength - shape.capturedLength),
+      longestLength: Math.max(wireLength, shape.wireLength + tagLength) + (editor?.largestGrowth ?? 0),
+      location: () => ({ file: spec.path, packet: replay.packets.number[step] }),
     });
   });
 }

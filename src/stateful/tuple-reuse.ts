@@ -2,7 +2,6 @@
 import type { Notify } from '../base/errors.js';
 import { greatestCommonDivisor, leastCommonMultiple, sumOf } from '../base/numbers.js';
 import { counted } from '../base/wording.js';
-import { PROTOCOL } from '../wire/ip-layout.js';
 import type { Replay } from './frames/replay.js';
 import { PORTS_PER_CLIENT } from './pools/client-ports.js';
 import { sizeOf, VARIED_RANGE } from './pools/port-need.js';
@@ -26,11 +25,11 @@ export function warnOfTupleReuse(replay: Replay, notify: Notify): void {
   const uses = { client: poolUses(replay, 'client'), server: poolUses(replay, 'server') };
   const reusers = replay.templates.flatMap((template, index) => {
     const { spec } = template;
-    if (spec.variesSequence || !template.conversations.some(({ protocol }) => protocol === PROTOCOL.tcp)) return [];
-    const { flows, sends } = forecast.templates[index];
+    if (spec.variesSequence || !template.hasTcp) return [];
+    const { flows } = forecast.templates[index];
     const [clients, servers] = [uses.client.get(spec.clientPool), uses.server.get(spec.serverPool)];
     const cause =
-      sends[0] > flows
+      forecast.sends[template.firstPacket] > flows
         ? 'its limit makes each flow start over'
         : clients && servers && causeOfReuse(template, flows / layout.threads, clients, servers);
     return cause ? [{ spec, cause }] : [];
@@ -66,13 +65,6 @@ function poolUses({ simulation }: Replay, side: 'client' | 'server'): Map<PoolSp
   return uses;
 }
 
-function keepsPorts({ spec, conversations }: Template): boolean {
-  return (
-    spec.keepsSourcePort ||
-    conversations.some(({ protocol, portOwner }) => protocol === PROTOCOL.tcp && portOwner === 'nobody')
-  );
-}
-
 /** `flows` are those of one thread. */
 function causeOfReuse(template: Template, flows: number, clients: PoolUse, servers: PoolUse): string | undefined {
   const { spec, portProtocols } = template;
@@ -86,7 +78,7 @@ function causeOfReuse(template: Template, flows: number, clients: PoolUse, serve
   const byChance = (tuples: number, laps: number): boolean =>
     ((flows * flows) / (2 * tuples)) * (1 - 1 / laps) >= LIKELY;
 
-  if (keepsPorts(template)) {
+  if (spec.keepsSourcePort || template.keepsTcpPorts) {
     if (spec.burst > 1) return 'it keeps its captured ports, and w gives several flows one client and server';
     const laps = isInStep ? clients.draws / pairs : Number.POSITIVE_INFINITY;
     const repeats = flows > pairs || (!isAlone && byChance(pairs, laps));

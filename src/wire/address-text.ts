@@ -78,6 +78,7 @@ export function writeAddress(out: Uint8Array, at: number, bytes: Uint8Array, fro
 }
 
 export function addressText(bytes: Uint8Array, from = 0, length: number = bytes.length): string {
+  if (length === 4) return ipv4Text(read32(bytes, from));
   const out = new Uint8Array(LONGEST_ADDRESS_TEXT);
   return latin1(out, 0, writeAddress(out, 0, bytes, from, length));
 }

@@ -1,4 +1,5 @@
 // The Internet checksum of RFC 1071. A "sum" is a ones' complement sum of 16-bit words.
+import { viewOf } from './bytes.js';
 
 /** Folds a sum below 2^32 into 16 bits. */
 export function fold(sum: number): number {
@@ -16,13 +17,29 @@ export function sumOfWord(word: number): number {
   return (word >>> 16) + (word & 0xffff);
 }
 
+/** From this many bytes on, wider words make up for the view that reads them. */
+const WORTH_A_VIEW = 128;
+const BLOCK = 16;
+
 export function sumOfBytes(bytes: Uint8Array, start: number, end: number): number {
-  let sum = 0;
-  let at = start;
+  const isLong = end - start >= WORTH_A_VIEW && end <= bytes.length;
+  let at = isLong ? end - ((end - start) % BLOCK) : start;
+  let sum = isLong ? sumOfBlocks(viewOf(bytes), start, at) : 0;
   for (; at + 1 < end; at += 2) {
     sum += (bytes[at] << 8) | bytes[at + 1];
     if (sum > 0x3fff_0000) sum = fold(sum);
   }
   if (at < end) sum += bytes[at] << 8;
   return fold(sum);
+}
+
+/** A sum of words in the other byte order is the same sum with its bytes swapped. */
+function sumOfBlocks(view: DataView, start: number, end: number): number {
+  let sum = 0;
+  for (let at = start; at < end; at += BLOCK) {
+    const first = sumOfWord(view.getInt32(at, true)) + sumOfWord(view.getInt32(at + 4, true));
+    const second = sumOfWord(view.getInt32(at + 8, true)) + sumOfWord(view.getInt32(at + 12, true));
+    sum = (sumOfWord(sum) + first + second) | 0;
+  }
+  return fold(fold(sum) << 8);
 }

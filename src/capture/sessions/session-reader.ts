@@ -1,13 +1,14 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { fail, failOnFile } from '../../base/errors.js';
-import { MIB } from '../../base/limits.js';
+import { KIB } from '../../base/limits.js';
 import { viewOf } from '../../wire/bytes.js';
 import { PCAP_FILE, PCAP_RECORD } from '../pcap.js';
 import { looksLikePcap, PcapDecoder } from '../pcap-reader.js';
 import { CaptureRecord, Input } from '../record.js';
 import { IMPORT_AGAIN, markOf, type SessionRange } from './session-index.js';
 
-const READ_BYTES: number = 4 * MIB;
+/** So little is still in the processor's cache when its packets are prepared. */
+const READ_BYTES: number = 512 * KIB;
 
 /**
  * Reads the sessions of one indexed capture. In file order, many share one read. No file stays open, and no buffer is
@@ -59,7 +60,7 @@ export class SessionReader {
 
   private load(offset: number, length: number): void {
     const { input } = this;
-    input.bytes = new Uint8Array(length);
+    input.bytes = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
     input.view = viewOf(input.bytes);
     input.offset = offset;
     input.at = 0;

@@ -15,8 +15,8 @@ export interface TemplateForecast {
   /** The part of `rate` that is kept up. Below 1 for repeating flows, whose own length adds to their cycle. */
   readonly pace: number;
   readonly flows: number;
-  /** How often each of its packets is sent. */
-  readonly sends: Float64Array;
+  /** How many it sends in all. */
+  readonly packets: number;
   /** Seconds from a flow's first packet to its last. */
   readonly span: number;
   /** When its last packet is sent. */
@@ -27,6 +27,8 @@ export interface Forecast {
   readonly templates: readonly TemplateForecast[];
   readonly flows: number;
   readonly packets: number;
+  /** By packet: how often it is sent. */
+  readonly sends: Float64Array;
   /** At the busiest time. */
   readonly openFlows: number;
   /** When the last thread stops starting flows, and when the last packet is sent. */
@@ -40,18 +42,21 @@ export function forecastRun(timetable: Timetable, plan: StartPlan, cutsOff: bool
   const { flows, lastStarts } = forecastStarts(plan, rules);
   const stop = FIRST_TICK + (plan.layout.threads - 1) * threadDelay(plan, rules) + plan.expectedDuration;
   const activities = timetable.templates.map((template, index) => {
-    const span = sumOf(timetable.gap.subarray(template.firstPacket, template.endPacket - 1), Number);
+    let span = 0;
+    for (let packet = template.firstPacket; packet < template.endPacket - 1; packet++) span += timetable.gap[packet];
     return new Activity(template, plan, flows[index], span);
   });
+  const sends = new Float64Array(timetable.templateOf.length);
   const templates = activities.map((activity, index) =>
-    forecastTemplate(activity, { timetable, plan, cutsOff, stop, lastStart: lastStarts[index] }),
+    forecastTemplate(activity, { timetable, plan, cutsOff, stop, lastStart: lastStarts[index] }, sends),
   );
   const open = (activity: Activity, time: number): number => activity.heldAt(time, 0);
   const busiest = busiestTime(activities, plan, open);
   return {
     templates,
     flows: sumOf(templates, (template) => template.flows),
-    packets: sumOf(templates, (template) => sumOf(template.sends, Number)),
+    packets: sumOf(templates, (template) => template.packets),
+    sends,
     openFlows: sumOf(activities, (activity) => open(activity, busiest)),
     stop,
     end: Math.max(
@@ -70,13 +75,15 @@ interface Circumstances {
   readonly lastStart: number;
 }
 
+/** Fills in its packets' `sends`. */
 function forecastTemplate(
   activity: Activity,
   { timetable, plan, cutsOff, stop, lastStart }: Circumstances,
+  sends: Float64Array,
 ): TemplateForecast {
   const { template, flows, span, work, meanLoad } = activity;
   const { limit, timing } = template.spec;
-  const gaps = timetable.gap.subarray(template.firstPacket, template.endPacket);
+  const { firstPacket, endPacket } = template;
   const duration = plan.expectedDuration;
   const rate = template.kiloRate * 1000;
   const isCut = cutsOff || (limit !== undefined && duration === plan.duration);
@@ -88,11 +95,12 @@ function forecastTemplate(
     return Math.floor(seconds / cycle) * flows + Math.min(flows, (seconds % cycle) * rate);
   };
 
-  const sends = new Float64Array(gaps.length);
-  for (let packet = 0, offset = 0; packet < gaps.length && flows > 0; offset += gaps[packet++]) {
+  let packets = 0;
+  for (let packet = firstPacket, offset = 0; packet < endPacket && flows > 0; offset += timetable.gap[packet++]) {
     const latest = FIRST_TICK + duration - (isCut ? offset : 0);
     if (latest < Math.max(FIRST_TICK, timing.start)) break;
     sends[packet] = Math.max(Math.min(1, flows), passesWithin(activity.workBy(latest)));
+    packets += sends[packet];
   }
   const lastPass = limit && work >= cycle ? Math.min(stop, timing.stop, plan.load.end) : lastStart;
   const end = Math.min(lastPass + span * (1 + timing.jitter), isCut ? stop : Number.POSITIVE_INFINITY);
@@ -100,7 +108,7 @@ function forecastTemplate(
     rate: activity.isSteady ? rate : duration > 0 ? (rate * work) / duration : 0,
     pace: flows === 0 ? 0 : limit === undefined ? 1 : limit / rate / cycle,
     flows,
-    sends,
+    packets,
     span,
     end: flows === 0 ? 0 : end,
   };

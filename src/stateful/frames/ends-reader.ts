@@ -23,16 +23,16 @@ export class EndsReader {
 
   read(batch: FlowBatch, row: number, ends: Ends): void {
     const { builder, frame, view } = this;
-    builder.selectRow(batch, row, this.packetWithPorts(batch.step[row]));
+    const packet = this.packetWithPorts(batch.step[row]);
+    builder.selectRow(batch, row, packet);
     builder.build(frame, view, 0);
 
-    const { packet } = builder;
-    const { ip, fromClient } = packet;
+    const { ip, fromClient, frame: template } = this.replay.packets.at(packet);
     const base = builder.link.tagLength();
     const clientAt = base + (fromClient ? sourceAt(ip) : destinationAt(ip));
     const serverAt = base + (fromClient ? destinationAt(ip) : sourceAt(ip));
-    const clientPortAt = portAt(packet.frame, ip, fromClient ? 'source' : 'destination');
-    const serverPortAt = portAt(packet.frame, ip, fromClient ? 'destination' : 'source');
+    const clientPortAt = portAt(template, ip, fromClient ? 'source' : 'destination');
+    const serverPortAt = portAt(template, ip, fromClient ? 'destination' : 'source');
     ends.protocol = ip.protocol;
     ends.addressLength = addressLength(ip);
     for (let byte = 0; byte < ends.addressLength; byte++) {
@@ -47,13 +47,13 @@ export class EndsReader {
 
   private packetWithPorts(first: number): number {
     const { packets, simulation } = this.replay;
-    if (!packets[first].ip.fragment?.offset) return first;
+    if (!packets.shapeOf(first).ip.fragment?.offset) return first;
     let standIn = this.standIns.get(first);
     if (standIn === undefined) {
       const { endPacket } = simulation.timetable.templates[templateIndexOf(this.replay, first)];
       standIn = first;
       for (let index = endPacket - 1; index > first; index--) {
-        if (packets[index].conversation === packets[first].conversation && !packets[index].ip.fragment?.offset)
+        if (packets.conversation[index] === packets.conversation[first] && !packets.shapeOf(index).ip.fragment?.offset)
           standIn = index;
       }
       this.standIns.set(first, standIn);

@@ -18,12 +18,12 @@ export function expectedRates(replay: Replay): { origins: OriginRates[]; ports: 
     rates.packetsPerSecond += packetsPerSecond;
     rates.bitsPerSecond += 8 * wireLength * packetsPerSecond;
   };
-  forEachTypicalPacket(replay, (index, wireLength, { link, packet }) => {
+  forEachTypicalPacket(replay, (index, wireLength, { link, shape }) => {
     const template = templates[templateIndexOf(replay, index)];
     add(template, template.flowsPerSecond, wireLength);
     for (const thread of oneThreadOfEachPair) {
       const half = template.flowsPerSecond / oneThreadOfEachPair.length / 2;
-      for (const client of [0, 1]) add(ports[link.portFor(packet.fromClient, client, thread)], half, wireLength);
+      for (const client of [0, 1]) add(ports[link.portFor(shape.fromClient, client, thread)], half, wireLength);
     }
   });
   return { origins: templates, ports };

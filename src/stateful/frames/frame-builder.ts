@@ -1,4 +1,3 @@
-import { largestOf } from '../../base/numbers.js';
 import type { WordSource } from '../../base/random.js';
 import { read32, viewOf, write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
@@ -18,7 +17,7 @@ import type { FlowBatch } from '../engine/flow-batch.js';
 import { SCATTERED } from '../pools/client-ports.js';
 import { addToLength } from '../template/resize.js';
 import { writeChecksums } from '../template/seal.js';
-import type { FlowValues, Host, Quote, TemplatePacket } from '../template/template.js';
+import type { FlowValues, Host, PacketEditor, PacketLayout, Quote, SealedPacket } from '../template/template.js';
 import { Varier } from '../vary/varier.js';
 import { HostAddresses } from './host-addresses.js';
 import { LinkLayer } from './link-layer.js';
@@ -26,11 +25,11 @@ import { type Replay, templateIndexOf } from './replay.js';
 
 /** No frame of the run is longer, on the wire or in memory. */
 export function longestFrame({ packets }: Replay): number {
-  return TAG_LENGTH + largestOf(packets, (packet) => packet.wireLength + (packet.editor?.largestGrowth ?? 0));
+  return TAG_LENGTH + packets.longest;
 }
 
 /** A flow has no gateway, so a redirect says that the quoted packet's destination is on the link. */
-function writeRedirectHosts(bytes: Uint8Array, base: number, { frame, ip }: TemplatePacket, quoted: IpLayout): void {
+function writeRedirectHosts(bytes: Uint8Array, base: number, { frame, ip }: SealedPacket, quoted: IpLayout): void {
   if (ip.protocol !== (quoted.version === 4 ? PROTOCOL.icmp : PROTOCOL.icmpv6)) return;
   const hosts = redirectHosts(frame, ip);
   const from = base + destinationAt(quoted);
@@ -51,9 +50,12 @@ export class FrameBuilder implements FlowValues {
   flow = 1;
   thread = 0;
   turn = 0;
-  packet: TemplatePacket;
+  /** Of the selected packet. */
+  shape: PacketLayout;
+  editor: PacketEditor | undefined = undefined;
   /** Of the frame built last. */
   wireLength = 0;
+  private packet = 0;
   private pass = 0;
   private readonly hosts: HostAddresses;
   /** Undefined for a flow that is only supposed. */
@@ -70,7 +72,7 @@ export class FrameBuilder implements FlowValues {
     this.link = new LinkLayer(replay.link);
     this.hosts = new HostAddresses(replay);
     this.varier = new Varier(replay.simulation.seed);
-    this.packet = replay.packets[0];
+    this.shape = replay.packets.shapeOf(0);
   }
 
   get random(): WordSource {
@@ -115,12 +117,12 @@ export class FrameBuilder implements FlowValues {
 
   /** The selected packet's length on the wire, without FCS. */
   measure(): number {
-    return this.wireLengthWith(this.packet.editor?.growth(this) ?? 0);
+    return this.wireLengthWith(this.editor?.growth(this) ?? 0);
   }
 
   /** Writes the selected packet at `at`, and returns how many bytes that is. `view` covers the same memory. */
   build(bytes: Uint8Array, view: DataView, at: number): number {
-    const { packet } = this;
+    const packet = this.replay.packets.at(this.packet);
     const base = this.link.place(packet.frame, bytes, view, at);
     this.writeEnds(bytes, base, packet);
     if (packet.quote) {
@@ -134,7 +136,7 @@ export class FrameBuilder implements FlowValues {
   }
 
   /** Edits, varies and sums a frame that has its addresses and ports. Returns its growth. */
-  private finish(bytes: Uint8Array, view: DataView, base: number, packet: TemplatePacket): number {
+  private finish(bytes: Uint8Array, view: DataView, base: number, packet: SealedPacket): number {
     const { editor, variation } = packet;
     // An editor may move the payload's fields, and its payload is summed anyway. All else varies by increments.
     const variesFirst = editor?.changesPayload && !packet.ip.fragment;
@@ -158,13 +160,15 @@ export class FrameBuilder implements FlowValues {
 
   private selectPacket(packet: number): void {
     const { spec } = this.replay.templates[templateIndexOf(this.replay, packet)];
-    this.packet = this.replay.packets[packet];
+    this.packet = packet;
+    this.shape = this.replay.packets.shapeOf(packet);
+    this.editor = this.replay.packets.editors.get(packet);
     this.tunnels = spec.tunnels;
-    this.link.select(spec, this.packet, this.client, this.server, this.thread);
+    this.link.select(spec, this.shape, this.client, this.server, this.thread);
   }
 
   private wireLengthWith(growth: number): number {
-    return Math.max(SHORTEST_FRAME, this.packet.end + growth) + this.link.tagLength();
+    return Math.max(SHORTEST_FRAME, this.shape.end + growth) + this.link.tagLength();
   }
 
   private writeQuote(bytes: Uint8Array, base: number, { packet: quoted, original }: Quote): void {
@@ -181,7 +185,7 @@ export class FrameBuilder implements FlowValues {
   }
 
   /** Where a flow changes more of the packet that is quoted, that packet is built again, and its beginning copied. */
-  private quoteAgain(bytes: Uint8Array, base: number, quoted: TemplatePacket, original: TemplatePacket): void {
+  private quoteAgain(bytes: Uint8Array, base: number, quoted: SealedPacket, original: SealedPacket): void {
     if (!this.scratch) {
       const room = new Uint8Array(longestFrame(this.replay));
       this.scratch = { bytes: room, view: viewOf(room) };
@@ -196,7 +200,7 @@ export class FrameBuilder implements FlowValues {
       bytes[to] = from < original.ip.end + growth ? scratch[from] : 0;
   }
 
-  private writeEnds(bytes: Uint8Array, base: number, packet: TemplatePacket): void {
+  private writeEnds(bytes: Uint8Array, base: number, packet: SealedPacket): void {
     if (packet.portAt >= 0) write16(bytes, base + packet.portAt, this.port(packet.portIndex));
     if (packet.secondPortAt >= 0) write16(bytes, base + packet.secondPortAt, this.port(packet.portIndex));
     const { client, server, isReversed } = this;

@@ -18,7 +18,7 @@ export class HostAddresses {
   fill(batch: FlowBatch): void {
     const { packets } = this.replay;
     for (let row = 0; row < batch.count; row++) {
-      const { hosts } = packets[batch.step[row]];
+      const hosts = packets.hosts.get(batch.step[row]);
       if (hosts === undefined) continue;
       batch.firstClient[row] = batch.client[row];
       batch.firstServer[row] = batch.server[row];

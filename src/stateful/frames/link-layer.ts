@@ -3,7 +3,7 @@ import { destinationMacOf, type FlipMode, sourceMacOf } from '../../traffic/port
 import { ETHER_TYPE, ETHERNET, TAG_LENGTH } from '../../wire/ethernet.js';
 import { type ClientGroups, findGroup } from '../profile/client-groups.js';
 import type { MacOverride, ProfileVlan, TemplateSpec } from '../profile/profile.js';
-import type { TemplatePacket } from '../template/template.js';
+import type { PacketLayout } from '../template/template.js';
 
 export const NO_TAG = -1;
 
@@ -63,7 +63,7 @@ export class LinkLayer {
     return 2 * (thread % pairs) + side;
   }
 
-  select(spec: TemplateSpec, packet: TemplatePacket, client: number, server: number, thread: number): void {
+  select(spec: TemplateSpec, packet: PacketLayout, client: number, server: number, thread: number): void {
     const { fromClient } = packet;
     const { vlan, macOverride, clientGroups } = this.settings;
     const port = this.portFor(fromClient, client, thread);

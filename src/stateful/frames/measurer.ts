@@ -20,13 +20,15 @@ export class Measurer {
     const { threads } = replay.simulation;
     const isUniform = builder.link.isUniformFor(threads);
     this.builder = builder;
-    this.sends = new Float64Array(replay.packets.length);
-    this.fixed = Int32Array.from(replay.packets, (packet, index) => {
-      if (!isUniform || packet.editor?.changesPayload) return VARIES;
-      builder.select(index, 0, 0, 0, threads[0]);
+    const { count, editors } = replay.packets;
+    this.sends = new Float64Array(count);
+    this.fixed = new Int32Array(count);
+    for (let packet = 0; isUniform && packet < count; packet++) {
+      if (editors.get(packet)?.changesPayload) continue;
+      builder.select(packet, 0, 0, 0, threads[0]);
       const length = builder.measure();
-      return length > LONGEST_FIXED ? VARIES : (length << PORT_BITS) | builder.link.port;
-    });
+      if (length <= LONGEST_FIXED) this.fixed[packet] = (length << PORT_BITS) | builder.link.port;
+    }
   }
 
   measure(batch: FlowBatch): void {

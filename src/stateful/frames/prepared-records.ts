@@ -1,3 +1,4 @@
+import { MIB } from '../../base/limits.js';
 import { sumOf } from '../../base/numbers.js';
 import type { Envelope } from '../../traffic/envelope.js';
 import { COPY_STEP, isWordwise } from '../../traffic/record-copy.js';
@@ -8,7 +9,7 @@ import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { hasPseudoHeader } from '../../wire/transport.js';
 import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
-import type { PacketEditor, TemplatePacket } from '../template/template.js';
+import type { PacketEditor, SealedPacket } from '../template/template.js';
 import type { Variation } from '../vary/variation.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { LinkLayer } from './link-layer.js';
@@ -29,7 +30,7 @@ export class Patches {
   readonly tagLength: number;
 
   constructor(
-    { clientAt, serverAt, portAt, secondPortAt, portIndex, ip, checksum }: TemplatePacket,
+    { clientAt, serverAt, portAt, secondPortAt, portIndex, ip, checksum }: SealedPacket,
     frameAt: number,
     link: LinkLayer,
   ) {
@@ -74,20 +75,26 @@ export interface PreparedRecord {
 
 export interface PreparedRecords {
   readonly words: Float64Array;
-  /** By packet. Undefined for one that must be built the general way. */
+  /** By packet. Missing for one that must be built the general way. */
   readonly records: readonly (PreparedRecord | undefined)[];
 }
 
+/** Records are a second copy of the frames for each envelope, so larger templates go without. */
+const MOST_BYTES: number = 32 * MIB;
+
 export function prepareRecords(replay: Replay, envelope: Envelope): PreparedRecords {
-  const room = (packet: TemplatePacket): number =>
+  const store = replay.packets;
+  const count = store.hasFewPackets && store.bytes <= MOST_BYTES ? store.count : 0;
+  const packets = Array.from({ length: count }, (_, index) => store.at(index));
+  const room = (packet: SealedPacket): number =>
     isOrdinary(packet, replay) ? alignedUp(envelope.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP) : 0;
-  const bytes = new Uint8Array(sumOf(replay.packets, room));
+  const bytes = new Uint8Array(sumOf(packets, room));
   const [view, words] = [viewOf(bytes), new Float64Array(bytes.buffer)];
   const builder = new FrameBuilder(replay);
   const { link } = builder;
   const lastPatches: Patches[] = [];
   let end = 0;
-  const records = replay.packets.map((packet, index) => {
+  const records = packets.map((packet, index) => {
     const at = end;
     end += room(packet);
     if (end === at) return undefined;
@@ -117,7 +124,7 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
 
 /** Whether a flow changes only the packet's two addresses, its port, what an editor patches and what varies, and each checksum by their sum. */
 function isOrdinary(
-  { ip, editor, variation, outer, quote, clientAt, serverAt, checksum }: TemplatePacket,
+  { ip, editor, variation, outer, quote, clientAt, serverAt, checksum }: SealedPacket,
   { link }: Replay,
 ): boolean {
   if (

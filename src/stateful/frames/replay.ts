@@ -1,9 +1,11 @@
+import { largestOf } from '../../base/numbers.js';
 import { Random, STREAM, type WordSource } from '../../base/random.js';
 import { snapLengthCovering } from '../../capture/formats.js';
 import { nearestUnit } from '../../capture/writer.js';
 import type { CaptureRules } from '../../traffic/traffic.js';
 import type { Simulation } from '../engine/simulation.js';
-import type { Template, TemplatePacket } from '../template/template.js';
+import type { PacketStore } from '../template/store/packet-store.js';
+import type { Template } from '../template/template.js';
 import type { LinkSettings } from './link-layer.js';
 
 /** The seams at which another set of rules may write packets differently. */
@@ -25,8 +27,7 @@ export const STANDARD_OUTPUT_RULES: OutputRules = {
 export interface Replay {
   readonly simulation: Simulation;
   readonly templates: readonly Template[];
-  /** All templates' packets end to end, as the engine numbers them. */
-  readonly packets: readonly TemplatePacket[];
+  readonly packets: PacketStore;
   readonly link: LinkSettings;
   readonly rules: OutputRules;
 }
@@ -36,15 +37,20 @@ export function templateIndexOf({ simulation }: Replay, packet: number): number 
   return simulation.timetable.templateOf[packet];
 }
 
-/** For each template and conversation, the engine's index of its first and its last packet. */
-export function conversationBounds({ templates, simulation }: Replay): { first: number; last: number }[][] {
-  return templates.map(({ packets }, index) => {
-    const bounds: { first: number; last: number }[] = [];
-    let at = simulation.timetable.templates[index].firstPacket;
-    for (const { conversation } of packets) {
-      bounds[conversation] ??= { first: at, last: at };
-      bounds[conversation].last = at++;
+/** Visits each conversation of each template, with the engine's index of its first and its last packet. */
+export function forEachConversation(
+  { templates, packets }: Replay,
+  visit: (template: number, first: number, last: number) => void,
+): void {
+  const most = largestOf(templates, ({ conversations }) => conversations);
+  const [first, last] = [new Int32Array(most), new Int32Array(most)];
+  for (const [template, { firstPacket, endPacket, conversations }] of templates.entries()) {
+    first.fill(-1, 0, conversations);
+    for (let packet = firstPacket; packet < endPacket; packet++) {
+      const conversation = packets.conversation[packet];
+      if (first[conversation] < 0) first[conversation] = packet;
+      last[conversation] = packet;
     }
-    return bounds;
-  });
+    for (let each = 0; each < conversations; each++) if (first[each] >= 0) visit(template, first[each], last[each]);
+  }
 }

@@ -72,7 +72,7 @@ export class Stamper {
     const { link } = this.builder;
     const packet = batch.step[row];
     const { spec } = replay.templates[templateIndexOf(replay, packet)];
-    link.select(spec, replay.packets[packet], batch.client[row], batch.server[row], batch.thread[row]);
+    link.select(spec, replay.packets.shapeOf(packet), batch.client[row], batch.server[row], batch.thread[row]);
     return link.tagLength() === record.patches.tagLength;
   }
 

@@ -4,7 +4,6 @@ import { IPV4, ipv4HeaderLength } from '../../wire/ipv4.js';
 import { tcpFlags } from '../../wire/transport.js';
 import type { Replay } from '../frames/replay.js';
 import type { TemplateSpec } from '../profile/profile.js';
-import { differenceOfDoubles } from '../template/gaps.js';
 
 export interface TemplateOutline {
   readonly spec: TemplateSpec;
@@ -38,21 +37,26 @@ export interface PacketOutline {
 }
 
 /** One template at a time, so that a large profile is not held twice. */
-export function* outlineTemplates({ templates, simulation: { timetable } }: Replay): Generator<TemplateOutline> {
-  for (const [index, { spec, conversations, packets }] of templates.entries()) {
-    const { firstPacket } = timetable.templates[index];
-    const outlines = packets.map((packet, at): PacketOutline => {
-      const { frame, number, conversation, fromClient } = packet;
+export function* outlineTemplates({
+  templates,
+  packets,
+  simulation: { timetable },
+}: Replay): Generator<TemplateOutline> {
+  for (const { spec, conversations, firstPacket, endPacket } of templates) {
+    const outlines = Array.from({ length: endPacket - firstPacket }, (_, at): PacketOutline => {
+      const step = firstPacket + at;
+      const packet = packets.at(step);
+      const { frame, conversation, fromClient } = packet;
       const ip = packet.outer ?? packet.ip;
       const isIpv4 = ip.version === 4;
       return {
-        step: firstPacket + at,
-        number,
+        step,
+        number: packets.number[step],
         conversation,
         fromClient,
-        gap: timetable.gap[firstPacket + at],
-        profileGap: packet.gap,
-        capturedGap: Math.max(0, differenceOfDoubles(packet, packets.at(at + 1) ?? packet)),
+        gap: timetable.gap[step],
+        profileGap: packets.gap[step],
+        capturedGap: packets.capturedGap[step],
         hasIpv6: !isIpv4 || packet.ip.version === 6,
         ipAt: ip.start,
         longestIpLength: ip.end - ip.start - (isIpv4 ? 0 : 40) + (packet.editor?.largestGrowth ?? 0),
@@ -63,7 +67,7 @@ export function* outlineTemplates({ templates, simulation: { timetable } }: Repl
         frame,
       };
     });
-    yield { spec, conversations: conversations.length, packets: outlines };
+    yield { spec, conversations, packets: outlines };
   }
 }
 

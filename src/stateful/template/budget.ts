@@ -1,43 +1,83 @@
 import { createRequire } from 'node:module';
+import type * as os from 'node:os';
 import type * as v8 from 'node:v8';
 import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
 
-/** What one template packet takes of the JavaScript heap, with a margin. */
-const HEAP_BYTES_PER_PACKET = 800;
-/** Any heap holds this many, so small runs need not load the module that asks. */
-const SURELY_FEW_PACKETS = 50_000;
+/** What these take of the JavaScript heap, with a margin: a packet while its template is prepared, and what stays after that. */
+const HEAP_BYTES = { packet: 800, template: 2400, object: 600 } as const;
+/** What a packet takes outside the heap besides its frame. */
+const COLUMN_BYTES = 100;
+/** Any machine and any heap hold this much, so small runs need not load the modules that ask. */
+const SURELY_FITS = { heap: 40 * MIB, memory: 256 * MIB } as const;
+/** A Map has at most 2^24 entries, so a larger heap is of no use. */
+const LARGEST_HEAP: number = 2 ** 24 * HEAP_BYTES.object;
 
-function packetsThatFitInHeap(): number {
-  const { getHeapStatistics } = createRequire(import.meta.url)('node:v8') as typeof v8;
-  return Math.floor(getHeapStatistics().heap_size_limit / HEAP_BYTES_PER_PACKET);
+const SHORTEN = 'keep its largest conversations with bp-sim import --top N, or shorten it with editcap';
+const RAISE = 'raise that with NODE_OPTIONS=--max-old-space-size=MEGABYTES';
+
+interface Room {
+  readonly heap: number;
+  readonly memory: number;
+}
+
+function measureRoom(): Room {
+  const load = createRequire(import.meta.url);
+  const heap = (load('node:v8') as typeof v8).getHeapStatistics().heap_size_limit;
+  const memory = Math.min((load('node:os') as typeof os).totalmem(), process.constrainedMemory() || Infinity);
+  return { heap: Math.min(heap, LARGEST_HEAP), memory };
 }
 
 /** What the templates of one run hold in memory, against the limits. */
 export class TemplateBudget {
-  constructor(
-    private bytes = 0,
-    private packets = 0,
-  ) {}
+  private bytes = 0;
+  private packets = 0;
+  /** Those of the template that is being prepared, which are objects. */
+  private openPackets = 0;
+  private keptHeap = 0;
+  private room: Room | undefined = undefined;
 
+  /** For the template that is being prepared. */
   spend(bytes: number, packets: number, file: string): void {
+    this.openPackets += packets;
+    this.foresee(bytes, packets, file);
+  }
+
+  /** For templates that will be prepared one at a time. */
+  foresee(bytes: number, packets: number, file: string): void {
     this.bytes += bytes;
     this.packets += packets;
-    const limit = this.passedLimit();
-    if (limit === undefined) return;
-    const fix = 'keep its largest conversations with bp-sim import --top N, or shorten it with editcap';
-    fail('limit', `with this capture the templates pass the limit of ${limit}; ${fix}`, { file });
+    const passed = this.passedLimit();
+    if (passed !== undefined) fail('limit', passed, { file });
+  }
+
+  /** The template is stored. The numbers are those of the run so far. */
+  settle(templates: number, objects: number): void {
+    this.openPackets = 0;
+    this.keptHeap = templates * HEAP_BYTES.template + objects * HEAP_BYTES.object;
   }
 
   copy(): TemplateBudget {
-    return new TemplateBudget(this.bytes, this.packets);
+    return Object.assign(new TemplateBudget(), this);
   }
 
   private passedLimit(): string | undefined {
-    if (this.bytes > LIMITS.templateBytes) return `${LIMITS.templateBytes / MIB} MiB, unpacked`;
-    if (this.packets > LIMITS.templatePackets) return `${grouped(LIMITS.templatePackets)} packets`;
-    if (this.packets <= SURELY_FEW_PACKETS || this.packets <= packetsThatFitInHeap()) return undefined;
-    return `${grouped(packetsThatFitInHeap())} packets that Node's heap holds (NODE_OPTIONS=--max-old-space-size=4096 raises it)`;
+    const { bytes, packets, openPackets, keptHeap } = this;
+    const passes = 'with this capture the templates pass the limit of';
+    if (bytes > LIMITS.templateBytes)
+      return `${passes} ${grouped(LIMITS.templateBytes / MIB)} MiB, unpacked; ${SHORTEN}`;
+    if (packets > LIMITS.templatePackets) return `${passes} ${grouped(LIMITS.templatePackets)} packets; ${SHORTEN}`;
+    const heap = keptHeap + openPackets * HEAP_BYTES.packet;
+    const memory = bytes + packets * COLUMN_BYTES + heap;
+    if (heap <= SURELY_FITS.heap && memory <= SURELY_FITS.memory) return undefined;
+    this.room ??= measureRoom();
+    if (memory > this.room.memory)
+      return `${passes} this machine's memory, ${grouped(Math.floor(this.room.memory / MIB))} MiB; ${SHORTEN}`;
+    if (heap <= this.room.heap) return undefined;
+    if (keptHeap > this.room.heap / 2) return `${passes} what Node's heap holds; ${RAISE}, or ${SHORTEN}`;
+    const most = grouped(Math.floor((this.room.heap - keptHeap) / HEAP_BYTES.packet));
+    const split = 'split it into sessions with bp-sim import, or shorten it with editcap';
+    return `this template passes the limit of ${most} packets that Node's heap holds at once; ${RAISE}, ${split}`;
   }
 }

@@ -1,4 +1,5 @@
 import { destinationAt, sourceAt } from '../../wire/ip.js';
+import { PROTOCOL } from '../../wire/ip-layout.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import type { Profile, TemplateSpec } from '../profile/profile.js';
 import { warnOfMissingMacs } from './captured-link.js';
@@ -11,6 +12,7 @@ import { type ReadSettings, readPackets } from './read-packets.js';
 import { assignRoles } from './roles.js';
 import { type PacketFinisher, seal } from './seal.js';
 import { splitToMtu } from './segments.js';
+import type { PacketStore } from './store/packet-store.js';
 import type { Conversation, Draft, HostCounts, Role, Template, TemplatePacket } from './template.js';
 import { type ConversionRules, convertToIpv6 } from './to-ipv6.js';
 import { enterTunnels } from './tunnels.js';
@@ -46,6 +48,7 @@ export const STANDARD_TEMPLATE_RULES: TemplateRules = {
 
 export interface TemplateSettings extends ReadSettings {
   readonly profile: Profile;
+  readonly store: PacketStore;
   readonly ipv6: boolean;
   readonly mtu: number | undefined;
   readonly rules: TemplateRules;
@@ -59,7 +62,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const { profile, mtu } = settings;
   const warn = (message: string): void => settings.notify({ level: 'warning', message, location: { file: spec.path } });
   const { copies } = spec;
-  const { packets: read, ...findings } = await readPackets(spec, settings);
+  const { packets: read, lostVlans, wasPadded } = await readPackets(spec, settings);
   if (copies.keepsMacs) warnOfMissingMacs(read, warn);
   const captured = copies.tunnel === 'inner' ? enterTunnels(read, warn) : read;
   const rules = settings.rules.rulesFor?.(captured, spec) ?? settings.rules;
@@ -91,5 +94,26 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const hosts = copies.keepsHosts ? assignHosts(draft) : ONE_PAIR;
   const varied = settings.planVariation(draft);
   assignGaps(draft, profile, rules.chooseGapMeasure(packets));
-  return { ...seal(draft, rules.createFinisher?.()), hosts, varied, ...findings };
+  seal(draft, rules.createFinisher?.());
+  const { firstPacket, endPacket } = settings.store.add(packets);
+  const overTcp = conversations.filter(({ protocol }) => protocol === PROTOCOL.tcp);
+  return {
+    spec,
+    firstPacket,
+    endPacket,
+    conversations: conversations.length,
+    hasTcp: overTcp.length > 0,
+    keepsTcpPorts: overTcp.some(({ portOwner }) => portOwner === 'nobody'),
+    portProtocols: portProtocolsOf(draft),
+    hosts,
+    varied,
+    lostVlans,
+    wasPadded,
+  };
+}
+
+function portProtocolsOf({ conversations, fewestPorts }: Draft): number[] {
+  const protocols = new Array<number>(fewestPorts).fill(PROTOCOL.udp);
+  for (const { portIndex, protocol } of conversations.toReversed()) protocols[portIndex] = protocol;
+  return protocols;
 }

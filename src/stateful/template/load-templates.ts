@@ -6,6 +6,8 @@ import type { Template } from './template.js';
 
 /** Loads every template of the profile, and reports the faults of all of them together. */
 export async function loadTemplates(settings: TemplateSettings): Promise<Template[]> {
+  const { budget, store } = settings;
+  reserveForSessions(settings);
   const templates: Template[] = [];
   const distinct = new Map<string, BpSimError>();
   const sessionNotices = new SessionNotices();
@@ -21,6 +23,7 @@ export async function loadTemplates(settings: TemplateSettings): Promise<Templat
       // One stale index would make every session fail.
       if (error.code === 'limit' || spec.session) break;
     }
+    budget.settle(templates.length, store.objects);
   }
   sessionNotices.passOn(settings.notify);
   const faults = [...distinct.values()];
@@ -29,4 +32,16 @@ export async function loadTemplates(settings: TemplateSettings): Promise<Templat
     faults[0].code,
     faults.flatMap((fault) => fault.problems),
   );
+}
+
+/** An index tells the sizes, so what is too large is refused before any of it is read. */
+function reserveForSessions({ profile, budget, store }: TemplateSettings): void {
+  const trial = budget.copy();
+  let packets = 0;
+  for (const { session, path } of profile.templates) {
+    if (!session) continue;
+    trial.foresee(session.bytes, session.packets, path);
+    packets += session.packets;
+  }
+  store.reserve(packets);
 }

@@ -1,7 +1,7 @@
 import { write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import { hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
-import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
+import type { IpLayout } from '../../wire/ip-layout.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import { isRedirectV6 } from '../../wire/redirect.js';
@@ -12,7 +12,7 @@ import {
   type Conversation,
   type Draft,
   type Quote,
-  type Template,
+  type SealedPacket,
   type TemplatePacket,
   takesFlowPort,
 } from './template.js';
@@ -21,11 +21,8 @@ import {
 export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array) => void;
 
 /** Turns a draft into the packets of a flow whose addresses and ports are all 0. */
-export function seal(
-  draft: Draft,
-  finish: PacketFinisher | undefined,
-): Pick<Template, 'spec' | 'packets' | 'conversations' | 'portProtocols'> {
-  const { spec, packets, conversations } = draft;
+export function seal(draft: Draft, finish: PacketFinisher | undefined): void {
+  const { packets, conversations } = draft;
   const captured = packets.map((packet) => packet.frame);
   for (const packet of packets) {
     packet.frame = trimmedAndPadded(packet);
@@ -43,16 +40,13 @@ export function seal(
     finish?.(packet, captured[index]);
     writeChecksums(frame, 0, packet, 0, 0);
   }
-  const portProtocols = new Array<number>(draft.fewestPorts).fill(PROTOCOL.udp);
-  for (const { portIndex, protocol } of conversations.toReversed()) portProtocols[portIndex] = protocol;
-  return { spec, packets, conversations, portProtocols };
 }
 
 /** For a copy of the packet's frame at `base`, whose payload is `growth` bytes longer. Inner ones come first. */
 export function writeChecksums(
   bytes: Uint8Array,
   base: number,
-  packet: TemplatePacket,
+  packet: SealedPacket,
   growth: number,
   port: number,
 ): void {

@@ -8,11 +8,20 @@ import type { Variation } from '../vary/variation.js';
 
 export type Role = 'client' | 'server';
 
+/** The packets of the run's store from `firstPacket` up to `endPacket`. */
+export interface PacketRange {
+  readonly firstPacket: number;
+  readonly endPacket: number;
+}
+
 /** A capture, ready to stamp. */
-export interface Template {
+export interface Template extends PacketRange {
   readonly spec: TemplateSpec;
-  readonly packets: readonly TemplatePacket[];
-  readonly conversations: readonly Conversation[];
+  /** How many it has. */
+  readonly conversations: number;
+  /** Some conversation is TCP, and some such one keeps its captured ports. */
+  readonly hasTcp: boolean;
+  readonly keepsTcpPorts: boolean;
   /** The IP protocol of each port that a flow takes from its client. */
   readonly portProtocols: readonly number[];
   readonly hosts: HostCounts;
@@ -132,8 +141,34 @@ export interface PacketEditor {
   patch?(view: DataView, base: number, flow: FlowValues): number;
 }
 
+/** Where the parts of a sealed packet lie, and which way it goes. */
+export type PacketLayout = Readonly<
+  Pick<
+    TemplatePacket,
+    | 'ip'
+    | 'outer'
+    | 'middle'
+    | 'checksum'
+    | 'outerChecksum'
+    | 'fromClient'
+    | 'keepsMacs'
+    | 'hasGroupMac'
+    | 'clientAt'
+    | 'serverAt'
+    | 'portAt'
+    | 'secondPortAt'
+    | 'end'
+    | 'wireLength'
+    | 'capturedLength'
+  >
+>;
+
+/** All that it takes to build a packet for any flow. */
+export type SealedPacket = PacketLayout &
+  Readonly<Pick<TemplatePacket, 'frame' | 'conversation' | 'portIndex' | 'editor' | 'hosts' | 'variation' | 'quote'>>;
+
 /**
- * Once its template is sealed, the frame is a sound packet of a flow whose addresses and ports are all 0.
+ * A packet while its template is prepared. Once that is sealed, the frame is a sound packet of a flow whose addresses and ports are all 0.
  * Any other flow's checksums follow by addition.
  */
 export class TemplatePacket {

@@ -6,7 +6,8 @@ import { findInner } from '../../wire/tunnels.js';
 import type { Replay } from '../frames/replay.js';
 import type { VaryWord } from '../profile/copies.js';
 import type { CopyOptions } from '../run-copies.js';
-import type { Template } from '../template/template.js';
+import type { PacketStore } from '../template/store/packet-store.js';
+import type { SealedPacket, Template } from '../template/template.js';
 
 type Key = 'vary' | 'macs' | 'captured_vlan';
 
@@ -29,9 +30,9 @@ export function copiesOf({ spec: { copies }, hosts }: Template): OriginCopies {
 }
 
 /** The end of a template's line in `check`. */
-export function copiesText(template: Template): string {
+export function copiesText(template: Template, packets: PacketStore): string {
   const { keptHosts, tunnel } = copiesOf(template);
-  const varied = template.spec.copies.vary.filter((word) => hasEffect(template, word));
+  const varied = template.spec.copies.vary.filter((word) => hasEffect(template, packets, word));
   return [
     keptHosts ? `; among ${counted(keptHosts.clients, 'client')} and ${counted(keptHosts.servers, 'server')}` : '',
     tunnel === 'inner' ? '; rewritten within its tunnel' : '',
@@ -39,11 +40,18 @@ export function copiesText(template: Template): string {
   ].join('');
 }
 
-function hasEffect({ varied, packets }: Template, word: VaryWord): boolean {
-  return word === 'port' ? packets.some(({ portAt }) => portAt >= 0) : varied.includes(word);
+function hasEffect(template: Template, packets: PacketStore, word: VaryWord): boolean {
+  return word === 'port' ? packets.some(template, ({ portAt }) => portAt >= 0) : template.varied.includes(word);
 }
 
-export function findUnusedCopySettings({ simulation, templates, link }: Replay, options: CopyOptions): Problem[] {
+function crossesSides({ hosts }: SealedPacket): boolean {
+  return hosts?.client.side !== 'client' || hosts.server.side !== 'server';
+}
+
+export function findUnusedCopySettings(
+  { simulation, templates, packets, link }: Replay,
+  options: CopyOptions,
+): Problem[] {
   const { profile } = simulation;
   const unused: Problem[] = [];
   const add = (location: Location | undefined, setting: string, reason: string): void => {
@@ -63,7 +71,8 @@ export function findUnusedCopySettings({ simulation, templates, link }: Replay, 
     const { vary } = users[0].spec.copies;
     // `all` asks for whatever fits.
     for (const word of vary.length < Object.keys(NOTHING_TO_VARY).length ? vary : [])
-      if (!users.some((each) => hasEffect(each, word))) add(location, `${name} ${word}`, NOTHING_TO_VARY[word]);
+      if (!users.some((each) => hasEffect(each, packets, word)))
+        add(location, `${name} ${word}`, NOTHING_TO_VARY[word]);
   };
 
   if (options.vary) addIdleWords(undefined, '--vary', templates);
@@ -74,20 +83,18 @@ export function findUnusedCopySettings({ simulation, templates, link }: Replay, 
   for (const [location, users] of placesOf('captured_vlan'))
     if (users[0].spec.copies.stripsVlans && !users.some(({ lostVlans }) => lostVlans))
       add(location, 'captured_vlan', 'no packet has a tag');
-  const keepsMacs = (each: Template): boolean => each.packets.every((packet) => packet.keepsMacs);
+  const keepsMacs = (each: Template): boolean => packets.shapesIn(each).every((packet) => packet.keepsMacs);
   for (const [location, users] of placesOf('macs'))
-    if (users[0].spec.copies.keepsMacs && !users.some(({ packets }) => packets.some((packet) => packet.keepsMacs)))
+    if (users[0].spec.copies.keepsMacs && !users.some((each) => packets.some(each, (packet) => packet.keepsMacs)))
       add(location, 'macs', 'no packet was captured with MAC addresses');
   if (link.macOverride !== 'off' && templates.every(keepsMacs))
     add(profile.locations.mac_override_by_ip, 'mac_override_by_ip', 'macs: keep overrides it');
-  for (const { spec, packets, hosts } of templates) {
+  for (const template of templates) {
+    const { spec, hosts } = template;
     const { tunnel, keepsHosts } = spec.copies;
-    if (tunnel && !packets.some(({ frame, ip, outer }) => outer ?? findInner(frame, ip)))
+    if (tunnel && !packets.some(template, ({ frame, ip, outer }) => outer ?? findInner(frame, ip)))
       add(spec.locations.tunnel, 'tunnel', 'no packet is tunnelled');
-    const isPair = packets.every(
-      (packet) => packet.hosts?.client.side === 'client' && packet.hosts.server.side === 'server',
-    );
-    if (keepsHosts && hosts.client === 1 && hosts.server === 1 && isPair)
+    if (keepsHosts && hosts.client === 1 && hosts.server === 1 && !packets.some(template, crossesSides))
       add(spec.locations.keep_hosts, 'keep_hosts', 'the template has one client and one server');
   }
   if (options.pad && !templates.some(({ wasPadded }) => wasPadded)) add(undefined, '--pad', 'no packet is cut');

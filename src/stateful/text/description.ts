@@ -89,12 +89,12 @@ function describePorts({ simulation: { layout } }: Replay, pool: RangePoolSpec, 
   );
 }
 
-function describeTemplate({ simulation }: Replay, template: Template, index: number): string {
-  const { spec, packets, conversations } = template;
+function describeTemplate({ simulation, packets }: Replay, template: Template, index: number): string {
+  const { spec, firstPacket, endPacket, conversations } = template;
   const { flows, span } = simulation.forecast.templates[index];
   const rate = `${rounded(spec.cps * simulation.multiplier)} a second${templateTimingText(spec.timing)}`;
   const starts = spec.limit === undefined ? rate : `which repeat, ${rate}`;
-  const content = conversations.length > 1 ? ` in ${conversations.length} conversations` : '';
+  const content = conversations > 1 ? ` in ${conversations} conversations` : '';
   const gaps = spec.usesCapturedGaps ? 'captured gaps' : 'set gaps';
-  return `  ${spec.name}: ${counted(flows, 'flow')}, ${starts}; each ${counted(packets.length, 'packet')}${content} over ${inSeconds(span)} (${gaps})${copiesText(template)}`;
+  return `  ${spec.name}: ${counted(flows, 'flow')}, ${starts}; each ${counted(endPacket - firstPacket, 'packet')}${content} over ${inSeconds(span)} (${gaps})${copiesText(template, packets)}`;
 }

@@ -1,5 +1,5 @@
 import { fixed, withPrefix } from '../../base/printf.js';
-import type { TemplatePacket } from '../template/template.js';
+import type { PacketStore } from '../template/store/packet-store.js';
 
 /** A live TRex keeps each frame's first bytes apart, and the rest in a buffer of the next size up. */
 const HEAD_BYTES = 64;
@@ -7,12 +7,12 @@ const SMALLEST_SIZE = 64;
 const LARGEST_ALWAYS_LISTED = 2048;
 
 /** What a live TRex would need for these packets. */
-export function memoryBlock(packets: readonly TemplatePacket[]): string[] {
+export function memoryBlock(packets: PacketStore): string[] {
   const counts = new Map<number, number>();
   for (let size = SMALLEST_SIZE; size <= LARGEST_ALWAYS_LISTED; size *= 2) counts.set(size, 0);
   let [held, total] = [0, 0];
-  for (const packet of packets) {
-    const rest = packet.wireLength - HEAD_BYTES;
+  for (let packet = 0; packet < packets.count; packet++) {
+    const rest = packets.shapeOf(packet).wireLength - HEAD_BYTES;
     if (rest <= 0) continue;
     let size = SMALLEST_SIZE;
     while (size <= rest) size *= 2;

@@ -39,7 +39,7 @@ export class PacketRows implements RowEncoder {
     row.small(packet - firstPacket + 1);
     row.small(batch.length[index] + FCS_LENGTH);
     row.small(templateOf[packet]);
-    row.small(Number(packets[packet].fromClient));
+    row.small(Number(packets.shapeOf(packet).fromClient));
     row.small(Number(packet + 1 === endPacket));
     row.small(batch.thread[index]);
     row.hex(batch.client[index]);

@@ -23,23 +23,23 @@ interface Row {
   readonly openFlows: number;
 }
 
-function rowsOf({ templates, simulation: { timetable, multiplier } }: Replay, fcsLength: number): Row[] {
+function rowsOf({ templates, packets, simulation: { timetable, multiplier } }: Replay, fcsLength: number): Row[] {
   return timetable.templates.map(({ firstPacket, endPacket }, index) => {
     // As in the manual, the unused gap behind the last packet counts.
     const duration = sumOf(timetable.gap.subarray(firstPacket, endPacket), Number);
-    return rowOf(templates[index], multiplier, duration, fcsLength);
+    const bytes = sumOf(packets.shapesIn(templates[index]), ({ wireLength }) => wireLength + fcsLength);
+    return rowOf(templates[index], multiplier, duration, bytes);
   });
 }
 
-function rowOf(template: Template, multiplier: number, duration: number, fcsLength: number): Row {
+function rowOf(template: Template, multiplier: number, duration: number, bytes: number): Row {
   const tps = template.spec.cps * multiplier;
-  const bytes = sumOf(template.packets, (packet) => packet.wireLength + fcsLength);
-  const packets = template.packets.length;
+  const packets = template.endPacket - template.firstPacket;
   const rates = { bytesPerSecond: tps * bytes, packetsPerSecond: tps * packets, openFlows: tps * duration };
   return {
     name: printable(template.spec.name),
     tps,
-    conversations: template.conversations.length,
+    conversations: template.conversations,
     packets,
     bytes,
     duration,

@@ -18,7 +18,6 @@ export function findUnusedSettings(replay: Replay, options: ReplaySettings): Pro
       unused.push({ location: locations[key], message: `${key} has no effect: ${reason}` });
   };
 
-  const hasIpv6 = packets.some((packet) => packet.ip.version === 6);
   const ender = options.duration !== undefined ? '-d' : '--count';
   for (const key of ['duration', 'count'])
     add(options.duration !== undefined || options.count !== undefined, key, profile.locations, `${ender} overrides it`);
@@ -27,10 +26,12 @@ export function findUnusedSettings(replay: Replay, options: ReplaySettings): Pro
       add(options[key] !== undefined, key, locations, `--${key} overrides it`);
   }
   for (const key of ['src_ipv6', 'dst_ipv6'])
-    add(!hasIpv6, key, profile.locations, 'no template is IPv6, and --ipv6 is not given');
+    add(!packets.hasIpv6, key, profile.locations, 'no template is IPv6, and --ipv6 is not given');
   for (const key of ['dual_port_mask', 'split_to_ports'])
     add(layout.pairs === 1, key, profile.locations, 'there is only one port pair');
-  for (const [index, { spec, packets: own }] of templates.entries()) {
+  for (const [index, template] of templates.entries()) {
+    const { spec } = template;
+    const own = packets.shapesIn(template);
     const turns = own.filter((packet, at) => at > 0 && packet.fromClient !== own[at - 1].fromClient).length;
     const usesSetGaps = !spec.usesCapturedGaps && profile.overrideGap === undefined;
     const hasBoth = usesSetGaps && 'ipg' in spec.locations && 'rtt' in spec.locations;

@@ -1,0 +1,105 @@
+import type { IpLayout } from '../../../wire/ip-layout.js';
+import type { ChecksumPlan } from '../../../wire/transport.js';
+import { scramble } from '../../vary/variation.js';
+import type { Layer, PacketLayout, TemplatePacket } from '../template.js';
+
+/** What sealed packets of one kind, direction and length share. A fragment's `id` and the checksum's `rest` are not shared. */
+export interface Shape extends PacketLayout {
+  readonly frameLength: number;
+}
+
+/** Numbers the different shapes of a run's packets. */
+export class ShapeTable {
+  readonly shapes: Shape[] = [];
+  private readonly byHash: Map<number, number> = new Map();
+
+  numberOf(packet: TemplatePacket): number {
+    let hash = hashOf(packet);
+    for (let known = this.byHash.get(hash); known !== undefined; known = this.byHash.get(++hash))
+      if (hasShape(packet, this.shapes[known])) return known;
+    this.byHash.set(hash, this.shapes.length);
+    return this.shapes.push(shapeOf(packet)) - 1;
+  }
+}
+
+function shapeOf(packet: TemplatePacket): Shape {
+  return {
+    ip: packet.ip,
+    outer: packet.outer,
+    middle: packet.middle,
+    checksum: packet.checksum,
+    outerChecksum: packet.outerChecksum,
+    fromClient: packet.fromClient,
+    keepsMacs: packet.keepsMacs,
+    hasGroupMac: packet.hasGroupMac,
+    clientAt: packet.clientAt,
+    serverAt: packet.serverAt,
+    portAt: packet.portAt,
+    secondPortAt: packet.secondPortAt,
+    end: packet.end,
+    wireLength: packet.wireLength,
+    capturedLength: packet.capturedLength,
+    frameLength: packet.frame.length,
+  };
+}
+
+/** Of the fields that take many values. */
+function hashOf({ ip, frame, fromClient, portAt, checksum, outerChecksum, middle }: TemplatePacket): number {
+  let hash = scramble((ip.end << 9) + (ip.protocol << 1) + Number(fromClient));
+  hash = scramble(hash + (frame.length << 12) + portAt);
+  hash = scramble(hash + (ip.transportStart << 16) + (checksum?.end ?? 0));
+  hash = scramble(hash + ((ip.fragment?.offset ?? 0) << 16) + (outerChecksum?.rest ?? 0));
+  for (let index = 0; index < middle.length; index++) hash = scramble(hash + (middle[index].checksum?.rest ?? 0));
+  return hash >> 2;
+}
+
+function hasShape(packet: TemplatePacket, shape: Shape): boolean {
+  return (
+    packet.frame.length === shape.frameLength &&
+    packet.fromClient === shape.fromClient &&
+    packet.keepsMacs === shape.keepsMacs &&
+    packet.hasGroupMac === shape.hasGroupMac &&
+    packet.clientAt === shape.clientAt &&
+    packet.serverAt === shape.serverAt &&
+    packet.portAt === shape.portAt &&
+    packet.secondPortAt === shape.secondPortAt &&
+    isSameLayout(packet.ip, shape.ip) &&
+    isSameSpan(packet.checksum, shape.checksum) &&
+    isSameLayout(packet.outer, shape.outer) &&
+    isSamePlan(packet.outerChecksum, shape.outerChecksum) &&
+    (packet.middle === shape.middle || areSameLayers(packet.middle, shape.middle))
+  );
+}
+
+function areSameLayers(some: readonly Layer[], others: readonly Layer[]): boolean {
+  return (
+    some.length === others.length &&
+    some.every(({ ip, checksum }, at) => isSameLayout(ip, others[at].ip) && isSamePlan(checksum, others[at].checksum))
+  );
+}
+
+function isSameLayout(a: IpLayout | undefined, b: IpLayout | undefined): boolean {
+  if (!a || !b) return a === b;
+  return (
+    a.version === b.version &&
+    a.start === b.start &&
+    a.end === b.end &&
+    a.protocol === b.protocol &&
+    a.protocolAt === b.protocolAt &&
+    a.transportStart === b.transportStart &&
+    a.pseudoSourceAt === b.pseudoSourceAt &&
+    a.pseudoDestinationAt === b.pseudoDestinationAt &&
+    a.fragment?.offset === b.fragment?.offset &&
+    a.fragment?.isLast === b.fragment?.isLast &&
+    a.fragment?.start === b.fragment?.start &&
+    a.fragment?.protocol === b.fragment?.protocol
+  );
+}
+
+function isSameSpan(a: ChecksumPlan | undefined, b: ChecksumPlan | undefined): boolean {
+  return a?.at === b?.at && a?.end === b?.end && a?.lacksPort === b?.lacksPort;
+}
+
+function isSamePlan(a: ChecksumPlan | undefined, b: ChecksumPlan | undefined): boolean {
+  return isSameSpan(a, b) && a?.rest === b?.rest;
+}
