@@ -4,12 +4,16 @@ import { CHANGE } from '../tally/changes.js';
 import type { Chooser } from './chooser.js';
 import { SKIPS_EQUAL } from './findings.js';
 import { type History, NO_EVENT } from './history.js';
-import { LANE, LANE_TIME, type Lanes } from './lanes.js';
+import type { Indexes } from './indexes.js';
+import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
 import { ENTRY, type Pending } from './pending.js';
 import { NONE } from './slots.js';
 
 /** Seconds of silence after which a route is taken to serve a new conversation. */
 const ROUTE_REUSE = 1;
+/** Both are multiples of the greatest recent leap of the latency. */
+const BLURRED_LEAPS = 2;
+const STALE_LEAPS = 4;
 
 /** The parts of the ledger that the order depends on. */
 interface Books {
@@ -17,6 +21,7 @@ interface Books {
   readonly lanes: Lanes;
   readonly chooser: Chooser;
   readonly history: History;
+  readonly indexes: Indexes;
   recall(packet: Packet, route: number, after?: number): number;
 }
 
@@ -52,7 +57,20 @@ export function noteOrder(ledger: Books, entry: number, packet: Packet, route: n
   // A fragment that was cut again is known only once its whole datagram has come.
   if (findings & CHANGE.fragmented && sent[entry + FIELD.traits] & TRAIT.fragment) return false;
   if (content === words[keeper + LANE.highWaterContent]) return false;
+  return !mayBeMispaired(ledger, entry, packet, route);
+}
+
+/** Whether a packet that seems overtaken may be an equal one that came in order. */
+function mayBeMispaired(ledger: Books, entry: number, packet: Packet, route: number): boolean {
+  const { pending, lanes, chooser, history } = ledger;
+  const sentTime = pending.timeOf(entry);
+  const leap = chooser.timing.leapOf(chooser.directionOf(entry));
+  // A lane that was guessed wrongly may have nothing left to offer but a packet that was lost long ago.
+  if (lanes.has(pending.laneOf(entry), LANE_FLAG.guessed) && chooser.lagOf(entry) > STALE_LEAPS * leap) return true;
   const own = ledger.recall(packet, route);
   const twin = own === NO_EVENT ? own : ledger.recall(packet, route, own);
-  return twin === NO_EVENT || ledger.history.sentTimeOf(twin) <= pending.timeOf(entry);
+  const sinceTwin = twin === NO_EVENT ? 0 : sentTime - history.sentTimeOf(twin);
+  // Where the latency leaps by as much as equal packets are apart, time cannot tell which of them came.
+  if (sinceTwin !== 0 && sinceTwin < BLURRED_LEAPS * leap) return true;
+  return ledger.indexes.exact.gapAround(entry) < BLURRED_LEAPS * leap;
 }

@@ -43,6 +43,18 @@ export class PendingIndex {
     return this.links[(entry >> LINK_SHIFT) + 1];
   }
 
+  /** Seconds from a packet's sending to that of the nearest other one in its group, or Infinity. */
+  gapAround(entry: number): number {
+    const { pending } = this;
+    if (this.entered < pending.added) this.catchUp();
+    const older = this.older(entry);
+    const newer = this.newer(entry);
+    return Math.min(
+      older === NONE ? Number.POSITIVE_INFINITY : pending.timeOf(entry) - pending.timeOf(older),
+      newer === NONE ? Number.POSITIVE_INFINITY : pending.timeOf(newer) - pending.timeOf(entry),
+    );
+  }
+
   /** The group's oldest packet that was sent at `time` or later, or `NONE`. Times asked in turn are usually close. */
   seek(slot: number, time: number): number {
     const { pending } = this;
