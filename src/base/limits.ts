@@ -68,4 +68,6 @@ export const LIMITS = {
   /** Not refusals: the arrivals that `verify` remembers, which is a power of two, and the templates or services that it lists. */
   verifyHistory: 2 ** 20,
   verifyParts: 512,
+  /** Beyond so many awaited packets, it waits for less than the default `--max-delay`. */
+  verifyCrowd: 2 ** 17,
 } as const;

@@ -3,14 +3,13 @@ import { Pacer } from '../../base/pacer.js';
 import { earliest } from './cursor.js';
 import type { Cursors } from './cursors.js';
 import type { Matcher } from './match/matcher.js';
+import type { Patience } from './match/patience.js';
 import type { JudgeOptions, VerifyProgress } from './options.js';
 
 /** Seconds by which the sent packets are read ahead of the received ones, since a clock may be wrong by that. */
 const LEAD = { sameClock: 0.0005, otherClock: 0.1 } as const;
 const STEPS = 4096;
 const PROGRESS_EVERY_MS = 100;
-/** A packet that takes just `maxDelay` is in time, however its times were rounded. */
-const ROUNDING = 1e-9;
 
 /** Hands the frames of all sources to the matcher, in the order of their times. */
 export class Merge {
@@ -24,7 +23,7 @@ export class Merge {
   constructor(
     private readonly cursors: Cursors,
     private readonly matcher: Matcher,
-    private readonly maxDelay: number,
+    readonly patience: Patience,
   ) {}
 
   /** `betweenSteps` is called every few thousand frames. */
@@ -54,7 +53,7 @@ export class Merge {
     const { matcher, cursors } = this;
     const { ledger } = matcher;
     const lead = cursors.received.every(({ timing }) => timing.sameClock) ? LEAD.sameClock : LEAD.otherClock;
-    const patience = this.maxDelay + ROUNDING;
+    const patience = this.patience.review(Math.min(this.lastSent, earliest(cursors.received).time));
     for (let steps = 0; steps < STEPS; steps++) {
       const sent = earliest(cursors.sent);
       const received = earliest(cursors.received);

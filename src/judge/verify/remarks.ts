@@ -1,5 +1,6 @@
 // What the user should know to read the result rightly.
 import type { Notice } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
 import { sumOf } from '../../base/numbers.js';
 import { counted, grouped, listed } from '../../base/wording.js';
 import { timeText } from '../../record/figures.js';
@@ -123,12 +124,20 @@ function* onClocks({ survey, cursors, sides }: Findings): Generator<Notice> {
   yield note(`the clocks of the two sides differ${amount}, so latencies are given above the least one${advice}`);
 }
 
-function* onMatching({ matcher, sweeper, maxDelay }: Findings): Generator<Notice> {
+function* onMatching({ matcher, merge: { patience }, sweeper, maxDelay }: Findings): Generator<Notice> {
   const { late } = matcher.ledger.tally;
   const { strays } = matcher.reassembler;
+  if (patience.hasShrunk)
+    yield (late > 0 ? warning : note)(
+      `more than ${grouped(LIMITS.verifyCrowd)} packets were missing at once, so to save memory some were awaited for only ${timeText(patience.shortest)}; --max-delay ${maxDelay}s waits for all in full`,
+    );
   if (late > 0)
     yield note(
-      `${grouped(late)} of the lost packets came after more than ${timeText(maxDelay)}; --max-delay sets that bound`,
+      `${grouped(late)} of the lost packets came after more than ${timeText(patience.shortest)}; --max-delay sets that bound`,
+    );
+  if (matcher.withOtherHeader > 0)
+    yield warning(
+      `the device changed the TCP window, flags or options of ${counted(matcher.withOtherHeader, 'packet')}; each counts as foreign, and the one that was sent as lost`,
     );
   if (strays > 0) yield note(`${counted(strays, 'received fragment')} never made a whole packet`);
   if (matcher.routes.guessed > 0)

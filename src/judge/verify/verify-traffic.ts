@@ -14,6 +14,7 @@ import { trafficSource } from './input/traffic-source.js';
 import { Lanes } from './match/lanes.js';
 import { Ledger } from './match/ledger.js';
 import { Matcher } from './match/matcher.js';
+import { Patience } from './match/patience.js';
 import { Pending } from './match/pending.js';
 import { Sweeper } from './match/sweeper.js';
 import { Merge } from './merge.js';
@@ -103,7 +104,7 @@ async function judge(
   await cursors.open(sides, surveyed);
   const matcher = new Matcher(new Ledger(pending, lanes, tally), decoder, maxDelay);
   const sweeper = new Sweeper(lanes, tally.conversations);
-  const merge = new Merge(cursors, matcher, maxDelay);
+  const merge = new Merge(cursors, matcher, new Patience(matcher.ledger, options.maxDelay));
   await merge.run(options, async () => {
     sweeper.sweep(merge.lastSent, matcher.routes.learnt > 0);
     if (rows) await rows.flushIfFull();

@@ -9,6 +9,8 @@ import { CLOCK_SLACK } from './timing.js';
 const DECISIVE = 8;
 const MOST_RECALLED = 64;
 const SPACINGS = 8;
+/** How far a further copy may lie behind the first, however steady the latency, and however great a single leap of it. */
+const COPY_SECONDS = { least: 0.001, usualMost: 0.1 } as const;
 
 /** Whether an equal packet's latency is so unusual that the one in hand may be something else. */
 export function isSuspect({ chooser, pending }: Ledger, entry: number): boolean {
@@ -34,7 +36,7 @@ export function isFurtherCopy(ledger: Ledger, event: number, entry: number, pack
     history.words[event + EVENT.place] === pending.words[entry + ENTRY.place] &&
     !ledger.lanes.isLane(route)
   )
-    return true;
+    return !isTooLateForCopy(ledger, event, entry);
   const direction = chooser.directionOf(entry);
   const lag = chooser.lagOf(entry);
   const lagAsCopy = timing.expectedSending(direction) - history.sentTimeOf(event);
@@ -53,6 +55,17 @@ export function isFurtherCopy(ledger: Ledger, event: number, entry: number, pack
     later = ledger.recall(packet, route, later);
   }
   return false;
+}
+
+/** Two copies set out at once, so they come little further apart than the latency varies. A device known to copy needs no such proof. */
+function isTooLateForCopy({ chooser, history, tally }: Ledger, event: number, entry: number): boolean {
+  if (tally.duplicated > 0) return false;
+  const { timing } = chooser;
+  const direction = chooser.directionOf(entry);
+  const byLeaps = COPY_SECONDS.least + 2 * timing.leapOf(direction);
+  // Wrong pairings make leaps of their own, which the mean step feels less.
+  const bySteps = Math.max(COPY_SECONDS.usualMost, 3 * timing.stepOf(direction));
+  return timing.now - history.arrivalTimeOf(event) > Math.min(byLeaps, bySteps);
 }
 
 /** The mean time between the latest arrivals of equal packets. */
@@ -75,6 +88,7 @@ export function isOfAnotherLane(ledger: Ledger, event: number, entry: number, pa
   // The route carries many such packets, and the lane that was guessed for it has run out of them.
   const repeats =
     history.words[event + EVENT.place] !== pending.words[entry + ENTRY.place] ||
+    isTooLateForCopy(ledger, event, entry) ||
     ledger.recall(packet, route, event) !== NO_EVENT;
   const isGuessed =
     lanes.has(lanes.targetOf(route), LANE_FLAG.guessed) || lanes.has(pending.laneOf(entry), LANE_FLAG.guessed);

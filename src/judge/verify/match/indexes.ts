@@ -27,6 +27,7 @@ const KEYS = {
   rewrittenFrom: [from, header, sequence],
   // With another header.
   payload: [payload, length],
+  anyHeader: [scope, payload, length, ...NUMBERS],
   // In pieces.
   lane: [scope],
   all: [],

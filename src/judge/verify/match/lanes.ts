@@ -94,6 +94,12 @@ export class Lanes extends Records {
     this.release(record);
   }
 
+  /** Reads the slots of some records, so that their misses of the cache overlap instead of following each other. */
+  warm(first: number, count: number): void {
+    const end = Math.min(this.top, first + count * RECORD_WORDS);
+    for (let record = first; record < end; record += RECORD_WORDS) this.slots.warm(this.words[record + LANE.home]);
+  }
+
   isLane(record: number): boolean {
     return this.words[record + LANE.sent] !== 0;
   }

@@ -74,16 +74,20 @@ export class Ledger {
 
   /** Gives up the packets that were sent before `time`. */
   expire(time: number): void {
+    const { pending } = this;
+    while (pending.oldest !== NONE && pending.timeOf(pending.oldest) < time) this.giveUpOldest(time);
+  }
+
+  giveUpOldest(time: number): void {
     const { pending, history } = this;
-    for (let entry = pending.oldest; entry !== NONE && pending.timeOf(entry) < time; entry = pending.oldest) {
-      const seenAs = this.lanes.words[pending.laneOf(entry) + LANE.seenAs];
-      const home = this.lanes.words[pending.laneOf(entry) + LANE.seenHome];
-      const event = history.add(seenAs, home, pending.words, entry, pending.timeOf(entry), time);
-      history.words[event + EVENT.state] |= STATE.lost;
-      this.lostIds[pending.words[entry + FIELD.id] & 0xffff] = pending.timeOf(entry);
-      this.tally.lose(entry);
-      this.remove(entry);
-    }
+    const entry = pending.oldest;
+    const seenAs = this.lanes.words[pending.laneOf(entry) + LANE.seenAs];
+    const home = this.lanes.words[pending.laneOf(entry) + LANE.seenHome];
+    const event = history.add(seenAs, home, pending.words, entry, pending.timeOf(entry), time);
+    history.words[event + EVENT.state] |= STATE.lost;
+    this.lostIds[pending.words[entry + FIELD.id] & 0xffff] = pending.timeOf(entry);
+    this.tally.lose(entry);
+    this.remove(entry);
   }
 
   /** Whether a packet with this id, of which something came at `time`, was lost or may yet be. */

@@ -22,6 +22,10 @@ export class Matcher {
   readonly reassembler: Reassembler;
   /** Sent frames that hold no IP packet. */
   notIp = 0;
+  /** Foreign TCP segments that equal a sent one in all but the window, the flags or the options. */
+  withOtherHeader = 0;
+  /** An arrival has left no route, since its header may have been damaged. */
+  private hasUntrusted = false;
   private readonly packet: Packet = new Packet();
   private readonly altered: Altered;
   private readonly offloads: Offloads;
@@ -125,6 +129,7 @@ export class Matcher {
   /** The digest is aimed at `lane`, if there is one. */
   private placeChanged(packet: Packet, lane: number, route: number, findings: number): boolean {
     const { ledger, sentFragments } = this;
+    if (route === NONE && this.takeNewlyTranslated(packet, findings)) return true;
     const needsId = !ledger.lanes.has(route, LANE_FLAG.rewritesIp);
     let entry = lane === NONE || needsId ? NONE : ledger.find('equal', packet, false);
     if (entry === NONE && lane !== NONE && packet.has(TRAIT.unsound)) entry = ledger.find('claimed', packet, needsId);
@@ -147,7 +152,21 @@ export class Matcher {
     // Few devices change the IP id, and it tells many packets apart that are otherwise equal.
     entry = this.search(packet, lane, route, true) || this.search(packet, lane, route, false);
     if (entry !== NONE) this.take(entry, packet, route, findings);
+    else if (lane !== NONE && packet.has(TRAIT.tcp)) {
+      this.routes.aim(packet, lane, route);
+      if (ledger.find('anyHeader', packet, needsId) !== NONE) this.withOtherHeader++;
+    }
     return entry !== NONE;
+  }
+
+  /** A copy would find the route that its twin has left, so a new route's first packet need not be looked for in the history. */
+  private takeNewlyTranslated(packet: Packet, findings: number): boolean {
+    const { chooser } = this.ledger;
+    if (this.routes.learnt === 0 || this.hasUntrusted || packet.has(TRAIT.fragment | TRAIT.unsound)) return false;
+    const entry = this.routes.findTranslated(packet, true);
+    if (entry === NONE || !chooser.wasAlone || !chooser.isTimely(entry)) return false;
+    this.take(entry, packet, NONE, findings);
+    return true;
   }
 
   private search(packet: Packet, lane: number, route: number, needsId: boolean): number {
@@ -184,6 +203,7 @@ export class Matcher {
       (isComparable && sent[entry + FIELD.payload] !== words[FIELD.payload]);
     // A bad checksum may mean that the addresses or numbers are wrong, unless the payload explains it.
     const isTrusted = !isSpoilt || hasOtherPayload;
+    if (!isTrusted) this.hasUntrusted = true;
     const route = isTrusted && !packet.has(TRAIT.laterFragment) ? routes.learn(entry, packet, known) : known;
     ledger.remember(entry, packet);
     const damage = isSpoilt || hasOtherPayload ? DAMAGED : 0;

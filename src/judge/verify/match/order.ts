@@ -8,6 +8,7 @@ import type { Indexes } from './indexes.js';
 import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
 import { ENTRY, type Pending } from './pending.js';
 import { NONE } from './slots.js';
+import { CLOCK_SLACK } from './timing.js';
 
 /** Seconds of silence after which a route is taken to serve a new conversation. */
 const ROUTE_REUSE = 1;
@@ -47,7 +48,8 @@ export function noteOrder(ledger: Books, entry: number, packet: Packet, route: n
   );
   if (place > words[lane + LANE.newest]) words[lane + LANE.newest] = place;
   if (place >= words[keeper + LANE.highWater]) {
-    if (findings & SKIPS_EQUAL) return false;
+    if (findings & SKIPS_EQUAL || (place > words[keeper + LANE.highWater] + 1 && isBlurred(ledger, entry)))
+      return false;
     words[keeper + LANE.highWater] = place;
     words[keeper + LANE.highWaterContent] = content;
     words[lane + LANE.highWater] = Math.max(place, words[lane + LANE.highWater]);
@@ -70,7 +72,11 @@ function mayBeMispaired(ledger: Books, entry: number, packet: Packet, route: num
   const own = ledger.recall(packet, route);
   const twin = own === NO_EVENT ? own : ledger.recall(packet, route, own);
   const sinceTwin = twin === NO_EVENT ? 0 : sentTime - history.sentTimeOf(twin);
-  // Where the latency leaps by as much as equal packets are apart, time cannot tell which of them came.
-  if (sinceTwin !== 0 && sinceTwin < BLURRED_LEAPS * leap) return true;
-  return ledger.indexes.exact.gapAround(entry) < BLURRED_LEAPS * leap;
+  return (sinceTwin !== 0 && sinceTwin < BLURRED_LEAPS * leap) || isBlurred(ledger, entry);
+}
+
+/** Where the latency leaps by as much as equal packets are apart, time cannot tell which of them came. */
+function isBlurred({ chooser, indexes }: Books, entry: number): boolean {
+  const leap = chooser.timing.leapOf(chooser.directionOf(entry));
+  return leap > CLOCK_SLACK && indexes.exact.gapAround(entry) < BLURRED_LEAPS * leap;
 }

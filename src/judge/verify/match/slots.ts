@@ -11,6 +11,8 @@ const SPARSE_WORDS: number = 2 ** 16;
 export class Slots {
   words: Int32Array = new Int32Array(64 * SLOT.words);
   private count = 0;
+  /** Keeps the compiler from dropping the reads of `warm`. */
+  private warmed = 0;
 
   /** The slot's offset, which holds until the table next changes. */
   find(home: number, check: number): number {
@@ -20,6 +22,10 @@ export class Slots {
       if (words[at] === home && words[at + SLOT.check] === check) return at;
     }
     return NO_SLOT;
+  }
+
+  warm(home: number): void {
+    this.warmed ^= this.words[(home << 2) & (this.words.length - 1)] & 1;
   }
 
   /** For a key that is not there. */

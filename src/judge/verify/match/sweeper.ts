@@ -7,6 +7,8 @@ import { NONE } from './slots.js';
 const ROOM = { plain: 2 ** 14, precious: 2 ** 17 } as const;
 /** The records that are looked at for each new one. */
 const PACE = 4;
+/** The records whose slots are fetched together. */
+const WARMED = 64;
 /** Seconds of silence before a conversation that has a row may be forgotten. */
 const PATIENCE = 2;
 
@@ -29,6 +31,7 @@ export class Sweeper {
     let steps = PACE * (lanes.created - this.created);
     this.created = lanes.created;
     for (; steps > 0 && lanes.count > room && !rows?.isFull; steps--) {
+      if (this.hand % (WARMED * RECORD_WORDS) === 0) lanes.warm(this.hand, WARMED);
       this.visit(this.hand, now);
       this.hand = this.hand + RECORD_WORDS < lanes.end ? this.hand + RECORD_WORDS : RECORD_WORDS;
     }
