@@ -5,13 +5,14 @@ import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversatio
 import { flowIdText } from '../record/tables/numbers.js';
 import { takenValue } from '../record/tables/value-cells.js';
 import type { Batch } from '../traffic/batch.js';
-import { Ends } from '../traffic/ends.js';
+import { CLIENT_AT, Ends, SERVER_AT } from '../traffic/ends.js';
 import { BARE, OVERRUN } from '../traffic/envelope.js';
 import { ARRIVED, type Fates, type Fault, faultsIn } from '../traffic/fates.js';
 import { STEP } from '../traffic/steps.js';
 import type { Feed, Traffic } from '../traffic/traffic.js';
 import { viewOf } from '../wire/bytes.js';
 import { protocolName } from '../wire/ip-layout.js';
+import { AddressNames } from './address-names.js';
 import { openPassage } from './open-passage.js';
 import { checkRunOptions } from './options.js';
 import { planRun } from './plan-run.js';
@@ -115,26 +116,27 @@ export async function* packets(options: SimulationOptions): AsyncGenerator<Packe
   const scratch = new Uint8Array(traffic.longestFrame + OVERRUN);
   const view = viewOf(scratch);
   const label = new Ends();
+  const [clients, servers] = [new AddressNames(), new AddressNames()];
   let number = 0;
   for await (const batch of batches) {
     for (let row = 0; row < batch.count; row++) {
       options.signal?.throwIfAborted();
       feed.readLabel(row, label);
-      yield {
+      const packet: Packet = {
         number: ++number,
         time: batch.time[row],
         template: origins[steps.origin[batch.step[row]]].name,
         flow: flowIdText(batch.thread[row], batch.flow[row]),
         flowPacket: feed.positionOf(row),
-        clientIp: label.clientText(),
+        clientIp: clients.of(label.addresses, CLIENT_AT, label.addressLength),
         clientPort: label.clientPort,
-        serverIp: label.serverText(),
+        serverIp: servers.of(label.addresses, SERVER_AT, label.addressLength),
         fromClient: (steps.flags[batch.step[row]] & STEP.fromClient) !== 0,
         port: batch.port[row],
         wireLength: batch.length[row],
         frame: scratch.slice(0, writeFrame(row, scratch, view, 0)),
-        ...(feed.fates && fateOf(feed.fates, row)),
       };
+      yield feed.fates ? Object.assign(packet, fateOf(feed.fates, row)) : packet;
     }
   }
 }

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { fixed } from '../../src/base/printf.js';
 import { flows, packets, run } from '../../src/index.js';
-import { writeCount, writeFlowId } from '../../src/record/tables/numbers.js';
+import { flowIdText, writeFlowId } from '../../src/record/tables/numbers.js';
 import { csvCell } from '../../src/record/tables/table-style.js';
 import { addressText } from '../../src/wire/address-text.js';
 import { addressBytes } from '../../tools/templates/packets.js';
@@ -127,10 +127,10 @@ test('numbers and addresses are written as C writes them', () => {
     const out = Buffer.alloc(40);
     return out.toString('latin1', 0, write(out, 0, ...values));
   };
-  expect([text(writeCount, 2 ** 53 - 1), text(writeCount, 1e9 + 5), text(writeFlowId, 255, 2 ** 32 + 10)]).toEqual([
-    '9007199254740991',
-    '1000000005',
+  expect([text(writeFlowId, 255, 2 ** 32 + 10), flowIdText(255, 2 ** 32 + 10), flowIdText(0, 2 ** 31)]).toEqual([
     'ff0000010000000a',
+    'ff0000010000000a',
+    '80000000',
   ]);
   expect([fixed(0.125, 2), fixed(0.375, 2), fixed(2.5, 0), fixed(3.5, 0, 3)]).toEqual(['0.12', '0.38', '2', '  4']);
   const addresses = [

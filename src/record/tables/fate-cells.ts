@@ -1,5 +1,5 @@
 import { ARRIVED, FAULT_BITS, type Fates, faultsIn } from '../../traffic/fates.js';
-import { preparedCell, type RowWriter } from './row-writer.js';
+import { type PreparedText, preparedCell, type RowWriter } from './row-writer.js';
 import type { Column, TableStyle } from './table-style.js';
 
 export const FATE_COLUMNS: readonly Column[] = [
@@ -10,8 +10,8 @@ export const FATE_COLUMNS: readonly Column[] = [
 
 /** The cells that a device adds to the packet table. */
 export class FateCells {
-  private readonly names: readonly Uint8Array[];
-  private readonly faults: readonly Uint8Array[];
+  private readonly names: readonly PreparedText[];
+  private readonly faults: readonly PreparedText[];
 
   constructor(
     private readonly fates: Fates,

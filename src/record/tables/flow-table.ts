@@ -7,7 +7,7 @@ import type { RowEncoder } from '../sink.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from './conversation-tally.js';
 import { FLOW_COLUMNS, LOSS_COLUMNS } from './flow-columns.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
-import { preparedCell, RowWriter } from './row-writer.js';
+import { type PreparedText, preparedCell, RowWriter } from './row-writer.js';
 import { type TableFormat, type TableStyle, tableStyle } from './table-style.js';
 import { ValueCells } from './value-cells.js';
 
@@ -21,8 +21,8 @@ export class FlowTable implements RowEncoder {
   private readonly hasLosses: boolean;
   private readonly values: ValueCells;
   private readonly style: TableStyle;
-  private readonly names: readonly Uint8Array[];
-  private readonly protocols: readonly Uint8Array[];
+  private readonly names: readonly PreparedText[];
+  private readonly protocols: readonly PreparedText[];
 
   constructor(traffic: Traffic, feed: Feed, format: TableFormat) {
     const addressWidth = traffic.hasIpv6 ? IPV6_WIDTH : 0;

@@ -5,7 +5,7 @@ import type { Feed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
 import { FATE_COLUMNS, FateCells } from './fate-cells.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
-import { preparedCell, RowWriter } from './row-writer.js';
+import { type PreparedText, preparedCell, RowWriter } from './row-writer.js';
 import { type Column, type TableFormat, tableStyle } from './table-style.js';
 
 const COLUMNS: readonly Column[] = [
@@ -24,8 +24,8 @@ const COLUMNS: readonly Column[] = [
 export class PacketTable implements RowEncoder {
   readonly out: OutputBuffer;
   private readonly row: RowWriter;
-  private readonly toServer: Uint8Array;
-  private readonly toClient: Uint8Array;
+  private readonly toServer: PreparedText;
+  private readonly toClient: PreparedText;
   private readonly label: Ends = new Ends();
   private readonly fateCells: FateCells | undefined;
   private written = 0;

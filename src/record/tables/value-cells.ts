@@ -1,6 +1,6 @@
 import { largestOf, sumOf } from '../../base/numbers.js';
 import type { ValueColumn } from '../../traffic/traffic.js';
-import type { RowWriter } from './row-writer.js';
+import { PreparedText, type RowWriter } from './row-writer.js';
 import type { Column, TableFormat, TableStyle } from './table-style.js';
 
 /** No character takes more bytes in any format, as in \u0000, and a cell has at most two quotes and an apostrophe. */
@@ -19,7 +19,7 @@ export class ValueCells {
   /** The most bytes that they add to a row. */
   readonly longest: number;
   /** By column and value, each made when it is first needed. */
-  private readonly cells: (Uint8Array | undefined)[][];
+  private readonly cells: (PreparedText | undefined)[][];
 
   constructor(
     private readonly sources: readonly ValueColumn[],
@@ -44,8 +44,10 @@ export class ValueCells {
         continue;
       }
       const index = turn % source.values.length;
-      this.cells[column][index] ??= Buffer.from(this.format === 'jsonl' ? JSON.stringify(value) : style.escape(value));
-      row.text(this.cells[column][index] as Uint8Array);
+      this.cells[column][index] ??= new PreparedText(
+        this.format === 'jsonl' ? JSON.stringify(value) : style.escape(value),
+      );
+      row.text(this.cells[column][index] as PreparedText);
     }
   }
 }

@@ -1,6 +1,6 @@
 import { grown, largestOf } from '../../../base/numbers.js';
 import type { OutputBuffer } from '../../../files/output-buffer.js';
-import { preparedCell, RowWriter } from '../../../record/tables/row-writer.js';
+import { type PreparedText, preparedCell, RowWriter } from '../../../record/tables/row-writer.js';
 import { type Column, type TableFormat, tableStyle } from '../../../record/tables/table-style.js';
 import { viewOf } from '../../../wire/bytes.js';
 import { protocolName } from '../../../wire/ip-layout.js';
@@ -47,8 +47,8 @@ export class ConversationRows {
   /** The tuple with which each translated lane arrives. */
   private translations: Int32Array = new Int32Array(0);
   private readonly row: RowWriter;
-  private readonly names: readonly Uint8Array[] | undefined;
-  private readonly protocols: readonly Uint8Array[];
+  private readonly names: readonly PreparedText[] | undefined;
+  private readonly protocols: readonly PreparedText[];
   private readonly address: Uint8Array = new Uint8Array(16);
   private readonly addressView: DataView = viewOf(this.address);
   private next: number = RECORD_WORDS;
