@@ -24,8 +24,8 @@ export const LIMITS = {
   /** Interfaces in one pcapng section. */
   interfaces: 65_536,
   /** All templates of a run together, once unpacked. */
-  templateBytes: 512 * MIB,
-  templatePackets: 4_000_000,
+  templateBytes: 16_384 * MIB,
+  templatePackets: 100_000_000,
   /** Open flows, and ports that wait out their aging time. */
   openFlows: 32_000_000,
   /** Flows that `--count` may ask for. */

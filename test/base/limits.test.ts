@@ -31,8 +31,8 @@ test.each([
   ['an endless profile', () => '/dev/zero', /binary data/],
   [
     'a gzip bomb of bytes',
-    (file) => template(file, bomb(section(), block(99, Buffer.alloc(8e6)), 500)),
-    /limit of 512 MiB, unpacked/,
+    (file) => template(file, bomb(section(), block(99, Buffer.alloc(8e6)), 2200)),
+    /limit of (16,384 MiB, unpacked|this machine's memory)/,
   ],
   [
     'a gzip bomb of packets',
