@@ -78,6 +78,8 @@ export async function readBatch(calls: readonly Node[], reading: Reading): Promi
     const { stream_id: id, stream: body } = added?.values ?? {};
     if (!added || id === undefined || !body) continue;
     const stream = await readStream(body, { index: streams.size, id }, reading);
+    if (stream?.nextName !== undefined && stream.nextId === undefined)
+      findings.warn(stream.at('next'), 'next is ignored in a batch; give the id of that stream as next_stream_id');
     if (streams.has(id))
       findings.error(added.at('stream_id'), `an earlier stream has the stream_id ${id} too; change one`);
     else if (stream) streams.set(id, stream);
