@@ -9,14 +9,18 @@ import type { Tester } from './tester.js';
 export interface ReplayResult extends Partial<Verification> {
   readonly sent: number;
   readonly passed: boolean;
-  /** False when it failed only by loss, and the packets that the captures dropped could be that loss. */
+  /** False when it failed only by losses and duplicates, and the packets that the captures dropped could explain those. */
   readonly conclusive: boolean;
   readonly tester: Tester;
   readonly notices: readonly Notice[];
 }
 
-export function isConclusive({ sent, lost, failures }: Verification, { missed }: Tester, maxLoss = 0): boolean {
-  return !(failures.length === 1 && lost / sent > maxLoss && (lost - missed) / sent <= maxLoss);
+/** A packet that was missed as it arrived seems lost. One that was missed as it left seems a duplicate, if it has equals. */
+export function isConclusive(result: Verification, { missed }: Tester, maxLoss = 0): boolean {
+  const { sent, lost, duplicated, failures } = result;
+  const doubtful = Number(lost / sent > maxLoss) + Number(duplicated > 0);
+  const isExplained = duplicated <= missed && (lost - (missed - duplicated)) / sent <= maxLoss;
+  return !(doubtful > 0 && doubtful === failures.length && isExplained);
 }
 
 function isJudged(result: ReplayResult): result is ReplayResult & Verification {
@@ -30,5 +34,5 @@ export function describeReplay(result: ReplayResult): string {
   if (!isJudged(result)) return `${sending} With a single interface, nothing is captured or judged.`;
   const text = `${sending}\n${describeVerification(result)}`;
   if (result.conclusive) return text;
-  return `${text.slice(0, -verdictOf(result).length)}No verdict: the loss may be that of this machine's captures.`;
+  return `${text.slice(0, -verdictOf(result).length)}No verdict: the packets that this machine's captures dropped may explain that.`;
 }

@@ -49,7 +49,7 @@ export function warnOfTester(tester: Tester, isEven: boolean, notify: Notify): v
     warn(`${counted(unsent, 'packet')} never left this machine, which is not the device's loss; ${fix}`);
   }
   if (missed > 0) {
-    const blame = "so as many may be counted as lost or foreign through no fault of the device's";
+    const blame = "so as many may be counted as lost, duplicated or foreign through no fault of the device's";
     warn(`the capture dropped ${counted(missed, 'packet')}, ${blame}; lower -m, or set TMPDIR to a faster disk`);
   }
 }
