@@ -1,14 +1,13 @@
 import { fail } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
-import type { JudgeOptions } from '../judge/verify/options.js';
 import type { Verification } from '../judge/verify/verification.js';
-import { verifyTraffic } from '../judge/verify/verify-traffic.js';
+import { type TrafficJudging, verifyTraffic } from '../judge/verify/verify-traffic.js';
 import type { Captures, ReplayProgress } from './exchange.js';
 
 export const NOTHING_ARRIVED: string =
   "nothing that was sent came back; check the cables and their order, the device's routes, and that --cfg gives its MAC addresses as dest_mac";
 
-export interface Judging extends Omit<JudgeOptions, 'onProgress' | 'onNotice'> {
+export interface Judging extends Omit<TrafficJudging, 'onProgress' | 'onNotice'> {
   onProgress(progress: ReplayProgress): void;
 }
 

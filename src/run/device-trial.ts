@@ -1,5 +1,7 @@
 import { fail, type Notify } from '../base/errors.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
+import type { Batch } from '../traffic/batch.js';
+import type { Fates } from '../traffic/fates.js';
 import { openPassage } from './open-passage.js';
 import type { OutputOptions } from './options.js';
 import type { Plan } from './plan.js';
@@ -10,8 +12,13 @@ export async function deliveryOf(
   plan: Plan,
   options: Pick<OutputOptions, 'signal' | 'onProgress'> = {},
   notify: Notify = () => {},
+  onSettled?: (batch: Batch, fates: Fates) => void,
 ): Promise<DeviceSummary> {
   const passage = await openPassage(plan, plan.start().feed);
+  if (onSettled) {
+    const { feed, consumers } = passage.settled(false);
+    consumers.push({ consume: async (batch) => feed.fates && onSettled(batch, feed.fates) });
+  }
   await simulate(plan.traffic, passage, { sinks: [passage], isWanted: () => true }, options);
   return passage.finish(notify) ?? fail('usage', 'there is no device; add --device FILE or --impair WORDS');
 }

@@ -40,9 +40,11 @@ export function latencyCells({ latency }: Trial<PacketOutcome>): string[] {
   return (['p50', 'p99', 'max'] as const).map((name) => orDash(latency?.[name] ?? null, timeText));
 }
 
-export function effortText({ trials, seconds, min, max, unit }: ThroughputResult): string {
+export function effortText({ trials, seconds, min, max, unit, count, connections }: ThroughputResult): string {
   const range = `loads from ${loadText(min)} to ${loadText(max)} ${unit}`;
-  return `${counted(trials, 'trial')}, ${timeText(seconds)} of traffic, ${range}`;
+  const each = count === undefined ? '' : ` of ${counted(count, 'flow')}`;
+  const measure = connections ? ', counting connections' : '';
+  return `${counted(trials, 'trial')}${each}, ${timeText(seconds)} of traffic, ${range}${measure}`;
 }
 
 /** What `bp-sim search` prints. */

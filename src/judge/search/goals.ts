@@ -36,6 +36,11 @@ export function lasting(goal: Goal, final: number): Goal {
   return { ...goal, initial, final, sum: final * (goal.sum / goal.final) };
 }
 
+/** The same goal for trials of a fixed number of flows, as CSIT has it: each is full, however long it takes. */
+export function withFixedTrials(goal: Goal): Goal {
+  return { ...goal, initial: 1, final: 1, stages: 1 };
+}
+
 /** What a search may be asked for by name. MRR is no search: it is what gets through at the highest load. */
 export const GOAL_NAMES = ['ndr', 'pdr', 'rfc2544', 'tst009', 'mrr'] as const;
 export type GoalName = (typeof GOAL_NAMES)[number];

@@ -78,7 +78,7 @@ function trialRows(groups: readonly Trials[], unit: string): string[][] {
     const counts = [trials.length, lossy, trial.due, trial.received].map(grouped);
     return [
       loadText(trial.load),
-      timeText(trial.duration),
+      timeText(trial.time),
       ...counts,
       percentText(trial.lossRatio),
       ...latencyCells(trial),

@@ -5,9 +5,11 @@ import type { GoalName } from './goals.js';
 import type { GoalResult } from './search.js';
 import type { Trial, TrialOutcome } from './trial.js';
 
-/** A trial of a profile counts packets, of both directions. */
+/** A trial of a profile counts packets of both directions, or else connections. */
 export interface PacketOutcome extends TrialOutcome {
   readonly latency: Latency | null;
+  /** When connections are counted: the packets that were sent. */
+  readonly packets?: number;
   /** Where this machine may be at fault: the loss ratio without what it failed to send or to capture. */
   readonly deviceLoss?: number;
   /** On real interfaces: the most seconds that a packet left late. Null when not all were seen to leave. */
@@ -44,6 +46,10 @@ export interface ThroughputResult extends Throughputs {
   readonly profile: string;
   /** Of every load, bound and throughput. */
   readonly unit: 'flows/s' | 'packets/s';
+  /** There when the trials counted connections, and not packets. */
+  readonly connections?: true;
+  /** The flows of each trial, when that was fixed. */
+  readonly count?: number;
   /** The lowest and the highest load that could be tried. */
   readonly min: number;
   readonly max: number;
@@ -53,7 +59,7 @@ export interface ThroughputResult extends Throughputs {
   /** The time of all trials. */
   readonly seconds: number;
   readonly log: readonly Trial<PacketOutcome>[];
-  /** With `latency` or `report`: further trials, at 90, 50 and 10% of the highest throughput that was found. */
+  /** With `latency` or `report`: further trials, at 90, 50 and 10% of the highest throughput, and at `min`. */
   readonly latencyTrials?: readonly Trial<PacketOutcome>[];
   readonly notices: readonly Notice[];
 }

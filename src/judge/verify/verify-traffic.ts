@@ -32,6 +32,9 @@ import type { Verification } from './verification.js';
 /** One capture, or one for each port. */
 export type Captures = CaptureInput | readonly CaptureInput[];
 
+/** The public options, and what only a search needs. */
+export type TrafficJudging = JudgeOptions & Partial<Pick<Tally, 'onFirstLost'>>;
+
 /**
  * Judges what was received against what was sent. The options are checked already.
  * `inputs` are the files that the traffic was made from, the profile first.
@@ -39,7 +42,7 @@ export type Captures = CaptureInput | readonly CaptureInput[];
 export async function verifyTraffic(
   sent: Captures | Traffic,
   received: Captures,
-  options: JudgeOptions,
+  options: TrafficJudging,
   inputs: readonly string[] = [],
   log: NoticeLog = new NoticeLog(options.onNotice),
 ): Promise<Verification> {
@@ -86,7 +89,7 @@ async function judge(
   sides: Sides,
   cursors: Cursors,
   origins: readonly string[] | undefined,
-  options: JudgeOptions,
+  options: TrafficJudging,
   files: OutputFiles,
   { notices, notify }: NoticeLog,
 ): Promise<Verification> {
@@ -99,6 +102,7 @@ async function judge(
   const report = options.report && new Channel(await files.open(options.report));
   if (rows) tally.conversations = rows.rows;
   if (report) tally.overTime = new OverTime();
+  tally.onFirstLost = options.onFirstLost;
 
   const surveyed = await survey(sides, decoder, maxDelay, signal);
   await cursors.open(sides, surveyed);
@@ -106,7 +110,8 @@ async function judge(
   const sweeper = new Sweeper(lanes, tally.conversations);
   const merge = new Merge(cursors, matcher, new Patience(matcher.ledger, options.maxDelay));
   await merge.run(options, async () => {
-    sweeper.sweep(merge.lastSent, matcher.routes.learnt > 0);
+    // A conversation that was forgotten would seem to begin again.
+    if (!tally.onFirstLost) sweeper.sweep(merge.lastSent, matcher.routes.learnt > 0);
     if (rows) await rows.flushIfFull();
   });
   if (pending.added === 0) refuseEmpty(sides, matcher.notIp);

@@ -29,10 +29,9 @@ export class Findings {
   ofGoal(name: GoalName, goal: Goal, result: GoalResult, log: Log, isFinished: boolean): GoalThroughput {
     const { lower, upper, throughput } = result;
     const title = GOAL_TITLES[name];
-    const devicesPart = log
-      .filter(({ load }) => load === upper)
-      .map((trial) => ({ ...trial, lossRatio: trial.deviceLoss ?? trial.lossRatio }));
-    const limitedByTester = upper !== null && isMostlyGood(devicesPart, goal);
+    const bad = log.filter(({ load, lossRatio }) => load === upper && lossRatio > goal.loss);
+    const devicesPart = bad.filter(({ deviceLoss, lossRatio }) => (deviceLoss ?? lossRatio) > goal.loss);
+    const limitedByTester = upper !== null && 2 * timeOf(devicesPart) < timeOf(bad);
     if (limitedByTester) this.blameTester(title, upper);
     else if (isFinished && upper === null && lower !== null)
       this.warn(
@@ -42,11 +41,7 @@ export class Findings {
       for (const notice of this.trials.noticesAtLowest) this.notify(notice);
       this.warn(`there is no ${title}: the device loses too much even at the lowest load, ${this.loads.textOf(upper)}`);
     }
-    if (!limitedByTester)
-      this.reviewStalls(
-        title,
-        devicesPart.filter(({ lossRatio }) => lossRatio > goal.loss),
-      );
+    if (!limitedByTester) this.reviewStalls(title, devicesPart);
     const decisive = log.findLast(({ load, duration }) => load === lower && duration >= goal.final);
     if (decisive) this.reviewOffer(decisive);
     return { ...result, ...this.loads.equivalentsOf(throughput), limitedByTester };
@@ -91,9 +86,11 @@ export class Findings {
     );
   }
 
-  private reviewOffer({ load, duration, due }: Trial): void {
-    const packets = (this.loads.equivalentsOf(load).packetsPerSecond ?? 0) * duration;
-    const starts = load * duration;
+  private reviewOffer(trial: Trial<PacketOutcome>): void {
+    const { load, time } = trial;
+    const due = trial.packets ?? trial.due;
+    const packets = (this.loads.equivalentsOf(load).packetsPerSecond ?? 0) * time;
+    const starts = load * time;
     if (Math.abs(due / packets - 1) <= OFFER_LEEWAY.share + OFFER_LEEWAY.deviations / Math.sqrt(starts)) return;
     const found = `at ${this.loads.textOf(load)} a trial had ${grouped(due)} packets, and not the ${grouped(packets)} of a steady load`;
     this.warn(
@@ -106,6 +103,6 @@ export class Findings {
   }
 }
 
-function isMostlyGood(trials: Log, { loss, exceed }: Goal): boolean {
-  return sumOf(trials, ({ lossRatio }) => Number(lossRatio > loss)) <= exceed * trials.length;
+function timeOf(trials: Log): number {
+  return sumOf(trials, ({ time }) => time);
 }

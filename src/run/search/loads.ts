@@ -29,6 +29,8 @@ export class Loads {
     /** At `-m 1`. */
     readonly plan: Plan,
     private readonly options: SimulationOptions,
+    /** The flows of every trial, when that is fixed. */
+    readonly count: number | undefined,
     private readonly once: AllRates,
     /** At `-m 2`. None where all rates are in proportion. */
     private readonly twice: AllRates | undefined,
@@ -42,7 +44,7 @@ export class Loads {
       });
   }
 
-  static async of(given: SimulationOptions, notify: Notify): Promise<Loads> {
+  static async of({ count, ...given }: SimulationOptions, notify: Notify): Promise<Loads> {
     const profile =
       typeof given.profile === 'string'
         ? await loadProfile(given.profile, { onNotice: notify, stateless: given.stateless })
@@ -54,12 +56,19 @@ export class Loads {
     const options = { ...given, profile, multiplier: 1, ...(profile.streams && { limit: 0 }) };
     const plan = await planRun(options, notify);
     const doubled = profile.streams && (await planRun({ ...options, multiplier: 2 }, () => {}));
-    return new Loads(plan, options, plan.traffic.expectedRates(), doubled?.traffic.expectedRates());
+    return new Loads(plan, options, count, plan.traffic.expectedRates(), doubled?.traffic.expectedRates());
   }
 
   /** Its notices would only repeat those of `plan`. */
   planAt(load: number, duration: number, seed: number = this.plan.seed): Promise<Plan> {
-    return planRun({ ...this.options, multiplier: this.multiplierWhere(this.loadOf, load), duration, seed }, () => {});
+    const { options, count } = this;
+    const end = count === undefined ? { duration } : { duration: undefined, count };
+    return planRun({ ...options, ...end, multiplier: this.multiplierWhere(this.loadOf, load), seed }, () => {});
+  }
+
+  /** For how many seconds a trial offers its load, when `duration` is asked for. */
+  timeAt(load: number, duration: number): number {
+    return this.count === undefined ? duration : this.count / load;
   }
 
   /** For forecasts: the plan at this load if that can be run, and else the one at `-m 1`. */

@@ -31,13 +31,11 @@ const LOAD: Kind<number | string> = {
 
 const TRIAL_TIME: Kind<number> = { ...DURATION, refuse: (value) => ABOVE_ZERO.refuse(value) && 'a time above 0' };
 
-const BY_TIME = 'a trial is bounded by its duration; use -d';
 const NO_PROBES = 'a search times the traffic itself, and sends no probes; use --latency';
 
 export const REFUSED: Refusals = {
   '-m': 'the search chooses the rate itself; bound it with --min-load and --max-load',
-  '--count': BY_TIME,
-  '--limit': BY_TIME,
+  '--limit': 'a trial is bounded by its duration; use -d',
   '--lo': NO_PROBES,
   '--lm': NO_PROBES,
   '--l-pkt-mode': NO_PROBES,
@@ -46,13 +44,27 @@ export const REFUSED: Refusals = {
   '--start-time': 'a search writes no capture; leave it out',
 };
 
+const BOTH_SIDES = 'a connection needs the packets of both sides; leave it or --connections out';
+
+export const CONNECTIONS_REFUSE: Refusals = { '--only': BOTH_SIDES, '--only-port': BOTH_SIDES };
+
+export const COUNT_REFUSES: Refusals = {
+  '-d': 'with --count a trial lasts until its flows have started; leave one out',
+};
+
+const FOR_FLOWS = 'it has no meaning for a stateless profile, which has streams and no flows; leave it out';
+
+export const STREAMS_REFUSE: Refusals = { '--count': FOR_FLOWS, '--connections': FOR_FLOWS };
+
 const OWN_OPTIONS = {
   ...inGroup('The search:', {
     goals: option('--goal <list>', 'ndr, pdr, rfc2544, tst009 or mrr (default ndr,pdr)', wordsOf(GOAL_NAMES)),
     duration: option('-d <time>', "how long a full trial lasts, in place of the goal's", TRIAL_TIME),
+    count: option('--count <n>', 'give each trial n flows, however long that takes', SIMULATION_OPTIONS.count.kind),
+    connections: option('--connections', 'count connections, by the first packet of each side, not packets', SWITCH),
     minLoad: option('--min-load <load>', 'the lowest: flows a second (packets for streams), or 10kpps, 1mbps', LOAD),
     maxLoad: option('--max-load <load>', 'the highest, likewise', LOAD),
-    latency: option('--latency', 'then measure latency at 90, 50 and 10% of the throughput', SWITCH),
+    latency: option('--latency', 'then measure latency at 90, 50 and 10% of the throughput, and when idle', SWITCH),
   }),
   ...inGroup('A real device:', { ...RIG_OPTIONS, maxDelay: JUDGE_OPTIONS.maxDelay }),
   ...inGroup('Output:', {
@@ -65,7 +77,7 @@ const OWN_OPTIONS = {
   onProgress: libraryOption(callback<(progress: SearchProgress) => void>()),
 };
 
-const { duration: _duration, ...TRAFFIC_OPTIONS } = hidingRefused(SIMULATION_OPTIONS, REFUSED);
+const { duration: _duration, count: _count, ...TRAFFIC_OPTIONS } = hidingRefused(SIMULATION_OPTIONS, REFUSED);
 
 export const SEARCH_PROFILE_OPTIONS = {
   ...OWN_OPTIONS,
@@ -75,5 +87,5 @@ export const SEARCH_PROFILE_OPTIONS = {
 
 /** `profile`, and either `device`, `impair` or `interfaces`. */
 export interface SearchProfileOptions
-  extends Omit<SimulationOptions, 'duration' | 'multiplier' | 'rate' | 'limit' | 'cutOff' | 'coreIndex'>,
+  extends Omit<SimulationOptions, 'duration' | 'count' | 'multiplier' | 'rate' | 'limit' | 'cutOff' | 'coreIndex'>,
     OptionsOf<typeof OWN_OPTIONS> {}

@@ -2,9 +2,8 @@ import { fail, type Notify } from '../../base/errors.js';
 import { NoticeLog } from '../../base/notices.js';
 import { DEFAULT_MAX_DELAY } from '../../judge/verify/options.js';
 import { exchange, type ReplayProgress } from '../../live/exchange.js';
-import { judgeExchange } from '../../live/judge-exchange.js';
 import { prepareRig } from '../../live/rig.js';
-import { outcomeOf } from '../../live/trial-outcome.js';
+import { judgeTrial } from '../../live/trial-outcome.js';
 import { Workspace } from '../../live/workspace.js';
 import type { Bench } from './bench.js';
 import type { Loads } from './loads.js';
@@ -30,10 +29,12 @@ export async function realBench(loads: Loads, options: SearchProfileOptions, not
         const onProgress = ({ phase, fraction }: ReplayProgress): void =>
           onFraction((PHASES.indexOf(phase) + fraction) / PHASES.length);
         const settings = { even: true, force, maxDelay, signal, onProgress };
-        const { tester, captures } = await exchange(plan.traffic, plan.start().feed, rig, workspace, settings);
+        const { feed } = plan.start();
+        const { tester, captures } = await exchange(plan.traffic, feed, rig, workspace, settings);
         if (!captures) throw new Error('a rig with several interfaces captured nothing');
-        const log = new NoticeLog(notifyOfTrial);
-        return outcomeOf(await judgeExchange(captures, { maxDelay, signal, onProgress }, log), tester);
+        const connections = options.connections ? feed.flowCounts().opened : undefined;
+        const judging = { connections, maxDelay, signal, onProgress };
+        return judgeTrial(captures, tester, judging, new NoticeLog(notifyOfTrial));
       }),
   };
 }

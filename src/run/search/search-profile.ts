@@ -2,8 +2,9 @@ import { withCleanUp } from '../../base/clean-up.js';
 import { fail, type Notify } from '../../base/errors.js';
 import { NoticeLog } from '../../base/notices.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
+import { counted } from '../../base/wording.js';
 import { OutputFiles, vetOutputs } from '../../files/output-files.js';
-import { GOALS, type Goal, type GoalName, lasting } from '../../judge/search/goals.js';
+import { GOALS, type Goal, type GoalName, lasting, withFixedTrials } from '../../judge/search/goals.js';
 import { renderSearchReport } from '../../judge/search/report.js';
 import { search } from '../../judge/search/search.js';
 import type { PacketOutcome, ThroughputResult, Throughputs } from '../../judge/search/throughput.js';
@@ -14,7 +15,14 @@ import { LEARNING_REFUSED, type Refusals, refuseOptions, simulationOptionsIn } f
 import type { Bench } from './bench.js';
 import { Findings } from './findings.js';
 import { Loads } from './loads.js';
-import { REFUSED, SEARCH_PROFILE_OPTIONS, type SearchProfileOptions } from './options.js';
+import {
+  CONNECTIONS_REFUSE,
+  COUNT_REFUSES,
+  REFUSED,
+  SEARCH_PROFILE_OPTIONS,
+  type SearchProfileOptions,
+  STREAMS_REFUSE,
+} from './options.js';
 import { realBench } from './real-bench.js';
 import { simulatedBench } from './simulated-bench.js';
 import { durationPastQueues, warnIfFlowsOutlast } from './trial-time.js';
@@ -24,6 +32,11 @@ const MRR = { trials: 10, seconds: 1 } as const;
 const LATENCY_SHARES: readonly number[] = [0.9, 0.5, 0.1];
 /** The lowest load gives a trial so many packets, since fewer could pass by luck, but is at most a share of the highest. */
 const LOWEST = { packets: 100, share: 0.01 } as const;
+/**
+ * For trials of a fixed number of flows, in seconds. A goal's time would take thousands of trials below `shortest`,
+ * the lowest load takes `longest`, and the search gives up after `patience` times that or a goal's time.
+ */
+const FIXED = { shortest: 0.005, longest: 60, patience: 50 } as const;
 
 const ONLY_REAL = 'it is for a real device; add --interfaces, or leave it out';
 const SIMULATED_REFUSES: Refusals = { '--capture-with': ONLY_REAL, '--max-delay': ONLY_REAL };
@@ -33,9 +46,10 @@ export async function searchProfile(options: SearchProfileOptions): Promise<Thro
   checkSearchOptions(options);
   const log = new NoticeLog(options.onNotice);
   const loads = await Loads.of({ ...simulationOptionsIn(options), duration: options.duration ?? 1 }, log.notify);
-  const { device, inputs } = loads.plan;
+  const { device, inputs, settings } = loads.plan;
+  if (settings.stateless) refuseOptions(SEARCH_PROFILE_OPTIONS, options, STREAMS_REFUSE);
   const { report, signal } = options;
-  const bench = await (device ? simulatedBench(device, loads, signal) : realBench(loads, options, log.notify));
+  const bench = await (device ? simulatedBench(device, loads, options) : realBench(loads, options, log.notify));
   vetOutputs(report ? [{ target: report, size: 0 }] : [], inputs, true);
 
   const files = new OutputFiles();
@@ -61,6 +75,8 @@ function checkSearchOptions(options: SearchProfileOptions): void {
       'a search needs one device; give either --device FILE for a simulated one, or --interfaces eth1,eth2',
     );
   refuseOptions(table, options, { ...REFUSED, ...(isSimulated ? SIMULATED_REFUSES : LEARNING_REFUSED) });
+  if (options.connections) refuseOptions(table, options, CONNECTIONS_REFUSE);
+  if (options.count !== undefined) refuseOptions(table, options, COUNT_REFUSES);
   if (options.goals?.length === 0) fail('usage', "goals: the list is empty, expected one such as ['ndr']");
 }
 
@@ -71,7 +87,13 @@ function rangeOf(
   duration: number,
 ): [number, number] {
   const max = maxLoad === undefined ? bench.max : loads.parse('--max-load', maxLoad);
-  const above = Math.min(loads.withPackets(LOWEST.packets / duration), LOWEST.share * (max - loads.fixed));
+  const { count } = loads;
+  if (count !== undefined && count < FIXED.shortest * max) {
+    const found = `at ${loads.textOf(max)} a trial of ${counted(count, 'flow')} is too short to tell anything`;
+    fail('usage', `--count: ${found}; raise it to ${Math.ceil(FIXED.shortest * max)} or more, or lower --max-load`);
+  }
+  const lowest = count === undefined ? loads.withPackets(LOWEST.packets / duration) : count / FIXED.longest;
+  const above = Math.min(lowest, LOWEST.share * (max - loads.fixed));
   const min = minLoad === undefined ? loads.fixed + above : loads.parse('--min-load', minLoad);
   if (Math.min(min, max) <= loads.fixed)
     fail(
@@ -92,14 +114,15 @@ async function measure(
   options: SearchProfileOptions,
   notify: Notify,
 ): Promise<Omit<ThroughputResult, 'notices'>> {
-  const { onTrial, signal } = options;
+  const { onTrial, signal, count, connections } = options;
   const names = [...new Set<GoalName>(options.goals ?? ['ndr', 'pdr'])];
   const secondsOf = (name: GoalName): number => options.duration ?? (name === 'mrr' ? MRR.seconds : GOALS[name].final);
   const shortest = Math.min(...names.map(secondsOf));
   const [min, max] = rangeOf(loads, bench, options, shortest);
   const trials = new Trials(loads, bench, options);
   const findings = new Findings(loads, trials, notify);
-  const keepsDuration = (await warnIfFlowsOutlast(loads, max, shortest, notify)) || options.duration !== undefined;
+  const flowsOutlast = await warnIfFlowsOutlast(loads, max, shortest, notify);
+  const keepsDuration = flowsOutlast || (options.duration ?? count) !== undefined;
   const { predicted = Number.POSITIVE_INFINITY } = bench;
   const least =
     keepsDuration || max <= predicted
@@ -107,8 +130,13 @@ async function measure(
       : await durationPastQueues(predicted, loads, trials.run, shortest, notify);
 
   const searched = names.filter((name) => name !== 'mrr');
-  const goals = searched.map((name): Goal => lasting(GOALS[name], Math.max(least, secondsOf(name))));
-  const found = goals.length > 0 ? await search({ trial: trials.run, min, max, goals, onTrial, signal }) : undefined;
+  const goals = searched.map(
+    (name): Goal =>
+      count === undefined ? lasting(GOALS[name], Math.max(least, secondsOf(name))) : withFixedTrials(GOALS[name]),
+  );
+  const timeLimit = count && FIXED.patience * largestOf(goals, ({ sum }) => Math.max(sum, count / min));
+  const found =
+    goals.length > 0 ? await search({ trial: trials.run, min, max, goals, timeLimit, onTrial, signal }) : undefined;
   const finished = found?.finished ?? true;
   if (!finished)
     notify({
@@ -138,10 +166,14 @@ async function measure(
   const highest = largestOf(Object.values(throughputs), ({ throughput }) => throughput ?? 0);
   findings.reviewTables(highest);
   const lower = LATENCY_SHARES.map((share) => share * highest).filter((load) => load > loads.fixed);
+  // A trial with no load would have no packet to time, so the lowest load stands in for CSIT's 0%.
+  if (lower.length > 0 && min < Math.min(...lower)) lower.push(min);
   const log = [...(found?.log ?? []), ...atMax];
   return {
     profile: loads.plan.settings.profile,
     unit: loads.unit,
+    ...(connections && { connections }),
+    ...(count !== undefined && { count }),
     trials: log.length,
     ...throughputs,
     ...{ min, max, finished, seconds: sumOf(log, ({ time }) => time), log },

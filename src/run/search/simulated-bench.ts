@@ -1,7 +1,9 @@
 import { deliveryOf } from '../device-trial.js';
 import type { Plan, PlannedDevice } from '../plan.js';
 import type { Bench } from './bench.js';
+import { Connections } from './connections.js';
 import type { Loads } from './loads.js';
+import type { SearchProfileOptions } from './options.js';
 
 /** For a device that has no rate of its own. */
 const LINE_RATE = 1e10;
@@ -11,7 +13,7 @@ export const OVERLOAD = 2;
 export async function simulatedBench(
   device: PlannedDevice,
   loads: Loads,
-  signal: AbortSignal | undefined,
+  { signal, connections }: SearchProfileOptions,
 ): Promise<Bench> {
   const predictedBy = (plan: Plan): number | undefined => {
     const mix = plan.device?.predict().mix;
@@ -25,11 +27,14 @@ export async function simulatedBench(
     predicted,
     repeats: device.isRandom ? 'reseeded' : 'remembered',
     async measure(plan, onProgress, notify) {
+      const tally = connections ? new Connections(plan.traffic) : undefined;
       const { sent, arrived, duplicated, latency } = await deliveryOf(
         plan,
         { signal, onProgress: ({ packets, expectedPackets }) => onProgress(packets / Math.max(1, expectedPackets)) },
         notify,
+        tally?.add.bind(tally),
       );
+      if (tally) return { sent: tally.opened, received: tally.opened - tally.failed, latency, packets: sent };
       // Taken off and not added, so that a duplicate cannot make up for a lost packet.
       return { sent, received: Math.max(0, arrived - duplicated), latency };
     },

@@ -24,9 +24,11 @@ export async function warnIfFlowsOutlast(
   // At a low rate, some templates would start no flow.
   const { traffic } = await loads.planNear(max);
   const longest = traffic.expected.end - traffic.begin - traffic.duration;
-  if (longest < duration) return false;
-  const found = `flows last up to ${timeText(longest)} and outlast a trial of ${timeText(duration)}`;
-  const fix = `lengthen the trials with -d ${Math.ceil(FLOWS_IN_A_TRIAL * longest)}`;
+  const time = loads.timeAt(max, duration);
+  if (longest < time) return false;
+  const found = `flows last up to ${timeText(longest)} and outlast a trial of ${timeText(time)}`;
+  const [flag, perSecond] = loads.count === undefined ? ['-d', 1] : ['--count', max];
+  const fix = `lengthen the trials with ${flag} ${Math.ceil(FLOWS_IN_A_TRIAL * longest * perSecond)}`;
   notify({ level: 'warning', message: `${found}, so the load is never reached and the result is too high; ${fix}` });
   return true;
 }

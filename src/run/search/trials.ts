@@ -26,7 +26,9 @@ export class Trials {
     const { repeats } = this.bench;
     if (repeats === 'remembered' && earlier.length > 0) return earlier[0];
     const seed = (this.loads.plan.seed + (repeats === 'reseeded' ? earlier.length : 0)) % 2 ** 53;
-    const outcome = await this.measure(load, duration, seed).catch((error) => this.unsent(error, load, duration));
+    const time = this.loads.timeAt(load, duration);
+    const counts = await this.measure(load, duration, seed).catch((error) => this.unsent(error, load, time));
+    const outcome = { ...counts, time };
     this.outcomes.set(key, [...earlier, outcome]);
     return outcome;
   };
@@ -46,10 +48,10 @@ export class Trials {
   }
 
   /** A load for which the pools or a limit of ours are too small is due and not sent, so the search goes lower. */
-  private unsent(error: unknown, load: number, duration: number): PacketOutcome {
+  private unsent(error: unknown, load: number, time: number): PacketOutcome {
     if (!(error instanceof BpSimError && ['ports', 'limit'].includes(error.code))) throw error;
     this.refusal = error;
-    const due = Math.ceil((this.loads.equivalentsOf(load).packetsPerSecond ?? 0) * duration);
+    const due = Math.ceil((this.loads.equivalentsOf(load).packetsPerSecond ?? 0) * time);
     return { due, sent: 0, received: 0, latency: null, deviceLoss: 0 };
   }
 }

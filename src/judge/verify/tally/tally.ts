@@ -2,7 +2,7 @@ import { DeliveryTally } from '../../../record/delivery/delivery.js';
 import { toNanosecond } from '../../../record/delivery/latency.js';
 import { protocolName } from '../../../wire/ip-layout.js';
 import { DESTINATION, endText, SOURCE, TUPLE } from '../input/tuple.js';
-import type { Lanes } from '../match/lanes.js';
+import { LANE, type Lanes } from '../match/lanes.js';
 import { ENTRY, ENTRY_REAL, type Pending } from '../match/pending.js';
 import { NONE } from '../match/slots.js';
 import type { LostPacket } from '../verification.js';
@@ -29,6 +29,8 @@ export class Tally {
   lastArrived = -1;
   conversations: ConversationRows | undefined;
   overTime: OverTime | undefined;
+  /** Hears of each lost packet that was the first of its direction, by a number that only its conversation has. */
+  onFirstLost: ((conversation: number) => void) | undefined;
 
   /** `origins` are the names of the templates or streams, when the traffic is simulated. */
   constructor(
@@ -71,6 +73,12 @@ export class Tally {
     this.count(entry);
     this.overTime?.lose(this.pending.timeOf(entry) - this.begin);
     if (this.firstLosses.length < LOSSES_NAMED) this.firstLosses.push(this.describeLoss(entry));
+    if (!this.onFirstLost || this.pending.words[entry + ENTRY.place] > 1) return;
+    const { words } = this.lanes;
+    const lane = this.pending.laneOf(entry);
+    const partner = words[lane + LANE.partner];
+    const toServer = this.lanes.directionOf(lane) === 0 || partner === NONE ? lane : partner;
+    this.onFirstLost(words[toServer + LANE.stamp]);
   }
 
   /** `lane` is `NONE` when the conversation has been forgotten. */
