@@ -20,35 +20,71 @@ interface PoolUse {
   ports: number;
 }
 
+interface Pairing {
+  readonly serverCount: number;
+  /** Of a client and a server, that flows can have. */
+  readonly pairs: number;
+  readonly isInStep: boolean;
+  /** In step, and no other template draws from its clients. */
+  readonly isAlone: boolean;
+}
+
+interface Finding {
+  readonly spec: TemplateSpec;
+  readonly cause: string;
+}
+
 export function warnOfTupleReuse(replay: Replay, notify: Notify): void {
-  const { forecast, layout } = replay.simulation;
+  const { forecast, layout, timetable } = replay.simulation;
   const uses = { client: poolUses(replay, 'client'), server: poolUses(replay, 'server') };
-  const reusers = replay.templates.flatMap((template, index) => {
-    const { spec } = template;
-    if (spec.variesSequence || !template.hasTcp) return [];
-    const { flows } = forecast.templates[index];
-    const [clients, servers] = [uses.client.get(spec.clientPool), uses.server.get(spec.serverPool)];
-    const cause =
-      forecast.sends[template.firstPacket] > flows
+  const reusers: Finding[] = [];
+  const overlappers: Finding[] = [];
+  for (const [index, template] of replay.templates.entries()) {
+    const { spec, hosts } = template;
+    if (!template.hasTcp || (spec.variesSequence && !keepsPorts(template))) continue;
+    const [clientUse, serverUse] = [uses.client.get(spec.clientPool), uses.server.get(spec.serverPool)];
+    if (!clientUse || !serverUse) continue;
+    const [clients, servers] = [inBlocks(clientUse, hosts.client), inBlocks(serverUse, hosts.server)];
+    const { flows, span } = forecast.templates[index];
+    const own = flows / layout.threads;
+    const open = Math.min(flows, 1000 * timetable.templates[index].kiloRate * span) / layout.threads;
+    const repeats = forecast.sends[template.firstPacket] > flows;
+    const cause = spec.variesSequence
+      ? causeOfMeeting(spec, own, open, clients, servers)
+      : repeats
         ? 'its limit makes each flow start over'
-        : clients && servers && causeOfReuse(template, flows / layout.threads, clients, servers);
-    return cause ? [{ spec, cause }] : [];
-  });
-  if (reusers.length === 0) return;
-  const [{ spec, cause }] = reusers;
-  const others = reusers.length > 1 ? `. The same goes for ${counted(reusers.length - 1, 'other template')}` : '';
-  const effect = 'The sequence numbers repeat too, so Wireshark and firewalls will see retransmissions';
-  notify({
-    level: 'warning',
-    location: spec.location,
-    message: `${spec.name} will reuse its TCP addresses and ports, since ${cause}${others}. ${effect}; add --vary seq`,
-  });
+        : causeOfReuse(template, own, clients, servers);
+    if (cause) (spec.variesSequence ? overlappers : reusers).push({ spec, cause });
+  }
+  const warn = (findings: readonly Finding[], what: string, effect: string): void => {
+    if (findings.length === 0) return;
+    const [{ spec, cause }] = findings;
+    const others = findings.length > 1 ? `. The same goes for ${counted(findings.length - 1, 'other template')}` : '';
+    const message = `${spec.name} will ${what}, since ${cause}${others}. ${effect}`;
+    notify({ level: 'warning', location: spec.location, message });
+  };
+  warn(
+    reusers,
+    'reuse its TCP addresses and ports',
+    'The sequence numbers repeat too, so Wireshark and firewalls will see retransmissions; add --vary seq',
+  );
+  warn(
+    overlappers,
+    'have several TCP connections open on the same addresses and ports at once',
+    'Wireshark and firewalls will take them for one broken connection; widen the pools, or lower the rate or w',
+  );
+}
+
+/** With `keep_hosts`, a pool serves as one with a single address for each block of hosts. */
+function inBlocks(use: PoolUse, hosts: number): PoolUse {
+  if (hosts === 1) return use;
+  return { ...use, size: Math.floor(use.size / hosts), draws: use.draws / hosts, ports: use.ports / hosts };
 }
 
 function poolUses({ simulation }: Replay, side: 'client' | 'server'): Map<PoolSpec, PoolUse> {
   const { timetable, forecast, layout } = simulation;
   const uses = new Map<PoolSpec, PoolUse>();
-  for (const [index, { spec, ports }] of timetable.templates.entries()) {
+  for (const [index, { spec, ports, hosts }] of timetable.templates.entries()) {
     const pool = spec[`${side}Pool`];
     const use = uses.get(pool) ?? {
       // The last thread has the shortest slice.
@@ -58,36 +94,59 @@ function poolUses({ simulation }: Replay, side: 'client' | 'server'): Map<PoolSp
       ports: 0,
     };
     const flows = forecast.templates[index].flows / layout.threads;
-    use.draws += flows / spec.burst;
-    use.ports += flows * ports.count;
+    use.draws += (flows * hosts[side]) / spec.burst;
+    use.ports += flows * hosts[side] * ports.count;
     uses.set(pool, use);
   }
   return uses;
 }
 
-/** `flows` are those of one thread. */
-function causeOfReuse(template: Template, flows: number, clients: PoolUse, servers: PoolUse): string | undefined {
-  const { spec, portProtocols } = template;
-  if (flows <= 1) return undefined;
+function keepsPorts({ spec, keepsTcpPorts }: Template): boolean {
+  return spec.keepsSourcePort || keepsTcpPorts;
+}
+
+/** Which clients meet which servers. `flows` are those of one thread, here and below. */
+function pairingOf(spec: TemplateSpec, flows: number, clients: PoolUse, servers: PoolUse): Pairing {
   const serverCount = spec.fixedServer === undefined ? servers.size : 1;
   // Two cursors that move together pair each client with only some of the servers.
   const isInStep =
     clients.isSequential && (serverCount === 1 || (servers.isSequential && servers.draws === clients.draws));
   const pairs = isInStep ? leastCommonMultiple(clients.size, serverCount) : clients.size * serverCount;
-  const isAlone = isInStep && clients.draws === flows;
-  const byChance = (tuples: number, laps: number): boolean =>
-    ((flows * flows) / (2 * tuples)) * (1 - 1 / laps) >= LIKELY;
+  return { serverCount, pairs, isInStep, isAlone: isInStep && clients.draws === flows };
+}
 
-  if (spec.keepsSourcePort || template.keepsTcpPorts) {
-    if (spec.burst > 1) return 'it keeps its captured ports, and w gives several flows one client and server';
-    const laps = isInStep ? clients.draws / pairs : Number.POSITIVE_INFINITY;
-    const repeats = flows > pairs || (!isAlone && byChance(pairs, laps));
-    return repeats ? 'it keeps its captured ports, and its clients meet the same servers again' : undefined;
-  }
+/** `near` flows start soon enough after one another to count. All of them go through the tuples `laps` times. */
+function isLikely(flows: number, near: number, tuples: number, laps: number): boolean {
+  return ((flows * near) / (2 * tuples)) * (1 - 1 / laps) >= LIKELY;
+}
+
+/** For a template that keeps its ports: why two of `near` successive flows would have the same client and server. */
+function causeOfMeeting(
+  spec: TemplateSpec,
+  flows: number,
+  near: number,
+  clients: PoolUse,
+  servers: PoolUse,
+): string | undefined {
+  if (near <= 1) return undefined;
+  if (spec.burst > 1) return 'it keeps its captured ports, and w gives several flows one client and server';
+  const { pairs, isInStep, isAlone } = pairingOf(spec, flows, clients, servers);
+  const laps = isInStep ? (clients.draws * (near / flows)) / pairs : Number.POSITIVE_INFINITY;
+  const repeats = near > pairs || (!isAlone && isLikely(flows, near, pairs, laps));
+  return repeats ? 'it keeps its captured ports, and its clients meet the same servers again' : undefined;
+}
+
+function causeOfReuse(template: Template, flows: number, clients: PoolUse, servers: PoolUse): string | undefined {
+  const { spec, portProtocols } = template;
+  if (flows <= 1) return undefined;
+  if (keepsPorts(template)) return causeOfMeeting(spec, flows, flows, clients, servers);
+  const { serverCount, pairs, isAlone } = pairingOf(spec, flows, clients, servers);
   const range = portsFor(spec);
   const cycle = clients.size * (range / greatestCommonDivisor(range, portProtocols.length));
   const laps = clients.ports / clients.size / range;
-  const repeats = isAlone ? flows > leastCommonMultiple(cycle, serverCount) : laps > 1 && byChance(pairs * range, laps);
+  const repeats = isAlone
+    ? flows > leastCommonMultiple(cycle, serverCount)
+    : laps > 1 && isLikely(flows, flows, pairs * range, laps);
   return repeats ? `its clients go through all of their ${counted(range, 'port')}` : undefined;
 }
 

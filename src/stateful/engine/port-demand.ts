@@ -4,9 +4,9 @@ import { type Activity, busiestTime } from './activity.js';
 import type { StartPlan } from './starts/start-plan.js';
 
 export interface PortDemand {
-  /** Ports in use or aging at the busiest time. */
+  /** Ports in use or aging at the busiest time. With `keep_hosts` a flow holds its ports on each of its clients. */
   readonly held: number;
-  /** The aging ones among them. */
+  /** The aging ones among them, once for each flow. */
   readonly aging: number;
   /** Those among them that must lie in the range of `vary: port`. */
   readonly varied: number;
@@ -21,14 +21,14 @@ export function forecastPorts(activities: readonly Activity[], plan: StartPlan):
   );
   const demands = new Map<RangePoolSpec, PortDemand>();
   for (const activity of activities) {
-    const { spec, ports } = activity.template;
+    const { spec, ports, hosts } = activity.template;
     for (const { pool, share } of sharesOf(spec.clientPool)) {
       const { held, aging, varied } = demands.get(pool) ?? NO_DEMAND;
       const own = share * portsHeld(activity, pool, busiest);
       demands.set(pool, {
-        held: held + own,
+        held: held + own * hosts.client,
         aging: aging + own - share * ports.count * activity.heldAt(busiest, 0),
-        varied: varied + (ports.isVaried ? own : 0),
+        varied: varied + (ports.isVaried ? own * hosts.client : 0),
       });
     }
   }

@@ -1,5 +1,6 @@
 import { LIMITS } from '../../base/limits.js';
 import { inSeconds } from '../../base/wording.js';
+import { BlockPorts, blocksCanCross } from '../pools/block-ports.js';
 import { ClientPorts, STANDARD_NUMBERING } from '../pools/client-ports.js';
 import type { Pool } from '../pools/pool.js';
 import type { ThreadLayout } from '../pools/threads.js';
@@ -34,10 +35,13 @@ export const STANDARD_ENGINE_RULES: EngineRules = {
   interval: exactInterval,
   asksIdleTemplates: false,
   countsLastGap: false,
-  createPorts(pools: readonly Pool[], { profile, seed }: Simulation): ClientPorts[] {
+  createPorts(pools: readonly Pool[], { profile, timetable, seed }: Simulation): ClientPorts[] {
     const varied = profile.templates.some((spec) => spec.variesPort) ? new VariedPorts(seed) : undefined;
+    const ports = blocksCanCross(timetable.templates)
+      ? new BlockPorts(timetable.templates, pools, varied)
+      : new ClientPorts(STANDARD_NUMBERING, varied);
     // Shared, so that flows never collide even where pools overlap.
-    return new Array(pools.length).fill(new ClientPorts(STANDARD_NUMBERING, varied));
+    return new Array(pools.length).fill(ports);
   },
   createEngine: createScheduler,
 };

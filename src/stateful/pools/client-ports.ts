@@ -33,8 +33,8 @@ export interface PortHolders {
 export class ClientPorts {
   scattered: Uint16Array = new Uint16Array(0);
   /** Each client's next port, or 0. */
-  private readonly cursors: ClientCursors = new ClientCursors();
-  private held: PortSet | undefined = undefined;
+  protected readonly cursors: ClientCursors = new ClientCursors();
+  protected held: PortSet | undefined = undefined;
   private readonly waiting: AgingPorts[] = [];
   private readonly range: PortRange;
   /** Beyond this a cursor wraps, or may meet varied ports. */
