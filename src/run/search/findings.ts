@@ -64,7 +64,7 @@ export class Findings {
     for (const { stage, sustained, offered } of this.loads.plan.device?.predict().tables ?? []) {
       const load = this.loads.withMultiplier(sustained / offered);
       if (!(throughput > (1 + OFFER_LEEWAY.share) * load)) continue;
-      const message = `if every conversation stays in ${stage} for its timeout, that carries only ${this.loads.textOf(load)} in the long run; a -d above the timeout shows whether they do`;
+      const message = `if every conversation stays in ${stage} for its timeout, that carries only ${this.loads.textOf(load)} in the long run; trials that outlast the timeout (-d or --count) show whether they do`;
       this.notify({ level: 'note', message });
     }
   }
