@@ -3,7 +3,7 @@ import { addressText } from '../wire/address-text.js';
 export const CLIENT_AT = 0;
 export const SERVER_AT = 16;
 /** The 32-bit words that `Ends.save` fills. */
-export const ENDS_WORDS = 13;
+export const ENDS_WORDS = 12;
 const ADDRESS_WORDS = 8;
 
 /** Who talks to whom. It is filled in place. */
@@ -18,6 +18,13 @@ export class Ends {
   serverPort = -1;
   vlan = -1;
   private readonly addressWords: Int32Array = new Int32Array(this.addresses.buffer);
+  private readonly view: DataView = new DataView(this.addresses.buffer);
+
+  setIpv4(client: number, server: number): void {
+    this.addressLength = 4;
+    this.view.setInt32(CLIENT_AT, client);
+    this.view.setInt32(SERVER_AT, server);
+  }
 
   clientText(): string {
     return addressText(this.addresses, CLIENT_AT, this.addressLength);
@@ -27,23 +34,26 @@ export class Ends {
     return addressText(this.addresses, SERVER_AT, this.addressLength);
   }
 
-  save(words: Int32Array, start: number): void {
-    let at = start;
-    for (let word = 0; word < ADDRESS_WORDS; word++) words[at++] = this.addressWords[word];
-    words[at++] = this.addressLength;
-    words[at++] = this.protocol;
-    words[at++] = this.clientPort;
-    words[at++] = this.serverPort;
-    words[at] = this.vlan;
+  save(words: Int32Array, at: number): void {
+    words[at] = (this.addressLength << 8) | this.protocol;
+    words[at + 1] = this.clientPort;
+    words[at + 2] = this.serverPort;
+    words[at + 3] = this.vlan;
+    for (let word = 0; word < this.addressLength >> 2; word++) {
+      words[at + 4 + 2 * word] = this.addressWords[CLIENT_AT / 4 + word];
+      words[at + 5 + 2 * word] = this.addressWords[SERVER_AT / 4 + word];
+    }
   }
 
-  restore(words: Int32Array, start: number): void {
-    let at = start;
-    for (let word = 0; word < ADDRESS_WORDS; word++) this.addressWords[word] = words[at++];
-    this.addressLength = words[at++];
-    this.protocol = words[at++];
-    this.clientPort = words[at++];
-    this.serverPort = words[at++];
-    this.vlan = words[at];
+  restore(words: Int32Array, at: number): void {
+    this.addressLength = words[at] >> 8;
+    this.protocol = words[at] & 0xff;
+    this.clientPort = words[at + 1];
+    this.serverPort = words[at + 2];
+    this.vlan = words[at + 3];
+    for (let word = 0; word < this.addressLength >> 2; word++) {
+      this.addressWords[CLIENT_AT / 4 + word] = words[at + 4 + 2 * word];
+      this.addressWords[SERVER_AT / 4 + word] = words[at + 5 + 2 * word];
+    }
   }
 }

@@ -12,13 +12,16 @@ export const ENTRY = {
   flow: 2,
   start: 3,
   end: 4,
-  packetsToServer: 5,
-  bytesToServer: 6,
-  packetsToClient: 7,
-  bytesToClient: 8,
+  /** The counts, in the order of the table's columns. */
+  packets: 5,
+  bytes: 6,
+  packetsToServer: 7,
+  bytesToServer: 8,
+  packetsToClient: 9,
+  bytesToClient: 10,
   /** From here on the entry holds its ends, as 32-bit words. */
-  ends: 9,
-  stride: 9 + Math.ceil(ENDS_WORDS / 2),
+  ends: 11,
+  stride: 11 + Math.ceil(ENDS_WORDS / 2),
 } as const;
 
 export const NO_ENTRY = -1;
@@ -66,6 +69,8 @@ export class ConversationTally {
     }
     const { entries } = this;
     entries[entry + ENTRY.end] = batch.time[row];
+    entries[entry + ENTRY.packets]++;
+    entries[entry + ENTRY.bytes] += batch.length[row];
     entries[entry + (fromClient ? ENTRY.packetsToServer : ENTRY.packetsToClient)]++;
     entries[entry + (fromClient ? ENTRY.bytesToServer : ENTRY.bytesToClient)] += batch.length[row];
     if (this.losses && this.feed.fates?.fate[row] !== ARRIVED) this.losses[lossesAt(entry) + (fromClient ? 0 : 1)]++;
@@ -81,7 +86,7 @@ export class ConversationTally {
   }
 
   originOf(entry: number): number {
-    return this.steps.origin[this.entries[entry + ENTRY.step]];
+    return this.steps.origin[this.entries[entry + ENTRY.step] | 0];
   }
 
   turnOf(entry: number): number {
@@ -127,7 +132,7 @@ export class ConversationTally {
     }
   }
 
-  private open(row: number): number {
+  private readonly open = (row: number): number => {
     let entry = this.firstFree;
     if (entry === NO_ENTRY) {
       entry = this.used;
@@ -150,9 +155,9 @@ export class ConversationTally {
     entries[entry + ENTRY.thread] = batch.thread[row];
     entries[entry + ENTRY.flow] = batch.flow[row];
     entries[entry + ENTRY.start] = batch.time[row];
-    for (let field: number = ENTRY.packetsToServer; field < ENTRY.ends; field++) entries[entry + field] = 0;
+    for (let field: number = ENTRY.packets; field < ENTRY.ends; field++) entries[entry + field] = 0;
     return entry;
-  }
+  };
 }
 
 function lossesAt(entry: number): number {

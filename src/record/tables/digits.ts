@@ -16,14 +16,21 @@ function fourDigits(value: number): number {
 }
 
 function writeBelow10000(view: DataView, at: number, value: number): number {
-  const length = value < 100 ? (value < 10 ? 1 : 2) : value < 1000 ? 3 : 4;
+  if (value < 10) {
+    view.setUint8(at, value | ZEROS);
+    return at + 1;
+  }
+  const length = value < 100 ? 2 : value < 1000 ? 3 : 4;
   view.setInt32(at, fourDigits(value) >> (32 - 8 * length), true);
   return at + length;
 }
 
 /** For a whole number from 0 to 2^31 - 1. */
 export function writeSmall(view: DataView, start: number, value: number): number {
-  if (value < 10_000) return writeBelow10000(view, start, value);
+  return value < 10_000 ? writeBelow10000(view, start, value) : writeLonger(view, start, value);
+}
+
+function writeLonger(view: DataView, start: number, value: number): number {
   const high = (value / 10_000) | 0;
   const at = writeSmall(view, start, high);
   view.setInt32(at, fourDigits(value - high * 10_000), true);
@@ -32,7 +39,10 @@ export function writeSmall(view: DataView, start: number, value: number): number
 
 /** For any whole number up to 2^53. */
 export function writeCount(view: DataView, start: number, value: number): number {
-  if (value < BILLION) return writeSmall(view, start, value | 0);
+  return value < BILLION ? writeSmall(view, start, value | 0) : writeHuge(view, start, value);
+}
+
+function writeHuge(view: DataView, start: number, value: number): number {
   const high = Math.floor(value / 10_000);
   const at = writeCount(view, start, high);
   view.setInt32(at, fourDigits((value - high * 10_000) | 0), true);
@@ -51,12 +61,18 @@ export function writeTime(view: DataView, start: number, time: number): number {
   return at + 7;
 }
 
+/** By octet: its digits, and a dot behind them. */
+const DOTTED_OCTETS: Int32Array = new Int32Array(256).map(
+  (_, octet) => ((fourDigits(octet) >> 8) | (DOT << 24)) >> (octet < 10 ? 16 : octet < 100 ? 8 : 0),
+);
+
 /** The IPv4 address at `from`. */
 export function writeDotted(view: DataView, start: number, bytes: Uint8Array, from: number): number {
   let at = start;
   for (let octet = from; octet < from + 4; octet++) {
-    at = writeBelow10000(view, at, bytes[octet]);
-    view.setUint8(at++, DOT);
+    const text = DOTTED_OCTETS[bytes[octet]];
+    view.setInt32(at, text, true);
+    at += 4 - (Math.clz32(text) >> 3);
   }
   return at - 1;
 }

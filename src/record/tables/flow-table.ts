@@ -55,30 +55,28 @@ export class FlowTable implements RowEncoder {
     return entry !== NO_ENTRY;
   }
 
-  private writeRow(entry: number): void {
+  private readonly writeRow = (entry: number): void => {
     const { row, tally } = this;
     const { entries } = tally;
     const ends = tally.endsOf(entry);
+    const origin = tally.originOf(entry);
     row.startRow();
     row.flowId(entries[entry + ENTRY.thread], entries[entry + ENTRY.flow]);
-    row.text(this.names[tally.originOf(entry)]);
+    row.text(this.names[origin]);
     row.text(this.protocols[ends.protocol]);
     row.address(ends.addresses, CLIENT_AT, ends.addressLength);
     row.small(ends.clientPort);
     row.address(ends.addresses, SERVER_AT, ends.addressLength);
     row.small(ends.serverPort);
     row.small(ends.vlan);
-    row.time(entries[entry + ENTRY.start]);
-    row.time(entries[entry + ENTRY.end]);
-    row.count(entries[entry + ENTRY.packetsToServer] + entries[entry + ENTRY.packetsToClient]);
-    row.count(entries[entry + ENTRY.bytesToServer] + entries[entry + ENTRY.bytesToClient]);
-    for (let field: number = ENTRY.packetsToServer; field < ENTRY.ends; field++) row.count(entries[entry + field]);
+    row.times(entries, entry + ENTRY.start, entry + ENTRY.packets);
+    row.counts(entries, entry + ENTRY.packets, entry + ENTRY.ends);
     if (this.hasLosses) {
       row.count(tally.lostOf(entry, true) + tally.lostOf(entry, false));
       row.count(tally.lostOf(entry, true));
       row.count(tally.lostOf(entry, false));
     }
-    this.values.write(row, this.style, tally.originOf(entry), tally.turnOf(entry));
+    if (this.values.columns.length > 0) this.values.write(row, this.style, origin, tally.turnOf(entry));
     tally.release(entry);
-  }
+  };
 }

@@ -56,6 +56,15 @@ export class RowWriter {
     this.endCell(writeCount(this.view, this.out.at, value));
   };
 
+  /** A cell for each value from `from` up to `to`. One loop is quicker than as many calls. */
+  readonly counts = (values: Float64Array, from: number, to: number): void => {
+    for (let index = from; index < to; index++) this.endCell(writeCount(this.view, this.out.at, values[index]));
+  };
+
+  readonly times = (values: Float64Array, from: number, to: number): void => {
+    for (let index = from; index < to; index++) this.endCell(writeTime(this.view, this.out.at, values[index]));
+  };
+
   /** Below 2^31. A negative number stands for none. */
   readonly small = (value: number): void => {
     this.endCell(value < 0 ? this.copy(this.absent, this.out.at) : writeSmall(this.view, this.out.at, value));
