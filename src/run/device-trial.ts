@@ -1,5 +1,7 @@
 import { fail, type Notify } from '../base/errors.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
+import type { Withheld } from '../stateful/probes/learner.js';
+import { ProbedFeed } from '../stateful/probes/probed-feed.js';
 import type { Batch } from '../traffic/batch.js';
 import type { Fates } from '../traffic/fates.js';
 import { openPassage } from './open-passage.js';
@@ -13,12 +15,14 @@ export async function deliveryOf(
   options: Pick<OutputOptions, 'signal' | 'onProgress'> = {},
   notify: Notify = () => {},
   onSettled?: (batch: Batch, fates: Fates) => void,
-): Promise<DeviceSummary> {
-  const passage = await openPassage(plan, plan.start().feed);
+): Promise<DeviceSummary & { readonly withheld: Withheld | undefined }> {
+  const source = plan.start().feed;
+  const passage = await openPassage(plan, source);
   if (onSettled) {
     const { feed, consumers } = passage.settled(false);
     consumers.push({ consume: async (batch) => feed.fates && onSettled(batch, feed.fates) });
   }
   await simulate(plan.traffic, passage, { sinks: [passage], isWanted: () => true }, options);
-  return passage.finish(notify) ?? fail('usage', 'there is no device; add --device FILE or --impair WORDS');
+  const summary = passage.finish(notify) ?? fail('usage', 'there is no device; add --device FILE or --impair WORDS');
+  return { ...summary, withheld: source instanceof ProbedFeed ? source.review(notify) : undefined };
 }

@@ -6,24 +6,36 @@ import type { ProbeSummarySettings } from '../record/receiver/probe-settings.js'
 import { ProbedFeed } from '../stateful/probes/probed-feed.js';
 import { probedTraffic } from '../stateful/probes/probed-traffic.js';
 import { prepareProbing } from '../stateful/probes/probing.js';
-import { PROBE_MODE, type ProbeSettings } from '../stateful/probes/settings.js';
+import { type LatencySettings, PROBE_MODE, type ProbeSettings } from '../stateful/probes/settings.js';
 import { describeProbing, probedRows } from '../stateful/probes/text.js';
 import type { Traffic } from '../traffic/traffic.js';
 import type { Plan, StartedRun } from './plan.js';
 import type { FlowPlan, StartedFlows } from './stateful-plan.js';
 
 /** A port that a filter silences sends no probes. Those of a pair belong to its first thread, for a shard. */
-function sendersOf({ settings }: Plan, mask: number | undefined): boolean[] {
+function sendersOf({ settings }: Plan, mask: number | undefined): Pick<LatencySettings, 'senders' | 'unwritten'> {
   const { ports, onlyPort, only, dummyPorts, coreIndex } = settings;
-  return Array.from(
+  const isWritten = (port: number): boolean =>
+    port === (onlyPort ?? port) && only !== (port % 2 === 0 ? 'server' : 'client');
+  const takePart = Array.from(
     { length: ports },
     (_, port) =>
       (mask === undefined || Math.floor(mask / 2 ** port) % 2 === 1) &&
-      port === (onlyPort ?? port) &&
-      only !== (port % 2 === 0 ? 'server' : 'client') &&
       !dummyPorts?.includes(port) &&
       port >> 1 === (coreIndex ?? port >> 1),
   );
+  return {
+    senders: takePart.map((takesPart, port) => takesPart && isWritten(port)),
+    unwritten: takePart.map((takesPart, port) => takesPart && !isWritten(port)),
+  };
+}
+
+/** For runs whose odd ports wait for a probe. */
+function warnOfMuteOddPorts({ senders, unwritten }: LatencySettings, notify: Notify): void {
+  const port = senders.findIndex((sends, own) => sends && own % 2 === 1 && !senders[own - 1] && !unwritten[own - 1]);
+  if (port < 0) return;
+  const message = `port ${port} will send no probe: with --l-pkt-mode 2 or NAT learning it waits for one from port ${port - 1}, which sends none`;
+  notify({ level: 'warning', message });
 }
 
 function settingsFor(plan: Plan, asked: ProbeSummarySettings, notify: Notify): ProbeSettings {
@@ -36,10 +48,17 @@ function settingsFor(plan: Plan, asked: ProbeSummarySettings, notify: Notify): P
       level: 'warning',
       message: `--lm 0x${probeMask.toString(16)} has none of the ${ports} ports, so no probe is sent`,
     });
+  const latency = probeRate
+    ? { rate: probeRate, mode: probeMode, ...sendersOf(plan, probeMask), isAlone: probesOnly }
+    : undefined;
+  if (latency && (probeMode === PROBE_MODE.replies || learnMode !== undefined)) warnOfMuteOddPorts(latency, notify);
+  if (asked.rxCheck !== undefined && !probesOnly && (onlyPort ?? only) !== undefined)
+    notify({
+      level: 'warning',
+      message: `with ${only ? '--only' : '--only-port'} a sampled conversation may lack one direction, and then counts as m_err_aged`,
+    });
   return {
-    latency: probeRate
-      ? { rate: probeRate, mode: probeMode, senders: sendersOf(plan, probeMask), isAlone: probesOnly }
-      : undefined,
+    latency,
     sampleOneIn: asked.rxCheck,
     learning: learnMode === undefined ? undefined : { mode: learnMode, verifies: learnVerify ?? false },
   };
@@ -63,7 +82,10 @@ export function withProbes(
         const text = started.text(level, format);
         return text.rows ? { ...text, rows: probedRows(probing, traffic, feed) } : text;
       },
-      finish: sendsFlows ? started.finish : () => {},
+      finish(notifyAtEnd) {
+        if (sendsFlows) started.finish(notifyAtEnd);
+        feed.review(notifyAtEnd);
+      },
     };
   };
   const traffic: Traffic = { ...probedTraffic(plan.traffic, probing), start: () => start().feed };

@@ -2,6 +2,7 @@ import { fail, type Notify } from '../base/errors.js';
 import { checkValue } from '../options/option.js';
 import type { ProbeSummarySettings } from '../record/receiver/probe-settings.js';
 import { LEARN_MODE, PROBE_MODE } from '../stateful/probes/settings.js';
+import { CHECK } from '../traffic/probe-marks.js';
 import { PROBE_RATE } from './probe-options.js';
 import type { SimulationOptions } from './simulation-options.js';
 
@@ -18,6 +19,11 @@ export function probeSettingsOf(options: SimulationOptions, notify: Notify): Pro
     notify({ level: 'warning', message: '--l-pkt-mode has no effect without -l' });
   if (probesOnly && rxCheck !== undefined)
     notify({ level: 'warning', message: '--rx-check has no effect with --lo, which sends no flows' });
+  if (rxCheck !== undefined && options.mtu !== undefined)
+    notify({
+      level: 'note',
+      message: `--rx-check adds ${CHECK.length} bytes, so --mtu ${options.mtu} treats the templates as --mtu ${options.mtu - CHECK.length} would`,
+    });
   const learnMode = options.learnMode ?? (learnVerify ? LEARN_MODE.option : undefined);
   if (learnMode !== undefined && options.ipv6) fail('usage', 'NAT learning is only for IPv4; leave it or --ipv6 out');
   if (learnMode !== undefined && options.flip === 'addresses')

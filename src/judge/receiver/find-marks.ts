@@ -31,6 +31,16 @@ export function isProbe(frame: FrameHeaders, protocol: number | undefined): bool
   return true;
 }
 
+/** The partner of the port that a probe names. If its ICMP checksum shows damage, the capture's `port` is the better guess. */
+export function receiverOfProbe(frame: FrameHeaders, port: number): number {
+  const { bytes, transportAt, ipEnd } = frame;
+  const partner = bytes[transportAt + PROBE.port] ^ 1;
+  const isDamaged =
+    frame.protocol() === PROTOCOL.icmp && ipEnd <= frame.end && sumOfBytes(bytes, transportAt, ipEnd) !== 0xffff;
+  if (!isDamaged) return partner;
+  return port === ABSENT ? partner & 1 : port;
+}
+
 /** The receive check and the learning option of a packet. It is filled in place. */
 export class FoundMarks {
   /** Or `ABSENT`. */

@@ -57,17 +57,17 @@ export async function judgeMarks(
     }));
   const epoch = await withReaders(sources, 'peek', async (readers) => {
     const first = Math.min(...[...readers.values()].map(({ frame }) => frame.seconds));
-    for (const [index, { frame }] of readers) surveys[index].resolution = Math.ceil(frame.resolution);
+    for (const [index, { frame }] of readers) surveys[index].begin(first, Math.ceil(frame.resolution));
     await readCaptures(capturesOf(readers, surveys), first, createReceiver(), { signal });
     return first;
   });
   for (const [index, survey] of surveys.entries()) {
     if (survey.spread() <= maxDelay * 1e9) continue;
-    const message = `its latencies lie ${timeText(survey.spread() / 1e9)} apart; they mean nothing if the sender did not keep its times, or if TRex wrote the stamps, which are then in ticks`;
+    const message = `its latencies lie ${timeText(survey.spread() / 1e9)} apart; they mean nothing if the sender did not keep its times, if stamps were damaged, or if TRex wrote the stamps, which are then in ticks`;
     notify({ level: 'warning', message, location: { file: sources[index].name } });
   }
 
-  const clocks = surveys.map((survey) => survey.result(epoch, maxDelay * 1e9));
+  const clocks = surveys.map((survey) => survey.result(maxDelay * 1e9));
   const receiver = createReceiver();
   const packets = await withReaders(sources, 'open', (readers) =>
     readCaptures(
@@ -85,6 +85,11 @@ export async function judgeMarks(
     const found = packets === 0 ? 'it is empty' : 'it holds no probe, receive check or flow_stats tag';
     const fix = 'send with -l or --rx-check, or compare with what was sent: bp-sim verify SENT RECEIVED';
     fail('capture', `${found}; ${fix}`, { file: sources[0].name });
+  }
+  if (receiver.lacksDirection()) {
+    const message =
+      'only one direction of the sampled conversations arrived, so each counts as m_err_aged; if the other was captured too, give both captures';
+    notify({ level: 'warning', message });
   }
   return { summary, packets, sameClock: clocks.every(({ isSame }) => isSame) };
 }

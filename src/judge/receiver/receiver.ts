@@ -1,7 +1,7 @@
 import type { ReceiverSummary } from '../../record/receiver/receiver-summary.js';
-import { CHECK, PROBE, WAY } from '../../traffic/probe-marks.js';
+import { CHECK, WAY } from '../../traffic/probe-marks.js';
 import { sumOfBytes } from '../../wire/checksum.js';
-import { FoundMarks, isProbe } from './find-marks.js';
+import { FoundMarks, isProbe, receiverOfProbe } from './find-marks.js';
 import { ABSENT, FrameHeaders } from './frame-headers.js';
 import { PortReceiver } from './port-receiver.js';
 import { SampledFlows } from './sampled-flows.js';
@@ -61,7 +61,7 @@ export class Receiver {
     marks.find(frame);
     const isChecked = this.checks !== undefined && marks.checkAt !== ABSENT;
     if (!isChecked && probes !== 'none' && isProbe(frame, probes === 'any' ? undefined : probes)) {
-      const own = this.settings.trustsPorts ? port : bytes[frame.transportAt + PROBE.port] ^ 1;
+      const own = this.settings.trustsPorts ? port : receiverOfProbe(frame, port);
       this.judgeChecksums(own).takeProbe(frame, arrival, this.clock);
       this.listener?.hearProbe(own, frame);
       return;
@@ -87,12 +87,20 @@ export class Receiver {
     const ports = Array.from({ length: hasPorts ? count : 0 }, (_, port) =>
       this.portOf(port).finish(port, sent?.probes?.at(port) ?? null),
     );
-    const groups = this.groups?.finish(sent && (sent.groups ?? [])) ?? [];
+    // A learning packet's IP id may look like a `stats` tag, and streams never come with probes or checks.
+    const groups = (this.groups?.finish(sent && (sent.groups ?? [])) ?? []).filter(
+      ({ type }) => type === 'latency' || !hasPorts,
+    );
     return {
       ...(hasPorts && { ports }),
       ...(hasChecks && this.checks && { rxCheck: this.checks.finish(sent?.checks ?? null) }),
       ...(groups.length > 0 && { groups }),
     };
+  }
+
+  /** Whether conversations that go both ways were all seen one way only. */
+  lacksDirection(): boolean {
+    return this.checks?.lacksDirection() ?? false;
   }
 
   private portOf(port: number): PortReceiver {

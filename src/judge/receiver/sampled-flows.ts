@@ -32,6 +32,8 @@ export class SampledFlows {
   private readonly latency: LatencyFigures = new LatencyFigures();
   private readonly rows: TemplateRow[] = Array.from({ length: LAST_TEMPLATE_ROW + 1 }, () => new TemplateRow());
   private nextSweep = 0;
+  /** Packets of conversations that go both ways: from the server, and from the client. */
+  private readonly twoWay: Float64Array = new Float64Array(2);
 
   /** The check's 24 bytes begin at `at`. */
   take(bytes: Uint8Array, at: number, arrival: number, clock: StampClock): void {
@@ -57,6 +59,10 @@ export class SampledFlows {
     if (this.follow(bytes, at, number, size, arrival)) row.errors++;
   }
 
+  lacksDirection(): boolean {
+    return this.twoWay[0] > 0 !== this.twoWay[1] > 0;
+  }
+
   /** After the last packet, when all that are left age. */
   finish(sent: number | null): ReceiveChecks {
     this.sweep(Number.POSITIVE_INFINITY);
@@ -79,6 +85,7 @@ export class SampledFlows {
     const low = readLittle32(bytes, at + CHECK.flow);
     const high = readLittle32(bytes, at + CHECK.flow + 4);
     const way = bytes[at + CHECK.way];
+    if (way & WAY.bothWays) this.twoWay[way & WAY.fromClient]++;
     // A conversation is seen to have aged when it is next looked up. The sweep only frees the memory of the others.
     if (arrival >= this.nextSweep) this.sweep(arrival);
     let entry = table.find(low, high, 0, 0);

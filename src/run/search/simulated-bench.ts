@@ -28,15 +28,19 @@ export async function simulatedBench(
     repeats: device.isRandom ? 'reseeded' : 'remembered',
     async measure(plan, onProgress, notify) {
       const tally = connections ? new Connections(plan.traffic) : undefined;
-      const { sent, arrived, duplicated, latency } = await deliveryOf(
+      const { sent, arrived, duplicated, latency, withheld } = await deliveryOf(
         plan,
         { signal, onProgress: ({ packets, expectedPackets }) => onProgress(packets / Math.max(1, expectedPackets)) },
         notify,
         tally?.add.bind(tally),
       );
-      if (tally) return { sent: tally.opened, received: tally.opened - tally.failed, latency, packets: sent };
+      if (tally) {
+        // A flow that timed out may have lost its first packet too, and must not count twice.
+        const failed = Math.max(tally.failed, withheld?.flows ?? 0);
+        return { sent: tally.opened, received: tally.opened - failed, latency, packets: sent };
+      }
       // Taken off and not added, so that a duplicate cannot make up for a lost packet.
-      return { sent, received: Math.max(0, arrived - duplicated), latency };
+      return { sent, received: Math.max(0, arrived - duplicated), due: sent + (withheld?.packets ?? 0), latency };
     },
   };
 }

@@ -7,7 +7,7 @@ import { IPV4 } from '../../wire/ipv4.js';
 import { TCP } from '../../wire/tcp.js';
 import { adjustTransportChecksum, isTcp, makeRoom, mark, portFieldOf, shiftAcknowledgements } from './header-edits.js';
 import { ROLE } from './learn-steps.js';
-import { FIELD, KEY, type LearningFlows } from './learning-flows.js';
+import { FIELD, KEY, type LearningFlows, THREADS_IN_IP_ID } from './learning-flows.js';
 import type { ProbeRules } from './rules.js';
 import { LEARN_MODE } from './settings.js';
 
@@ -37,7 +37,8 @@ export class LearnMarks {
     const client = read32(bytes, ipAt + IPV4.source) | 0;
     const longId = ((number % 2 ** 24) << 8) | thread;
     const usesIpId = this.mode !== LEARN_MODE.option && !isTcp(frame);
-    const ipId = LEARN_BIT | (usesIpId ? ((number % 512) << 6) | (thread % 64) : read16(bytes, ipAt + IPV4.id));
+    const ipId =
+      LEARN_BIT | (usesIpId ? ((number % 512) << 6) | (thread % THREADS_IN_IP_ID) : read16(bytes, ipAt + IPV4.id));
     fields[flow + FIELD.address] = client;
     fields[flow + FIELD.port] = sourcePortOf(frame);
     fields[flow + FIELD.clientSequence] = sequenceOf(frame);

@@ -1,4 +1,6 @@
+import type { Notify } from '../../base/errors.js';
 import { NO_ENTRY } from '../../base/key-table.js';
+import { counted, grouped } from '../../base/wording.js';
 import { ABSENT, type FrameHeaders, readLittle32 } from '../../judge/receiver/frame-headers.js';
 import type { NatLearning } from '../../record/receiver/receiver-summary.js';
 import type { Batch } from '../../traffic/batch.js';
@@ -19,11 +21,18 @@ const SYN_ACK: number = TCP_FLAG.syn | TCP_FLAG.ack;
 /** The numbers that one held arrival takes. */
 const HELD_STRIDE = 6;
 
+/** What was due and not sent, since flows timed out. */
+export interface Withheld {
+  readonly flows: number;
+  readonly packets: number;
+}
+
 /** NAT learning: decides which packets of a flow are sent, marks them, and reads the translation off what arrives. */
 export class Learner {
   /** What the flows that timed out take off the source's counts of conversations. */
   unopened = 0;
   unclosed = 0;
+  private unsent = 0;
   private readonly flows: LearningFlows;
   private readonly marks: LearnMarks;
   /** By thread, for an engine that learns only at its syncs: the arguments of `learn`, end to end. */
@@ -80,6 +89,7 @@ export class Learner {
       this.marks.writeLater(frame, flow, role);
       return true;
     }
+    this.unsent++;
     if (role & ROLE.beginsConversation) this.unopened++;
     if (this.stepFlags[step] & STEP.endsConversation) this.unclosed++;
     return false;
@@ -108,6 +118,17 @@ export class Learner {
       this.take(awaited.find(KEY.synAck, client, read32(bytes, ipAt + IPV4.source) | 0, ports), false, frame);
     }
     return true;
+  }
+
+  /** After the last packet. It warns of what was withheld, since no count of a device's losses shows that. */
+  review(notify: Notify): Withheld {
+    const { timedOut, opened } = this.flows.result();
+    if (timedOut > 0) {
+      const found = `${grouped(timedOut)} of ${counted(opened, 'flow')} timed out while learning the NAT, which left ${counted(this.unsent, 'packet')} unsent`;
+      const cause = 'the packet to learn from was lost, or came after its answer was due';
+      notify({ level: 'warning', message: `${found}: ${cause}; keep the delay below the gap before the answer (rtt)` });
+    }
+    return { flows: timedOut, packets: this.unsent };
   }
 
   /** After the last arrival. */

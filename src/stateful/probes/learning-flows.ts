@@ -25,6 +25,9 @@ export const FIELD = {
 /** What a key of `awaited` holds. */
 export const KEY = { longId: 0, ipId: 1, synAck: 2 } as const;
 
+/** So many threads can be told apart by a first packet's IP id. */
+export const THREADS_IN_IP_ID = 64;
+
 /** The state of the flows that learn. A flow is known by the offset of its fields. */
 export class LearningFlows {
   fields: Int32Array = new Int32Array(1024 * FIELD.stride);
@@ -76,10 +79,11 @@ export class LearningFlows {
         kind === KEY.ipId
           ? ['UDP flows have the same id mod 512', 'use --learn-mode 2, ']
           : ['flows have the same id mod 2^24', ''];
-      fail(
-        'limit',
-        `two ${ids} while both wait to learn the NAT; ${fix}add threads with -c, or lower the rate or the delay`,
-      );
+      const threads =
+        kind === KEY.ipId && this.threads.length > THREADS_IN_IP_ID
+          ? `run at most ${THREADS_IN_IP_ID} threads`
+          : 'add threads with -c';
+      fail('limit', `two ${ids} while both wait to learn the NAT; ${fix}${threads}, or lower the rate or the delay`);
     }
     this.fields[flow + FIELD.firstEntry] = this.enter(flow, kind, id, 0, 0);
   }

@@ -69,6 +69,11 @@ export class PortProber {
     view.setUint16(at + ICMP.checksum, checksumOf(sumOfBytes(frame, at, frame.length)));
   }
 
+  /** In the place of a probe that is not written: hands its sequence number straight to the partner. */
+  tell(partner: PortProber): void {
+    partner.numbers.receive(this.numbers.send() & 0xffff);
+  }
+
   hear({ bytes, ipAt, transportAt }: FrameHeaders): void {
     if (this.awaitsAddresses)
       this.setAddresses(read32(bytes, ipAt + IPV4.destination), read32(bytes, ipAt + IPV4.source));

@@ -1,3 +1,4 @@
+import type { Notify } from '../../base/errors.js';
 import { copyFrame } from '../../device/core/frame-store.js';
 import type { Device } from '../../device/device.js';
 import { listenBehind } from '../../device/feeds/listen.js';
@@ -12,6 +13,7 @@ import type { Feed, FlowCounts, Traffic } from '../../traffic/traffic.js';
 import { NOT_PAUSED } from '../engine/learning.js';
 import type { FlowFeed } from '../feed.js';
 import { FlowMarker } from './flow-marker.js';
+import type { Withheld } from './learner.js';
 import { probeProtocol } from './port-prober.js';
 import type { Probing } from './probing.js';
 import { Rounds } from './rounds.js';
@@ -122,6 +124,11 @@ export class ProbedFeed implements Feed {
     return { probes, checks };
   }
 
+  /** After the last packet. Undefined without NAT learning. */
+  review(notify: Notify): Withheld | undefined {
+    return this.marker.learner?.review(notify);
+  }
+
   /** After the last arrival. */
   finish(): ReceiverSummary {
     const nat = this.marker.learner?.finish();
@@ -158,6 +165,7 @@ export class ProbedFeed implements Feed {
       rows.probePosition[row] = prober.sent + rounds.probers[port ^ 1].sent;
       rows.keep(rows.nextAt(), frame.length, frame.length);
     }
+    rounds.passUnwritten();
     for (let row = first; row < batch.count; row++) this.transmit(row);
     rounds.moveOn();
   }

@@ -19,6 +19,7 @@ export class Rounds {
   readonly senders: readonly PortProber[];
   /** When the next is due, or Infinity. */
   nextTime: number;
+  private readonly unwritten: readonly PortProber[];
   private done = 0;
   private readonly count: number;
 
@@ -27,13 +28,19 @@ export class Rounds {
     private readonly latency: LatencySettings,
   ) {
     const { routes, learning, rules, replay } = probing;
-    const { mode, rate, senders } = latency;
+    const { mode, rate, senders, unwritten } = latency;
     this.probers = routes.map(
       (route, port) => new PortProber(port, route, mode, learning !== undefined, rules.createEchoNumbers(mode, port)),
     );
     this.senders = this.probers.filter(({ port }) => senders[port]);
+    this.unwritten = this.probers.filter(({ port }) => unwritten[port]);
     this.count = this.senders.length > 0 ? roundCount(rate, replay.simulation.duration) : 0;
     this.nextTime = this.timeOf(0);
+  }
+
+  /** The ports that a filter leaves out still take part, as on a wire, so that the others send what they do in the whole run. */
+  passUnwritten(): void {
+    for (const prober of this.unwritten) if (prober.isReady()) prober.tell(this.probers[prober.port ^ 1]);
   }
 
   moveOn(): void {

@@ -9,6 +9,8 @@ export interface LatencySettings {
   readonly mode: number;
   /** By port: whether it sends probes. */
   readonly senders: readonly boolean[];
+  /** By port: whether it would send them, but for a filter that leaves its packets out. */
+  readonly unwritten: readonly boolean[];
   /** `--lo`. */
   readonly isAlone: boolean;
 }
