@@ -5,6 +5,7 @@ import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { compression } from './compression.js';
 import { device } from './device.js';
+import { imported } from './imported.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
 import { streams } from './streams.js';
@@ -140,6 +141,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   diff,
   compression,
   scale,
+  imported,
   start,
   timing,
   streams,

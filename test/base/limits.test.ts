@@ -5,9 +5,12 @@ import { pcap, pcapngBlocks } from '../support/containers.js';
 import { profileFile, scratch } from '../support/files.js';
 import { shell } from '../support/run.js';
 
-/** With a small heap, under a timeout. Also gives the peak of all its memory, in MB. */
+/** With a small heap, as if in a container of 512 MiB, and under a timeout. Also gives the peak of all its memory, in MB. */
 function capped(file, args) {
-  const report = file('peak.cjs', "process.on('exit', () => console.log(process.resourceUsage().maxRSS / 1000))");
+  const report = file(
+    'peak.cjs',
+    "process.constrainedMemory = () => 2 ** 29; process.on('exit', () => console.log(process.resourceUsage().maxRSS / 1000))",
+  );
   const { code, out, err } = shell(`node --max-old-space-size=160 -r ${report} "$BP" ${args}`, { timeout: 60_000 });
   return { code, err, megabytes: Number(out.trim().split('\n').at(-1)) };
 }
@@ -31,8 +34,8 @@ test.each([
   ['an endless profile', () => '/dev/zero', /binary data/],
   [
     'a gzip bomb of bytes',
-    (file) => template(file, bomb(section(), block(99, Buffer.alloc(8e6)), 2200)),
-    /limit of (16,384 MiB, unpacked|this machine's memory)/,
+    (file) => template(file, bomb(section(), block(99, Buffer.alloc(8e6)), 500)),
+    /limit of this machine's memory, 512 MiB/,
   ],
   [
     'a gzip bomb of packets',

@@ -44,6 +44,7 @@ function takeCapturedGaps({ packets, warn }: Draft, { shortestGap, overrideGap }
     if (gap < 0) early.push(packets[index + 1].number);
     packets[index].gap = Math.max(0, gap);
   }
+  packets[packets.length - 1].gap = 0;
   if (early.length > 0)
     warn(
       `time goes back at ${counted(early.length, 'packet')}, first at packet ${early[0]}; those negative gaps become 0`,

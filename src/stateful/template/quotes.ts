@@ -68,12 +68,15 @@ export function orientErrors(packets: readonly TemplatePacket[]): void {
 
 /** Finds the packets that quotes repeat. What a quote lacks is summed there, so that both get the same valid checksum. */
 export function findOriginals(packets: readonly TemplatePacket[]): void {
-  if (!packets.some(({ quote }) => quote)) return;
+  const areQuoted = new Set<number>();
+  for (const { quote } of packets) if (quote) areQuoted.add(quote.packet.conversation);
+  if (areQuoted.size === 0) return;
   const latest = new Map<string, TemplatePacket>();
   for (const packet of packets) {
     const { quote } = packet;
     if (!quote) {
-      if (!isCut(packet.frame, packet.ip) && !packet.ip.fragment) latest.set(fingerprint(packet), packet);
+      if (areQuoted.has(packet.conversation) && !isCut(packet.frame, packet.ip) && !packet.ip.fragment)
+        latest.set(fingerprint(packet), packet);
       continue;
     }
     const quoted = quote.packet;

@@ -172,8 +172,8 @@ export type SealedPacket = PacketLayout &
  * Any other flow's checksums follow by addition.
  */
 export class TemplatePacket {
-  /** Seconds until the flow's next packet. */
-  gap = 0;
+  /** Seconds until the flow's next packet. Were it 0 until it is known, V8 would rebuild every packet for the first fraction. */
+  gap: number = Number.NaN;
   /** An index into the template's conversations. */
   conversation = 0;
   fromClient = true;

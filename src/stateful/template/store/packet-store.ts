@@ -1,3 +1,4 @@
+import { LIMITS } from '../../../base/limits.js';
 import { grown } from '../../../base/numbers.js';
 import type { Variation } from '../../vary/variation.js';
 import { differenceOfDoubles } from '../gaps.js';
@@ -8,8 +9,10 @@ import { type Shape, ShapeTable } from './shapes.js';
 
 /** A run of so few packets can afford an object for each. */
 const FEW_PACKETS = 50_000;
+/** What only the building of a frame reads lies together, in one line of the processor's cache. */
+const ROW = { slab: 0, offset: 1, portIndex: 2, checksumRest: 3, length: 4 } as const;
 
-/** The sealed packets of all templates, end to end as the engine numbers them. One column a field. */
+/** The sealed packets of all templates, end to end as the engine numbers them. They lie in columns. */
 export class PacketStore {
   count = 0;
   /** In the capture, from 1. */
@@ -30,10 +33,7 @@ export class PacketStore {
   private readonly table: ShapeTable = new ShapeTable();
   private readonly slabs: FrameSlabs = new FrameSlabs();
   private shape: Int32Array = new Int32Array(0);
-  private slab: Int32Array = new Int32Array(0);
-  private offset: Int32Array = new Int32Array(0);
-  private portIndex: Int32Array = new Int32Array(0);
-  private checksumRest: Int32Array = new Int32Array(0);
+  private rows: Int32Array = new Int32Array(0);
   private unpacked: (SealedPacket | undefined)[] | undefined = undefined;
 
   /** How many objects it holds for its packets. */
@@ -48,16 +48,13 @@ export class PacketStore {
   /** Makes room for that many more packets. */
   reserve(packets: number): void {
     if (this.count + packets <= this.shape.length) return;
-    const length = Math.max(this.count + packets, Math.floor(1.5 * this.count));
+    const length = Math.max(this.count + packets, Math.min(Math.floor(1.5 * this.count), LIMITS.templatePackets));
     this.number = grown(this.number, length);
     this.conversation = grown(this.conversation, length);
     this.gap = grown(this.gap, length);
     this.capturedGap = grown(this.capturedGap, length);
     this.shape = grown(this.shape, length);
-    this.slab = grown(this.slab, length);
-    this.offset = grown(this.offset, length);
-    this.portIndex = grown(this.portIndex, length);
-    this.checksumRest = grown(this.checksumRest, length);
+    this.rows = grown(this.rows, length * ROW.length);
   }
 
   /** Takes the packets of one template, and their frames. All must be added before any is read. */
@@ -92,16 +89,17 @@ export class PacketStore {
 
   private append(packet: TemplatePacket, next: TemplatePacket): void {
     const at = this.count++;
+    const row = at * ROW.length;
     this.number[at] = packet.number;
     this.conversation[at] = packet.conversation;
     this.gap[at] = packet.gap;
     this.capturedGap[at] = Math.max(0, differenceOfDoubles(packet, next));
     this.shape[at] = this.table.numberOf(packet);
     this.slabs.keep(packet.frame);
-    this.slab[at] = this.slabs.slab;
-    this.offset[at] = this.slabs.offset;
-    this.portIndex[at] = packet.portIndex;
-    this.checksumRest[at] = packet.checksum?.rest ?? 0;
+    this.rows[row + ROW.slab] = this.slabs.slab;
+    this.rows[row + ROW.offset] = this.slabs.offset;
+    this.rows[row + ROW.portIndex] = packet.portIndex;
+    this.rows[row + ROW.checksumRest] = packet.checksum?.rest ?? 0;
     this.editors.set(at, packet.editor);
     this.hosts.set(at, packet.hosts);
     this.variations.set(at, packet.variation);
@@ -114,11 +112,13 @@ export class PacketStore {
   private unpack(packet: number): SealedPacket {
     const shape = this.shapeOf(packet);
     const { checksum } = shape;
+    const { rows } = this;
+    const row = packet * ROW.length;
     return {
       ip: shape.ip,
       outer: shape.outer,
       middle: shape.middle,
-      checksum: checksum && { ...checksum, rest: this.checksumRest[packet] },
+      checksum: checksum && { ...checksum, rest: rows[row + ROW.checksumRest] },
       outerChecksum: shape.outerChecksum,
       fromClient: shape.fromClient,
       keepsMacs: shape.keepsMacs,
@@ -130,9 +130,9 @@ export class PacketStore {
       end: shape.end,
       wireLength: shape.wireLength,
       capturedLength: shape.capturedLength,
-      frame: this.slabs.frameAt(this.slab[packet], this.offset[packet], shape.frameLength),
+      frame: this.slabs.frameAt(rows[row + ROW.slab], rows[row + ROW.offset], shape.frameLength),
       conversation: this.conversation[packet],
-      portIndex: this.portIndex[packet],
+      portIndex: rows[row + ROW.portIndex],
       editor: this.editors.get(packet),
       hosts: this.hosts.get(packet),
       variation: this.variations.get(packet),
