@@ -1,6 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
+import { Calendar } from './calendar.js';
 import { NONE } from './frame-store.js';
 import { PacketHeap } from './packet-heap.js';
 import { PacketList, type Packets } from './packets.js';
@@ -24,16 +25,19 @@ export class Clock {
   private turns = 0;
   /** Most events are those of a few delay lines. A heap of their own keeps them clear of the many loose packets. */
   private readonly heads: PacketHeap;
+  private readonly calendar: Calendar;
   private readonly loose: PacketHeap;
   private readonly wakers: Waker[] = [];
 
   constructor(private readonly packets: Packets) {
     this.heads = new PacketHeap(packets);
-    this.loose = new PacketHeap(packets);
+    this.calendar = new Calendar(packets);
+    this.loose = this.calendar.soon;
   }
 
-  /** Returns the number by which the clock knows it. */
-  register(waker: Waker): number {
+  /** Returns the number by which the clock knows it. Its loose packets wait for `longestWait` seconds at most. */
+  register(waker: Waker, longestWait = 0): number {
+    this.calendar.reach(longestWait);
     return this.wakers.push(waker) - 1;
   }
 
@@ -51,7 +55,7 @@ export class Clock {
   /** The same for a packet that is in no line. */
   wakeLoose(packet: number, waker: number): void {
     this.packets.waker[packet] = waker;
-    this.loose.add(packet);
+    this.calendar.add(packet);
   }
 
   /** Wakes all that is due up to and at `time`. The clock never goes back. */
@@ -63,6 +67,7 @@ export class Clock {
       const packet = heap.takeFirst();
       this.wakers[this.packets.waker[packet]].wake(packet);
       heap.mend();
+      if (heap.size === 0) this.calendar.refill();
     }
     if (time > this.now) this.now = time;
   }

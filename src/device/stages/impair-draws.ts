@@ -33,7 +33,7 @@ export type LossModel =
 export type Trial = () => boolean;
 
 /** As in netem's tables, no draw lies further from 0. */
-const WIDEST = 4;
+export const WIDEST = 4;
 
 function pareto(random: Random): number {
   return (4 / 3) * (1 / Math.cbrt(1 - random.uniform()) - 1.5);

@@ -9,7 +9,7 @@ import { DelayLine, type Waker } from '../core/clock.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { Gauge } from '../queues/queue.js';
 import { doneOf } from '../queues/server.js';
-import { chanceTrial, Draws, lossTrial, type Trial } from './impair-draws.js';
+import { chanceTrial, Draws, lossTrial, type Trial, WIDEST } from './impair-draws.js';
 import { copyOf, flipBit, markCongestion } from './impair-edits.js';
 import { type Impairments, readImpairments } from './impair-words.js';
 import { lineLoads } from './link.js';
@@ -54,7 +54,7 @@ class Lane implements Waker {
     this.bits = random(DRAW.bit);
     this.jitter = delay?.jitter ? new Draws(random(DRAW.delay), delay.correlation, distribution) : undefined;
     this.inOrder = new DelayLine(clock, packets, this);
-    this.waker = clock.register(this);
+    this.waker = clock.register(this, delay?.jitter ? delay.time + WIDEST * delay.jitter : 0);
   }
 
   wake(packet: number): void {

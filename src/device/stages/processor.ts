@@ -1,4 +1,3 @@
-import { hashOf } from '../../base/key-table.js';
 import { LIMITS } from '../../base/limits.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { counted, scaled } from '../../base/wording.js';
@@ -19,6 +18,20 @@ import { doneOf, queuesOf, Server } from '../queues/server.js';
 
 /** Seconds of silence after which a conversation's next packet counts as its first again. */
 const CONVERSATION_TIMEOUT = 60;
+
+/** Leaves room in a small integer for the number of cores. */
+const PLACE_BITS = 20;
+
+/**
+ * A conversation's place on a circle, which the cores share equally. The hash is linear, as a network card's is, and each
+ * factor is an irrational share of a turn, so conversations that count upwards fall evenly and not by chance.
+ * The two addresses' factors add up to the golden ratio, since clients and servers mostly advance together.
+ */
+function placeOf(low: number, high: number, ports: number, protocol: number): number {
+  const byAddresses = Math.imul(low, 0x6a09_e667) + Math.imul(high, 0x342d_9352);
+  const byPorts = Math.imul(ports >>> 16, 0xbb67_ae85) + Math.imul(ports & 0xffff, 0x4d82_b446);
+  return (byAddresses + byPorts + Math.imul(protocol, 0xa54f_f53a)) >>> (32 - PLACE_BITS);
+}
 
 /** A clock in hertz, and what things cost in its cycles. */
 interface Costs {
@@ -84,7 +97,7 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
     const high = isRising ? destination : source;
     const ports = isRising ? packets.ports[packet] : swapped(packets.ports[packet]);
     const protocol = packets.protocol[packet];
-    const core = cores[(hashOf(low, high, ports, protocol) >>> 1) % cores.length];
+    const core = cores[(placeOf(low, high, ports, protocol) * cores.length) >> PLACE_BITS];
     if (!chargesFlows) {
       core.offer(packet, 0);
       return VERDICT.taken;
@@ -115,7 +128,9 @@ function processorLoads(processor: Processor, { ports, conversationsPerSecond, c
       perFlow * conversationsPerSecond) /
     clock;
   const memory = processor.memory ? secondsOf(processor.memory) : 0;
-  const busyCores = Math.min(processor.cores, Math.max(1, Math.ceil(conversations)));
+  // A few conversations do not divide evenly, and the core that has most of them fills first.
+  const count = Math.max(1, Math.ceil(conversations));
+  const busyCores = Number.isFinite(count) ? count / Math.ceil(count / processor.cores) : processor.cores;
   return [
     { resource: 'cores', load: (secondsOf(processor) + memory) / busyCores },
     { resource: 'memory', load: memory },
