@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { compression } from './compression.js';
 import { device } from './device.js';
 import { imported } from './imported.js';
+import { iterate } from './iterate.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
 import { streams } from './streams.js';
@@ -138,6 +139,7 @@ async function start({ stopwatch, folder, runs }: Bench): Promise<void> {
 export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> = {
   main,
   outputs,
+  iterate,
   diff,
   compression,
   scale,

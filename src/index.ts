@@ -51,7 +51,7 @@ export type {
 export { describeReceiver } from './record/receiver/receiver-text.js';
 export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
 export { type CheckOptions, type CheckResult, checkProfile } from './run/check.js';
-export { type Flow, flows, type Packet, packets } from './run/iterate.js';
+export { type Flow, type FrameOptions, flows, type Packet, packets } from './run/iterate.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-profile.js';
 export type { Progress } from './run/options.js';
 export type { CompareOptions, Ignorable, RunOptions } from './run/released-types.js';

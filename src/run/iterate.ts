@@ -6,13 +6,13 @@ import { flowIdText } from '../record/tables/numbers.js';
 import { takenValue } from '../record/tables/value-cells.js';
 import type { Batch } from '../traffic/batch.js';
 import { CLIENT_AT, Ends, SERVER_AT } from '../traffic/ends.js';
-import { BARE, OVERRUN } from '../traffic/envelope.js';
+import { BARE } from '../traffic/envelope.js';
 import { ARRIVED, type Fates, type Fault, faultsIn } from '../traffic/fates.js';
 import { STEP } from '../traffic/steps.js';
 import type { Feed, Traffic } from '../traffic/traffic.js';
-import { viewOf } from '../wire/bytes.js';
 import { protocolName } from '../wire/ip-layout.js';
 import { AddressNames } from './address-names.js';
+import { ownFrames, pooledFrames } from './kept-frames.js';
 import { openPassage } from './open-passage.js';
 import { checkRunOptions } from './options.js';
 import { planRun } from './plan-run.js';
@@ -46,6 +46,11 @@ export interface Packet {
   /** In seconds, and null for a packet that was lost. */
   readonly arrival?: number | null;
   readonly faults?: readonly Fault[];
+}
+
+export interface FrameOptions {
+  /** Quicker: a frame is then a part of its `buffer`, which it shares with its neighbours as a small Buffer does. */
+  readonly pooled?: boolean;
 }
 
 /** A row of `--flows`: one conversation, as it is on the wire. */
@@ -109,12 +114,13 @@ function fateOf({ names, fate, arrival, faults }: Fates, row: number): Pick<Pack
 }
 
 /** The run's packets, in order. It simulates only as far as it is read. */
-export async function* packets(options: SimulationOptions): AsyncGenerator<Packet, void> {
+export async function* packets(
+  options: SimulationOptions,
+  { pooled = false }: FrameOptions = {},
+): AsyncGenerator<Packet, void> {
   const { traffic, feed, batches } = await startRows(options, false);
   const { origins, steps } = traffic;
-  const writeFrame = feed.frames(BARE);
-  const scratch = new Uint8Array(traffic.longestFrame + OVERRUN);
-  const view = viewOf(scratch);
+  const frameOf = (pooled ? pooledFrames : ownFrames)(feed.frames(BARE), traffic.longestFrame);
   const label = new Ends();
   const [clients, servers] = [new AddressNames(), new AddressNames()];
   let number = 0;
@@ -134,7 +140,7 @@ export async function* packets(options: SimulationOptions): AsyncGenerator<Packe
         fromClient: (steps.flags[batch.step[row]] & STEP.fromClient) !== 0,
         port: batch.port[row],
         wireLength: batch.length[row],
-        frame: scratch.slice(0, writeFrame(row, scratch, view, 0)),
+        frame: frameOf(row),
       };
       yield feed.fates ? Object.assign(packet, fateOf(feed.fates, row)) : packet;
     }
