@@ -38,6 +38,13 @@ export class LearnSteps {
     this.openBefore = new Int32Array(steps);
   }
 
+  /** The packets of a learning flow from this step on. An engine need not hand on those of a flow that timed out. */
+  leftFrom(step: number): number {
+    let end = step + 1;
+    while (end < this.roles.length && (this.roles[end] & (ROLE.learns | ROLE.first)) === ROLE.learns) end++;
+    return end - step;
+  }
+
   add(template: TemplateOutline, notify: Notify): void {
     const { spec, packets } = template;
     const [first] = packets;

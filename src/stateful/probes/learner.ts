@@ -83,13 +83,13 @@ export class Learner {
     }
     if (timesOut(flows.fields[flow + FIELD.phase], role)) {
       flows.timeOut(flow);
+      this.unsent += this.steps.leftFrom(step);
       this.unclosed -= openBefore[step];
     }
     if (flows.fields[flow + FIELD.phase] !== PHASE.timedOut) {
       this.marks.writeLater(frame, flow, role);
       return true;
     }
-    this.unsent++;
     if (role & ROLE.beginsConversation) this.unopened++;
     if (this.stepFlags[step] & STEP.endsConversation) this.unclosed++;
     return false;

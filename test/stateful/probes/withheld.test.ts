@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { loadProfile, run, searchProfile } from '../../../src/index.js';
-import { profileData } from '../../support/files.js';
+import { HTTP, profileData } from '../../support/files.js';
 import { simulate } from '../../support/run.js';
 
 const DNS = { cps: 100, cap_ipg: false, rtt: 10_000, ipg: 10_000 };
@@ -15,6 +15,13 @@ test('a warning counts what flows that timed out did not send', async () => {
     `${n} of ${n} flows timed out while learning the NAT, which left ${n} packets unsent`,
   ]);
   expect(await messagesOf({ learnMode: 2, impair: 'delay 9ms' })).toEqual([]);
+});
+
+test.each([undefined, 'v3'])('with compat %s, those and the sent ones add up to the whole run', async (compat) => {
+  const profile = await loadProfile(profileData([{ name: HTTP, cps: 5 }, DNS], { duration: 1 }));
+  const options = { profile, compat, learnMode: 2 };
+  const [whole, cut] = await Promise.all([{}, { impair: 'loss 100%' }].map((more) => run({ ...options, ...more })));
+  expect(cut.notices.at(-1).message).toContain(`left ${whole.totals.packets - cut.totals.packets} packets unsent`);
 });
 
 test.each([{}, { connections: true }])('a search with %o counts that as loss', async (unit) => {
