@@ -3,7 +3,14 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { buildProgram, subcommandsFor } from '../../src/cli/main.js';
+import { IMPORT_OPTIONS } from '../../src/import/options.js';
+import { TREND_OPTIONS } from '../../src/judge/trend/trend.js';
+import { CHECK_OPTIONS } from '../../src/run/check.js';
 import { jsonSchemas } from '../../src/run/json-schemas.js';
+import { RUN_OPTIONS } from '../../src/run/options.js';
+import { REPLAY_OPTIONS } from '../../src/run/replay.js';
+import { SEARCH_PROFILE_OPTIONS } from '../../src/run/search/options.js';
+import { VERIFY_OPTIONS } from '../../src/run/verify.js';
 import { inPackage } from '../support/files.js';
 
 const read = (...path) => readFileSync(inPackage(...path), 'utf8');
@@ -32,9 +39,30 @@ test('the references name every key and flag', async () => {
   expect(missing(flags, 'docs/command-line.md')).toEqual([]);
 });
 
+test("the library's page names every export and option", () => {
+  const exported = [...read('src/index.ts').matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, names]) =>
+    names.match(/\w+/g).filter((name) => name !== 'type'),
+  );
+  const tables = [
+    RUN_OPTIONS,
+    CHECK_OPTIONS,
+    IMPORT_OPTIONS,
+    VERIFY_OPTIONS,
+    REPLAY_OPTIONS,
+    SEARCH_PROFILE_OPTIONS,
+    TREND_OPTIONS,
+  ];
+  const page = read('docs/api.md');
+  expect(exported.length).toBeGreaterThan(50);
+  expect(
+    [...exported, ...tables.flatMap(Object.keys)].filter((name) => !new RegExp(`\`${name}[\`(]`).test(page)),
+  ).toEqual([]);
+});
+
 test('every link in the docs leads somewhere', () => {
   const pages = [
     'README.md',
+    'CHANGELOG.md',
     ...readdirSync(inPackage('docs'))
       .filter((name) => name.endsWith('.md'))
       .map((name) => `docs/${name}`),
