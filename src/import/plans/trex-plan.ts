@@ -2,7 +2,7 @@ import { BpSimError, type Problem } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { sumOf } from '../../base/numbers.js';
 import { counted, grouped, listed } from '../../base/wording.js';
-import { FAULTS, TREX_LIMITS } from '../../stateful/trex/packet-rules.js';
+import { DOUBTFUL_FAULTS, FAULTS, TREX_LIMITS } from '../../stateful/trex/packet-rules.js';
 import type { Part } from '../survey/part.js';
 import {
   APART_ON_EACH_PAIR,
@@ -83,6 +83,6 @@ function describeLeftOut(leftOut: readonly LeftOut[]): string[] {
       sumOf(alike, (each) => each.packets),
       'packet',
     );
-    return `left out ${counted(alike.length, 'conversation')} with ${packets} (${listed(names, 'and')}): TRex does not load ${reason}`;
+    return `left out ${counted(alike.length, 'conversation')} with ${packets} (${listed(names, 'and')}): TRex ${DOUBTFUL_FAULTS.includes(reason) ? 'may' : 'does'} not load ${reason}`;
   });
 }

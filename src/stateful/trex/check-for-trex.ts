@@ -8,7 +8,7 @@ import type { Node } from '../../config/yaml/tree.js';
 import type { ThreadLayout } from '../pools/threads.js';
 import type { Profile, TemplateSpec } from '../profile/profile.js';
 import { checkDocument, type TrexFindings } from './profile-check.js';
-import { type CaptureFacts, readFacts, refusalsOfTemplate } from './template-check.js';
+import { type CaptureFacts, doubtsOfTemplate, readFacts, refusalsOfTemplate } from './template-check.js';
 
 export interface TrexRun {
   readonly layout: ThreadLayout;
@@ -18,9 +18,11 @@ export interface TrexRun {
 
 /** Warns of what TRex would ignore, and throws all that it would refuse. `root` is the profile's document. */
 export async function checkForTrex(profile: Profile, root: Node, run: TrexRun, notify: Notify): Promise<void> {
-  const findings: TrexFindings = { refused: root.location.line ? refusalsOfText(profile.file) : [], ignored: [] };
+  const findings: TrexFindings = { refused: [], ignored: [] };
+  if (root.location.line) checkText(profile.file, findings);
   checkDocument(root, run.layout, findings);
   const ofCaptures = new Map<string, Problem>();
+  const doubts = new Map<string, Problem>();
   const facts = new Map<string, CaptureFacts>();
   // The sessions of an indexed capture are one entry, and one template to TRex.
   for (const spec of profile.templates.filter(({ session }) => !session?.packetsBefore)) {
@@ -29,13 +31,15 @@ export async function checkForTrex(profile: Profile, root: Node, run: TrexRun, n
     facts.set(reading, known);
     for (const problem of refusalsOfTemplate(spec, known, hasTrexPlugin(spec), run.ipv6))
       ofCaptures.set(`${spec.path} ${problem.message}`, problem);
+    for (const problem of doubtsOfTemplate(spec, known)) doubts.set(`${spec.path} ${problem.message}`, problem);
     if (spec.locations.plugin_id && ['rtsp', 'sip', 'http'].includes(spec.plugin ?? '')) {
       const message =
         "plugin_id: TRex's plugin edits fixed offsets, and garbles any capture but TRex's own; --compat v3 shows the result";
       findings.ignored.push({ message, location: spec.locations.plugin_id });
     }
   }
-  for (const problem of withoutRepeats(findings.ignored)) notify({ level: 'warning', ...problem });
+  for (const problem of [...withoutRepeats(findings.ignored), ...doubts.values()])
+    notify({ level: 'warning', ...problem });
   const inOrder = findings.refused.sort((a, b) => (a.location?.line ?? 0) - (b.location?.line ?? 0));
   const refused = [...withoutRepeats(inOrder), ...ofCaptures.values()];
   if (refused.length > 0) throw new BpSimError(inOrder.length > 0 ? 'profile' : 'template', refused);
@@ -46,8 +50,8 @@ function hasTrexPlugin({ plugin, locations }: TemplateSpec): boolean {
 }
 
 /** What bp-sim resolves before it has a document: pasted characters, and merge keys. */
-function refusalsOfText(file: string): Problem[] {
-  if (!statSync(file, { throwIfNoEntry: false })?.isFile()) return [];
+function checkText(file: string, { refused, ignored }: TrexFindings): void {
+  if (!statSync(file, { throwIfNoEntry: false })?.isFile()) return;
   const bytes = readFileSync(file);
   const withoutComments = (text: string): string[] =>
     text.split(/\r\r?\n|\r|\n/).map((line) => line.replace(/(?:^|\s)#.*/s, '').trimEnd());
@@ -56,12 +60,12 @@ function refusalsOfText(file: string): Problem[] {
   const typed = isNarrow
     ? withoutComments(bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1').replace(/^\ufeff/, ''))
     : read;
-  return read.flatMap((line, index): Problem | Problem[] => {
+  for (const [index, line] of read.entries()) {
     const location = { file, line: index + 1 };
     if (/(?:^|[\s{,])<< *:/.test(line))
-      return { location, message: 'TRex does not read merge keys; write the keys out' };
+      ignored.push({ location, message: 'TRex does not read merge keys; write the keys out' });
     const message =
       'TRex does not read typographic quotes, dashes or spaces, nor Markdown fences; type this line again';
-    return line === typed[index] ? [] : { location, message };
-  });
+    if (line !== typed[index]) refused.push({ location, message });
+  }
 }

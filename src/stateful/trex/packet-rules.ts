@@ -17,10 +17,14 @@ export const FAULTS = {
   packets: `more than ${grouped(TREX_LIMITS.packets)} packets`,
 } as const;
 
+/** TRex is not known to refuse these, nor to load them. `check` only warns of them, and `import` plays safe. */
+export const DOUBTFUL_FAULTS: readonly string[] = [FAULTS.fragment, FAULTS.offloaded];
+
+/** A sure fault comes before a doubtful one. */
 export function faultOfPacket({ frame, ip }: IpFrame, frameLength: number): string | undefined {
-  if (ip.fragment?.offset) return FAULTS.fragment;
   if (ip.protocol !== PROTOCOL.tcp && ip.protocol !== PROTOCOL.udp) return FAULTS.protocol;
   if (frameLength > TREX_LIMITS.frameBytes) return FAULTS.length;
   if (isCut(frame, ip)) return FAULTS.cut;
+  if (ip.fragment?.offset) return FAULTS.fragment;
   return read16(frame, lengthFieldAt(ip)) === 0 ? FAULTS.offloaded : undefined;
 }

@@ -10,6 +10,7 @@ import { type Spelling, TREX_PROFILE, type TrexMapping } from './trex-keys.js';
 
 export interface TrexFindings {
   readonly refused: Problem[];
+  /** What it ignores, and what is not known to load. */
   readonly ignored: Problem[];
 }
 
@@ -26,6 +27,10 @@ const SPELLINGS: Readonly<Record<Spelling, { readonly patterns: readonly RegExp[
   'flag or whole': { patterns: [FLAG, WHOLE], expected: 'true, false or a digit' },
   words: { patterns: [WHOLE], expected: 'a list of six 16-bit words, such as [0x2001, 0xdb8, 0, 0, 0, 0]' },
 };
+/** TRex is known to refuse any other spelling of these. */
+const STRICT: readonly Spelling[] = ['seconds', 'words'];
+/** In a number or a path, these are bp-sim's own. Other unusual spellings are only in doubt. */
+const OWN_SPELLING = { number: /_/, path: /^~\/|\\/ } as const;
 const RANGES: readonly (readonly [string, string])[] = [
   ['clients_start', 'clients_end'],
   ['servers_start', 'servers_end'],
@@ -38,23 +43,31 @@ export function checkDocument(root: Node, layout: ThreadLayout, findings: TrexFi
     findings.refused.push({ location, message });
   };
 
-  const checkValue = (node: Node, key: string, rule: Spelling | TrexMapping): void => {
+  const checkValue = (node: Node, key: string, rule: Spelling | TrexMapping, isRequired = false): void => {
     if (node.kind === 'list') {
       for (const item of node.items) checkValue(item, key, rule === 'words' ? 'whole' : rule);
     } else if (typeof rule === 'object') {
       if (node.kind === 'mapping') checkMapping(node, rule);
     } else if (node.kind === 'scalar' && node.text !== '') {
       const [{ patterns, expected }, text] = [SPELLINGS[rule], node.verbatim ?? node.text];
-      if (!patterns.some((pattern) => pattern.test(text)))
-        refuse(node, `${key}: TRex does not read ${quoted(text)}; it expects ${expected}`);
+      if (patterns.some((pattern) => pattern.test(text))) return;
+      const isStrict = STRICT.includes(rule);
+      const isUnread = isStrict || OWN_SPELLING[rule === 'path' ? 'path' : 'number'].test(text);
+      const message = `${key}: TRex ${isUnread ? 'does' : 'may'} not read ${quoted(text)}; it expects ${expected}`;
+      (isStrict || (isUnread && isRequired) ? findings.refused : findings.ignored).push({
+        location: node.location,
+        message,
+      });
     }
   };
 
   const checkMapping = (mapping: Mapping, { keys, required = [] }: TrexMapping): void => {
-    for (const key of required)
+    for (const key of required) {
       if (!textAt(mapping, key)) refuse(mapping, `${key} is missing, and TRex requires it; add it`);
+      else if (isMerged(mapping, key)) refuse(mapping, `${key} comes from a merge key, and TRex requires it; add it`);
+    }
     for (const [key, { keyLocation: location, value }] of mapping.entries) {
-      if (Object.hasOwn(keys, key)) checkValue(value, key, keys[key]);
+      if (Object.hasOwn(keys, key)) checkValue(value, key, keys[key], required.includes(key));
       else if (key === 'addresses')
         refuse({ location }, 'TRex has no key addresses, so it finds this pool empty; use ip_start and ip_end');
       else findings.ignored.push({ location, message: `TRex ignores ${quoted(key)} here` });
@@ -78,6 +91,11 @@ export function checkDocument(root: Node, layout: ThreadLayout, findings: TrexFi
   if (root.kind !== 'list')
     refuse(root, 'TRex needs the profile to be a list; put "- " before its first key, and indent the others');
   checkValue(root.kind === 'list' ? root.items[0] : root, 'profile', TREX_PROFILE);
+}
+
+/** An anchor stands before the mapping that merges it. */
+function isMerged({ entries, location }: Mapping, key: string): boolean {
+  return (entries.get(key)?.keyLocation.line ?? 0) < (location.line ?? 0);
 }
 
 function textAt({ entries }: Mapping, key: string): string | undefined {

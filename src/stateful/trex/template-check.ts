@@ -8,7 +8,7 @@ import { LINK_TYPE } from '../../wire/link-types.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import { ConversationFinder } from '../template/conversations.js';
 import { type IpFrame, IpFramePicker } from '../template/ip-frames.js';
-import { FAULTS, faultOfPacket, TREX_LIMITS } from './packet-rules.js';
+import { DOUBTFUL_FAULTS, FAULTS, faultOfPacket, TREX_LIMITS } from './packet-rules.js';
 
 const IMPORT = 'bp-sim import --for-trex writes templates that it loads';
 const NOT_ETHERNET = 'another link type than Ethernet';
@@ -18,6 +18,7 @@ const BACKWARDS = 'a time that goes back';
 export interface CaptureFacts {
   /** Those that hold whatever the template's keys are. */
   readonly refusals: readonly Problem[];
+  readonly doubts: readonly Problem[];
   /** The first packet of each conversation. To TRex, all that has the same addresses and ports is one. */
   readonly conversations: readonly number[];
   readonly firstIpv6: number | undefined;
@@ -46,22 +47,24 @@ export async function readFacts(spec: TemplateSpec, signal: AbortSignal | undefi
     const packet = picked && innerHeaderOffset !== undefined ? packetAt(picked, innerHeaderOffset) : picked;
     const fault = packet ? faultOfPacket(packet, record.wireLength) : FAULTS.protocol;
     if (fault) note(fault);
-    else if (record.capturedLength < record.wireLength) note(FAULTS.cut);
+    if (record.capturedLength < record.wireLength && (!fault || DOUBTFUL_FAULTS.includes(fault))) note(FAULTS.cut);
     if (packet?.ip.version === 6) firstIpv6 ??= number;
-    if (packet && fault !== FAULTS.protocol && fault !== FAULTS.fragment) finder.add(packet.frame, packet.ip, number);
+    if (packet && fault !== FAULTS.protocol && !packet.ip.fragment?.offset) finder.add(packet.frame, packet.ip, number);
   };
   await reader.forEach(visit, () => signal?.throwIfAborted());
 
-  const refusals = [...faults].map(([fault, { first, count }]) =>
-    refusal(`${fault}${count > 1 ? `, here and at ${counted(count - 1, 'more packet')}` : ''}`, {
-      file,
-      packet: first,
-    }),
-  );
+  const refusals: Problem[] = [];
+  const doubts: Problem[] = [];
+  for (const [fault, { first, count }] of faults) {
+    const what = `${fault}${count > 1 ? `, here and at ${counted(count - 1, 'more packet')}` : ''}`;
+    const location = { file, packet: first };
+    if (!DOUBTFUL_FAULTS.includes(fault)) refusals.push(refusal(what, location));
+    else doubts.push({ message: `TRex may refuse or garble a template with ${what}; ${IMPORT}`, location });
+  }
   if (reader.isPacked) refusals.unshift(refusal('a compressed file', { file }));
   if (reader.format === 'pcapng' || reader.format === 'erf')
     refusals.unshift(refusal(`the format ${reader.format}, since it reads only pcap`, { file }));
-  return { refusals, conversations: finder.exchanges.map(({ begin }) => begin), firstIpv6 };
+  return { refusals, doubts, conversations: finder.exchanges.map(({ begin }) => begin), firstIpv6 };
 }
 
 /** `hasPlugin` says whether the template has a key that TRex reads as a plugin. */
@@ -79,17 +82,20 @@ export function refusalsOfTemplate(
       message: 'TRex refuses an IPv6 template without --ipv6; add that flag',
       location: { file, packet: firstIpv6 },
     });
-  if (serverOpens && serverOpens.length !== conversations.length) {
-    const found = `flows_dirs has ${counted(serverOpens.length, 'value')}, but TRex finds ${counted(conversations.length, 'conversation')} in ${quoted(spec.name)}`;
-    refusals.push({
-      message: `${found}; leave out those that use an earlier one's ports again`,
-      location: spec.locations.flows_dirs,
-    });
-  } else if (conversations.length > 1 && !serverOpens && !hasPlugin) {
+  if (conversations.length > 1 && !serverOpens && !hasPlugin) {
     const what = `${counted(conversations.length, 'conversation')}, unless it has plugin_id or multi_flow_enabled`;
     refusals.push(refusal(what, { file, packet: conversations[1] }));
   }
   return refusals;
+}
+
+/** What TRex is not known to load, nor to refuse. */
+export function doubtsOfTemplate(spec: TemplateSpec, { doubts, conversations }: CaptureFacts): readonly Problem[] {
+  const { serverOpens } = spec;
+  if (!serverOpens || serverOpens.length === conversations.length) return doubts;
+  const found = `flows_dirs has ${counted(serverOpens.length, 'value')}, but TRex finds ${counted(conversations.length, 'conversation')} in ${quoted(spec.name)}`;
+  const message = `${found}; leave out those that use an earlier one's ports again`;
+  return [...doubts, { message, location: spec.locations.flows_dirs }];
 }
 
 /** With `ip_header_offset`, the rules are for the inner packet. */

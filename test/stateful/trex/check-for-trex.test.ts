@@ -40,18 +40,32 @@ test.each([
   ['      ipg: 10\n', '', /:10:7: ipg is missing/],
   ['      rtt: 10\n', '', /:10:7: rtt is missing/],
   ['      w: 1\n', '', /:10:7: w is missing/],
-  ['seq', 'SEQ', /:3:19: distribution: TRex does not read/],
   ['seq', 'seq\n    tcp_aging: 0.5', /:4:16: tcp_aging: .*whole seconds/],
   ['cap_ipg: true', 'cap_ipg: true\n  src_ipv6: 2001:db8::/96', /:9:13: src_ipv6: .*six 16-bit words/],
-  ['cap_ipg: true', 'cap_ipg: 1', /:8:12: cap_ipg: .*true or false/],
   ['ipg: 10', 'ipg: 1_000', /:12:12: ipg: TRex does not read/],
-  ['w: 1', 'w: 1e1', /:14:10: w: TRex does not read/],
   ['t.pcap', '.\\t.pcap', /:10:13: name: .*slashes/],
   ['t.pcap', '“t.pcap”', /:10:1: .*typographic/],
-  ['w: 1', 'w: 1\n      <<: {limit: 1}', /:15:1: .*merge keys/],
+  [/- name(.*)/s, '- &first\n      name$1    - <<: *first\n', /:16:7: ipg comes from a merge key/],
   ['16.0.0.255', '18.250.240.129', /:5:18: clients_end: the pool has 50,000,001/],
 ])('%s as %j is refused, with its line', async (from, to, message) => {
   expect(await check(GOOD.replace(from, to))).toMatchObject({ code: 2, err: expect.stringMatching(message) });
+});
+
+test.each([
+  ['seq', 'SEQ', /:3:19: distribution: TRex may not read/],
+  ['cap_ipg: true', 'cap_ipg: 1', /:8:12: cap_ipg: .*true or false/],
+  ['w: 1', 'w: 1e1', /:14:10: w: TRex may not read/],
+  ['w: 1', 'w: 1\n      limit: 1_000', /:15:14: limit: TRex does not read/],
+  ['w: 1', 'w: 1\n      <<: {limit: 1}', /:15:1: .*merge keys/],
+])('%s as %j only draws a warning', async (from, to, message) => {
+  expect(await check(GOOD.replace(from, to))).toMatchObject({ code: 0, err: expect.stringMatching(message) });
+});
+
+test.each([
+  [/packet 2: TRex may .*fragment/, () => [datagram(), datagram().fill(8, 21, 22)]],
+  [/packet 1: TRex may .*IP length of 0/, () => [datagram().fill(0, 16, 18)]],
+])('a capture only draws a warning: %s', async (message, frames) => {
+  expect(await check(GOOD, captureOf(frames()))).toMatchObject({ code: 0, err: expect.stringMatching(message) });
 });
 
 test('a pool may have 50,000,000 addresses, and needs one for each thread', async () => {
@@ -81,7 +95,6 @@ test.each([
     () => captureOf([datagram(), ipFrame('192.0.2.1', '192.0.2.2', 47, Buffer.alloc(20))]),
   ],
   [/packet 2: .*not TCP or UDP/, () => captureOf([datagram(), bytes(Buffer.alloc(12), [8, 6], Buffer.alloc(46))])],
-  [/packet 2: .*fragment/, () => captureOf([datagram(), datagram().fill(8, 21, 22)])],
   [/packet 1: .*snap length cut/, cut],
   [/packet 2: .*above 9,238 bytes;/, () => captureOf([datagram(9, 9196), datagram(9, 9197)])],
   [/packet 65000: .*more than 64,999/, () => captureOf(Array(65_000).fill(datagram()))],
