@@ -27,6 +27,7 @@ import { recordBytesOf, TemplateWriter } from './writing/template-writer.js';
 export type { ImportOptions };
 
 const PROFILE_NAME = 'profile.yaml';
+const SECONDS_A_DAY = 86_400;
 
 export interface ImportResult {
   readonly profile: string;
@@ -66,6 +67,11 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
   const survey = new Survey(capture, new STYLES[style].linker());
   (await visitPackets(capture, signal, survey)).report(notify);
   survey.finish();
+  const { seconds: step, packet: afterStep } = survey.longestStep;
+  if (step > SECONDS_A_DAY)
+    warn(
+      `time jumps by ${counted(Math.round(step / SECONDS_A_DAY), 'day')} at packet ${afterStep}, and the profile's rates and gaps follow it; if a clock was set or captures were joined, import one side of it (editcap -r), or raise cps`,
+    );
 
   let dropped: ReadonlySet<Part> = new Set();
   const choose = (parts: readonly Part[]): Part[] => {

@@ -158,7 +158,7 @@ test("--whole keeps the timing and the hosts' relations, in each copy", async ()
 test('--whole takes one plugin, and names the protocols that go without', async () => {
   const { entries, warnings, profile } = await imported(office(), { whole: true });
   expect(entries).toMatchObject([{ keep_hosts: true, plugin: 'ftp', tunnel: 'inner' }]);
-  expect(warnings).toEqual([expect.stringContaining('ftp, so SIP still name the captured')]);
+  expect(warnings).toEqual([expect.stringContaining('ftp, so the messages of SIP still name the captured')]);
   expect(await all(packets({ profile }))).toHaveLength(office().length);
 });
 

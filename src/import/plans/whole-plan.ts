@@ -19,7 +19,7 @@ export function planWhole(found: readonly Part[], source: Source): ImportPlan {
   if (unedited.length > 0) {
     const cause = plugin ? `a template has one plugin, here ${plugin}` : 'no plugin fits the whole capture';
     warn(
-      `${cause}, so ${listed(unedited, 'and')} still name the captured addresses and ports; import without --whole to have them follow`,
+      `${cause}, so the messages of ${listed(unedited, 'and')} still name the captured addresses and ports; import without --whole to have them follow`,
     );
   }
 

@@ -31,7 +31,10 @@ export class Survey {
   readonly parts: Part[] = [];
   hasNanoseconds = false;
   longestFrame = 0;
+  /** The longest step in time from one packet to the next, in seconds either way, and the packet behind it. */
+  readonly longestStep: { seconds: number; packet: number } = { seconds: 0, packet: 0 };
   private isFinished = false;
+  private previous: number | undefined = undefined;
   private origin: number | undefined = undefined;
   private earliest = Number.POSITIVE_INFINITY;
   private latest = Number.NEGATIVE_INFINITY;
@@ -57,11 +60,7 @@ export class Survey {
   }
 
   add(outer: IpFrame, record: CaptureRecord, number: number): void {
-    this.origin ??= record.seconds;
-    const time = record.seconds - this.origin + record.nanoseconds / 1e9;
-    this.earliest = Math.min(this.earliest, time);
-    this.latest = Math.max(this.latest, time);
-    this.hasNanoseconds ||= record.nanoseconds % 1000 !== 0;
+    this.noteTime(record, number);
     this.longestFrame = Math.max(this.longestFrame, outer.frame.length);
 
     const packet = this.linker.entersTunnels ? innermostOf(outer) : outer;
@@ -92,6 +91,17 @@ export class Survey {
   /** For the second pass. */
   partOf(outer: IpFrame, number: number): Part | undefined {
     return this.sort(outer, this.linker.entersTunnels ? innermostOf(outer) : outer, number);
+  }
+
+  private noteTime({ seconds, nanoseconds }: CaptureRecord, number: number): void {
+    this.origin ??= seconds;
+    const time = seconds - this.origin + nanoseconds / 1e9;
+    const step = Math.abs(time - (this.previous ?? time));
+    if (step > this.longestStep.seconds) [this.longestStep.seconds, this.longestStep.packet] = [step, number];
+    this.previous = time;
+    this.earliest = Math.min(this.earliest, time);
+    this.latest = Math.max(this.latest, time);
+    this.hasNanoseconds ||= nanoseconds % 1000 !== 0;
   }
 
   /** Undefined for a fragment whose datagram has not begun. `packet` is `outer`, or lies within it. */
