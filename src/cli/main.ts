@@ -21,7 +21,7 @@ Examples:
   bp-sim verify in.pcap out.pcap                      what a device did to the traffic
   bp-sim search -f dns.yaml --device gigabit_router   the most that a device carries
 
-Exit codes: 0 success, 1 a comparison found a difference, 2 trouble.`;
+Exit codes: 0 success, 1 a comparison or test failed, 2 bad input or other trouble.`;
 
 const SUBCOMMANDS: Readonly<Record<string, () => Promise<Subcommand>>> = {
   check: async () => (await import('./check-command.js')).CHECK_COMMAND,
@@ -55,7 +55,9 @@ export function buildProgram(
   subcommands: readonly Subcommand[],
 ): Command {
   const program = new Command('bp-sim')
-    .description('Replays the pcap templates of a TRex profile as many flows, and writes captures and tables.')
+    .description(
+      'Simulates the traffic of a TRex profile, stateful or stateless, and writes captures and tables. Only replay and search --interfaces send packets.',
+    )
     .usage(`-f <profile> [flags]\n       bp-sim ${NAMES.join('|')} ...`)
     .enablePositionalOptions()
     .exitOverride()

@@ -72,7 +72,7 @@ export const OUTPUT_OPTIONS = {
     sent: option('--sent <file>', 'a capture of what went into the device', TARGET),
     format: FORMAT,
     annotate: option('--annotate', "comment each pcapng packet with its flow's id and template", SWITCH),
-    text: option('-v <level>', '1: the templates, 2: and totals, 3: and every packet', TEXT),
+    text: option('-v <level>', 'print 1: the templates, 2: totals too, 3: every packet too', TEXT),
     flows: option('--flows <file>', 'a row for each conversation: CSV, or JSON Lines for .jsonl', TARGET),
     table: option('--table <file>', 'a row for each packet: CSV, or JSON Lines for .jsonl', TARGET),
     json: option('--json <file>', "the run's summary", TARGET),
@@ -81,7 +81,7 @@ export const OUTPUT_OPTIONS = {
   }),
   ...inGroup('Regression tests:', {
     golden: option('--golden <file>', 'compare the run with this capture', GOLDEN),
-    updateGolden: option('--update-golden', 'write that capture instead', SWITCH),
+    updateGolden: option('--update-golden', 'write the file of --golden, instead of comparing with it', SWITCH),
     ...COMPARE_OPTIONS,
   }),
   /** Puts what `--json` would write into the result. */

@@ -22,7 +22,7 @@ const LEARN_MODE: Option<number> = {
   flags: [
     {
       spelling: '--learn-mode <mode>',
-      help: "answer to a NAT's addresses: 1 and 3 by TCP's numbers, 2 by an IP option",
+      help: "let servers answer to a NAT's addresses; modes 1 and 3 mark TCP's numbers, and 2 adds an IP option",
     },
     { spelling: '--learn', help: 'short for --learn-mode 2', value: 2 },
   ],
@@ -35,13 +35,13 @@ export const PROBE_OPTIONS = inGroup("TRex's probes (-l RATE sends so many a sec
   probeRate: libraryOption(PROBE_RATE),
   probeMode: option(
     '--l-pkt-mode <mode>',
-    '0: SCTP (default), 1: echo requests, 2: and replies, 3: requests numbered 0',
+    'the probes are 0: SCTP (default), 1: echo requests, 2: requests and replies, 3: requests numbered 0',
     wholeNumber(0, 3),
   ),
   probesOnly: option('--lo', 'send the probes, and no flows', SWITCH),
   probeMask: option('--lm <mask>', 'the ports that send probes, in hexadecimal', PORT_MASK),
   rxCheck: option('--rx-check <n>', 'mark one flow in n, and check its order and latency', wholeNumber(1, 2 ** 32 - 1)),
-  hops: option('--hops <n>', 'accepted; the receiver knows packets by their content', wholeNumber(0, 255)),
+  hops: option('--hops <n>', 'accepted for TRex command lines, and has no effect', wholeNumber(0, 255)),
   learnMode: LEARN_MODE,
   learnVerify: option('--learn-verify', 'learn, and count the flows that the device translated', SWITCH),
 });

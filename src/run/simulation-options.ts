@@ -35,9 +35,13 @@ const PORT_COUNT: Kind<number> = {
 const FLIP: Option<FlipMode> = {
   kind: choiceOf(FLIP_MODES),
   flags: [
-    { spelling: '-e', help: 'odd clients trade addresses and ports with their servers', value: 'addresses' },
-    { spelling: '-p', help: 'each flow keeps to one port, by its client', value: 'one-port' },
-    { spelling: '--flip', help: 'odd clients trade ports with their servers', value: 'ports' },
+    {
+      spelling: '-e',
+      help: 'clients with odd addresses trade addresses and physical ports with their servers',
+      value: 'addresses',
+    },
+    { spelling: '-p', help: "each flow keeps to one physical port, chosen by its client's address", value: 'one-port' },
+    { spelling: '--flip', help: 'clients with odd addresses trade physical ports with their servers', value: 'ports' },
   ],
   choose([{ name, value }], notify): FlipMode {
     notify({ level: 'warning', message: `of -e, -p and --flip only one counts, and here that is ${name}` });
@@ -48,7 +52,7 @@ const FLIP: Option<FlipMode> = {
 /** What is simulated. */
 export const SIMULATION_OPTIONS = {
   ...inGroup('Traffic:', {
-    profile: option('-f <profile>', 'the YAML profile', PROFILE),
+    profile: option('-f <profile>', 'the profile: a file, or a shipped one that "bp-sim list" shows', PROFILE),
     duration: option(
       '-d <time>',
       "how long flows start, in place of the profile's duration: seconds, 5m or 2h",
@@ -59,15 +63,15 @@ export const SIMULATION_OPTIONS = {
     rate: option('-m <factor>', '', RATE),
     cutOff: option('--nc', 'cut open flows off when the duration ends', SWITCH),
     activeFlows: option('--active-flows <n>', 'stretch the gaps so that about n flows are open', ABOVE_ZERO),
-    seed: option('--seed <n>', 'for all that is random (default 1)', wholeNumber(0, Number.MAX_SAFE_INTEGER)),
+    seed: option('--seed <n>', 'seed all that is random (default 1)', wholeNumber(0, Number.MAX_SAFE_INTEGER)),
     ipv6: option('--ipv6', 'convert IPv4 templates to IPv6', SWITCH),
-    mtu: option('--mtu <bytes>', 'split TCP packets that are longer', wholeNumber(SMALLEST_MTU, 0xffff)),
-    compat: option('--compat <mode>', 'v3: write the very bytes that TRex 3.08 writes', choiceOf(COMPAT_MODES)),
+    mtu: option('--mtu <bytes>', 'split TCP packets whose IP length is greater', wholeNumber(SMALLEST_MTU, 0xffff)),
+    compat: option('--compat <mode>', 'v3: write the same bytes that TRex 3.08 writes', choiceOf(COMPAT_MODES)),
   }),
   ...TIMING_OPTIONS,
   ...COPY_OPTIONS,
   ...inGroup('Ports and threads:', {
-    ports: option('--limit-ports <n>', 'how many ports (default 2)', PORT_COUNT),
+    ports: option('--limit-ports <n>', 'how many physical ports, an even number (default 2)', PORT_COUNT),
     cores: option(
       '-c, --cores <n>',
       'simulated threads for each port pair (default 1)',
@@ -86,8 +90,12 @@ export const SIMULATION_OPTIONS = {
   ...DEVICE_OPTIONS,
   ...PROBE_OPTIONS,
   ...inGroup('Stateless streams:', {
-    stateless: option('--sl', 'read the profile as stateless, whatever it looks like', SWITCH),
-    limit: option('--limit <n>', 'stop after n turns, which are packets or silent (default 5000; 0: never)', TURNS),
+    stateless: option('--sl', 'take the profile for stateless, instead of judging by its content', SWITCH),
+    limit: option(
+      '--limit <n>',
+      'stop after n packets, counting the turns of silent streams (default 5000; 0: never)',
+      TURNS,
+    ),
     /** `-l` as TRex has it: `limit` for a stateless profile, and the rate of latency probes for a stateful one. */
     limitOrLatency: option(
       '-l <n>',

@@ -1,4 +1,4 @@
-// A stage has an input, an output and counters, and knows nothing of its neighbours.
+// What every stage shares. Packets come in and go out, are counted on the way, and no stage can see another.
 import type { Location } from '../../base/errors.js';
 import { DROP_CAUSES, type DropCause, type StageSummary } from '../../record/delivery/device-summary.js';
 import type { Origin, Rates, Traffic } from '../../traffic/traffic.js';

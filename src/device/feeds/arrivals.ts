@@ -18,7 +18,7 @@ const ARRIVAL = {
   stride: 8,
 } as const;
 
-/** What arrives, in order of arrival and on the port that receives it. */
+/** The packets that leave the device, each at its time of arrival and on the receiving port. */
 export class ArrivalFeed implements FrameFeed {
   readonly batch: Batch = new Batch();
   private readonly store: FrameStore;

@@ -4,11 +4,11 @@ import { checkOptions, checkValue, type Kind, libraryOption } from '../../option
 
 /** What a search looks for, in the terms of RFC 9971. Times are in seconds. */
 export interface Goal {
-  /** A trial is bad when its loss ratio is above this. */
+  /** The highest loss ratio of a good trial. */
   readonly loss: number;
-  /** The share of a load's trial time that may be bad. */
+  /** How much of the time spent at one load may go to bad trials, from 0 to 1. */
   readonly exceed: number;
-  /** The search ends when `(upper - lower) / upper` is at most this. */
+  /** How near the two bounds must come, as a share of the upper one. */
   readonly width: number;
   /** The duration of the first trials. */
   readonly initial: number;

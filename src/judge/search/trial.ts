@@ -12,7 +12,7 @@ export interface TrialOutcome {
   readonly time?: number;
 }
 
-/** Offers `load` for `duration` seconds to a device that starts empty, waits for what is still inside, and counts. */
+/** Sends at `load` for `duration` seconds. The device must be empty before, and drained before the counts are taken. */
 export type TrialRunner<Outcome extends TrialOutcome = TrialOutcome> = (
   load: number,
   duration: number,

@@ -8,9 +8,9 @@ export interface DeliveryCounts {
   readonly lost: number;
   /** Further copies. */
   readonly duplicated: number;
-  /** Those that came after a later packet of their conversation and direction, as in RFC 4737. */
+  /** Overtaken by a packet that was sent later in the same conversation and direction (RFC 4737). */
   readonly reordered: number;
-  /** Those that arrived with another payload, or with a bad checksum that they did not have. */
+  /** The payload changed on the way, or a checksum went bad. */
   readonly damaged: number;
 }
 

@@ -71,7 +71,7 @@ export class Findings {
 
   private blameTester(title: string, load: number): void {
     const { refusal } = this.trials;
-    const cause = refusal ? refusal.message : 'the sender could not hold the rate, or the capture dropped packets';
+    const cause = refusal ? refusal.message : 'the sender fell behind the rate, or the capture dropped packets';
     this.warn(
       `${title} is this machine's limit, and the device may carry more. At ${this.loads.textOf(load)}: ${cause}`,
     );

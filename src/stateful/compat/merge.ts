@@ -3,7 +3,7 @@ import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { type Engine, FlowBatch } from '../engine/flow-batch.js';
 import { type LearningGate, NOT_PAUSED } from '../engine/learning.js';
 
-/** The packets of several threads in time order, the lower thread first at a tie. */
+/** Merges the packets of several threads by time. Equal times go by the thread's number. */
 export class MergedEngines implements Engine {
   readonly batch: FlowBatch = new FlowBatch(0);
   pausedAt: number = NOT_PAUSED;

@@ -1,4 +1,4 @@
-// TRex edits fixed byte ranges that fit only its own captures, and leaves Content-Length stale.
+// TRex's plugins write at offsets that were chosen for its own captures, and do not correct Content-Length.
 import { fail } from '../../base/errors.js';
 import { sumOf } from '../../base/numbers.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';

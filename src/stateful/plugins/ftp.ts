@@ -22,7 +22,7 @@ export interface Offer {
 
 const PASSIVE_COMMAND = /^(?:PASV|EPSV 1)(?=[ \t]*$)/gim;
 
-/** Each data connection is the one that its control connection announces. `sharesPortWith` is for `renumberPorts`. */
+/** Makes the announced address and port agree with each data connection. `sharesPortWith` is for `renumberPorts`. */
 export function linkFtp(draft: Draft, edits: StreamEdits, sharesPortWith: Map<Conversation, Conversation>): Offer[] {
   const streams = edits.streams.filter((stream) => firstPacketOf(stream).ip.protocol === PROTOCOL.tcp);
   const found = streams.flatMap((stream) => offersIn(stream, draft)).sort((a, b) => a.packet - b.packet);

@@ -11,7 +11,7 @@ export type MediaKind = 'rtp' | 'rtcp' | 'announced';
 /** Gives the port index for a side's n-th announced stream, from 1, that is not in the capture. */
 export type SpareIndex = (nth: number) => number;
 
-/** Media stream n uses the flow's n-th extra port. All else comes behind the media. */
+/** The media streams take the flow's extra ports in order. All else comes behind the media. */
 export function assignPorts(draft: Draft, signalling: Conversation, media: readonly Conversation[]): SpareIndex {
   draft.fewestPorts = 1 + MEDIA_PORTS;
   signalling.portIndex = 0;

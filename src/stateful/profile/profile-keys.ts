@@ -97,7 +97,7 @@ const template = mapping(
     keep_src_port: about("Keep the capture's client port", flag),
     server_port: about('The end that has this port in the capture is the server', whole(0, 0xffff)),
     multi_flow_enabled: about('Take the roles of conversations from flows_dirs', flag),
-    flows_dirs: about('Who opened each conversation: 0 the client, 1 the server', listOf(whole(0, 1))),
+    flows_dirs: about('For each conversation, 0 if the client began it and 1 if the server did', listOf(whole(0, 1))),
     ip_header_offset: about("The inner IP header's offset in a tunnelled frame", whole(0, 0xffff)),
     max_ip_tunnels: about('How many pairs of outer addresses', whole(1)),
     plugin_id: about('1 RTSP, 2 SIP, 3 payload words, 4 HTTP, 5 DHCP', whole(0, 5)),

@@ -65,7 +65,7 @@ export interface TemplateSpec {
   readonly limit: number | undefined;
   readonly timing: TemplateTiming;
   readonly copies: CopySettings;
-  /** Each client starts at a port of its own in the ephemeral range, and stays in that range. */
+  /** Clients use only the ephemeral range, and each begins at a different place in it. */
   readonly variesPort?: boolean;
   /** Its flows have TCP sequence numbers of their own, so reused addresses and ports draw no warning. */
   readonly variesSequence?: boolean;

@@ -68,7 +68,7 @@ test('NDR and PDR enclose a hard limit', async () => {
   expect(pdr.throughput).toBeCloseTo(Math.min(pdr.lower, 123_456), -1);
 });
 
-test('short trials can condemn a load but never clear it, and eleven full ones decide', () => {
+test('short trials can make an upper bound but no lower one, and eleven full ones decide', () => {
   const trials = (count, lossRatio, duration = 1) => Array(count).fill({ lossRatio, duration, time: duration });
   const verdicts = [
     trials(10, 0),
