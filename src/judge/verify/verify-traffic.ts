@@ -111,7 +111,7 @@ async function judge(
   const merge = new Merge(cursors, matcher, new Patience(matcher.ledger, options.maxDelay));
   await merge.run(options, async () => {
     // A conversation that was forgotten would seem to begin again.
-    if (!tally.onFirstLost) sweeper.sweep(merge.lastSent, matcher.routes.learnt > 0);
+    if (!tally.onFirstLost) sweeper.sweep(merge.lastSent, matcher.routes.areReused);
     if (rows) await rows.flushIfFull();
   });
   if (pending.added === 0) refuseEmpty(sides, matcher.notIp);

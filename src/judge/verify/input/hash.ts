@@ -3,6 +3,8 @@ import { fold } from '../../../wire/checksum.js';
 
 /** So many bytes cannot overflow a sum. */
 const RUN_BYTES = 16_384;
+const STIR_IN = -0x7a14_3589;
+const STIR_OUT = -0x61c8_864f;
 
 /** One round of MurmurHash3. Changing one word always changes the result. */
 export function mix(hash: number, word: number): number {
@@ -13,8 +15,8 @@ export function mix(hash: number, word: number): number {
 
 /** One round of xxHash, which is a little quicker and has that property too. */
 function stir(hash: number, word: number): number {
-  const joined = (hash + Math.imul(word, 0x85ebca77)) | 0;
-  return Math.imul((joined << 13) | (joined >>> 19), 0x9e3779b1);
+  const joined = (hash + Math.imul(word, STIR_IN)) | 0;
+  return Math.imul((joined << 13) | (joined >>> 19), STIR_OUT);
 }
 
 /** Makes the low bits depend on all, for use as a table's index. */
@@ -41,8 +43,13 @@ export class Scanner {
         const b = view.getInt32(at + 4, true);
         const c = view.getInt32(at + 8, true);
         const d = view.getInt32(at + 12, true);
-        hash = stir(stir(hash, a), c);
-        other = stir(stir(other, b), d);
+        // `stir` is written out, since V8 stops inlining when a caller has grown large.
+        hash = (hash + Math.imul(a, STIR_IN)) | 0;
+        other = (other + Math.imul(b, STIR_IN)) | 0;
+        hash = (Math.imul((hash << 13) | (hash >>> 19), STIR_OUT) + Math.imul(c, STIR_IN)) | 0;
+        other = (Math.imul((other << 13) | (other >>> 19), STIR_OUT) + Math.imul(d, STIR_IN)) | 0;
+        hash = Math.imul((hash << 13) | (hash >>> 19), STIR_OUT);
+        other = Math.imul((other << 13) | (other >>> 19), STIR_OUT);
         wholes = (wholes + a + b + c + d) | 0;
         highs = (highs + (a >>> 16) + (b >>> 16) + (c >>> 16) + (d >>> 16)) | 0;
       }

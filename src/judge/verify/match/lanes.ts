@@ -55,6 +55,8 @@ export class Lanes extends Records {
   private readonly slots: Slots = new Slots();
   /** How many records there have been. */
   created = 0;
+  /** Keeps the compiler from dropping the reads of `warm`. */
+  warmed = 0;
 
   constructor() {
     super('directions of conversations');
@@ -94,10 +96,16 @@ export class Lanes extends Records {
     this.release(record);
   }
 
-  /** Reads the slots of some records, so that their misses of the cache overlap instead of following each other. */
+  /** Reads some records, their slots and the lanes that they name, so that the misses of the cache overlap. */
   warm(first: number, count: number): void {
     const end = Math.min(this.top, first + count * RECORD_WORDS);
-    for (let record = first; record < end; record += RECORD_WORDS) this.slots.warm(this.words[record + LANE.home]);
+    const { words } = this;
+    let read = 0;
+    for (let record = first; record < end; record += RECORD_WORDS) {
+      const other = words[record + LANE.partner] || words[record + LANE.target];
+      read ^= this.slots.peek(words[record + LANE.home]) ^ words[other + LANE.stamp] ^ words[other + LANE.pending];
+    }
+    this.warmed = read;
   }
 
   isLane(record: number): boolean {

@@ -12,6 +12,8 @@ export class Routes {
   /** Routes that were learnt, and those among them whose lane is a guess. */
   learnt = 0;
   guessed = 0;
+  /** Whether a translated lane is TCP or has sent more than one packet. Until then, no route is worth keeping. */
+  areReused = false;
 
   constructor(private readonly ledger: Ledger) {}
 
@@ -55,6 +57,7 @@ export class Routes {
     const route = known === NONE ? lanes.create(packet) : known;
     if (route !== lane && lanes.targetOf(route) !== lane) this.lead(route, entry, packet);
     const { words } = lanes;
+    if (route !== lane && (words[lane + LANE.sent] > 1 || packet.has(TRAIT.tcp))) this.areReused = true;
     words[lane + LANE.seenAs] = packet.tupleHash;
     words[lane + LANE.seenHome] = words[route + LANE.home];
     if (!packet.has(TRAIT.tcp) || (route === lane && lanes.targetOf(route) !== NONE)) return route;

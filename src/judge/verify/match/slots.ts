@@ -11,8 +11,6 @@ const SPARSE_WORDS: number = 2 ** 16;
 export class Slots {
   words: Int32Array = new Int32Array(64 * SLOT.words);
   private count = 0;
-  /** Keeps the compiler from dropping the reads of `warm`. */
-  private warmed = 0;
 
   /** The slot's offset, which holds until the table next changes. */
   find(home: number, check: number): number {
@@ -24,8 +22,9 @@ export class Slots {
     return NO_SLOT;
   }
 
-  warm(home: number): void {
-    this.warmed ^= this.words[(home << 2) & (this.words.length - 1)] & 1;
+  /** The first word of the slot at which a search for `home` starts. */
+  peek(home: number): number {
+    return this.words[(home << 2) & (this.words.length - 1)];
   }
 
   /** For a key that is not there. */

@@ -25,9 +25,9 @@ export class Sweeper {
   ) {}
 
   /** Stops early when the rows must be written out. */
-  sweep(now: number, hasTranslations: boolean): void {
+  sweep(now: number, keepsRoutes: boolean): void {
     const { lanes, rows } = this;
-    const room = rows || hasTranslations ? ROOM.precious : ROOM.plain;
+    const room = rows || keepsRoutes ? ROOM.precious : ROOM.plain;
     let steps = PACE * (lanes.created - this.created);
     this.created = lanes.created;
     for (; steps > 0 && lanes.count > room && !rows?.isFull; steps--) {
