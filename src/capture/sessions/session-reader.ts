@@ -1,23 +1,22 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { fail, failOnFile } from '../../base/errors.js';
-import { KIB } from '../../base/limits.js';
 import { viewOf } from '../../wire/bytes.js';
 import { PCAP_FILE, PCAP_RECORD } from '../pcap.js';
 import { looksLikePcap, PcapDecoder } from '../pcap-reader.js';
 import { CaptureRecord, Input } from '../record.js';
+import { HEADROOM, READ_BYTES, readAhead, unclearedBytes } from './read-ahead.js';
 import { IMPORT_AGAIN, markOf, type SessionRange } from './session-index.js';
 
-/** So little is still in the processor's cache when its packets are prepared. */
-const READ_BYTES: number = 512 * KIB;
-
 /**
- * Reads the sessions of one indexed capture. In file order, many share one read. No file stays open, and no buffer is
- * used twice, so the frames are the caller's to keep and to change.
+ * Reads the sessions of one indexed capture. In file order, many share one read, and the next is under way meanwhile.
+ * No file stays open, and no buffer is used twice, so the frames are the caller's to keep and to change.
  */
 export class SessionReader {
   readonly input: Input;
   private readonly decoder: PcapDecoder;
   private readonly record: CaptureRecord = new CaptureRecord();
+  /** What follows the bytes of `input`. */
+  private ahead: Promise<Uint8Array | undefined> | undefined = undefined;
 
   constructor(file: string) {
     this.input = new Input(file);
@@ -28,39 +27,53 @@ export class SessionReader {
   }
 
   /** Visits the session's packets. Meanwhile `input.packets` is the packet's number in the whole capture. */
-  forEach(range: SessionRange, visit: (record: CaptureRecord) => void): void {
+  async forEach(range: SessionRange, visit: (record: CaptureRecord) => void): Promise<void> {
     const { input, record } = this;
-    const end = range.start + range.bytes;
     if (range.start !== input.offset + input.at) this.load(range.start, 0);
     input.packets = range.packetsBefore;
     for (let left = range.packets; left > 0; left--) {
-      this.hold(PCAP_RECORD.headerLength, end, range);
+      if (this.lacks(PCAP_RECORD.headerLength, range)) await this.readOn(PCAP_RECORD.headerLength, range);
       if (left === range.packets && markOf(input.view, input.at) !== range.mark) this.refuse(range);
-      const captured = input.view.getUint32(input.at + PCAP_RECORD.capturedLength, true);
-      this.hold(PCAP_RECORD.headerLength + captured, end, range);
+      const length = PCAP_RECORD.headerLength + input.view.getUint32(input.at + PCAP_RECORD.capturedLength, true);
+      if (this.lacks(length, range)) await this.readOn(length, range);
       if (!this.decoder.next(input, record)) this.refuse(range);
       input.packets++;
       visit(record);
     }
-    if (input.offset + input.at !== end) this.refuse(range);
+    if (input.offset + input.at !== range.start + range.bytes) this.refuse(range);
   }
 
   frameOf(record: CaptureRecord): Uint8Array {
     return this.input.bytes.subarray(record.start, record.start + record.capturedLength);
   }
 
-  /** Has the next `length` bytes in memory, which must lie before the session's `end`. */
-  private hold(length: number, end: number, range: SessionRange): void {
+  /** Whether the next `length` bytes, which must lie within the session, have yet to be read. */
+  private lacks(length: number, range: SessionRange): boolean {
     const { input } = this;
-    if (input.offset + input.at + length > end) this.refuse(range);
-    if (input.holds(length)) return;
-    this.load(input.offset + input.at, Math.max(length, READ_BYTES));
-    if (!input.holds(length)) this.refuse(range);
+    if (input.offset + input.at + length > range.start + range.bytes) this.refuse(range);
+    return !input.holds(length);
+  }
+
+  private async readOn(length: number, range: SessionRange): Promise<void> {
+    const { input } = this;
+    const offset = input.offset + input.at;
+    const rest = input.bytes.subarray(input.at, input.end);
+    const bytes = await this.ahead;
+    const at = HEADROOM - rest.length;
+    if (bytes && at >= 0 && at + length <= bytes.length) {
+      bytes.set(rest, at);
+      Object.assign(input, { bytes, view: viewOf(bytes), offset: offset - at, at, end: bytes.length });
+    } else {
+      this.load(offset, Math.max(length, READ_BYTES));
+      if (!input.holds(length)) this.refuse(range);
+    }
+    this.ahead = input.end >= READ_BYTES ? readAhead(input.file, input.offset + input.end) : undefined;
   }
 
   private load(offset: number, length: number): void {
     const { input } = this;
-    input.bytes = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
+    this.ahead = undefined;
+    input.bytes = unclearedBytes(length);
     input.view = viewOf(input.bytes);
     input.offset = offset;
     input.at = 0;

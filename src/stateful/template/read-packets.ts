@@ -66,7 +66,7 @@ export async function readPackets(spec: TemplateSpec, settings: ReadSettings): P
     await readWithin(reader, budget, signal, keep);
   } else if (session) {
     budget.spend(session.bytes, session.packets, file);
-    reader.forEach(session, keep);
+    await reader.forEach(session, keep);
   }
   picker.report(notify);
   return { packets, lostVlans, wasPadded };

@@ -1,6 +1,9 @@
 import { expect, test } from 'vitest';
+import { markOf } from '../../../src/capture/sessions/session-index.js';
+import { SessionReader } from '../../../src/capture/sessions/session-reader.js';
 import { importCapture } from '../../../src/index.js';
 import { TemplateBudget } from '../../../src/stateful/template/budget.js';
+import { viewOf } from '../../../src/wire/bytes.js';
 import { sumOfBytes } from '../../../src/wire/checksum.js';
 import { udpFrame } from '../../../tools/templates/packets.js';
 import { serverAt } from '../../../tools/templates/tcp-session.js';
@@ -64,4 +67,23 @@ test('long and short sums agree with a sum of words, at any offset', () => {
       }
     }
   }
+});
+
+test('sessions come whole across reads, also where a record is longer than the room before a read', async () => {
+  const lengths = [...new Array(3000).fill(1500), 1.5e6, 1.5e6, 3e6, ...new Array(2000).fill(1499)];
+  const frames = lengths.map((length, at) => Buffer.alloc(length, `${at},`));
+  const capture = captureOf(frames);
+  const reader = new SessionReader(scratch()('sessions.pcap', capture));
+  const read = [];
+  for (let start = 24, at = 0; at < frames.length; start += 16 + lengths[at++]) {
+    const range = {
+      start,
+      bytes: 16 + lengths[at],
+      packets: 1,
+      packetsBefore: at,
+      mark: markOf(viewOf(capture), start),
+    };
+    await reader.forEach({ ...range, index: 'sessions.index' }, (record) => read.push(reader.frameOf(record)));
+  }
+  expect(Buffer.concat(read).equals(Buffer.concat(frames))).toBe(true);
 });
