@@ -1,6 +1,6 @@
 import { loadCommand } from './load-command.js';
 import { widenThreadPool } from './thread-pool.js';
-import { tuneV8 } from './tune-v8.js';
+import { prepareExit, tuneV8 } from './tune-v8.js';
 
 widenThreadPool(process.argv, process.env);
 const { main } = loadCommand();
@@ -24,4 +24,5 @@ const environment = {
 };
 void main(process.argv.slice(2), environment).then((code) => {
   process.exitCode = code;
+  prepareExit();
 });

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as v8 from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
 /** V8 complains on stderr about a flag that it does not know, so only versions that were tried get these. */
 const NEWEST_TRIED = 13;
@@ -14,8 +15,24 @@ const FLAGS: readonly string[] = [
 
 /** This changes the whole process, so it is for the command alone and not for the library. */
 export function tuneV8(): void {
-  if (Number.parseInt(process.versions.v8, 10) > NEWEST_TRIED) return;
+  if (Number.parseInt(process.versions.v8, 10) <= NEWEST_TRIED) setFlags(FLAGS);
+}
+
+/** A run of less processor time than this has not filled the heap to its limit. */
+const SHORT_RUN_MICROSECONDS = 300_000;
+
+/**
+ * At its end Node waits for V8's compiler threads, and meanwhile collects no garbage. A thread that finds the heap at its
+ * limit then waits for a collection for ever. One collection beforehand leaves it room.
+ */
+export function prepareExit(): void {
+  if (process.cpuUsage().user < SHORT_RUN_MICROSECONDS) return;
+  setFlags(['--expose-gc']);
+  runInNewContext('globalThis.gc?.()');
+}
+
+function setFlags(flags: readonly string[]): void {
   // Loaded only now, because small runs would notice the time that it takes.
   const { setFlagsFromString } = createRequire(import.meta.url)('node:v8') as typeof v8;
-  for (const flag of FLAGS) setFlagsFromString(flag);
+  for (const flag of flags) setFlagsFromString(flag);
 }
