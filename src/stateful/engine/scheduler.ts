@@ -53,6 +53,7 @@ export class Scheduler implements Engine {
   /** By thread: when the duration or the count ends it. */
   private readonly ends: Float64Array;
   private firstEnd: number;
+  private readonly maySilence: boolean;
 
   constructor(private readonly setup: SchedulerSetup) {
     const { threads, timetable } = setup;
@@ -68,6 +69,7 @@ export class Scheduler implements Engine {
     this.starter = this.turns.first();
     this.firstStarts = threads[0].starts;
     this.ends = Float64Array.from(threads, ({ stop }) => stop);
+    this.maySilence = setup.cutsOff || this.repeats.some((repeat) => repeat !== NO_REPEAT);
     this.firstEnd = Math.min(...this.ends);
   }
 
@@ -92,7 +94,7 @@ export class Scheduler implements Engine {
     if (now < startTimes[thread] || (now === startTimes[thread] && queue.isFirstAheadOf(startOrders[thread]))) {
       slot = queue.pop();
       thread = flows.threadOf(slot);
-      if (now > this.firstEnd && this.isSilenced(slot, thread, now)) return true;
+      if (this.maySilence && now > this.firstEnd && this.isSilenced(slot, thread, now)) return true;
     } else {
       now = startTimes[thread];
       if (now === NEVER) return false;
