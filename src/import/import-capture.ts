@@ -20,6 +20,7 @@ import type { Linker, Part } from './survey/part.js';
 import { PlainLinker } from './survey/plain-linker.js';
 import { SessionLinker } from './survey/session-linker.js';
 import { Survey } from './survey/survey.js';
+import { type Jump, SECONDS_A_DAY } from './survey/time-span.js';
 import { TrexLinker } from './survey/trex-linker.js';
 import { StagedFolder } from './writing/staging.js';
 import { recordBytesOf, TemplateWriter } from './writing/template-writer.js';
@@ -27,7 +28,6 @@ import { recordBytesOf, TemplateWriter } from './writing/template-writer.js';
 export type { ImportOptions };
 
 const PROFILE_NAME = 'profile.yaml';
-const SECONDS_A_DAY = 86_400;
 
 export interface ImportResult {
   readonly profile: string;
@@ -44,14 +44,16 @@ export interface ImportResult {
 
 interface Style {
   readonly linker: new () => Linker;
+  /** Whether the rates leave out the jumps in the capture's time. */
+  readonly skipsJumps: boolean;
   plan(found: readonly Part[], source: Source): ImportPlan;
 }
 
 const STYLES: Readonly<Record<ImportStyle, Style>> = {
-  sessions: { linker: SessionLinker, plan: planSessions },
-  whole: { linker: SessionLinker, plan: planWhole },
-  forTrex: { linker: TrexLinker, plan: planForTrex },
-  plain: { linker: PlainLinker, plan: planPlain },
+  sessions: { linker: SessionLinker, skipsJumps: true, plan: planSessions },
+  whole: { linker: SessionLinker, skipsJumps: false, plan: planWhole },
+  forTrex: { linker: TrexLinker, skipsJumps: true, plan: planForTrex },
+  plain: { linker: PlainLinker, skipsJumps: false, plan: planPlain },
 };
 
 interface Visitor {
@@ -67,11 +69,9 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
   const survey = new Survey(capture, new STYLES[style].linker());
   (await visitPackets(capture, signal, survey)).report(notify);
   survey.finish();
-  const { seconds: step, packet: afterStep } = survey.longestStep;
-  if (step > SECONDS_A_DAY)
-    warn(
-      `time jumps by ${counted(Math.round(step / SECONDS_A_DAY), 'day')} at packet ${afterStep}, and the profile's rates and gaps follow it; if a clock was set or captures were joined, import one side of it (editcap -r), or raise cps`,
-    );
+  const { span, busySpan, jumps } = survey.times.measure();
+  const { skipsJumps } = STYLES[style];
+  if (jumps.length > 0) warn(describeJumps(jumps, skipsJumps));
 
   let dropped: ReadonlySet<Part> = new Set();
   const choose = (parts: readonly Part[]): Part[] => {
@@ -80,7 +80,8 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
   };
   const { files, profile, ...forTrex } = STYLES[style].plan(survey.parts, {
     capture,
-    span: survey.span,
+    span,
+    period: skipsJumps ? busySpan : span,
     choose,
     notify,
   });
@@ -115,6 +116,15 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
     ...forTrex,
     notices,
   };
+}
+
+function describeJumps(jumps: readonly Jump[], areSkipped: boolean): string {
+  const days = counted(Math.round(sumOf(jumps, ({ seconds }) => seconds) / SECONDS_A_DAY), 'day');
+  const where = `${jumps.length > 1 ? `in ${counted(jumps.length, 'step')}, first ` : ''}at packet ${jumps[0].packet}`;
+  const effect = areSkipped
+    ? 'the rates leave that time out, but a template that spans it keeps the gap'
+    : 'the profile keeps that time, so import one side of it (editcap -r) unless you mean to';
+  return `time jumps by ${days} ${where}, as when a clock is set or captures are joined; ${effect}`;
 }
 
 function packetsOf(part: Part): number {

@@ -15,6 +15,8 @@ export interface Source {
   readonly capture: string;
   /** In seconds. */
   readonly span: number;
+  /** The part of `span` that the rates go by. */
+  readonly period: number;
   /** `--top`: the parts with the most bytes, in order of appearance. Call it once. */
   choose(parts: readonly Part[]): Part[];
   readonly notify: Notify;
@@ -76,8 +78,8 @@ export function describePart(part: Part): string {
 }
 
 /** The seconds over which the profile starts each template once. */
-export function durationOf({ span }: Source): number {
-  return span > 0 ? Number(Math.max(SHORTEST_DURATION, span).toPrecision(6)) : 1;
+export function durationOf({ period }: Source): number {
+  return period > 0 ? Number(Math.max(SHORTEST_DURATION, period).toPrecision(6)) : 1;
 }
 
 /** A hair under once in the duration, so that rounding cannot start a second round at its very end. */

@@ -9,6 +9,7 @@ import { findQuoted } from '../../stateful/template/quotes.js';
 import { capturedEnd } from '../../wire/ip.js';
 import { innermostOf } from './innermost.js';
 import { type Linker, Part } from './part.js';
+import { TimeSpan } from './time-span.js';
 
 /** Datagrams whose later fragments may still come. Older ones are forgotten. */
 const DATAGRAMS_REMEMBERED = 100_000;
@@ -31,13 +32,8 @@ export class Survey {
   readonly parts: Part[] = [];
   hasNanoseconds = false;
   longestFrame = 0;
-  /** The longest step in time from one packet to the next, in seconds either way, and the packet behind it. */
-  readonly longestStep: { seconds: number; packet: number } = { seconds: 0, packet: 0 };
+  readonly times: TimeSpan = new TimeSpan();
   private isFinished = false;
-  private previous: number | undefined = undefined;
-  private origin: number | undefined = undefined;
-  private earliest = Number.POSITIVE_INFINITY;
-  private latest = Number.NEGATIVE_INFINITY;
   private readonly finder: ConversationFinder = new ConversationFinder();
   /** By conversation. */
   private readonly partsOf: Part[] = [];
@@ -54,13 +50,9 @@ export class Survey {
     private readonly linker: Linker,
   ) {}
 
-  /** Seconds from the earliest packet to the latest. */
-  get span(): number {
-    return this.latest - this.earliest;
-  }
-
   add(outer: IpFrame, record: CaptureRecord, number: number): void {
-    this.noteTime(record, number);
+    this.times.add(record, number);
+    this.hasNanoseconds ||= record.nanoseconds % 1000 !== 0;
     this.longestFrame = Math.max(this.longestFrame, outer.frame.length);
 
     const packet = this.linker.entersTunnels ? innermostOf(outer) : outer;
@@ -91,17 +83,6 @@ export class Survey {
   /** For the second pass. */
   partOf(outer: IpFrame, number: number): Part | undefined {
     return this.sort(outer, this.linker.entersTunnels ? innermostOf(outer) : outer, number);
-  }
-
-  private noteTime({ seconds, nanoseconds }: CaptureRecord, number: number): void {
-    this.origin ??= seconds;
-    const time = seconds - this.origin + nanoseconds / 1e9;
-    const step = Math.abs(time - (this.previous ?? time));
-    if (step > this.longestStep.seconds) [this.longestStep.seconds, this.longestStep.packet] = [step, number];
-    this.previous = time;
-    this.earliest = Math.min(this.earliest, time);
-    this.latest = Math.max(this.latest, time);
-    this.hasNanoseconds ||= nanoseconds % 1000 !== 0;
   }
 
   /** Undefined for a fragment whose datagram has not begun. `packet` is `outer`, or lies within it. */
