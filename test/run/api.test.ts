@@ -77,7 +77,7 @@ test('wrong options are usage errors', async () => {
 
 test("the docs' examples compile against the built package, and print what the docs say and no more", () => {
   const file = scratch();
-  const examples = ['api', 'probes', 'regression-testing'].flatMap((page) => [
+  const examples = ['api', 'probes', 'regression-testing', 'search', 'verify'].flatMap((page) => [
     ...readFileSync(inPackage(`docs/${page}.md`), 'utf8').matchAll(/```ts\n(.*?)```(?:\n\n```text\n(.*?)```)?/gs),
   ]);
   const names = examples.map(([, code], index) =>
