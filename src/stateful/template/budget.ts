@@ -6,7 +6,7 @@ import { LIMITS, MIB } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
 
 /** What these take of the JavaScript heap, with a margin: a packet while its template is prepared, and what stays after that. */
-const HEAP_BYTES = { packet: 800, template: 2400, object: 600 } as const;
+const HEAP_BYTES = { packet: 800, template: 3200, object: 600 } as const;
 /** What a packet takes outside the heap besides its frame. */
 const COLUMN_BYTES = 100;
 /** Any machine and any heap hold this much, so small runs need not load the modules that ask. */
