@@ -77,60 +77,56 @@ export class Scheduler implements Engine {
     return this.setup.flows.startedOf[template];
   }
 
-  advance(): boolean {
-    this.batch.count = 0;
-    let steps = 0;
-    while (steps < BATCH_CAPACITY && this.step()) steps++;
-    return steps === BATCH_CAPACITY;
-  }
-
-  /** Runs the next event, which sends one packet or none. False when the run is over. */
-  private readonly step = (): boolean => {
+  /** Each event sends one packet or none. They run in place, since V8 would compile a function for them and then again for this. */
+  readonly advance = (): boolean => {
     const { queue, setup, startTimes, startOrders } = this;
     const { flows, timetable, threads, jitter, shapeRepeat } = setup;
-    let thread = flows.threadCount > 1 ? this.starter : 0;
-    let now = queue.firstTime();
-    let slot: number;
-    if (now < startTimes[thread] || (now === startTimes[thread] && queue.isFirstAheadOf(startOrders[thread]))) {
-      slot = queue.pop();
-      thread = flows.threadOf(slot);
-      if (this.maySilence && now > this.firstEnd && this.isSilenced(slot, thread, now)) return true;
-    } else {
-      now = startTimes[thread];
-      if (now === NEVER) return false;
-      const starts = flows.threadCount > 1 ? threads[thread].starts : this.firstStarts;
-      const template = starts.take();
-      startTimes[thread] = starts.next;
-      startOrders[thread] = queue.nextOrder(thread);
-      if (starts.next === NEVER) this.endStarts(thread, now);
-      if (flows.threadCount > 1) {
-        this.turns.requeueFirst();
-        this.starter = this.turns.first();
+    this.batch.count = 0;
+    for (let events = 0; events < BATCH_CAPACITY; events++) {
+      let thread = flows.threadCount > 1 ? this.starter : 0;
+      let now = queue.firstTime();
+      let slot: number;
+      if (now < startTimes[thread] || (now === startTimes[thread] && queue.isFirstAheadOf(startOrders[thread]))) {
+        slot = queue.pop();
+        thread = flows.threadOf(slot);
+        if (this.maySilence && now > this.firstEnd && this.isSilenced(slot, thread, now)) continue;
+      } else {
+        now = startTimes[thread];
+        if (now === NEVER) return false;
+        const starts = flows.threadCount > 1 ? threads[thread].starts : this.firstStarts;
+        const template = starts.take();
+        startTimes[thread] = starts.next;
+        startOrders[thread] = queue.nextOrder(thread);
+        if (starts.next === NEVER) this.endStarts(thread, now);
+        if (flows.threadCount > 1) {
+          this.turns.requeueFirst();
+          this.starter = this.turns.first();
+        }
+        if (template === NO_FLOW) continue;
+        slot = flows.start(template, now, thread);
+        if (jitter !== undefined) jitter.draw(slot, template, thread);
       }
-      if (template === NO_FLOW) return true;
-      slot = flows.start(template, now, thread);
-      if (jitter !== undefined) jitter.draw(slot, template, thread);
-    }
 
-    const packet = flows.send(slot, now, this.batch);
-    let wait = timetable.gap[packet];
-    let lane = timetable.lane[packet];
-    if (lane === LAST_PACKET) {
-      const template = timetable.templateOf[packet];
-      const at = thread * timetable.templateCount + template;
-      wait = this.repeats[at];
-      if (wait === NO_REPEAT) {
-        flows.close(slot, template, now);
-        return true;
+      const packet = flows.send(slot, now, this.batch);
+      let wait = timetable.gap[packet];
+      let lane = timetable.lane[packet];
+      if (lane === LAST_PACKET) {
+        const template = timetable.templateOf[packet];
+        const at = thread * timetable.templateCount + template;
+        wait = this.repeats[at];
+        if (wait === NO_REPEAT) {
+          flows.close(slot, template, now);
+          continue;
+        }
+        flows.rewind(slot, template);
+        lane = this.repeatLanes[at];
+        if (shapeRepeat !== undefined) wait = shapeRepeat(template, now, wait);
+        if (wait === NEVER) continue;
+      } else if (jitter !== undefined) {
+        wait *= jitter.factors[slot];
       }
-      flows.rewind(slot, template);
-      lane = this.repeatLanes[at];
-      if (shapeRepeat !== undefined) wait = shapeRepeat(template, now, wait);
-      if (wait === NEVER) return true;
-    } else if (jitter !== undefined) {
-      wait *= jitter.factors[slot];
+      queue.push(slot, now + wait, lane, now, thread);
     }
-    queue.push(slot, now + wait, lane, now, thread);
     return true;
   };
 
