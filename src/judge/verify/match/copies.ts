@@ -9,6 +9,8 @@ import { CLOCK_SLACK } from './timing.js';
 const DECISIVE = 8;
 const MOST_RECALLED = 64;
 const SPACINGS = 8;
+/** Fewer duplicates may themselves be mistakes. */
+const KNOWN_TO_COPY = 3;
 /** How far a further copy may lie behind the first, however steady the latency, and however great a single leap of it. */
 const COPY_SECONDS = { least: 0.001, usualMost: 0.1 } as const;
 
@@ -59,7 +61,7 @@ export function isFurtherCopy(ledger: Ledger, event: number, entry: number, pack
 
 /** Two copies set out at once, so they come little further apart than the latency varies. A device known to copy needs no such proof. */
 function isTooLateForCopy({ chooser, history, tally }: Ledger, event: number, entry: number): boolean {
-  if (tally.duplicated > 0) return false;
+  if (tally.duplicated >= KNOWN_TO_COPY) return false;
   const { timing } = chooser;
   const direction = chooser.directionOf(entry);
   const byLeaps = COPY_SECONDS.least + 2 * timing.leapOf(direction);
