@@ -69,5 +69,5 @@ export const LIMITS = {
   verifyHistory: 2 ** 20,
   verifyParts: 512,
   /** Beyond so many awaited packets, it waits for less than the default `--max-delay`. */
-  verifyCrowd: 2 ** 17,
+  verifyCrowd: 2 ** 16,
 } as const;

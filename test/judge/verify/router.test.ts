@@ -46,7 +46,7 @@ test('a warning says why packets with another TCP window are lost and foreign', 
 });
 
 test('under heavy loss it waits less long and says so, unless a delay is given', { timeout: 60_000 }, async () => {
-  const profile = await loadProfile(profileData({ name: UDP, cps: 200_000, limit: 200, ipg: 1000 }, { duration: 1 }));
+  const profile = await loadProfile(profileData({ name: UDP, cps: 200_000, limit: 200, ipg: 1000 }, { duration: 0.6 }));
   const output = collector();
   const { device } = await run({ profile, impair: 'loss 90% delay 1ms', output, format: 'pcap' });
   const [hurried, patient] = [
@@ -54,6 +54,6 @@ test('under heavy loss it waits less long and says so, unless a delay is given',
     await verify({ profile, received: output.bytes(), maxDelay: 2 }),
   ];
   for (const result of [hurried, patient]) expect(result).toMatchObject(counts(device.sent, { lost: device.lost }));
-  expect(said(hurried)).toMatch(/131,072 packets were missing at once.* only 7\d\d ms; --max-delay 2s/);
+  expect(said(hurried)).toMatch(/65,536 packets were missing at once.* only 3\d\d ms; --max-delay 2s/);
   expect(said(patient)).not.toContain('missing at once');
 });
