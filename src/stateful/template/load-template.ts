@@ -95,7 +95,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const varied = settings.planVariation(draft);
   assignGaps(draft, profile, rules.chooseGapMeasure(packets));
   seal(draft, rules.createFinisher?.());
-  const { firstPacket, endPacket } = settings.store.add(packets);
+  const { firstPacket, endPacket } = settings.store.add(draft.packets);
   const overTcp = conversations.filter(({ protocol }) => protocol === PROTOCOL.tcp);
   return {
     spec,
