@@ -57,7 +57,7 @@ test('a number after --flows, and a redirection into an output, draw warnings', 
   const run = (flags) => shell(`$BP ${DNS.join(' ')} ${flags}`, { cwd: scratch()() });
   expect(run('--flows 10000')).toMatchObject({
     code: 0,
-    err: expect.stringMatching(/^warning: .*a file named 10000.* -m/),
+    err: expect.stringMatching(/^warning: .*a file named 10000.* --count/),
   });
   expect(run('--flows f.csv > f.csv; wc -l < f.csv')).toMatchObject({
     out: '11\n',

@@ -13,8 +13,8 @@ test.each([
   const loads = await Loads.of({ profile: 'dns.yaml' }, () => {});
   const findings = new Findings(loads, {}, ({ message }) => messages.push(message));
   const log = [
-    ...Array(11).fill({ load: 1000, duration: 1, due: 2000, lossRatio: 0, deviceLoss: 0 }),
-    ...Array(11).fill({ load: 1005, duration: 1, due: 2010, lossRatio: 0.1, ...cause }),
+    ...Array(11).fill({ load: 1000, duration: 1, time: 1, due: 2000, lossRatio: 0, deviceLoss: 0 }),
+    ...Array(11).fill({ load: 1005, duration: 1, time: 1, due: 2010, lossRatio: 0.1, ...cause }),
   ];
   const found = findings.ofGoal('ndr', GOALS.ndr, { lower: 1000, upper: 1005, throughput: 1000 }, log, true);
   expect([found.limitedByTester, messages]).toEqual([
