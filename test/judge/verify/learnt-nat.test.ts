@@ -4,25 +4,16 @@ import { expect, test } from 'vitest';
 import { loadProfile, run, verify } from '../../../src/index.js';
 import { DNS, HTTP, inPackage, profileData } from '../../support/files.js';
 import { collector } from '../../support/run.js';
+import { countsOf, impairmentWith, maybe } from './delivery.js';
 
 const RUNS = Number(process.env.BP_SIM_VERIFY_RUNS ?? 25);
-const COUNTS = ['sent', 'arrived', 'lost', 'duplicated', 'reordered', 'damaged'];
-const countsOf = (delivery) => Object.fromEntries(COUNTS.map((name) => [name, delivery[name]]));
 const TEMPLATES = [
   { name: DNS, cps: 300 },
   { name: HTTP, cps: 30 },
   { name: inPackage('avl/delay_10_smtp_0.pcap'), cps: 30 },
 ];
 
-const maybe = (...values) => fc.constantFrom(undefined, ...values);
-const IMPAIRMENT = fc
-  .tuple(
-    maybe('loss 1%', 'loss 20%', 'loss gemodel 2% 30%'),
-    maybe('duplicate 3%'),
-    maybe('corrupt 3%'),
-    maybe('delay 2ms', 'delay 9ms 2ms', 'delay 3ms reorder 10%'),
-  )
-  .map((words) => ({ impair: words.filter(Boolean).join(' ') || 'delay 1ms' }));
+const IMPAIRMENT = impairmentWith('delay 2ms', 'delay 9ms 2ms', 'delay 3ms reorder 10%');
 const NAT = fc
   .constantFrom(false, true, 'both')
   .map((randomize_seq) => ({ nat: { addresses: '203.0.113.1-203.0.113.2', randomize_seq } }));
