@@ -25,4 +25,6 @@ const environment = {
 void main(process.argv.slice(2), environment).then((code) => {
   process.exitCode = code;
   prepareExit();
+  // When nothing is left to do, this is quicker than letting Node take itself apart.
+  process.once('beforeExit', () => process.exit());
 });
