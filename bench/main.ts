@@ -1,4 +1,4 @@
-// npm run bench -- [--trex PATH] [--suite NAME]... [--runs N] [--dir FOLDER]
+// npm run bench -- [--trex PATH] [--against FOLDER] [--suite NAME]... [--runs N] [--dir FOLDER]
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -14,6 +14,7 @@ async function runBenchmark(): Promise<void> {
     allowPositionals: true,
     options: {
       trex: { type: 'string' },
+      against: { type: 'string' },
       suite: { type: 'string', multiple: true, default: ['main'] },
       runs: { type: 'string', default: '5' },
       dir: { type: 'string', default: existsSync(MEMORY_FILE_SYSTEM) ? MEMORY_FILE_SYSTEM : tmpdir() },
@@ -38,6 +39,7 @@ async function runBenchmark(): Promise<void> {
     folder,
     runs,
     trex: trex && resolve(trex),
+    against: values.against && resolve(values.against),
   };
   for (const name of names) await SUITES[name](bench);
 }

@@ -9,6 +9,7 @@ import { imported } from './imported.js';
 import { iterate } from './iterate.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
+import { release } from './release.js';
 import { streams } from './streams.js';
 import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
 import { timing } from './timing.js';
@@ -138,6 +139,7 @@ async function start({ stopwatch, folder, runs }: Bench): Promise<void> {
 
 export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> = {
   main,
+  release,
   outputs,
   iterate,
   diff,

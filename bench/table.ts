@@ -9,6 +9,8 @@ export interface Bench {
   readonly runs: number;
   /** The path of TRex's bp-sim-64. */
   readonly trex: string | undefined;
+  /** Another checkout of bp-sim, built. */
+  readonly against: string | undefined;
 }
 
 export function heading(...cells: string[]): void {
