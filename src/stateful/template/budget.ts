@@ -24,7 +24,10 @@ interface Room {
 
 function measureRoom(): Room {
   const load = createRequire(import.meta.url);
-  const heap = (load('node:v8') as typeof v8).getHeapStatistics().heap_size_limit;
+  // V8's limit includes the young generation, in which nothing stays. That is four times as large from V8 13 on.
+  const young = (Number.parseInt(process.versions.v8, 10) >= 13 ? 192 : 48) * MIB;
+  const whole = (load('node:v8') as typeof v8).getHeapStatistics().heap_size_limit;
+  const heap = Math.max(SURELY_FITS.heap, whole - young);
   const memory = Math.min((load('node:os') as typeof os).totalmem(), process.constrainedMemory() || Infinity);
   return { heap: Math.min(heap, LARGEST_HEAP), memory };
 }
