@@ -6,14 +6,12 @@ import { inGroup, type Kind, type Option, type OptionsOf, option } from '../opti
 import { FACTOR, RATE } from '../options/rate.js';
 import { COMPAT_MODES } from '../traffic/compat/modes.js';
 import { FLIP_MODES, type FlipMode } from '../traffic/ports.js';
+import { SMALLEST_MTU } from '../wire/ipv4.js';
 import { COPY_OPTIONS } from './copy-options.js';
 import { DEVICE_OPTIONS } from './device-options.js';
 import { LoadedProfile } from './load-profile.js';
 import { PROBE_OPTIONS } from './probe-options.js';
 import { SELECTION_OPTIONS, TIMING_OPTIONS } from './timing-options.js';
-
-/** The least that IPv4 allows. */
-const SMALLEST_MTU = 68;
 
 const PROFILE: Kind<string | LoadedProfile> = kindOf("a profile's path, or the result of loadProfile", (value) =>
   typeof value === 'string' ? value !== '' : value instanceof LoadedProfile,

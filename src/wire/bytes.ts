@@ -1,4 +1,4 @@
-// Fields in network byte order.
+// Fields in network byte order, unless the name says little-endian.
 
 export function read16(bytes: Uint8Array, at: number): number {
   return (bytes[at] << 8) | bytes[at + 1];
@@ -6,6 +6,20 @@ export function read16(bytes: Uint8Array, at: number): number {
 
 export function read32(bytes: Uint8Array, at: number): number {
   return ((read16(bytes, at) << 16) | read16(bytes, at + 2)) >>> 0;
+}
+
+export function readLittle16(bytes: Uint8Array, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8);
+}
+
+/** Of either sign. */
+export function readLittle32(bytes: Uint8Array, at: number): number {
+  return readLittle16(bytes, at) | (readLittle16(bytes, at + 2) << 16);
+}
+
+/** Exact up to 2^53. */
+export function readLittle64(bytes: Uint8Array, at: number): number {
+  return (readLittle32(bytes, at) >>> 0) + (readLittle32(bytes, at + 4) >>> 0) * 2 ** 32;
 }
 
 export function write16(bytes: Uint8Array, at: number, value: number): void {

@@ -15,8 +15,13 @@ export const IPV4 = {
   headerLength: 20,
 } as const;
 
-const MORE_FRAGMENTS = 0x2000;
-const FRAGMENT_OFFSET = 0x1fff;
+/** The least that IPv4 allows. */
+export const SMALLEST_MTU = 68;
+
+/** The bits of the fragment field. */
+export const DONT_FRAGMENT = 0x4000;
+export const MORE_FRAGMENTS = 0x2000;
+export const FRAGMENT_OFFSET = 0x1fff;
 const OPTION = { end: 0, pad: 1, looseRoute: 131, strictRoute: 137 } as const;
 
 /** With options. */

@@ -7,6 +7,8 @@ export const IPV6_FRAGMENT = { type: 44, offset: 2, id: 4, headerLength: 8 } as 
 export const IPV6_JUMBO = { type: 0, option: 2, optionType: 0xc2, length: 4, headerLength: 8 } as const;
 /** The bytes of an IPv6 address that lie above a flow's 32 bits. */
 export const PREFIX_LENGTH = 12;
+/** In the first 32 bits of the header. */
+export const FLOW_LABEL = 0xf_ffff;
 
 const EXTENSION = { hopByHop: 0, routing: 43, none: 59, destinationOptions: 60, shim6: 140 } as const;
 const ROUTING = { type: 2, segmentsLeft: 3, addresses: 8, segmentList: 4 } as const;

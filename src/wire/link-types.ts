@@ -1,4 +1,4 @@
-import { alignedUp, read16, read32, write16 } from './bytes.js';
+import { alignedUp, read16, read32, readLittle16, write16 } from './bytes.js';
 import { ETHER_TYPE, ETHERNET, findIpHeader, MAC_LENGTH, PPP_PROTOCOL, readPppProtocol } from './ethernet.js';
 import { beforeIp, type ForeignHeader, WITHOUT_IP } from './foreign-header.js';
 import { readIeee80211 } from './ieee80211.js';
@@ -80,10 +80,6 @@ function readForeignHeader(frame: Uint8Array, linkType: number): ForeignHeader |
     default:
       return undefined;
   }
-}
-
-function readLittle16(frame: Uint8Array, at: number): number {
-  return frame[at] | (frame[at + 1] << 8);
 }
 
 function readCiscoHdlc(frame: Uint8Array): ForeignHeader {

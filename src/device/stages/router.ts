@@ -2,7 +2,7 @@ import { whole } from '../../config/shapes/scalars.js';
 import { about, type Shape } from '../../config/shapes/shape.js';
 import { alignedUp, read16, write16 } from '../../wire/bytes.js';
 import { findIpHeader, SHORTEST_FRAME } from '../../wire/ethernet.js';
-import { IPV4, ipv4HeaderLength, setIpv4Checksum } from '../../wire/ipv4.js';
+import { IPV4, ipv4HeaderLength, SMALLEST_MTU, setIpv4Checksum } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
 import { NONE } from '../core/frame-store.js';
 import { TRAIT } from '../core/headers.js';
@@ -11,8 +11,6 @@ import { adjustChecksum, patch16 } from '../core/patch.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 
-/** The least that IPv4 allows. */
-const SMALLEST_MTU = 68;
 const FRAGMENT = { forbidden: 0x4000, more: 0x2000, offset: 0x1fff } as const;
 const OPTION = { end: 0, pad: 1, copied: 0x80 } as const;
 

@@ -10,12 +10,12 @@ import {
   PROBE_MAGIC,
   SCTP,
 } from '../../traffic/probe-marks.js';
-import { read16 } from '../../wire/bytes.js';
+import { read16, readLittle16 } from '../../wire/bytes.js';
 import { fold, sumOfBytes } from '../../wire/checksum.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
-import { ABSENT, type FrameHeaders, readLittle16 } from './frame-headers.js';
+import { ABSENT, type FrameHeaders } from './frame-headers.js';
 
 const OPTION = { end: 0, pad: 1 } as const;
 const UDP = { length: 4, checksum: 6 } as const;

@@ -99,17 +99,3 @@ export class FrameHeaders {
     if (this.transportAt >= this.optionsAt && this.transportAt <= this.end) this.version = version;
   }
 }
-
-export function readLittle16(bytes: Uint8Array, at: number): number {
-  return bytes[at] | (bytes[at + 1] << 8);
-}
-
-/** Of either sign. */
-export function readLittle32(bytes: Uint8Array, at: number): number {
-  return readLittle16(bytes, at) | (readLittle16(bytes, at + 2) << 16);
-}
-
-/** Exact up to 2^53. */
-export function readLittle64(bytes: Uint8Array, at: number): number {
-  return (readLittle32(bytes, at) >>> 0) + (readLittle32(bytes, at + 4) >>> 0) * 2 ** 32;
-}

@@ -1,6 +1,6 @@
 import type { GroupReception } from '../../record/receiver/receiver-summary.js';
 import { FIRST_SEQUENCE, TRAILER } from '../../traffic/stream-marks.js';
-import { readLittle32, readLittle64 } from './frame-headers.js';
+import { readLittle32, readLittle64 } from '../../wire/bytes.js';
 import { LatencyFigures } from './latency-figures.js';
 import type { StampClock } from './stamp-clock.js';
 

@@ -6,9 +6,10 @@ import {
   type ReceivingPort,
 } from '../../record/receiver/receiver-summary.js';
 import { FIRST_PROBE_NUMBER, PROBE, PROBE_LENGTH } from '../../traffic/probe-marks.js';
+import { readLittle32, readLittle64 } from '../../wire/bytes.js';
 import { ETHERNET, FCS_LENGTH } from '../../wire/ethernet.js';
 import { zeroed } from './counters.js';
-import { type FrameHeaders, readLittle32, readLittle64 } from './frame-headers.js';
+import type { FrameHeaders } from './frame-headers.js';
 import { LatencyFigures } from './latency-figures.js';
 import type { StampClock } from './stamp-clock.js';
 

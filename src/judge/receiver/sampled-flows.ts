@@ -8,8 +8,8 @@ import {
   type ReceiveChecks,
 } from '../../record/receiver/receiver-summary.js';
 import { AGING, CHECK, CHECK_MAGIC, NO_STAMP, WAY } from '../../traffic/probe-marks.js';
+import { readLittle16, readLittle32 } from '../../wire/bytes.js';
 import { zeroed } from './counters.js';
-import { readLittle16, readLittle32 } from './frame-headers.js';
 import { Jitter, LatencyFigures } from './latency-figures.js';
 import type { StampClock } from './stamp-clock.js';
 

@@ -1,15 +1,15 @@
 import type { GroupReception } from '../../record/receiver/receiver-summary.js';
 import { type StatsGroup, TAG, TRAILER, TRAILER_MAGIC } from '../../traffic/stream-marks.js';
-import { read16, read32 } from '../../wire/bytes.js';
+import { read16, read32, readLittle16 } from '../../wire/bytes.js';
 import { ETHERNET, FCS_LENGTH } from '../../wire/ethernet.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
-import { ABSENT, FrameHeaders, readLittle16 } from './frame-headers.js';
+import { FLOW_LABEL } from '../../wire/ipv6.js';
+import { ABSENT, FrameHeaders } from './frame-headers.js';
 import { GroupCounter } from './group-counter.js';
 import type { StampClock } from './stamp-clock.js';
 
 const COUNTERS = 128;
-const FLOW_LABEL = 0xf_ffff;
 /** UDP's header and VXLAN's. */
 const BEFORE_INNER_FRAME = 16;
 

@@ -1,12 +1,12 @@
 import type { Notify } from '../../base/errors.js';
 import { NO_ENTRY } from '../../base/key-table.js';
 import { counted, grouped } from '../../base/wording.js';
-import { ABSENT, type FrameHeaders, readLittle32 } from '../../judge/receiver/frame-headers.js';
+import { ABSENT, type FrameHeaders } from '../../judge/receiver/frame-headers.js';
 import type { NatLearning } from '../../record/receiver/receiver-summary.js';
 import type { Batch } from '../../traffic/batch.js';
 import { LEARN, LEARN_BIT } from '../../traffic/probe-marks.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
-import { read16, read32 } from '../../wire/bytes.js';
+import { read16, read32, readLittle32 } from '../../wire/bytes.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { TCP, TCP_FLAG } from '../../wire/tcp.js';
 import { type LearningGate, PHASE } from '../engine/learning.js';

@@ -5,7 +5,7 @@ import { checksumOf, sumOfBytes } from '../../wire/checksum.js';
 import { ETHER_TYPE, ETHERNET, MAC_LENGTH, TAG_LENGTH } from '../../wire/ethernet.js';
 import { ECHO, ICMP } from '../../wire/icmp.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
-import { IPV4, setIpv4Checksum } from '../../wire/ipv4.js';
+import { DONT_FRAGMENT, IPV4, setIpv4Checksum } from '../../wire/ipv4.js';
 import type { ProbeRoute } from './probe-routes.js';
 import type { EchoNumbers } from './rules.js';
 import { PROBE_MODE } from './settings.js';
@@ -14,7 +14,6 @@ export const ECHO_IDENTIFIER = 0xaabb;
 export const SCTP_PORTS = { source: 0x8044, destination: 80 } as const;
 /** Version 4 with no options, and TOS 3. */
 const FIRST_WORD = 0x4503;
-const DONT_FRAGMENT = 0x4000;
 
 export function probeProtocol(mode: number): number {
   return mode === PROBE_MODE.sctp ? SCTP : PROTOCOL.icmp;

@@ -2,7 +2,7 @@ import { joined, latin1, read16, write16 } from '../../wire/bytes.js';
 import { findIpHeader } from '../../wire/ethernet.js';
 import { addressLength, lengthFieldAt, lengthFieldValue, parseIp, sourceAt } from '../../wire/ip.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
-import { IPV4 } from '../../wire/ipv4.js';
+import { DONT_FRAGMENT, IPV4 } from '../../wire/ipv4.js';
 import { IPV6_FRAGMENT } from '../../wire/ipv6.js';
 import type { IpFrame } from './ip-frames.js';
 import type { TemplatePacket } from './template.js';
@@ -49,8 +49,6 @@ export interface Datagram extends IpFrame {
   /** The last fragment was captured, so its length is known. */
   readonly hasEnd: boolean;
 }
-
-const DONT_FRAGMENT = 0x4000;
 
 /** For a group of `groupFragments`. Undefined without the first. */
 export function reassemble(fragments: readonly TemplatePacket[]): Datagram | undefined {

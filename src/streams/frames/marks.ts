@@ -2,12 +2,11 @@ import { TAG } from '../../traffic/stream-marks.js';
 import { read16, read32, write16, write32 } from '../../wire/bytes.js';
 import { checksumOf } from '../../wire/checksum.js';
 import { IPV4 } from '../../wire/ipv4.js';
+import { FLOW_LABEL } from '../../wire/ipv6.js';
 import type { IpHeaders } from './headers.js';
 
 /** Takes a tag out of the range in which a receiver would count its packet. */
 const UNMARKED = 0xefff;
-/** In the first 32 bits of an IPv6 header. */
-const FLOW_LABEL = 0xf_ffff;
 const LOWEST_CLASS_BIT = 0x10_0000;
 
 /** Gives the IP header a group's tag, or else makes sure that it has none. */

@@ -1,5 +1,5 @@
 import type { StatsGroup } from '../../traffic/stream-marks.js';
-import { ETHERNET } from '../../wire/ethernet.js';
+import { ETHERNET, MAC_LENGTH } from '../../wire/ethernet.js';
 import { FLAG, isDummy, type Stream } from '../profile/profile.js';
 import { compileProgram, type Program } from '../program/program.js';
 import type { StreamRules } from '../rules.js';
@@ -7,8 +7,6 @@ import { markedIp } from './groups.js';
 import { findIp } from './headers.js';
 import { mark } from './marks.js';
 import type { Trailer } from './trailer.js';
-
-const MAC_LENGTH = 6;
 
 /** All from which a stream's packets are made. */
 export interface Pattern {

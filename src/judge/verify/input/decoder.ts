@@ -1,8 +1,8 @@
 import { fold, sumOfWord } from '../../../wire/checksum.js';
 import { ETHER_TYPE, ETHERNET, TAG_LENGTH } from '../../../wire/ethernet.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
-import { IPV4, ipv4HeaderLength } from '../../../wire/ipv4.js';
-import { IPV6, parseIpv6 } from '../../../wire/ipv6.js';
+import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../../wire/ipv4.js';
+import { FLOW_LABEL, IPV6, parseIpv6 } from '../../../wire/ipv6.js';
 import { LINK_TYPE } from '../../../wire/link-types.js';
 import { locateIp } from '../../diff/locate-ip.js';
 import type { Frame } from './frames.js';
@@ -10,10 +10,6 @@ import { mix, Scanner } from './hash.js';
 import { FIELD, type Packet, TRAIT } from './packet.js';
 import { TransportDigest } from './transport-digest.js';
 import { DESTINATION, SOURCE, TUPLE } from './tuple.js';
-
-const MORE_FRAGMENTS = 0x2000;
-const FRAGMENT_OFFSET = 0x1fff;
-const FLOW_LABEL = 0xf_ffff;
 
 /** Turns frames into digests. Ethernet with VLAN tags, IPv4, and IPv6 without extensions allocate nothing. */
 export class Decoder {
