@@ -32,7 +32,7 @@ export function leastCommonMultiple(a: number, b: number): number {
 }
 
 /** A longer copy of a typed array. The new part is zeros, which cost no memory until they are written. */
-export function grown<T extends Int32Array | Float64Array | Uint8Array>(array: T, length: number): T {
+export function grown<T extends Int32Array | Float64Array | Uint16Array | Uint8Array>(array: T, length: number): T {
   const longer = new (array.constructor as new (length: number) => T)(length);
   longer.set(array);
   return longer;
@@ -45,3 +45,9 @@ export function parseNumber(text: string): number | undefined {
   const value = Number(digits);
   return Number.isFinite(value) ? value + 0 : undefined;
 }
+
+/**
+ * The first value of a field that is used for each packet, and will hold a fraction or a large sum. From a plain 0, V8
+ * would take it for a small integer, and later compile all that uses its object again. Adding 0 gives a plain 0.
+ */
+export const DOUBLE_ZERO = -0;

@@ -28,6 +28,11 @@ export interface CaptureWriter {
   stampParts(view: DataView, at: number, seconds: number, fraction: number, port: number): void;
 }
 
+/** Four at a time, of which the last four may overlap the others. */
 export function writeZeros(view: DataView, start: number, end: number): void {
-  for (let at = start; at < end; at++) view.setUint8(at, 0);
+  if (end - start < 4) for (let at = start; at < end; at++) view.setUint8(at, 0);
+  else {
+    for (let at = start; at < end - 4; at += 4) view.setInt32(at, 0, true);
+    view.setInt32(end - 4, 0, true);
+  }
 }

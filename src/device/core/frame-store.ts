@@ -1,12 +1,14 @@
 import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
+import { COPY_STEP } from '../../traffic/record-copy.js';
 import { viewOf } from '../../wire/bytes.js';
 
 export const NONE = -1;
 export const SHRINK_ADVICE = "bound the device's queues, or lower the rate or the delay";
 
 const GRAIN_BITS = 6;
+export const SMALLEST_BLOCK: number = 1 << GRAIN_BITS;
 /** Blocks grow by 64 bytes up to this size, and then double. */
 const FINE_BITS = 11;
 const FINE_CLASSES: number = 1 << (FINE_BITS - GRAIN_BITS);
@@ -19,7 +21,7 @@ export interface Memory {
   readonly view: DataView;
 }
 
-/** It may read and write up to 7 bytes past the ends. */
+/** It may read and write up to the next multiple of `COPY_STEP` bytes. */
 export function copyFrame(
   from: Memory,
   start: number,
@@ -33,9 +35,21 @@ export function copyFrame(
     return;
   }
   const source = from.view;
-  for (let done = 0; done < length; done += 8) {
-    view.setInt32(at + done, source.getInt32(start + done, true), true);
-    view.setInt32(at + done + 4, source.getInt32(start + done + 4, true), true);
+  for (let done = 0; done < length; done += COPY_STEP) {
+    const word = start + done;
+    const to = at + done;
+    const first = source.getFloat64(word, true);
+    const second = source.getFloat64(word + 8, true);
+    const third = source.getFloat64(word + 16, true);
+    const fourth = source.getFloat64(word + 24, true);
+    view.setFloat64(to, first, true);
+    view.setFloat64(to + 8, second, true);
+    view.setFloat64(to + 16, third, true);
+    view.setFloat64(to + 24, fourth, true);
+    // A word that reads as NaN may change its bits on its way through a register.
+    if (Number.isNaN(first + second + (third + fourth)))
+      for (let byte = 0; byte < COPY_STEP; byte += 4)
+        view.setInt32(to + byte, source.getInt32(word + byte, true), true);
   }
 }
 

@@ -2,76 +2,108 @@ import { grown } from '../../base/numbers.js';
 import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
 import type { FrameFeed } from '../../traffic/traffic.js';
-import { copyFrame, type FrameStore } from '../core/frame-store.js';
+import { alignedUp } from '../../wire/bytes.js';
+import type { Clock } from '../core/clock.js';
+import { copyFrame } from '../core/frame-store.js';
+import type { Packets } from '../core/packets.js';
 import type { Device } from '../device.js';
 
-/** The places of an arrival's numbers. */
-const ARRIVAL = {
-  time: 0,
-  flow: 1,
-  step: 2,
-  length: 3,
-  port: 4,
-  thread: 5,
-  frameAt: 6,
-  captured: 7,
-  stride: 8,
-} as const;
+const FIRST_CAPACITY: number = 8 * BATCH_CAPACITY;
+
+/**
+ * Short frames are copied side by side onto a tray, which is a block of the device's store. The next packet then gets
+ * their room while it is still in the processor's cache.
+ */
+const TRAY = { bytes: 256 * BATCH_CAPACITY, longestFrame: 128 } as const;
+
+/** What has arrived, one column a field. */
+class Arrivals {
+  time: Float64Array = new Float64Array(FIRST_CAPACITY);
+  flow: Float64Array = new Float64Array(FIRST_CAPACITY);
+  step: Int32Array = new Int32Array(FIRST_CAPACITY);
+  length: Int32Array = new Int32Array(FIRST_CAPACITY);
+  port: Uint16Array = new Uint16Array(FIRST_CAPACITY);
+  thread: Uint8Array = new Uint8Array(FIRST_CAPACITY);
+  frameAt: Int32Array = new Int32Array(FIRST_CAPACITY);
+  captured: Int32Array = new Int32Array(FIRST_CAPACITY);
+
+  grow(): void {
+    for (const [name, column] of Object.entries(this))
+      Object.assign(this, { [name]: grown(column, 2 * column.length) });
+  }
+}
+
+const BATCH_COLUMNS = ['time', 'flow', 'step', 'length', 'port', 'thread'] as const;
 
 /** The packets that leave the device, each at its time of arrival and on the receiving port. */
 export class ArrivalFeed implements FrameFeed {
   readonly batch: Batch = new Batch();
-  private readonly store: FrameStore;
+  private readonly packets: Packets;
+  private readonly clock: Clock;
   /** Filled up to `end`. The batch has the rows from `start` on. */
-  private arrivals: Float64Array = new Float64Array(4 * BATCH_CAPACITY * ARRIVAL.stride);
+  private readonly arrivals: Arrivals = new Arrivals();
   private start = 0;
   private end = 0;
+  private readonly tray: number;
+  private trayUsed = 0;
+  /** The rows whose frames are not on the tray, and must be freed. */
+  private readonly taken: number[] = [];
 
   constructor(device: Device) {
-    const { packets, clock } = device;
-    this.store = packets.frames;
+    this.packets = device.packets;
+    this.clock = device.clock;
+    this.tray = device.packets.frames.allocate(TRAY.bytes);
     device.needsFrames = true;
-    device.keepArrival = (packet) => {
-      if (this.end === this.arrivals.length) this.arrivals = grown(this.arrivals, 2 * this.end);
-      const { arrivals, end } = this;
-      arrivals[end + ARRIVAL.time] = clock.now;
-      arrivals[end + ARRIVAL.flow] = packets.flow[packet];
-      arrivals[end + ARRIVAL.step] = packets.step[packet];
-      arrivals[end + ARRIVAL.length] = packets.length[packet];
-      arrivals[end + ARRIVAL.port] = packets.port[packet] ^ 1;
-      arrivals[end + ARRIVAL.thread] = packets.thread[packet];
-      arrivals[end + ARRIVAL.captured] = packets.captured[packet];
-      arrivals[end + ARRIVAL.frameAt] = packets.takeFrame(packet);
-      this.end += ARRIVAL.stride;
-    };
+    device.keepArrival = this.keep;
   }
 
   /** Fills the batch with what has arrived so far. Call it until it gives false, for nothing. */
   refill(): boolean {
     const { batch, arrivals } = this;
-    for (let row = 0; row < batch.count; row++, this.start += ARRIVAL.stride)
-      this.store.free(arrivals[this.start + ARRIVAL.frameAt] | 0, arrivals[this.start + ARRIVAL.captured] | 0);
-    if (this.start === this.end) this.start = this.end = 0;
-    batch.count = Math.min(BATCH_CAPACITY, (this.end - this.start) / ARRIVAL.stride);
-    for (let row = 0, at = this.start; row < batch.count; row++, at += ARRIVAL.stride) {
-      batch.time[row] = arrivals[at + ARRIVAL.time];
-      batch.flow[row] = arrivals[at + ARRIVAL.flow];
-      batch.step[row] = arrivals[at + ARRIVAL.step];
-      batch.length[row] = arrivals[at + ARRIVAL.length];
-      batch.port[row] = arrivals[at + ARRIVAL.port];
-      batch.thread[row] = arrivals[at + ARRIVAL.thread];
-    }
-    return batch.count > 0;
+    this.start += batch.count;
+    if (this.start === this.end) this.clear();
+    batch.count = Math.min(BATCH_CAPACITY, this.end - this.start);
+    if (batch.count === 0) return false;
+    for (const name of BATCH_COLUMNS) batch[name].set(arrivals[name].subarray(this.start, this.start + batch.count));
+    return true;
   }
 
   frames(envelope: Envelope): FrameWriter {
-    const { store, batch } = this;
+    const { packets, arrivals, batch } = this;
     return (row, bytes, view, at) => {
-      const arrival = this.start + row * ARRIVAL.stride;
-      const captured = this.arrivals[arrival + ARRIVAL.captured] | 0;
-      copyFrame(store, this.arrivals[arrival + ARRIVAL.frameAt] | 0, captured, bytes, view, at + envelope.frameOffset);
+      const captured = arrivals.captured[this.start + row];
+      copyFrame(packets.frames, arrivals.frameAt[this.start + row], captured, bytes, view, at + envelope.frameOffset);
       envelope.wrap(view, at, captured, batch.length[row]);
       return envelope.recordLength(captured);
     };
+  }
+
+  private readonly keep = (packet: number): void => {
+    const { arrivals, packets } = this;
+    const { frames } = packets;
+    const row = this.end++;
+    if (row === arrivals.time.length) arrivals.grow();
+    const captured = packets.captured[packet];
+    arrivals.time[row] = this.clock.now;
+    arrivals.flow[row] = packets.flow[packet];
+    arrivals.step[row] = packets.step[packet];
+    arrivals.length[row] = packets.length[packet];
+    arrivals.port[row] = packets.port[packet] ^ 1;
+    arrivals.thread[row] = packets.thread[packet];
+    arrivals.captured[row] = captured;
+    if (captured <= TRAY.longestFrame && this.trayUsed <= TRAY.bytes - TRAY.longestFrame) {
+      arrivals.frameAt[row] = this.tray + this.trayUsed;
+      copyFrame(frames, packets.frameAt[packet], captured, frames.bytes, frames.view, this.tray + this.trayUsed);
+      this.trayUsed += alignedUp(captured, 8);
+    } else {
+      arrivals.frameAt[row] = packets.takeFrame(packet);
+      this.taken.push(row);
+    }
+  };
+
+  private clear(): void {
+    const { frameAt, captured } = this.arrivals;
+    for (const row of this.taken) this.packets.frames.free(frameAt[row], captured[row]);
+    this.taken.length = this.start = this.end = this.trayUsed = 0;
   }
 }
