@@ -20,6 +20,15 @@ export function hashOf(a: number, b: number, c: number, d: number): number {
   );
 }
 
+/**
+ * A key's place on a circle of 2^32, whose top bits choose its bucket. Each factor is an irrational share of a turn,
+ * so keys that count upwards, as addresses and ports do, fall evenly and seldom share a bucket.
+ */
+function placeOf(a: number, b: number, c: number, d: number): number {
+  const byAddresses = Math.imul(a, 0x6a09_e667) + Math.imul(b, 0x342d_9353);
+  return (byAddresses + Math.imul(c, 0xbb67_ae85) + Math.imul(d, 0xa54f_f53b)) | 0;
+}
+
 /** A hash table whose keys are four 32-bit words. An entry is an index, with a value and a stamp for its owner's use. */
 export class KeyTable {
   count = 0;
@@ -29,6 +38,7 @@ export class KeyTable {
   stamps: Float64Array = new Float64Array(FIRST_CAPACITY);
   private chain: Int32Array = new Int32Array(FIRST_CAPACITY);
   private buckets: Int32Array = new Int32Array(2 * FIRST_CAPACITY).fill(NO_ENTRY);
+  private shift: number = Math.clz32(2 * FIRST_CAPACITY - 1);
   private firstFree: number = NO_ENTRY;
 
   /** `name` says whose table it is, and `advice` how to keep it small. */
@@ -39,7 +49,7 @@ export class KeyTable {
 
   find(a: number, b: number, c: number, d: number): number {
     const { keys, buckets, chain } = this;
-    let entry = buckets[hashOf(a, b, c, d) & (buckets.length - 1)];
+    let entry = buckets[placeOf(a, b, c, d) >>> this.shift];
     for (; entry !== NO_ENTRY; entry = chain[entry]) {
       const at = KEY_WORDS * entry;
       if (keys[at] === a && keys[at + 1] === b && keys[at + 2] === c && keys[at + 3] === d) break;
@@ -94,6 +104,7 @@ export class KeyTable {
     this.stamps = grown(this.stamps, capacity);
     this.chain = new Int32Array(capacity);
     this.buckets = new Int32Array(2 * capacity).fill(NO_ENTRY);
+    this.shift = Math.clz32(2 * capacity - 1);
     for (let entry = 0; entry < this.peak; entry++) this.link(entry);
   }
 
@@ -106,6 +117,6 @@ export class KeyTable {
   private bucketOf(entry: number): number {
     const { keys } = this;
     const at = KEY_WORDS * entry;
-    return hashOf(keys[at], keys[at + 1], keys[at + 2], keys[at + 3]) & (this.buckets.length - 1);
+    return placeOf(keys[at], keys[at + 1], keys[at + 2], keys[at + 3]) >>> this.shift;
   }
 }
