@@ -11,17 +11,10 @@ import { type Memory, NONE } from './core/frame-store.js';
 import { HeaderReader } from './core/headers.js';
 import { Ledger } from './core/ledger.js';
 import { FLAG, Packets } from './core/packets.js';
-import { type Stage, type StageSpec, serves, stageNames, VERDICT } from './core/stage.js';
+import { type Stage, type StageSpec, stageNames, VERDICT } from './core/stage.js';
+import { layStops, type Stop } from './core/stop.js';
 import type { History, Sample } from './history.js';
 import { peakBacklogOf, takeRecentPeak } from './queues/queue.js';
-
-function routesOf(specs: readonly StageSpec[]): Int32Array {
-  const routes = [NONE, ...specs.keys()].flatMap((from) => [
-    specs.findIndex((spec, index) => index > from && serves(spec, 0)),
-    specs.findLastIndex((spec, index) => (from === NONE || index < from) && serves(spec, 1)),
-  ]);
-  return Int32Array.from(routes);
-}
 
 /**
  * A running device, driven packet by packet: `runUntil` a packet's time, put its frame into `inlet`, and `send` it.
@@ -43,12 +36,10 @@ export class Device {
   private sampleAt: number = Number.POSITIVE_INFINITY;
   private readonly headers: HeaderReader | undefined;
   private readonly stages: Stage[] = [];
-  /** The frames that entered each stage, and its losses at the last sample. */
-  private readonly entered: Float64Array;
+  private readonly entrance: Stop;
+  /** Both by stage. */
+  private readonly stops: readonly Stop[];
   private readonly sampledLosses: Float64Array;
-  private readonly accepts: Stage['accept'][];
-  /** At `2 × (stage + 1)` plus the direction: the stage that comes next, or `NONE`. The stage `NONE` is the way in. */
-  private readonly routes: Int32Array;
   private readonly stepFlags: Uint8Array;
   /** Utilisation is taken over the run's duration, since the tails of long flows would dilute it. */
   private measureAt: number;
@@ -69,32 +60,32 @@ export class Device {
     this.inlet = { bytes, view: viewOf(bytes) };
     this.needsFrames = mayReorder || specs.some((spec) => spec.readsFrames);
     this.headers = this.needsFrames ? new HeaderReader(packets, clock) : undefined;
-    this.entered = new Float64Array(specs.length);
     this.sampledLosses = new Float64Array(specs.length);
     this.stepFlags = traffic.steps.flags;
     this.measureAt = traffic.duration > 0 ? traffic.begin + traffic.duration : Number.POSITIVE_INFINITY;
-    this.routes = routesOf(specs);
+    ({ entrance: this.entrance, stops: this.stops } = layStops(specs));
     for (const [index, spec] of specs.entries()) {
-      const pass = (packet: number): void => this.moveOn(packet, index);
+      const stop = this.stops[index];
+      const pass = (packet: number): void => this.moveOn(packet, stop);
       const drop = (packet: number, cause: number): void => this.drop(packet, index, cause);
       const replace = ledger.replace.bind(ledger);
       this.stages.push(spec.start({ packets, clock, traffic, seed, index, pass, drop, replace }));
+      stop.accept = this.stages[index].accept;
     }
-    this.accepts = this.stages.map((stage) => stage.accept);
   }
 
   /** Lets all happen that is due up to and at `time`. */
-  runUntil(time: number): void {
+  readonly runUntil = (time: number): void => {
     while (time >= this.sampleAt || time >= this.measureAt) {
       this.clock.runUntil(Math.min(this.sampleAt, this.measureAt));
       if (this.sampleAt < this.measureAt) this.closeInterval();
       else this.measure();
     }
     this.clock.runUntil(time);
-  }
+  };
 
   /** Sends a row whose frame is the first `captured` bytes of `inlet`. */
-  send(batch: Batch, row: number, captured: number): void {
+  readonly send = (batch: Batch, row: number, captured: number): void => {
     const { packets } = this;
     const packet = packets.allocate();
     packets.sentAt[packet] = batch.time[row];
@@ -108,8 +99,8 @@ export class Device {
     packets.frameAt[packet] = this.needsFrames ? packets.frames.store(this.inlet, 0, captured) : NONE;
     this.headers?.read(packet);
     this.ledger.send(packet);
-    this.moveOn(packet, NONE);
-  }
+    this.moveOn(packet, this.entrance);
+  };
 
   /** After the last packet: runs until the device is empty. */
   drain(): void {
@@ -146,31 +137,30 @@ export class Device {
     };
   }
 
-  /** Takes a packet from behind the stage `from` until a stage takes or drops it, or it arrives. */
-  private moveOn(packet: number, from: number): void {
-    const { routes, entered, accepts } = this;
-    const way = 2 + (this.packets.port[packet] & 1);
-    for (let stage = routes[2 * from + way]; stage !== NONE; stage = routes[2 * stage + way]) {
-      entered[stage]++;
-      const verdict = accepts[stage](packet);
+  /** Takes a packet from behind a stop until a stage takes or drops it, or it arrives. */
+  private readonly moveOn = (packet: number, from: Stop): void => {
+    const port = this.packets.port[packet];
+    for (let stop = from.next(port); stop !== undefined; stop = stop.next(port)) {
+      stop.entered++;
+      const verdict = stop.accept(packet);
       if (verdict === VERDICT.pass) continue;
-      if (verdict !== VERDICT.taken) this.drop(packet, stage, verdict);
+      if (verdict !== VERDICT.taken) this.drop(packet, stop.stage, verdict);
       return;
     }
     this.arrive(packet);
-  }
+  };
 
   private drop(packet: number, stage: number, cause: number): void {
     this.ledger.drop(packet, stage * DROP_CAUSES.length + cause);
     this.packets.free(packet);
   }
 
-  private arrive(frame: number): void {
+  private readonly arrive = (frame: number): void => {
     this.ledger.arrive(frame);
     this.onArrival?.(frame);
     this.keepArrival?.(frame);
     this.packets.free(frame);
-  }
+  };
 
   private measure(): void {
     const seconds = this.clock.now - this.traffic.begin;
@@ -212,7 +202,7 @@ export class Device {
       name,
       kind,
       settings: only ? `${settings}, only ${only}` : settings,
-      frames: this.entered[index],
+      frames: this.stops[index].entered + 0,
       drops: Object.fromEntries(DROP_CAUSES.flatMap((cause, at) => (losses[at] > 0 ? [[cause, losses[at]]] : []))),
       peakBacklog: peakBacklogOf(stage.gauges?.() ?? []),
       utilisation: this.utilisations?.[index] ?? null,

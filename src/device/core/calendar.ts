@@ -3,6 +3,8 @@ import { PacketHeap } from './packet-heap.js';
 import type { Packets } from './packets.js';
 
 const SLOTS = 1024;
+/** A slot's packets are dealt to this many lists. They have left the cache when it opens, and the lists' misses overlap. */
+const LISTS = 16;
 /** Seconds. With shorter slots, the number of a late one would be too great to count on from. */
 const SHORTEST_SLOT = 1e-6;
 
@@ -12,13 +14,12 @@ const SHORTEST_SLOT = 1e-6;
  */
 export class Calendar {
   readonly soon: PacketHeap;
-  private readonly firsts: Int32Array = new Int32Array(SLOTS).fill(NONE);
+  private readonly counts: Int32Array = new Int32Array(SLOTS);
+  private readonly firsts: Int32Array = new Int32Array(SLOTS * LISTS);
   private later = 0;
   /** The heap takes the packets up to this slot. */
   private opened = 0;
   private slotsPerSecond: number = 1 / SHORTEST_SLOT;
-  /** Keeps the compiler from dropping the reads that fetch a packet into the cache. */
-  private fetched = 0;
 
   constructor(private readonly packets: Packets) {
     this.soon = new PacketHeap(packets);
@@ -29,7 +30,7 @@ export class Calendar {
     this.slotsPerSecond = Math.min(this.slotsPerSecond, (SLOTS - 4) / seconds);
   }
 
-  add(packet: number): void {
+  readonly add = (packet: number): void => {
     const { packets, firsts, soon } = this;
     const slot = Math.floor(packets.due[packet] * this.slotsPerSecond);
     if (soon.size === 0) this.opened = slot;
@@ -37,24 +38,42 @@ export class Calendar {
       soon.add(packet);
       return;
     }
-    packets.next[packet] = firsts[slot & (SLOTS - 1)];
-    firsts[slot & (SLOTS - 1)] = packet;
+    const list = listOf(slot & (SLOTS - 1), this.counts[slot & (SLOTS - 1)]++);
+    packets.next[packet] = firsts[list];
+    firsts[list] = packet;
     this.later++;
-  }
+  };
 
-  /** Call it when a packet has left the heap. */
-  refill(): void {
-    while (this.soon.size === 0 && this.later > 0) this.open(++this.opened & (SLOTS - 1));
-  }
-
-  private open(slot: number): void {
-    const { next, parent, frameAt, frames } = this.packets;
-    for (let packet = this.firsts[slot]; packet !== NONE; packet = next[packet]) {
-      // Read together, the misses of the cache overlap.
-      this.fetched ^= (parent[packet] ^ frames.bytes[Math.max(0, frameAt[packet])]) & 1;
-      this.soon.add(packet);
-      this.later--;
+  /** Only while `soon` has a packet. */
+  takeFirst(): number {
+    const { soon } = this;
+    const packet = soon.first();
+    soon.removeFirst();
+    while (soon.size === 0 && this.later > 0) {
+      const slot = ++this.opened & (SLOTS - 1);
+      if (this.counts[slot] > 0) this.open(slot);
     }
-    this.firsts[slot] = NONE;
+    return packet;
   }
+
+  /** All are fetched before any is sorted, since a wrongly guessed branch would stop the fetching. */
+  private readonly open = (slot: number): void => {
+    const { packets, firsts, counts } = this;
+    let first = NONE;
+    for (let index = counts[slot] - 1; index >= 0; index--) {
+      const packet = firsts[listOf(slot, index)];
+      firsts[listOf(slot, index)] = packets.next[packet];
+      packets.next[packet] = first;
+      first = packet;
+      packets.fetch(packet);
+    }
+    for (let packet = first; packet !== NONE; packet = packets.next[packet]) this.soon.add(packet);
+    this.later -= counts[slot];
+    counts[slot] = 0;
+  };
+}
+
+/** The list of a slot's packet of this index. */
+function listOf(slot: number, index: number): number {
+  return slot * LISTS + (index & (LISTS - 1));
 }

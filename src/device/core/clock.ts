@@ -19,62 +19,81 @@ export function withSlack(time: number): number {
   return time + 1e-12 + time * 4e-15;
 }
 
-/** The device's time, and the packets that wait for theirs. */
+/** Packets that fall due in the order in which they come. Only the first is in the clock's heap. */
+export class DelayLine extends PacketList {
+  constructor(
+    packets: Packets,
+    readonly number: number,
+    readonly exit: Waker,
+  ) {
+    super(packets);
+  }
+}
+
+/**
+ * The device's time, and the packets that wait for theirs. Of those that are due at once, the one that took its turn first
+ * goes first.
+ */
 export class Clock {
   now = 0;
   private turns = 0;
   /** Most events are those of a few delay lines. A heap of their own keeps them clear of the many loose packets. */
   private readonly heads: PacketHeap;
   private readonly calendar: Calendar;
-  private readonly loose: PacketHeap;
-  private readonly wakers: Waker[] = [];
+  private readonly lines: DelayLine[] = [];
 
   constructor(private readonly packets: Packets) {
     this.heads = new PacketHeap(packets);
     this.calendar = new Calendar(packets);
-    this.loose = this.calendar.soon;
   }
 
-  /** Returns the number by which the clock knows it. Its loose packets wait for `longestWait` seconds at most. */
-  register(waker: Waker, longestWait = 0): number {
+  /** Loose packets that leave by its exit wait for `longestWait` seconds at most. */
+  addLine(exit: Waker, longestWait = 0): DelayLine {
+    const line = new DelayLine(this.packets, this.lines.length, exit);
     this.calendar.reach(longestWait);
-    return this.wakers.push(waker) - 1;
+    this.lines.push(line);
+    return line;
   }
 
-  /** Of packets that are due at once, the one that took its turn first goes first. */
-  giveTurn(packet: number): void {
+  readonly giveTurn = (packet: number): void => {
     this.packets.turn[packet] = this.turns++;
-  }
+  };
 
-  /** Has `waker` called when the first packet of a delay line, which has its turn, is due. */
-  wakeHead(packet: number, waker: number): void {
-    this.packets.waker[packet] = waker;
-    this.heads.add(packet);
-  }
+  /** For a packet that is not due before any other in the line. */
+  readonly hold = (packet: number, line: DelayLine): void => {
+    this.giveTurn(packet);
+    this.packets.waker[packet] = line.number;
+    line.push(packet);
+    if (line.first === packet) this.heads.add(packet);
+  };
 
-  /** The same for a packet that is in no line. */
-  wakeLoose(packet: number, waker: number): void {
-    this.packets.waker[packet] = waker;
+  /** For a packet that takes the line's exit when it is due, whatever else waits. */
+  readonly holdLoose = (packet: number, line: DelayLine): void => {
+    this.giveTurn(packet);
+    this.packets.waker[packet] = line.number;
     this.calendar.add(packet);
-  }
+  };
 
   /** Wakes all that is due up to and at `time`. The clock never goes back. */
-  runUntil(time: number): void {
+  readonly runUntil = (time: number): void => {
+    const { heads, calendar } = this;
     const horizon = withSlack(time);
-    for (let heap = this.earlier(); heap.times[0] <= horizon; heap = this.earlier()) {
-      const due = Math.min(heap.times[0], time);
+    for (;;) {
+      const head = heads.times[0];
+      const loose = calendar.soon.times[0];
+      if (head > horizon && loose > horizon) break;
+      const isHead = head < loose || (head === loose && heads.precedes(calendar.soon));
+      const due = Math.min(isHead ? head : loose, time);
       if (due > this.now) this.now = due;
-      const packet = heap.takeFirst();
-      this.wakers[this.packets.waker[packet]].wake(packet);
-      heap.mend();
-      if (heap.size === 0) this.calendar.refill();
+      if (isHead) this.wakeHead();
+      else this.wakeLoose();
     }
     if (time > this.now) this.now = time;
-  }
+  };
 
   /** When the next packet is due, or Infinity. */
   nextTime(): number {
-    const time = this.earlier().times[0];
+    const time = Math.min(this.heads.times[0], this.calendar.soon.times[0]);
     if (time > LIMITS.seconds && Number.isFinite(time))
       fail(
         'limit',
@@ -83,36 +102,18 @@ export class Clock {
     return time;
   }
 
-  private earlier(): PacketHeap {
-    const { heads, loose } = this;
-    return loose.size > 0 && (heads.size === 0 || loose.precedes(heads)) ? loose : heads;
-  }
-}
+  private readonly wakeHead = (): void => {
+    const { heads, packets } = this;
+    const packet = heads.first();
+    const line = this.lines[packets.waker[packet]];
+    line.first = packets.next[packet];
+    if (line.first === NONE) heads.removeFirst();
+    else heads.replaceFirst(line.first);
+    line.exit.wake(packet);
+  };
 
-/** Holds packets that fall due in the order in which they come. Only the first is in the clock's heap. */
-export class DelayLine implements Waker {
-  private readonly list: PacketList;
-  private readonly waker: number;
-
-  constructor(
-    private readonly clock: Clock,
-    packets: Packets,
-    private readonly exit: Waker,
-  ) {
-    this.list = new PacketList(packets);
-    this.waker = clock.register(this);
-  }
-
-  wake(packet: number): void {
-    const { list } = this;
-    list.shift();
-    if (list.first !== NONE) this.clock.wakeHead(list.first, this.waker);
-    this.exit.wake(packet);
-  }
-
-  push(packet: number): void {
-    this.clock.giveTurn(packet);
-    this.list.push(packet);
-    if (this.list.first === packet) this.clock.wakeHead(packet, this.waker);
-  }
+  private readonly wakeLoose = (): void => {
+    const packet = this.calendar.takeFirst();
+    this.lines[this.packets.waker[packet]].exit.wake(packet);
+  };
 }

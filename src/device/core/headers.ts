@@ -55,20 +55,17 @@ export class HeaderReader {
   /** Ordinary packets are read here without making an object. */
   read(packet: number): void {
     const { packets } = this;
-    const { bytes } = packets.frames;
+    const { bytes, view } = packets.frames;
     const base = packets.frameAt[packet];
     const end = base + packets.captured[packet];
-    let typeAt = base + ETHERNET.type;
-    while (typeAt + TAG_LENGTH < end && read16(bytes, typeAt) === ETHER_TYPE.vlan) typeAt += TAG_LENGTH;
-    const type = read16(bytes, typeAt);
-    const ip = typeAt + 2;
+    let ip = base + ETHERNET.headerLength;
+    let type = view.getUint16(ip - 2);
+    for (; type === ETHER_TYPE.vlan && ip + TAG_LENGTH <= end; ip += TAG_LENGTH) type = view.getUint16(ip + 2);
     if (type === ETHER_TYPE.ipv4 && ip + IPV4.headerLength <= end && bytes[ip] >> 4 === 4) {
-      const transport = ip + ipv4HeaderLength(bytes, ip);
-      const isWhole = (read16(bytes, ip + IPV4.fragment) & FRAGMENT_BITS) === 0;
-      const isSound =
-        transport >= ip + IPV4.headerLength && transport <= Math.min(end, ip + read16(bytes, ip + IPV4.length));
-      if (isWhole && isSound) {
-        this.readIp(packet, ip - base, transport - base, bytes[ip + IPV4.protocol]);
+      const length = ipv4HeaderLength(bytes, ip);
+      const isSound = length >= IPV4.headerLength && ip + length <= end && length <= view.getUint16(ip + IPV4.length);
+      if (isSound && (view.getUint16(ip + IPV4.fragment) & FRAGMENT_BITS) === 0) {
+        this.readIp(packet, ip - base, ip - base + length, bytes[ip + IPV4.protocol]);
         return;
       }
     } else if (type === ETHER_TYPE.ipv6 && ip + IPV6.headerLength <= end && bytes[ip] >> 4 === 6) {

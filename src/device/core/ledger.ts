@@ -1,4 +1,5 @@
 import { KeyTable } from '../../base/key-table.js';
+import { DOUBLE_ZERO } from '../../base/numbers.js';
 import { DeliveryTally } from '../../record/delivery/delivery.js';
 import { DROP_CAUSES } from '../../record/delivery/device-summary.js';
 import { FAULT } from '../../traffic/fates.js';
@@ -12,8 +13,8 @@ const MOST_TALLIED_ORIGINS = 256;
 
 /** What goes one way. Its own fields count from the start of the history's interval. */
 export class Direction extends DeliveryTally {
-  offeredBytes = 0;
-  arrivedBytes = 0;
+  offeredBytes: number = DOUBLE_ZERO;
+  arrivedBytes: number = DOUBLE_ZERO;
   recentCount = 0;
   recentSum = 0;
   recentMax = 0;
@@ -132,11 +133,12 @@ export class Ledger {
     packets.flags[packet] |= isReordered ? FLAG.arrived | FAULT.reordered : FLAG.arrived;
 
     const latency = this.clock.now - packets.sentAt[packet];
+    const bucket = this.total.latencies.bucketOf(latency);
     const direction = this.directions[packets.port[packet] & 1];
-    this.total.arrive(latency, isReordered, isDamaged);
-    direction.arrive(latency, isReordered, isDamaged);
+    this.total.arrive(latency, isReordered, isDamaged, bucket);
+    direction.arrive(latency, isReordered, isDamaged, bucket);
     if (this.origins.length > 0)
-      this.origins[this.originOf[packets.step[packet]]].arrive(latency, isReordered, isDamaged);
+      this.origins[this.originOf[packets.step[packet]]].arrive(latency, isReordered, isDamaged, bucket);
     direction.recentCount++;
     direction.recentSum += latency;
     if (latency > direction.recentMax) direction.recentMax = latency;

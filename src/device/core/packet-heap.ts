@@ -1,7 +1,7 @@
 import { grown } from '../../base/numbers.js';
 import type { Packets } from './packets.js';
 
-const FIRST_CAPACITY = 64;
+const FIRST_CAPACITY = 4096;
 
 /** Packets by when they are due, and at a tie by their turn. */
 export class PacketHeap {
@@ -9,7 +9,6 @@ export class PacketHeap {
   /** The first is Infinity when the heap is empty. */
   times: Float64Array = new Float64Array(FIRST_CAPACITY).fill(Number.POSITIVE_INFINITY);
   private heap: Int32Array = new Int32Array(FIRST_CAPACITY);
-  private isRootTaken = false;
 
   constructor(private readonly packets: Packets) {}
 
@@ -18,19 +17,18 @@ export class PacketHeap {
     return this.isBefore(0, other.times[0], other.heap[0]);
   }
 
-  /** Call `mend` before the next look. A packet that is added meanwhile takes the root's place, which is mostly near its own. */
-  takeFirst(): number {
-    this.isRootTaken = true;
+  first(): number {
     return this.heap[0];
   }
 
-  mend(): void {
-    if (!this.isRootTaken) return;
-    this.isRootTaken = false;
+  removeFirst(): void {
     const last = --this.size;
-    this.times[0] = last > 0 ? this.times[last] : Number.POSITIVE_INFINITY;
-    this.heap[0] = this.heap[last];
-    if (last > 1) this.sinkRoot();
+    if (last > 0) this.sink(this.heap[last], this.times[last]);
+    else this.times[0] = Number.POSITIVE_INFINITY;
+  }
+
+  replaceFirst(packet: number): void {
+    this.sink(packet, this.packets.due[packet]);
   }
 
   add(packet: number): void {
@@ -38,9 +36,9 @@ export class PacketHeap {
       this.times = grown(this.times, 2 * this.size);
       this.heap = grown(this.heap, 2 * this.size);
     }
-    const { times, heap, isRootTaken } = this;
+    const { times, heap } = this;
     const time = this.packets.due[packet];
-    let hole = isRootTaken ? 0 : this.size++;
+    let hole = this.size++;
     for (let parent = (hole - 1) >> 1; hole > 0 && !this.isBefore(parent, time, packet); parent = (hole - 1) >> 1) {
       times[hole] = times[parent];
       heap[hole] = heap[parent];
@@ -48,8 +46,6 @@ export class PacketHeap {
     }
     times[hole] = time;
     heap[hole] = packet;
-    this.isRootTaken = false;
-    if (isRootTaken && this.size > 1) this.sinkRoot();
   }
 
   private isBefore(at: number, time: number, packet: number): boolean {
@@ -57,10 +53,9 @@ export class PacketHeap {
     return this.packets.turn[this.heap[at]] < this.packets.turn[packet];
   }
 
-  private sinkRoot(): void {
+  /** From the root, whose packet is gone. */
+  private sink(packet: number, time: number): void {
     const { times, heap, size } = this;
-    const time = times[0];
-    const packet = heap[0];
     let hole = 0;
     for (let child = 1; child < size; child = 2 * hole + 1) {
       if (child + 1 < size) {

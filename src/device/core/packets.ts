@@ -2,7 +2,7 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
-import { FrameStore, NONE, SHRINK_ADVICE } from './frame-store.js';
+import { FrameStore, NONE, SHRINK_ADVICE, SMALLEST_BLOCK } from './frame-store.js';
 
 /** The room to start with. It costs no memory until it is used, and V8 treats a column that was never replaced as a constant. */
 const FIRST_CAPACITY = { least: 256, most: 131_072, frameBytes: 128 } as const;
@@ -67,6 +67,8 @@ export class Packets {
 
   private used = 0;
   private firstFree: number = NONE;
+  /** Keeps the compiler from dropping the reads of `fetch`. */
+  private readonly fetched: Float64Array = new Float64Array(1);
 
   private constructor(
     readonly frames: FrameStore,
@@ -95,6 +97,15 @@ export class Packets {
     this.captured[packet] = captured;
     if (this.frameAt[original] !== NONE) this.frameAt[packet] = this.frames.allocate(captured);
     return packet;
+  }
+
+  /** Brings its fields and the start of its frame into the processor's cache. Each may straddle two of the cache's lines. */
+  fetch(packet: number): void {
+    const { bytes } = this.frames;
+    const frameAt = Math.max(0, this.frameAt[packet]);
+    const words = this.port[packet] ^ this.waker[packet] ^ this.thread[packet] ^ this.sequence[packet];
+    const headers = this.ipAt[packet] ^ this.protocol[packet] ^ bytes[frameAt] ^ bytes[frameAt + SMALLEST_BLOCK - 1];
+    this.fetched[0] = this.sentAt[packet] + this.turn[packet] + (words ^ headers);
   }
 
   /** Returns the offset of the frame, which is now the caller's to free. */

@@ -1,4 +1,4 @@
-import { largestOf } from '../../base/numbers.js';
+import { DOUBLE_ZERO, largestOf } from '../../base/numbers.js';
 import type { Backlog } from '../../record/delivery/device-summary.js';
 import { PacketList, type Packets } from '../core/packets.js';
 
@@ -48,9 +48,9 @@ export interface QueueSize {
 export class Queue extends Gauge {
   readonly list: PacketList;
   servedPackets = 0;
-  servedBytes = 0;
+  servedBytes: number = DOUBLE_ZERO;
   dropped = 0;
-  longestWait = 0;
+  longestWait: number = DOUBLE_ZERO;
 
   constructor(
     packets: Packets,

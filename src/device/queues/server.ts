@@ -1,4 +1,5 @@
-import { type Clock, DelayLine, type Waker, withSlack } from '../core/clock.js';
+import { DOUBLE_ZERO } from '../../base/numbers.js';
+import { type Clock, type DelayLine, type Waker, withSlack } from '../core/clock.js';
 import type { Packets } from '../core/packets.js';
 import { CAUSE, type StageContext } from '../core/stage.js';
 import type { Discipline } from './disciplines.js';
@@ -12,15 +13,15 @@ import type { Queue } from './queue.js';
  */
 export abstract class Server implements Waker {
   /** When the latest service ends. While `workOf` runs, when the packet's own starts. */
-  protected freeAt = 0;
+  protected freeAt: number = DOUBLE_ZERO;
   protected readonly packets: Packets;
   private readonly clock: Clock;
   private readonly leaving: DelayLine;
   private waiting = 0;
   /** Times come from the work of the whole busy period, so that rounding does not add up. */
-  private busySince = 0;
-  private periodWork = 0;
-  private allWork = 0;
+  private busySince: number = DOUBLE_ZERO;
+  private periodWork: number = DOUBLE_ZERO;
+  private allWork: number = DOUBLE_ZERO;
 
   /** `rate` is the work done in a second, and a packet leaves `delay` seconds after its service. */
   constructor(
@@ -32,7 +33,7 @@ export abstract class Server implements Waker {
   ) {
     this.packets = context.packets;
     this.clock = context.clock;
-    this.leaving = new DelayLine(context.clock, context.packets, this);
+    this.leaving = context.clock.addLine(this);
   }
 
   wake(packet: number): void {
@@ -91,7 +92,7 @@ export abstract class Server implements Waker {
     this.periodWork += work;
     this.freeAt = this.busySince + this.periodWork / this.rate;
     this.packets.due[packet] = this.freeAt + this.delay;
-    this.leaving.push(packet);
+    this.clock.hold(packet, this.leaving);
   }
 }
 

@@ -47,9 +47,13 @@ const DEVIATES: Readonly<Record<Distribution, (random: Random) => number>> = {
   paretonormal: (random) => (random.normal() + 3 * pareto(random)) / 4,
 };
 
+const DRAWN_AHEAD = 128;
+
 /** Repeats its last draw with the probability `correlation`. Neighbours then have just that correlation, and the distribution stays. */
 export class Draws {
-  value = Number.NaN;
+  /** Drawn ahead, since the processor then works on several at once. */
+  private readonly values: Float64Array = new Float64Array(DRAWN_AHEAD).fill(Number.NaN);
+  private used: number = DRAWN_AHEAD;
 
   constructor(
     private readonly random: Random,
@@ -57,10 +61,21 @@ export class Draws {
     private readonly distribution: Distribution,
   ) {}
 
-  advance(): void {
-    const { random, correlation } = this;
-    if (correlation > 0 && random.uniform() < correlation && !Number.isNaN(this.value)) return;
-    this.value = Math.max(-WIDEST, Math.min(WIDEST, DEVIATES[this.distribution](random)));
+  next(): number {
+    if (this.used === DRAWN_AHEAD) this.drawAhead();
+    return this.values[this.used++];
+  }
+
+  private drawAhead(): void {
+    const { random, correlation, values } = this;
+    const deviate = DEVIATES[this.distribution];
+    let value = values[DRAWN_AHEAD - 1];
+    for (let index = 0; index < DRAWN_AHEAD; index++) {
+      const isRepeated = correlation > 0 && random.uniform() < correlation && !Number.isNaN(value);
+      if (!isRepeated) value = Math.max(-WIDEST, Math.min(WIDEST, deviate(random)));
+      values[index] = value;
+    }
+    this.used = 0;
   }
 }
 

@@ -5,7 +5,7 @@ import { mapping } from '../../config/shapes/mapping.js';
 import { refuse, type Shape, scalar } from '../../config/shapes/shape.js';
 import type { Findings } from '../../config/yaml/findings.js';
 import type { Node } from '../../config/yaml/tree.js';
-import { DelayLine, type Waker } from '../core/clock.js';
+import type { DelayLine, Waker } from '../core/clock.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { Gauge } from '../queues/queue.js';
 import { doneOf } from '../queues/server.js';
@@ -35,8 +35,7 @@ class Lane implements Waker {
   private readonly reorders: Trial | undefined;
   private readonly bits: Random;
   private readonly jitter: Draws | undefined;
-  private readonly inOrder: DelayLine;
-  private readonly waker: number;
+  private readonly line: DelayLine;
 
   constructor(
     private readonly settings: Impairments,
@@ -44,7 +43,7 @@ class Lane implements Waker {
     port: number,
   ) {
     const { loss, duplicate, corrupt, reorder, delay, distribution = 'normal' } = settings;
-    const { packets, clock, seed, index } = context;
+    const { clock, seed, index } = context;
     const random = (kind: number): Random =>
       new Random(seed, STREAM.device + (2 * index + (port & 1)) * DRAW.kinds + kind, port >> 1);
     this.loses = loss && lossTrial(loss, random(DRAW.loss));
@@ -53,8 +52,7 @@ class Lane implements Waker {
     this.reorders = reorder && chanceTrial(reorder, random(DRAW.reorder));
     this.bits = random(DRAW.bit);
     this.jitter = delay?.jitter ? new Draws(random(DRAW.delay), delay.correlation, distribution) : undefined;
-    this.inOrder = new DelayLine(clock, packets, this);
-    this.waker = clock.register(this, delay?.jitter ? delay.time + WIDEST * delay.jitter : 0);
+    this.line = clock.addLine(this, delay?.jitter ? delay.time + WIDEST * delay.jitter : 0);
   }
 
   wake(packet: number): void {
@@ -90,9 +88,8 @@ class Lane implements Waker {
     const { packets, clock } = this.context;
     const { delay, rate } = this.settings;
     let due = clock.now;
-    jitter?.advance();
     if (delay !== undefined)
-      due += jitter === undefined ? delay.time : Math.max(0, delay.time + delay.jitter * jitter.value);
+      due += jitter === undefined ? delay.time : Math.max(0, delay.time + delay.jitter * jitter.next());
     if (rate !== undefined) {
       const seconds = (8 * bytesOnLine(rate, packets.length[packet])) / rate.bits;
       this.busy += seconds;
@@ -100,12 +97,8 @@ class Lane implements Waker {
     }
     packets.due[packet] = due;
     this.held.add(packets.length[packet]);
-    if (jitter === undefined || rate !== undefined) {
-      this.inOrder.push(packet);
-    } else {
-      clock.giveTurn(packet);
-      clock.wakeLoose(packet, this.waker);
-    }
+    if (jitter === undefined || rate !== undefined) clock.hold(packet, this.line);
+    else clock.holdLoose(packet, this.line);
   }
 
   private skipsDelay(): boolean {

@@ -31,15 +31,20 @@ export class LatencyHistogram {
   private readonly bits: DataView = new DataView(new ArrayBuffer(8));
 
   /** Call it in order of arrival, on which the jitter depends. For the percentiles, all below 1 ns counts as 0. */
-  add(seconds: number): void {
+  add(seconds: number, bucket: number = this.bucketOf(seconds)): void {
     if (this.count++ > 0) this.jitter += (Math.abs(seconds - this.previous) - this.jitter) * JITTER_GAIN;
     this.previous = seconds;
     this.sum += seconds;
     if (seconds < this.min) this.min = seconds;
     if (seconds > this.max) this.max = seconds;
+    this.buckets[bucket]++;
+  }
+
+  /** It is the same in every histogram. */
+  bucketOf(seconds: number): number {
     this.bits.setFloat64(0, seconds, true);
     const bucket = (this.bits.getInt32(4, true) >> (20 - FRACTION_BITS)) - FIRST_BUCKET;
-    this.buckets[bucket < 0 ? 0 : bucket < BUCKETS ? bucket : BUCKETS - 1]++;
+    return bucket < 0 ? 0 : bucket < BUCKETS ? bucket : BUCKETS - 1;
   }
 
   /** The least latency that this share of the packets does not exceed. */
