@@ -4,6 +4,8 @@ import type { Destination } from './destination.js';
 
 /** A half is written once it holds this much. */
 const HALF_BYTES = 4 * MIB;
+/** Well within the processor's own cache. */
+const STRETCH_BYTES = 65_536;
 
 /** A buffer in two halves: one is filled while the other is written. */
 export class OutputBuffer {
@@ -12,8 +14,9 @@ export class OutputBuffer {
   /** Where the next row goes. */
   at: number;
   /** A row may start below this offset. The half has room for the longest row beyond it. */
-  limit: number = HALF_BYTES;
+  limit = 0;
   private start = 0;
+  private claimed = 0;
   private writing: Promise<void> = Promise.resolve();
 
   constructor(header: Uint8Array, longestRow: number) {
@@ -21,6 +24,18 @@ export class OutputBuffer {
     this.view = viewOf(this.bytes);
     this.bytes.set(header);
     this.at = header.length;
+    this.limit = HALF_BYTES;
+  }
+
+  /**
+   * Clears the next stretch, and returns where that ends. Its memory is in the cache of the core that wrote it out.
+   * Clearing takes it back in bulk, where the rows' small stores would wait for it line by line.
+   */
+  claim(): number {
+    const end = Math.min(this.limit, this.at + STRETCH_BYTES);
+    if (this.claimed < end) this.bytes.fill(0, Math.max(this.at, this.claimed), end);
+    this.claimed = end;
+    return end;
   }
 
   /** Starts writing what is there, and switches to the other half. */
@@ -30,7 +45,7 @@ export class OutputBuffer {
     // A failure surfaces at the next flush. Until then it must not count as unhandled.
     this.writing.catch(() => {});
     this.start = this.start === 0 ? this.bytes.length >> 1 : 0;
-    this.at = this.start;
+    this.at = this.claimed = this.start;
     this.limit = this.start + HALF_BYTES;
   }
 

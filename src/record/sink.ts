@@ -18,9 +18,8 @@ export interface RowEncoder {
   encodeRest?(): boolean;
 }
 
-/** Encodes from the row `from` on until the buffer is full, and returns the first row that is not done. */
-function encodeRows({ out, encode }: RowEncoder, from: number, count: number): number {
-  const { limit } = out;
+/** Encodes from the row `from` on until the buffer is filled up to `limit`, and returns the first row that is not done. */
+function encodeRows({ out, encode }: RowEncoder, from: number, count: number, limit: number): number {
   let row = from;
   for (; row < count && out.at < limit; row++) encode(row);
   return row;
@@ -34,8 +33,9 @@ export class EncodingSink implements Sink {
 
   async consume({ count }: Batch): Promise<void> {
     const { encoder } = this;
-    for (let row = encodeRows(encoder, 0, count); row < count; row = encodeRows(encoder, row, count))
-      await encoder.out.flush(this.destination);
+    const { out } = encoder;
+    for (let row = 0; row < count; row = encodeRows(encoder, row, count, out.claim()))
+      if (out.at >= out.limit) await out.flush(this.destination);
   }
 
   async finish(): Promise<void> {

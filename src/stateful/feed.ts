@@ -28,7 +28,7 @@ export class FlowFeed implements Feed {
     this.engine = startEngine(replay.simulation);
     this.batch = this.engine.batch;
     this.stamped = replay;
-    this.measurer = new Measurer(replay);
+    this.measurer = new Measurer(replay, this.batch);
     this.turns = replay.simulation.profile.valueLists.length > 0 ? new FlowTurns(replay) : undefined;
     this.hosts = replay.templates.some(({ spec }) => spec.copies.keepsHosts) ? new HostAddresses(replay) : undefined;
     this.endsReader = new EndsReader(replay);
@@ -39,7 +39,7 @@ export class FlowFeed implements Feed {
     const hasMore = this.engine.advance();
     this.turns?.fill(this.batch);
     this.hosts?.fill(this.batch);
-    this.measurer.measure(this.batch);
+    this.measurer.measure();
     return hasMore;
   }
 

@@ -1,23 +1,37 @@
+import { columnOf } from '../../base/columns.js';
 import { grown } from '../../base/numbers.js';
 import { EventHeap } from './event-heap.js';
 
 export const LANES = 16_384;
 
 const NONE = -1;
-/** An event's fields. */
-const TIME = 0;
-const ORDER = 1;
-const NEXT = 2;
 const EVENT_STRIDE = 3;
-/** A lane's fields: the end of its chain, and the event before those that tie with the end in time and thread. */
-const TAIL = 0;
-const TAIL_TIME = 1;
-const BEFORE_TIES = 2;
-const BEFORE_TIES_TIME = 3;
-const TAIL_THREAD = 4;
 const LANE_STRIDE = 5;
 /** An event's order is the number of its push, less this much for each thread before its own. 256 of them fit in a double. */
 const THREAD_ORDERS: number = 2 ** 45;
+
+/** The events' fields. An event's place in them is its number times the stride. */
+class Events {
+  readonly time: Float64Array;
+  readonly order: Float64Array;
+  readonly next: Float64Array;
+
+  constructor(readonly records: Float64Array) {
+    this.time = columnOf(records, 0, EVENT_STRIDE);
+    this.order = columnOf(records, 1, EVENT_STRIDE);
+    this.next = columnOf(records, 2, EVENT_STRIDE);
+  }
+}
+
+/** The lanes' fields: the end of each chain, and the event before those that tie with the end in time and thread. */
+class Lanes {
+  private readonly records: Float64Array = new Float64Array(LANES * LANE_STRIDE);
+  readonly tail: Float64Array = columnOf(this.records, 0, LANE_STRIDE);
+  readonly tailTime: Float64Array = columnOf(this.records, 1, LANE_STRIDE);
+  readonly tailThread: Float64Array = columnOf(this.records, 2, LANE_STRIDE);
+  readonly beforeTies: Float64Array = columnOf(this.records, 3, LANE_STRIDE);
+  readonly beforeTiesTime: Float64Array = columnOf(this.records, 4, LANE_STRIDE);
+}
 
 /**
  * Events, known by small numbers, in order of time. Of two at the same time, the lower thread's comes first, and within
@@ -28,12 +42,12 @@ const THREAD_ORDERS: number = 2 ** 45;
  */
 export class EventQueue {
   private pushes = 0;
-  private events: Float64Array;
+  private events: Events;
   private readonly heads: EventHeap = new EventHeap((event, than) => this.orderOf(event) > this.orderOf(than));
-  private readonly lanes: Float64Array = new Float64Array(LANES * LANE_STRIDE);
+  private readonly lanes: Lanes = new Lanes();
 
   constructor(expectedEvents: number) {
-    this.events = new Float64Array(expectedEvents * EVENT_STRIDE);
+    this.events = new Events(new Float64Array(expectedEvents * EVENT_STRIDE));
   }
 
   /** Infinity when the queue is empty. */
@@ -53,46 +67,46 @@ export class EventQueue {
 
   /** `now` is not before the last popped event's time, and not negative. */
   push(event: number, time: number, lane: number, now: number, thread = 0): void {
-    if (event * EVENT_STRIDE >= this.events.length) this.events = grown(this.events, 2 * (event + 1) * EVENT_STRIDE);
-    const { events, lanes } = this;
     const at = event * EVENT_STRIDE;
+    if (at >= this.events.time.length) this.events = new Events(grown(this.events.records, 2 * (at + EVENT_STRIDE)));
+    const { events, lanes } = this;
     const laneAt = lane * LANE_STRIDE;
-    const tailTime = lanes[laneAt + TAIL_TIME];
-    events[at + TIME] = time;
-    events[at + ORDER] = this.nextOrder(thread);
+    const tailTime = lanes.tailTime[laneAt];
+    events.time[at] = time;
+    events.order[at] = this.nextOrder(thread);
 
     // An event later than `now` is surely still queued, so it can be linked to.
-    if (time === tailTime && thread === lanes[laneAt + TAIL_THREAD] && lanes[laneAt + BEFORE_TIES_TIME] > now) {
-      const before = (lanes[laneAt + BEFORE_TIES] | 0) * EVENT_STRIDE;
-      events[at + NEXT] = events[before + NEXT];
-      events[before + NEXT] = event;
+    if (time === tailTime && thread === lanes.tailThread[laneAt] && lanes.beforeTiesTime[laneAt] > now) {
+      const before = (lanes.beforeTies[laneAt] | 0) * EVENT_STRIDE;
+      events.next[at] = events.next[before];
+      events.next[before] = event;
       return;
     }
-    events[at + NEXT] = NONE;
-    if ((time > tailTime || (time === tailTime && thread > lanes[laneAt + TAIL_THREAD])) && tailTime > now) {
-      const tail = lanes[laneAt + TAIL] | 0;
-      events[tail * EVENT_STRIDE + NEXT] = event;
-      lanes[laneAt + BEFORE_TIES] = tail;
-      lanes[laneAt + BEFORE_TIES_TIME] = tailTime;
+    events.next[at] = NONE;
+    if ((time > tailTime || (time === tailTime && thread > lanes.tailThread[laneAt])) && tailTime > now) {
+      const tail = lanes.tail[laneAt] | 0;
+      events.next[tail * EVENT_STRIDE] = event;
+      lanes.beforeTies[laneAt] = tail;
+      lanes.beforeTiesTime[laneAt] = tailTime;
     } else {
-      lanes[laneAt + BEFORE_TIES_TIME] = 0;
+      lanes.beforeTiesTime[laneAt] = 0;
       this.heads.add(event, time);
     }
-    lanes[laneAt + TAIL] = event;
-    lanes[laneAt + TAIL_TIME] = time;
-    lanes[laneAt + TAIL_THREAD] = thread;
+    lanes.tail[laneAt] = event;
+    lanes.tailTime[laneAt] = time;
+    lanes.tailThread[laneAt] = thread;
   }
 
   /** Only after `firstTime` has shown that there is an event. */
   pop(): number {
     const event = this.heads.first();
-    const successor = this.events[event * EVENT_STRIDE + NEXT] | 0;
+    const successor = this.events.next[event * EVENT_STRIDE] | 0;
     if (successor === NONE) this.heads.removeFirst();
-    else this.heads.replaceFirst(successor, this.events[successor * EVENT_STRIDE + TIME]);
+    else this.heads.replaceFirst(successor, this.events.time[successor * EVENT_STRIDE]);
     return event;
   }
 
   private orderOf(event: number): number {
-    return this.events[event * EVENT_STRIDE + ORDER];
+    return this.events.order[event * EVENT_STRIDE];
   }
 }

@@ -1,3 +1,4 @@
+import { columnOf, pinned } from '../../base/columns.js';
 import { grown } from '../../base/numbers.js';
 import { type ClientPorts, EXHAUSTED, type PortHolders, SCATTERED } from '../pools/client-ports.js';
 import type { Pool } from '../pools/pool.js';
@@ -6,17 +7,28 @@ import type { FlowBatch } from './flow-batch.js';
 import { NO_SLOT, type ThreadFlows } from './thread-flows.js';
 import type { Timetable } from './timetable.js';
 
-/** A flow's 32-bit fields. */
-const CLIENT = 0;
-const SERVER = 1;
-/** The client pool's id in the upper half, and the first port or `SCATTERED` in the lower. */
-const POOL_AND_PORT = 2;
-/** The packet to send next. In a free slot it is negative, and links to the next free slot. */
-const PACKET = 3;
+/** A flow's record in 32-bit words, and in doubles. */
 const STRIDE = 6;
-/** The flow's number is the third double of the same record. */
-const NUMBER = 2;
 const DOUBLE_STRIDE = 3;
+
+/** The flows' fields. A flow's place in them is its slot times the stride. */
+class Records {
+  readonly client: Int32Array;
+  readonly server: Int32Array;
+  /** The client pool's id in the upper half, and the first port or `SCATTERED` in the lower. */
+  readonly poolAndPort: Int32Array;
+  /** The packet to send next. In a free slot it is negative, and links to the next free slot. */
+  readonly packet: Int32Array;
+  readonly number: Float64Array;
+
+  constructor(readonly words: Int32Array) {
+    this.client = columnOf(words, 0, STRIDE);
+    this.server = columnOf(words, 1, STRIDE);
+    this.poolAndPort = columnOf(words, 2, STRIDE);
+    this.packet = columnOf(words, 3, STRIDE);
+    this.number = columnOf(new Float64Array(words.buffer), 2, DOUBLE_STRIDE);
+  }
+}
 
 export interface FlowsSetup {
   readonly timetable: Timetable;
@@ -38,8 +50,7 @@ export class Flows implements PortHolders {
   private readonly first: ThreadFlows;
   /** By template. */
   readonly startedOf: Float64Array;
-  private records: Int32Array;
-  private numbers: Float64Array;
+  private records: Records;
   /** By slot, where some template needs them. A repeating flow keeps its slot for good, so none is ever reset. */
   private passes: Float64Array | undefined;
   private readonly scattered: Map<number, Uint16Array> = new Map();
@@ -49,9 +60,8 @@ export class Flows implements PortHolders {
     this.threadCount = setup.threads.length;
     this.first = setup.threads[0];
     this.firstThread = this.first.thread;
-    this.startedOf = new Float64Array(templates.length);
-    this.records = new Int32Array(setup.expectedFlows * STRIDE);
-    this.numbers = new Float64Array(this.records.buffer);
+    this.startedOf = pinned(new Float64Array(templates.length));
+    this.records = new Records(new Int32Array(setup.expectedFlows * STRIDE));
     const countsPasses = templates.some(({ spec }) => spec.variesByPass && spec.limit !== undefined);
     this.passes = countsPasses ? new Float64Array(setup.expectedFlows) : undefined;
   }
@@ -66,15 +76,15 @@ export class Flows implements PortHolders {
 
     let slot = own.firstFree;
     if (slot === NO_SLOT) slot = this.newSlot(thread, now);
-    else own.firstFree = -2 - this.records[slot * STRIDE + PACKET];
+    else own.firstFree = -2 - this.records.packet[slot * STRIDE];
     if (port === SCATTERED) this.scattered.set(slot, ports.scattered);
     const { records } = this;
     const at = slot * STRIDE;
-    records[at + CLIENT] = source.client;
-    records[at + SERVER] = source.server;
-    records[at + POOL_AND_PORT] = (pool.id << 16) | port;
-    records[at + PACKET] = source.firstPacket;
-    this.numbers[slot * DOUBLE_STRIDE + NUMBER] = ++own.started;
+    records.client[at] = source.client;
+    records.server[at] = source.server;
+    records.poolAndPort[at] = (pool.id << 16) | port;
+    records.packet[at] = source.firstPacket;
+    records.number[slot * DOUBLE_STRIDE] = ++own.started;
     this.startedOf[template]++;
     this.open++;
     return slot;
@@ -84,20 +94,20 @@ export class Flows implements PortHolders {
   send(slot: number, time: number, batch: FlowBatch): number {
     const { records, threadCount, passes } = this;
     const at = slot * STRIDE;
-    const packet = records[at + PACKET];
-    const port = records[at + POOL_AND_PORT] & 0xffff;
+    const packet = records.packet[at];
+    const port = records.poolAndPort[at] & 0xffff;
     const row = batch.count++;
     batch.time[row] = time;
     batch.step[row] = packet;
-    batch.client[row] = records[at + CLIENT];
-    batch.server[row] = records[at + SERVER];
+    batch.client[row] = records.client[at];
+    batch.server[row] = records.server[at];
     batch.firstPort[row] = port;
-    batch.flow[row] = this.numbers[slot * DOUBLE_STRIDE + NUMBER];
+    batch.flow[row] = records.number[slot * DOUBLE_STRIDE];
     batch.slot[row] = threadCount > 1 ? (slot / threadCount) | 0 : slot;
     if (threadCount > 1) batch.thread[row] = this.firstThread + this.threadOf(slot);
     if (passes !== undefined) batch.pass[row] = passes[slot];
     if (port === SCATTERED) batch.scatteredPorts[row] = this.scattered.get(slot);
-    records[at + PACKET] = packet + 1;
+    records.packet[at] = packet + 1;
     return packet;
   }
 
@@ -107,15 +117,15 @@ export class Flows implements PortHolders {
 
   /** Not for a flow that has just sent its last packet. */
   templateOf(slot: number): number {
-    return this.setup.timetable.templateOf[this.records[slot * STRIDE + PACKET]];
+    return this.setup.timetable.templateOf[this.records.packet[slot * STRIDE]];
   }
 
   isAtFirstPacket(slot: number): boolean {
-    return this.records[slot * STRIDE + PACKET] === this.setup.timetable.firstPacket[this.templateOf(slot)];
+    return this.records.packet[slot * STRIDE] === this.setup.timetable.firstPacket[this.templateOf(slot)];
   }
 
   rewind(slot: number, template: number): void {
-    this.records[slot * STRIDE + PACKET] = this.setup.timetable.firstPacket[template];
+    this.records.packet[slot * STRIDE] = this.setup.timetable.firstPacket[template];
     if (this.passes !== undefined) this.passes[slot]++;
   }
 
@@ -123,16 +133,16 @@ export class Flows implements PortHolders {
     const { records } = this;
     const own = this.threadAt(this.threadOf(slot));
     const at = slot * STRIDE;
-    const poolId = records[at + POOL_AND_PORT] >>> 16;
+    const poolId = records.poolAndPort[at] >>> 16;
     const ports = own.ports[poolId];
     if (own.agesPorts || ports.isTracking()) {
       const { count, isTcp } = this.setup.timetable.templates[template].ports;
       const { tcpAging, udpAging } = own.clientPools[poolId].spec;
       for (let index = 0; index < count; index++)
-        ports.release(records[at + CLIENT], this.portOf(slot, index), now, isTcp[index] ? tcpAging : udpAging);
+        ports.release(records.client[at], this.portOf(slot, index), now, isTcp[index] ? tcpAging : udpAging);
     }
-    if ((records[at + POOL_AND_PORT] & 0xffff) === SCATTERED) this.scattered.delete(slot);
-    records[at + PACKET] = -2 - own.firstFree;
+    if ((records.poolAndPort[at] & 0xffff) === SCATTERED) this.scattered.delete(slot);
+    records.packet[at] = -2 - own.firstFree;
     own.firstFree = slot;
     this.open--;
   };
@@ -143,9 +153,9 @@ export class Flows implements PortHolders {
     const { slotsUsed, ports } = setup.threads[thread];
     for (let slot = thread; slot < slotsUsed * threadCount; slot += threadCount) {
       const at = slot * STRIDE;
-      if (records[at + PACKET] < 0 || ports[records[at + POOL_AND_PORT] >>> 16] !== of) continue;
+      if (records.packet[at] < 0 || ports[records.poolAndPort[at] >>> 16] !== of) continue;
       const { count } = setup.timetable.templates[this.templateOf(slot)].ports;
-      for (let index = 0; index < count; index++) to.add(records[at + CLIENT], this.portOf(slot, index));
+      for (let index = 0; index < count; index++) to.add(records.client[at], this.portOf(slot, index));
     }
   }
 
@@ -155,7 +165,7 @@ export class Flows implements PortHolders {
   }
 
   private portOf(slot: number, index: number): number {
-    const first = this.records[slot * STRIDE + POOL_AND_PORT] & 0xffff;
+    const first = this.records.poolAndPort[slot * STRIDE] & 0xffff;
     return first !== SCATTERED ? first + index : (this.scattered.get(slot) as Uint16Array)[index];
   }
 
@@ -163,9 +173,8 @@ export class Flows implements PortHolders {
     const own = this.setup.threads[thread];
     if (own.slotsUsed >= this.setup.mostFlows) this.setup.refuseTooMany(now);
     const slot = own.slotsUsed++ * this.threadCount + thread;
-    if (slot * STRIDE >= this.records.length) {
-      this.records = grown(this.records, 2 * (slot + 1) * STRIDE);
-      this.numbers = new Float64Array(this.records.buffer);
+    if (slot * STRIDE >= this.records.words.length) {
+      this.records = new Records(grown(this.records.words, 2 * (slot + 1) * STRIDE));
       this.passes &&= grown(this.passes, 2 * (slot + 1));
     }
     return slot;

@@ -1,3 +1,4 @@
+import { pinned } from '../../base/columns.js';
 import { BATCH_CAPACITY } from '../../traffic/batch.js';
 import { EventQueue } from './event-queue.js';
 import { type Engine, FlowBatch } from './flow-batch.js';
@@ -60,11 +61,11 @@ export class Scheduler implements Engine {
     const templates = timetable.templates.length;
     this.batch = new FlowBatch(setup.flows.firstThread);
     this.queue = new EventQueue(setup.expectedFlows);
-    this.repeats = new Float64Array(threads.length * templates);
+    this.repeats = pinned(new Float64Array(threads.length * templates));
     for (const [thread, { repeats }] of threads.entries()) this.repeats.set(repeats, thread * templates);
-    this.repeatLanes = Int32Array.from(this.repeats, (repeat) => timetable.laneFor(repeat));
-    this.startTimes = Float64Array.from(threads, ({ starts }) => starts.next);
-    this.startOrders = Float64Array.from(threads, (_, thread) => this.queue.nextOrder(thread));
+    this.repeatLanes = pinned(Int32Array.from(this.repeats, (repeat) => timetable.laneFor(repeat)));
+    this.startTimes = pinned(Float64Array.from(threads, ({ starts }) => starts.next));
+    this.startOrders = pinned(Float64Array.from(threads, (_, thread) => this.queue.nextOrder(thread)));
     this.turns = new ThreadTurns(this.startTimes);
     this.starter = this.turns.first();
     this.firstStarts = threads[0].starts;

@@ -1,3 +1,4 @@
+import { pinned } from '../../base/columns.js';
 import { type PortNeed, portNeedOf } from '../pools/port-need.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { HostCounts, PacketRange, Template } from '../template/template.js';
@@ -29,9 +30,9 @@ export class Timetable {
   /** `gaps` are by packet, and `stretch` is the factor of `--active-flows` on each. */
   constructor(templates: readonly Template[], gaps: Float64Array, multiplier: number, stretch: number) {
     const packetCount = templates.at(-1)?.endPacket ?? 0;
-    this.gap = stretch === 1 ? gaps : gaps.map((gap) => gap * stretch);
-    this.lane = new Int32Array(packetCount);
-    this.templateOf = new Int32Array(packetCount);
+    this.gap = pinned(stretch === 1 ? gaps : gaps.map((gap) => gap * stretch));
+    this.lane = pinned(new Int32Array(packetCount));
+    this.templateOf = pinned(new Int32Array(packetCount));
     this.templates = templates.map(({ spec, firstPacket, endPacket, portProtocols, hosts }, index) => {
       for (let packet = firstPacket; packet < endPacket; packet++) {
         this.lane[packet] = this.laneFor(this.gap[packet]);
@@ -42,7 +43,7 @@ export class Timetable {
       return { spec, firstPacket, endPacket, ports, hosts, kiloRate: (spec.cps / 1000) * multiplier };
     });
     this.templateCount = templates.length;
-    this.firstPacket = Int32Array.from(this.templates, (template) => template.firstPacket);
+    this.firstPacket = pinned(Int32Array.from(this.templates, (template) => template.firstPacket));
   }
 
   /** Equal gaps share a lane of the event queue. When the lanes run out, all further gaps share the last. */

@@ -1,3 +1,4 @@
+import { pinned } from '../../base/columns.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { Replay } from './replay.js';
@@ -15,14 +16,17 @@ export class Measurer {
   private readonly fixed: Int32Array;
   private readonly builder: FrameBuilder;
 
-  constructor(replay: Replay) {
+  constructor(
+    replay: Replay,
+    private readonly batch: FlowBatch,
+  ) {
     const builder = new FrameBuilder(replay);
     const { threads } = replay.simulation;
     const isUniform = builder.link.isUniformFor(threads);
     this.builder = builder;
     const { count, editors } = replay.packets;
-    this.sends = new Float64Array(count);
-    this.fixed = new Int32Array(count);
+    this.sends = pinned(new Float64Array(count));
+    this.fixed = pinned(new Int32Array(count));
     for (let packet = 0; isUniform && packet < count; packet++) {
       if (editors.get(packet)?.changesPayload) continue;
       builder.select(packet, 0, 0, 0, threads[0]);
@@ -31,12 +35,13 @@ export class Measurer {
     }
   }
 
-  measure(batch: FlowBatch): void {
-    const { sends, fixed, builder } = this;
+  readonly measure = (): void => {
+    const { sends, fixed, builder, batch } = this;
     const { count, step, length, port } = batch;
     for (let row = 0; row < count; row++) {
-      const both = fixed[step[row]];
-      sends[step[row]]++;
+      const packet = step[row];
+      const both = fixed[packet];
+      sends[packet]++;
       if (both !== VARIES) {
         length[row] = both >> PORT_BITS;
         port[row] = both & ((1 << PORT_BITS) - 1);
@@ -46,5 +51,5 @@ export class Measurer {
         port[row] = builder.link.port;
       }
     }
-  }
+  };
 }

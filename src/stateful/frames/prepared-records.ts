@@ -1,8 +1,8 @@
 import { MIB } from '../../base/limits.js';
 import { sumOf } from '../../base/numbers.js';
 import type { Envelope } from '../../traffic/envelope.js';
-import { COPY_STEP, isWordwise } from '../../traffic/record-copy.js';
-import { alignedUp, read16, viewOf } from '../../wire/bytes.js';
+import { COPY_STEP, RecordMemory } from '../../traffic/record-copy.js';
+import { alignedUp, read16 } from '../../wire/bytes.js';
 import { TAG_LENGTH } from '../../wire/ethernet.js';
 import { destinationAt, sourceAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
@@ -74,7 +74,7 @@ export interface PreparedRecord {
 }
 
 export interface PreparedRecords {
-  readonly words: Float64Array;
+  readonly memory: RecordMemory;
   /** By packet. Missing for one that must be built the general way. */
   readonly records: readonly (PreparedRecord | undefined)[];
 }
@@ -88,8 +88,8 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
   const packets = Array.from({ length: count }, (_, index) => store.at(index));
   const room = (packet: SealedPacket): number =>
     isOrdinary(packet, replay) ? alignedUp(envelope.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP) : 0;
-  const bytes = new Uint8Array(sumOf(packets, room));
-  const [view, words] = [viewOf(bytes), new Float64Array(bytes.buffer)];
+  const memory = new RecordMemory(sumOf(packets, room));
+  const { bytes, view } = memory;
   const builder = new FrameBuilder(replay);
   const { link } = builder;
   const lastPatches: Patches[] = [];
@@ -110,7 +110,7 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
     return {
       firstWord: at >> 3,
       length,
-      whole: isWordwise(words, at, length) ? undefined : bytes.subarray(at, at + length),
+      whole: memory.wholeOf(at, length),
       ipSum: read16(frame, ip.start + IPV4.checksum) ^ 0xffff,
       transportSum: checksum ? read16(frame, checksum.at) ^ 0xffff : 0,
       patches: lastPatches[link.port],
@@ -119,7 +119,7 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
       conversation: packet.conversation,
     };
   });
-  return { words, records };
+  return { memory, records };
 }
 
 /** Whether a flow changes only the packet's two addresses, its port, what an editor patches and what varies, and each checksum by their sum. */

@@ -1,5 +1,5 @@
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
-import { copyWords } from '../../traffic/record-copy.js';
+import type { RecordMemory } from '../../traffic/record-copy.js';
 import { checksumOf, sumOfWord } from '../../wire/checksum.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { FrameBuilder } from './frame-builder.js';
@@ -9,7 +9,7 @@ import { type Replay, templateIndexOf } from './replay.js';
 /** Writes a batch's frames: a copy and a few stores for an ordinary one, and the builder for the rest. */
 export class Stamper {
   private readonly records: readonly (PreparedRecord | undefined)[];
-  private readonly words: Float64Array;
+  private readonly memory: RecordMemory;
   private readonly builder: FrameBuilder;
   private readonly isUniform: boolean;
 
@@ -18,9 +18,9 @@ export class Stamper {
     private readonly batch: FlowBatch,
     private readonly envelope: Envelope,
   ) {
-    const { records, words } = prepareRecords(replay, envelope);
+    const { records, memory } = prepareRecords(replay, envelope);
     this.records = records;
-    this.words = words;
+    this.memory = memory;
     this.builder = new FrameBuilder(replay);
     this.isUniform = this.builder.link.isUniformFor(replay.simulation.threads);
   }
@@ -31,7 +31,7 @@ export class Stamper {
     const record = this.records[batch.step[row]];
     if (record === undefined || (!isUniform && !this.selectLink(row, record))) return this.build(row, bytes, view, at);
     if (record.whole !== undefined) bytes.set(record.whole, at);
-    else copyWords(this.words, record.firstWord, view, at, at + record.length);
+    else this.memory.copyWords(record.firstWord, view, at, at + record.length);
 
     const { patches } = record;
     const client = batch.client[row];

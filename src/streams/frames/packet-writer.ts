@@ -1,8 +1,8 @@
 import { sumOf } from '../../base/numbers.js';
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
-import { COPY_STEP, copyWords, isWordwise } from '../../traffic/record-copy.js';
+import { COPY_STEP, RecordMemory } from '../../traffic/record-copy.js';
 import { TRAILER } from '../../traffic/stream-marks.js';
-import { alignedUp, viewOf } from '../../wire/bytes.js';
+import { alignedUp } from '../../wire/bytes.js';
 import type { Edit } from '../program/edits.js';
 import { applyingAll } from '../program/sequences.js';
 import type { Pattern } from './pattern.js';
@@ -25,7 +25,7 @@ interface PreparedRecord {
 
 /** Writes a batch's frames, any row at any time: a copy of the stream's record, and then its edits. */
 export class PacketWriter {
-  private readonly memory: Float64Array;
+  private readonly memory: RecordMemory;
   private readonly records: readonly PreparedRecord[];
 
   constructor(
@@ -34,9 +34,8 @@ export class PacketWriter {
     private readonly envelope: Envelope,
   ) {
     const roomFor = ({ frame }: Pattern): number => alignedUp(envelope.recordLength(frame.length), COPY_STEP);
-    const bytes = new Uint8Array(sumOf(patterns, roomFor));
-    const view = viewOf(bytes);
-    this.memory = new Float64Array(bytes.buffer);
+    this.memory = new RecordMemory(sumOf(patterns, roomFor));
+    const { bytes, view } = this.memory;
     let end = 0;
     this.records = patterns.map((pattern) => {
       const { frame, trailer, program } = pattern;
@@ -45,7 +44,7 @@ export class PacketWriter {
       end += roomFor(pattern);
       bytes.set(frame, at + envelope.frameOffset);
       envelope.wrap(view, at, frame.length, frame.length);
-      const whole = isWordwise(this.memory, at, length) ? undefined : bytes.subarray(at, at + length);
+      const whole = this.memory.wholeOf(at, length);
       const needsFinish = trimSlot >= 0 || trailer !== undefined || lastEdits.length > 0;
       return {
         firstWord: at >> 3,
@@ -65,7 +64,7 @@ export class PacketWriter {
     const { batch } = this;
     const record = this.records[batch.step[row]];
     if (record.whole !== undefined) bytes.set(record.whole, at);
-    else copyWords(this.memory, record.firstWord, view, at, at + record.length);
+    else this.memory.copyWords(record.firstWord, view, at, at + record.length);
     const start = at + this.envelope.frameOffset;
     record.edit(bytes, view, start, start + record.frameLength, batch.words, row * batch.width);
     return record.needsFinish ? this.finish(record, row, bytes, view, at) : record.length;
