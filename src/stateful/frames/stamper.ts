@@ -6,12 +6,19 @@ import { FrameBuilder } from './frame-builder.js';
 import { type PreparedRecord, prepareRecords } from './prepared-records.js';
 import { type Replay, templateIndexOf } from './replay.js';
 
+/** More records than this do not stay in the processor's cache. They are fetched for a group of rows, whose misses overlap. */
+const CACHED_RECORDS = 512;
+const GROUP = 16;
+
 /** Writes a batch's frames: a copy and a few stores for an ordinary one, and the builder for the rest. */
 export class Stamper {
   private readonly records: readonly (PreparedRecord | undefined)[];
   private readonly memory: RecordMemory;
   private readonly builder: FrameBuilder;
   private readonly isUniform: boolean;
+  private readonly fetchesAhead: boolean;
+  /** Keeps the compiler from dropping the reads of `fetch`. */
+  private fetched = 0;
 
   constructor(
     private readonly replay: Replay,
@@ -21,6 +28,7 @@ export class Stamper {
     const { records, memory } = prepareRecords(replay, envelope);
     this.records = records;
     this.memory = memory;
+    this.fetchesAhead = records.length > CACHED_RECORDS;
     this.builder = new FrameBuilder(replay);
     this.isUniform = this.builder.link.isUniformFor(replay.simulation.threads);
   }
@@ -28,6 +36,7 @@ export class Stamper {
   /** A property, not a method: V8 then compiles it for this one object, with its arrays as constants. */
   readonly write: FrameWriter = (row, bytes, view, at) => {
     const { batch, isUniform } = this;
+    if (this.fetchesAhead && row % GROUP === 0) this.fetch(row);
     const record = this.records[batch.step[row]];
     if (record === undefined || (!isUniform && !this.selectLink(row, record))) return this.build(row, bytes, view, at);
     if (record.whole !== undefined) bytes.set(record.whole, at);
@@ -65,6 +74,17 @@ export class Stamper {
     }
     return record.length;
   };
+
+  private fetch(from: number): void {
+    const { batch, records, memory } = this;
+    let bits = 0;
+    for (let row = from, end = Math.min(batch.count, from + GROUP); row < end; row++) {
+      const record = records[batch.step[row]];
+      if (record === undefined) continue;
+      bits ^= record.conversation ^ memory.bytes[8 * record.firstWord] ^ (record.whole?.length ?? 0);
+    }
+    this.fetched ^= bits & 1;
+  }
 
   /** False when the prepared record has room for a tag that this flow lacks, or the other way round. */
   private selectLink(row: number, record: PreparedRecord): boolean {
