@@ -5,21 +5,26 @@ import { EventHeap } from './event-heap.js';
 export const LANES = 16_384;
 
 const NONE = -1;
-const EVENT_STRIDE = 3;
+const EVENT_STRIDE = 2;
 const LANE_STRIDE = 5;
 /** An event's order is the number of its push, less this much for each thread before its own. 256 of them fit in a double. */
 const THREAD_ORDERS: number = 2 ** 45;
 
-/** The events' fields. An event's place in them is its number times the stride. */
+/** The events' fields. An event's place in the first two is its number times the stride. */
 class Events {
   readonly time: Float64Array;
   readonly order: Float64Array;
-  readonly next: Float64Array;
 
-  constructor(readonly records: Float64Array) {
+  constructor(
+    private readonly records: Float64Array,
+    readonly next: Int32Array,
+  ) {
     this.time = columnOf(records, 0, EVENT_STRIDE);
     this.order = columnOf(records, 1, EVENT_STRIDE);
-    this.next = columnOf(records, 2, EVENT_STRIDE);
+  }
+
+  grownTo(count: number): Events {
+    return new Events(grown(this.records, count * EVENT_STRIDE), grown(this.next, count));
   }
 }
 
@@ -47,7 +52,7 @@ export class EventQueue {
   private readonly lanes: Lanes = new Lanes();
 
   constructor(expectedEvents: number) {
-    this.events = new Events(new Float64Array(expectedEvents * EVENT_STRIDE));
+    this.events = new Events(new Float64Array(expectedEvents * EVENT_STRIDE), new Int32Array(expectedEvents));
   }
 
   /** Infinity when the queue is empty. */
@@ -68,7 +73,7 @@ export class EventQueue {
   /** `now` is not before the last popped event's time, and not negative. */
   push(event: number, time: number, lane: number, now: number, thread = 0): void {
     const at = event * EVENT_STRIDE;
-    if (at >= this.events.time.length) this.events = new Events(grown(this.events.records, 2 * (at + EVENT_STRIDE)));
+    if (event >= this.events.next.length) this.events = this.events.grownTo(2 * (event + 1));
     const { events, lanes } = this;
     const laneAt = lane * LANE_STRIDE;
     const tailTime = lanes.tailTime[laneAt];
@@ -77,15 +82,15 @@ export class EventQueue {
 
     // An event later than `now` is surely still queued, so it can be linked to.
     if (time === tailTime && thread === lanes.tailThread[laneAt] && lanes.beforeTiesTime[laneAt] > now) {
-      const before = (lanes.beforeTies[laneAt] | 0) * EVENT_STRIDE;
-      events.next[at] = events.next[before];
+      const before = lanes.beforeTies[laneAt] | 0;
+      events.next[event] = events.next[before];
       events.next[before] = event;
       return;
     }
-    events.next[at] = NONE;
+    events.next[event] = NONE;
     if ((time > tailTime || (time === tailTime && thread > lanes.tailThread[laneAt])) && tailTime > now) {
       const tail = lanes.tail[laneAt] | 0;
-      events.next[tail * EVENT_STRIDE] = event;
+      events.next[tail] = event;
       lanes.beforeTies[laneAt] = tail;
       lanes.beforeTiesTime[laneAt] = tailTime;
     } else {
@@ -100,7 +105,7 @@ export class EventQueue {
   /** Only after `firstTime` has shown that there is an event. */
   pop(): number {
     const event = this.heads.first();
-    const successor = this.events.next[event * EVENT_STRIDE] | 0;
+    const successor = this.events.next[event];
     if (successor === NONE) this.heads.removeFirst();
     else this.heads.replaceFirst(successor, this.events.time[successor * EVENT_STRIDE]);
     return event;
