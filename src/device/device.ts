@@ -1,3 +1,4 @@
+import { pinned } from '../base/columns.js';
 import type { Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
 import { type DeviceSummary, DROP_CAUSES, type StageSummary } from '../record/delivery/device-summary.js';
@@ -61,7 +62,7 @@ export class Device {
     this.needsFrames = mayReorder || specs.some((spec) => spec.readsFrames);
     this.headers = this.needsFrames ? new HeaderReader(packets, clock) : undefined;
     this.sampledLosses = new Float64Array(specs.length);
-    this.stepFlags = traffic.steps.flags;
+    this.stepFlags = pinned(traffic.steps.flags);
     this.measureAt = traffic.duration > 0 ? traffic.begin + traffic.duration : Number.POSITIVE_INFINITY;
     ({ entrance: this.entrance, stops: this.stops } = layStops(specs));
     for (const [index, spec] of specs.entries()) {

@@ -36,8 +36,9 @@ export class AgingTable extends KeyTable {
     newer[node] = timeout;
     newer[older[timeout]] = node;
     older[timeout] = node;
-    this.stamps[entry] = this.clock.now + this.timeouts[timeout];
-    if (this.stamps[entry] < this.quietUntil) this.quietUntil = this.stamps[entry];
+    const end = this.clock.now + this.timeouts[timeout];
+    this.stamps[entry] = end;
+    if (end < this.quietUntil) this.quietUntil = end;
   }
 
   /** Removes the entries whose time is up. */

@@ -1,3 +1,4 @@
+import { pinned } from '../../base/columns.js';
 import { KeyTable } from '../../base/key-table.js';
 import { DOUBLE_ZERO } from '../../base/numbers.js';
 import { DeliveryTally } from '../../record/delivery/delivery.js';
@@ -49,7 +50,7 @@ export class Ledger {
     mayReorder: boolean,
   ) {
     this.origins = origins.length > MOST_TALLIED_ORIGINS ? [] : origins.map(() => new DeliveryTally());
-    this.originOf = steps.origin;
+    this.originOf = pinned(steps.origin);
     this.losses = new Float64Array(stages * DROP_CAUSES.length);
     this.sequences = mayReorder ? new KeyTable("the device's table of conversations", SHRINK_ADVICE) : undefined;
   }

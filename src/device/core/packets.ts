@@ -1,3 +1,4 @@
+import { columnOf, pinned } from '../../base/columns.js';
 import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grown } from '../../base/numbers.js';
@@ -68,7 +69,7 @@ export class Packets {
   private used = 0;
   private firstFree: number = NONE;
   /** Keeps the compiler from dropping the reads of `fetch`. */
-  private readonly fetched: Float64Array = new Float64Array(1);
+  private readonly fetched: Float64Array = pinned(new Float64Array(1));
 
   private constructor(
     readonly frames: FrameStore,
@@ -148,7 +149,7 @@ export class Packets {
 
   private column<T extends Float64Array | Int32Array>(name: string): T {
     const buffer = FIELDS.findIndex((names) => names.includes(name));
-    return this.buffers[buffer].subarray(FIELDS[buffer].indexOf(name)) as T;
+    return columnOf(this.buffers[buffer] as T, FIELDS[buffer].indexOf(name), STRIDE);
   }
 }
 

@@ -48,7 +48,6 @@ export abstract class Server implements Waker {
     const { packets, clock } = this;
     const queue = this.queues[index];
     this.catchUp();
-    packets.due[packet] = clock.now;
     if (this.waiting === 0 && this.freeAt <= withSlack(clock.now)) {
       if (this.freeAt < clock.now) {
         this.busySince = this.freeAt = clock.now;
@@ -56,6 +55,7 @@ export abstract class Server implements Waker {
       }
       this.serve(packet, queue);
     } else if (queue.fits(packets.length[packet])) {
+      packets.due[packet] = clock.now;
       clock.giveTurn(packet);
       queue.list.push(packet);
       queue.add(packets.length[packet]);
