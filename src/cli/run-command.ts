@@ -38,7 +38,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     (isTerminal(stdout) && written.includes(stdout)) || (text?.level === 3 && isTerminal(text.to as typeof stdout));
   const showProgress = terminal.isInteractive && !scrolls ? progressPrinter(terminal) : undefined;
   const onProgress = (progress: Progress): void => {
-    if (progress.packets === 0 && progress.expectedPackets > LONG_RUN_PACKETS) terminal.environment.tune?.();
+    if (progress.packets === 0 && progress.expectedPackets > LONG_RUN_PACKETS) terminal.environment.tune?.(hasDevice);
     showProgress?.(progress);
   };
   const clearStatus = (): void => terminal.clearStatus();

@@ -12,7 +12,7 @@ export interface Environment {
   readonly variables: Readonly<Record<string, string | undefined>>;
   readonly signal?: AbortSignal;
   /** Called before a simulation that is long enough for the process to be tuned for it. */
-  readonly tune?: () => void;
+  readonly tune?: (hasDevice?: boolean) => void;
 }
 
 const COLOURS = { error: 31, warning: 33, note: 36 } as const;

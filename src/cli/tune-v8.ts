@@ -13,9 +13,16 @@ const FLAGS: readonly string[] = [
   '--max-inlined-bytecode-size-cumulative=5000',
 ];
 
+/** The way through a device is longer. Other runs would only wait longer for the compiler. */
+const DEVICE_FLAGS: readonly string[] = [
+  '--max-inlined-bytecode-size-cumulative=10000',
+  '--max-inlined-bytecode-size-absolute=10000',
+];
+
 /** This changes the whole process, so it is for the command alone and not for the library. */
-export function tuneV8(): void {
-  if (Number.parseInt(process.versions.v8, 10) <= NEWEST_TRIED) setFlags(FLAGS);
+export function tuneV8(hasDevice = false): void {
+  if (Number.parseInt(process.versions.v8, 10) <= NEWEST_TRIED)
+    setFlags(hasDevice ? [...FLAGS, ...DEVICE_FLAGS] : FLAGS);
 }
 
 /** A run of less processor time than this has not filled the heap to its limit. */

@@ -1,3 +1,4 @@
+import { compiledApart } from '../base/compiled-apart.js';
 import type { Destination } from '../files/destination.js';
 import type { OutputBuffer } from '../files/output-buffer.js';
 import type { Batch } from '../traffic/batch.js';
@@ -26,6 +27,8 @@ function encodeRows({ out, encode }: RowEncoder, from: number, count: number, li
 }
 
 export class EncodingSink implements Sink {
+  private readonly encodeRows: typeof encodeRows = compiledApart(encodeRows);
+
   constructor(
     private readonly encoder: RowEncoder,
     private readonly destination: Destination,
@@ -34,7 +37,7 @@ export class EncodingSink implements Sink {
   async consume({ count }: Batch): Promise<void> {
     const { encoder } = this;
     const { out } = encoder;
-    for (let row = 0; row < count; row = encodeRows(encoder, row, count, out.claim()))
+    for (let row = 0; row < count; row = this.encodeRows(encoder, row, count, out.claim()))
       if (out.at >= out.limit) await out.flush(this.destination);
   }
 

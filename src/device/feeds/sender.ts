@@ -1,3 +1,4 @@
+import { compiledApart } from '../../base/compiled-apart.js';
 import { BARE, type FrameWriter } from '../../traffic/envelope.js';
 import type { Feed } from '../../traffic/traffic.js';
 import type { Device } from '../device.js';
@@ -27,7 +28,7 @@ export function plainSender(source: Feed, device: Device): Sender {
   };
   const feed: Feed = {
     batch,
-    advance,
+    advance: compiledApart(advance),
     frames: (envelope) => source.frames(envelope),
     positionOf: (row) => source.positionOf(row),
     readLabel: (row, ends) => source.readLabel(row, ends),
