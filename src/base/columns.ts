@@ -10,7 +10,7 @@ export function columnOf<T extends Numbers>(records: T, field: number, stride: n
   return records.subarray(field, records.length - (stride - 1 - field)) as T;
 }
 
-/** The same numbers. V8 keeps a short array among its objects, which move, and can then not take its address for a constant. */
+/** The same numbers at a fixed address, which V8 can take for a constant. It keeps a short array in its heap until it has a view. */
 export function pinned<T extends Numbers>(array: T): T {
   return array.subarray() as T;
 }

@@ -22,7 +22,8 @@ export function hashOf(a: number, b: number, c: number, d: number): number {
 
 /**
  * A key's place on a circle of 2^32, whose top bits choose its bucket. Each factor is an irrational share of a turn,
- * so keys that count upwards, as addresses and ports do, fall evenly and seldom share a bucket.
+ * so keys that count upwards, as addresses and ports do, fall evenly and seldom share a bucket. The first two factors
+ * add up to the golden ratio, since clients and servers mostly advance together.
  */
 function placeOf(a: number, b: number, c: number, d: number): number {
   const byAddresses = Math.imul(a, 0x6a09_e667) + Math.imul(b, 0x342d_9353);

@@ -48,6 +48,6 @@ export function parseNumber(text: string): number | undefined {
 
 /**
  * The first value of a field that is used for each packet, and will hold a fraction or a large sum. From a plain 0, V8
- * would take it for a small integer, and later compile all that uses its object again. Adding 0 gives a plain 0.
+ * would take it for a small integer, and later compile all that uses its object again. Add 0 before it goes into a result, which gives a plain 0.
  */
 export const DOUBLE_ZERO = -0;

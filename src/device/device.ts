@@ -178,8 +178,8 @@ export class Device {
   private sample(): Sample {
     const { directions } = this.ledger;
     const sample = {
-      offeredBytes: directions.map((direction) => direction.offeredBytes),
-      arrivedBytes: directions.map((direction) => direction.arrivedBytes),
+      offeredBytes: directions.map((direction) => direction.offeredBytes + 0),
+      arrivedBytes: directions.map((direction) => direction.arrivedBytes + 0),
       arrivals: directions.map((direction) => direction.recentCount),
       latencySum: directions.map((direction) => direction.recentSum),
       maxLatency: directions.map((direction) => direction.recentMax),

@@ -13,7 +13,10 @@ export class OutputBuffer {
   readonly view: DataView;
   /** Where the next row goes. */
   at: number;
-  /** A row may start below this offset. The half has room for the longest row beyond it. */
+  /**
+   * A row may start below this offset. The half has room for the longest row beyond it.
+   * It changes once in the constructor, so that V8 never takes it for a constant.
+   */
   limit = 0;
   private start = 0;
   private claimed = 0;
@@ -28,7 +31,7 @@ export class OutputBuffer {
   }
 
   /**
-   * Clears the next stretch, and returns where that ends. Its memory is in the cache of the core that wrote it out.
+   * Clears the next stretch, and returns where that ends. Its memory is in the cache of the core that last sent it to the file.
    * Clearing takes it back in bulk, where the rows' small stores would wait for it line by line.
    */
   claim(): number {

@@ -26,7 +26,7 @@ export class RecordMemory {
     [this.first, this.second, this.third, this.fourth] = [0, 1, 2, 3].map((word) => columnOf(this.words, word, 4));
   }
 
-  /** For a finished record that must be copied in one call: its bytes. A word that reads as NaN may change in a register. */
+  /** A finished record's bytes, or undefined if `copyWords` serves it. A word that reads as NaN may change in a register. */
   wholeOf(at: number, length: number): Uint8Array | undefined {
     const isWordwise =
       length <= LONGEST_WORDWISE && !this.words.subarray(at / 8, alignedUp(at + length, 8) / 8).some(Number.isNaN);

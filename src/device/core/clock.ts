@@ -62,7 +62,7 @@ export class Clock {
   /** For a packet that is not due before any other in the line. */
   readonly hold = (packet: number, line: DelayLine): void => {
     this.giveTurn(packet);
-    this.packets.waker[packet] = line.number;
+    this.packets.line[packet] = line.number;
     line.push(packet);
     if (line.first === packet) this.heads.add(packet);
   };
@@ -70,7 +70,7 @@ export class Clock {
   /** For a packet that takes the line's exit when it is due, whatever else waits. */
   readonly holdLoose = (packet: number, line: DelayLine): void => {
     this.giveTurn(packet);
-    this.packets.waker[packet] = line.number;
+    this.packets.line[packet] = line.number;
     this.calendar.add(packet);
   };
 
@@ -105,7 +105,7 @@ export class Clock {
   private readonly wakeHead = (): void => {
     const { heads, packets } = this;
     const packet = heads.first();
-    const line = this.lines[packets.waker[packet]];
+    const line = this.lines[packets.line[packet]];
     line.first = packets.next[packet];
     if (line.first === NONE) heads.removeFirst();
     else heads.replaceFirst(line.first);
@@ -114,6 +114,6 @@ export class Clock {
 
   private readonly wakeLoose = (): void => {
     const packet = this.calendar.takeFirst();
-    this.lines[this.packets.waker[packet]].exit.wake(packet);
+    this.lines[this.packets.line[packet]].exit.wake(packet);
   };
 }

@@ -21,7 +21,7 @@ export interface Memory {
   readonly view: DataView;
 }
 
-/** It may read and write up to the next multiple of `COPY_STEP` bytes. */
+/** It may read and write `length` rounded up to `COPY_STEP`. Every block of a store is a multiple of that. */
 export function copyFrame(
   from: Memory,
   start: number,

@@ -16,7 +16,7 @@ const STRIDE = 8;
 /** The first buffer holds doubles. */
 const FIELDS: readonly (readonly string[])[] = [
   ['sentAt', 'number', 'flow', 'due', 'turn'],
-  ['port', 'length', 'captured', 'frameAt', 'flags', 'step', 'next', 'waker'],
+  ['port', 'length', 'captured', 'frameAt', 'flags', 'step', 'next', 'line'],
   ['thread', 'parent', 'needs', 'parts', 'loss', 'sequence'],
   ['ipAt', 'transportAt', 'source', 'destination', 'ports', 'protocol'],
 ];
@@ -46,7 +46,8 @@ export class Packets {
   turn: Float64Array = this.column('turn');
   /** In the one list that holds it. */
   next: Int32Array = this.column('next');
-  waker: Int32Array = this.column('waker');
+  /** The number of the delay line by whose exit it will leave. */
+  line: Int32Array = this.column('line');
 
   /** These five are the ledger's. */
   parent: Int32Array = this.column('parent');
@@ -104,7 +105,7 @@ export class Packets {
   fetch(packet: number): void {
     const { bytes } = this.frames;
     const frameAt = Math.max(0, this.frameAt[packet]);
-    const words = this.port[packet] ^ this.waker[packet] ^ this.thread[packet] ^ this.sequence[packet];
+    const words = this.port[packet] ^ this.line[packet] ^ this.thread[packet] ^ this.sequence[packet];
     const headers = this.ipAt[packet] ^ this.protocol[packet] ^ bytes[frameAt] ^ bytes[frameAt + SMALLEST_BLOCK - 1];
     this.fetched[0] = this.sentAt[packet] + this.turn[packet] + (words ^ headers);
   }

@@ -1,6 +1,7 @@
 import { grown } from '../../base/numbers.js';
 import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
+import { COPY_STEP } from '../../traffic/record-copy.js';
 import type { FrameFeed } from '../../traffic/traffic.js';
 import { alignedUp } from '../../wire/bytes.js';
 import type { Clock } from '../core/clock.js';
@@ -12,9 +13,9 @@ const FIRST_CAPACITY: number = 8 * BATCH_CAPACITY;
 
 /**
  * Short frames are copied side by side onto a tray, which is a block of the device's store. The next packet then gets
- * their room while it is still in the processor's cache.
+ * their room while it is still in the processor's cache. The longest is a whole number of steps, so no copy runs over the tray's end.
  */
-const TRAY = { bytes: 256 * BATCH_CAPACITY, longestFrame: 128 } as const;
+const TRAY = { bytes: 256 * BATCH_CAPACITY, longestFrame: 4 * COPY_STEP } as const;
 
 /** What has arrived, one column a field. */
 class Arrivals {

@@ -10,7 +10,7 @@ const LANE_STRIDE = 5;
 /** An event's order is the number of its push, less this much for each thread before its own. 256 of them fit in a double. */
 const THREAD_ORDERS: number = 2 ** 45;
 
-/** The events' fields. An event's place in the first two is its number times the stride. */
+/** The events' fields. An event's place in `time` and `order` is its number times the stride. */
 class Events {
   readonly time: Float64Array;
   readonly order: Float64Array;

@@ -11,7 +11,7 @@ import type { Timetable } from './timetable.js';
 const STRIDE = 6;
 const DOUBLE_STRIDE = 3;
 
-/** The flows' fields. A flow's place in them is its slot times the stride. */
+/** The flows' fields. A flow's place in them is its slot times `STRIDE`, and in `number` times `DOUBLE_STRIDE`. */
 class Records {
   readonly client: Int32Array;
   readonly server: Int32Array;
