@@ -1,6 +1,6 @@
 // Typed arrays in the form that V8 reads fastest, for the code that runs for each packet.
 
-type Numbers = Float64Array | Int32Array | Uint16Array | Uint8Array;
+import type { Numbers } from './numbers.js';
 
 /**
  * One field of records that lie side by side, each `stride` long. A record's index times the stride is its place in every

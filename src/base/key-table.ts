@@ -39,7 +39,6 @@ export class KeyTable {
   stamps: Float64Array = new Float64Array(FIRST_CAPACITY);
   private chain: Int32Array = new Int32Array(FIRST_CAPACITY);
   private buckets: Int32Array = new Int32Array(2 * FIRST_CAPACITY).fill(NO_ENTRY);
-  private shift: number = Math.clz32(2 * FIRST_CAPACITY - 1);
   private firstFree: number = NO_ENTRY;
 
   /** `name` says whose table it is, and `advice` how to keep it small. */
@@ -50,7 +49,7 @@ export class KeyTable {
 
   find(a: number, b: number, c: number, d: number): number {
     const { keys, buckets, chain } = this;
-    let entry = buckets[placeOf(a, b, c, d) >>> this.shift];
+    let entry = buckets[this.bucketFor(a, b, c, d)];
     for (; entry !== NO_ENTRY; entry = chain[entry]) {
       const at = KEY_WORDS * entry;
       if (keys[at] === a && keys[at + 1] === b && keys[at + 2] === c && keys[at + 3] === d) break;
@@ -105,7 +104,6 @@ export class KeyTable {
     this.stamps = grown(this.stamps, capacity);
     this.chain = new Int32Array(capacity);
     this.buckets = new Int32Array(2 * capacity).fill(NO_ENTRY);
-    this.shift = Math.clz32(2 * capacity - 1);
     for (let entry = 0; entry < this.peak; entry++) this.link(entry);
   }
 
@@ -118,6 +116,10 @@ export class KeyTable {
   private bucketOf(entry: number): number {
     const { keys } = this;
     const at = KEY_WORDS * entry;
-    return placeOf(keys[at], keys[at + 1], keys[at + 2], keys[at + 3]) >>> this.shift;
+    return this.bucketFor(keys[at], keys[at + 1], keys[at + 2], keys[at + 3]);
+  }
+
+  private bucketFor(a: number, b: number, c: number, d: number): number {
+    return placeOf(a, b, c, d) >>> Math.clz32(this.buckets.length - 1);
   }
 }

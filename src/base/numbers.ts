@@ -31,8 +31,10 @@ export function leastCommonMultiple(a: number, b: number): number {
   return (a / greatestCommonDivisor(a, b)) * b;
 }
 
+export type Numbers = Float64Array | Int32Array | Uint16Array | Uint8Array;
+
 /** A longer copy of a typed array. The new part is zeros, which cost no memory until they are written. */
-export function grown<T extends Int32Array | Float64Array | Uint16Array | Uint8Array>(array: T, length: number): T {
+export function grown<T extends Numbers>(array: T, length: number): T {
   const longer = new (array.constructor as new (length: number) => T)(length);
   longer.set(array);
   return longer;

@@ -43,7 +43,7 @@ export class ErfWriter implements CaptureWriter {
     const units = this.clock(fraction, ERF_UNITS_PER_SECOND);
     // A whole second of units wraps to 0 in 32 bits, and is carried.
     view.setUint32(at + ERF.fraction, units, true);
-    view.setUint32(at + ERF.seconds, (seconds | 0) + (units === ERF_UNITS_PER_SECOND ? 1 : 0), true);
+    view.setUint32(at + ERF.seconds, seconds + (units === ERF_UNITS_PER_SECOND ? 1 : 0), true);
     view.setUint8(at + ERF.flags, ERF_FLAG.variableLength | port);
   }
 }

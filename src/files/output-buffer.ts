@@ -13,11 +13,8 @@ export class OutputBuffer {
   readonly view: DataView;
   /** Where the next row goes. */
   at: number;
-  /**
-   * A row may start below this offset. The half has room for the longest row beyond it.
-   * It changes once in the constructor, so that V8 never takes it for a constant.
-   */
-  limit = 0;
+  /** A row may start below this offset. The half has room for the longest row beyond it. */
+  limit: number = HALF_BYTES;
   private start = 0;
   private claimed = 0;
   private writing: Promise<void> = Promise.resolve();
@@ -27,7 +24,6 @@ export class OutputBuffer {
     this.view = viewOf(this.bytes);
     this.bytes.set(header);
     this.at = header.length;
-    this.limit = HALF_BYTES;
   }
 
   /**

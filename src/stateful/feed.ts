@@ -1,8 +1,7 @@
 import type { WordSource } from '../base/random.js';
-import { CLIENT_AT, type Ends, SERVER_AT } from '../traffic/ends.js';
+import type { Ends } from '../traffic/ends.js';
 import type { Envelope, FrameWriter } from '../traffic/envelope.js';
 import type { Feed, FlowCounts } from '../traffic/traffic.js';
-import { write32 } from '../wire/bytes.js';
 import type { Engine, FlowBatch } from './engine/flow-batch.js';
 import { startEngine } from './engine/simulation.js';
 import { FlowTurns } from './flow-turns.js';
@@ -61,9 +60,7 @@ export class FlowFeed implements Feed {
   /** What the pools gave the flow, as in the TRex manual's tables. */
   readLabel(row: number, ends: Ends): void {
     const { batch } = this;
-    ends.addressLength = 4;
-    write32(ends.addresses, CLIENT_AT, batch.client[row]);
-    write32(ends.addresses, SERVER_AT, batch.server[row]);
+    ends.setIpv4(batch.client[row], batch.server[row]);
     ends.clientPort = batch.portOf(row, 0);
   }
 

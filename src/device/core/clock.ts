@@ -106,7 +106,7 @@ export class Clock {
     const { heads, packets } = this;
     const packet = heads.first();
     const line = this.lines[packets.line[packet]];
-    line.first = packets.next[packet];
+    line.shift();
     if (line.first === NONE) heads.removeFirst();
     else heads.replaceFirst(line.first);
     line.exit.wake(packet);

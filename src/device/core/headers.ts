@@ -4,7 +4,7 @@ import { ETHER_TYPE, ETHERNET, findIpHeader, TAG_LENGTH } from '../../wire/ether
 import { ICMP, isEcho } from '../../wire/icmp.js';
 import { parseIp } from '../../wire/ip.js';
 import { type Fragment, type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
-import { IPV4, ipv4HeaderLength } from '../../wire/ipv4.js';
+import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
 import { TCP } from '../../wire/tcp.js';
 import { AgingTable } from './aging-table.js';
@@ -16,8 +16,7 @@ import type { Packets } from './packets.js';
 export const TRAIT = { hasPorts: 0x100, ipv6: 0x200, stray: 0x400, notIp: 0x800 } as const;
 export const PROTOCOL_BITS = 0xff;
 
-/** "More fragments" and the offset. */
-const FRAGMENT_BITS = 0x3fff;
+const FRAGMENT_BITS: number = MORE_FRAGMENTS | FRAGMENT_OFFSET;
 /** Seconds for which a datagram's ports are kept for its later fragments. */
 const FRAGMENT_TIMEOUT = 30;
 

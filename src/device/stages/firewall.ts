@@ -17,7 +17,6 @@ const DEFAULT_TIMEOUT = 60;
 const CLOSING_TIMEOUT = 1;
 /** An entry's value, and the index of its timeout. */
 const STATE = { open: 0, closing: 1 } as const;
-const RESET = 0x04;
 
 function startFirewall(maxFlows: number | undefined, timeout: number, context: StageContext): Stage {
   const { packets, clock } = context;
@@ -31,7 +30,7 @@ function startFirewall(maxFlows: number | undefined, timeout: number, context: S
     const outside = isForward ? packets.destination[packet] : packets.source[packet];
     const ports = isForward ? packets.ports[packet] : swapped(packets.ports[packet]);
     const flags = tcpFlagsOf(packets, packet);
-    const isSyn = (flags & (TCP_FLAG.syn | TCP_FLAG.ack | TCP_FLAG.fin | RESET)) === TCP_FLAG.syn;
+    const isSyn = (flags & (TCP_FLAG.syn | TCP_FLAG.ack | TCP_FLAG.fin | TCP_FLAG.reset)) === TCP_FLAG.syn;
     const mayOpen = isForward && (isSyn || (protocol & PROTOCOL_BITS) !== PROTOCOL.tcp);
 
     table.expire();
@@ -41,7 +40,7 @@ function startFirewall(maxFlows: number | undefined, timeout: number, context: S
       if (table.count === maxFlows) return CAUSE.table_full;
       entry = table.add(inside, outside, ports, protocol);
     }
-    if (flags & (TCP_FLAG.fin | RESET)) table.values[entry] = STATE.closing;
+    if (flags & (TCP_FLAG.fin | TCP_FLAG.reset)) table.values[entry] = STATE.closing;
     else if (mayOpen) table.values[entry] = STATE.open;
     table.touch(entry, table.values[entry]);
     return VERDICT.pass;

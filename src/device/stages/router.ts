@@ -2,7 +2,15 @@ import { whole } from '../../config/shapes/scalars.js';
 import { about, type Shape } from '../../config/shapes/shape.js';
 import { alignedUp, read16, write16 } from '../../wire/bytes.js';
 import { findIpHeader, SHORTEST_FRAME } from '../../wire/ethernet.js';
-import { IPV4, ipv4HeaderLength, SMALLEST_MTU, setIpv4Checksum } from '../../wire/ipv4.js';
+import {
+  DONT_FRAGMENT,
+  FRAGMENT_OFFSET,
+  IPV4,
+  ipv4HeaderLength,
+  MORE_FRAGMENTS,
+  SMALLEST_MTU,
+  setIpv4Checksum,
+} from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
 import { NONE } from '../core/frame-store.js';
 import { TRAIT } from '../core/headers.js';
@@ -11,7 +19,6 @@ import { adjustChecksum, patch16 } from '../core/patch.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 
-const FRAGMENT = { forbidden: 0x4000, more: 0x2000, offset: 0x1fff } as const;
 const OPTION = { end: 0, pad: 1, copied: 0x80 } as const;
 
 function startRouter(mtu: number, context: StageContext): Stage {
@@ -32,7 +39,7 @@ function startRouter(mtu: number, context: StageContext): Stage {
     const length = stated === 0 ? onWire : Math.min(onWire, stated + (isIpv6 ? IPV6.headerLength : 0));
     if (length <= mtu) return VERDICT.pass;
     const field = read16(bytes, ip + IPV4.fragment);
-    if (isIpv6 || field & FRAGMENT.forbidden || 8 * (field & FRAGMENT.offset) + length > 0xffff) return CAUSE.too_big;
+    if (isIpv6 || field & DONT_FRAGMENT || 8 * (field & FRAGMENT_OFFSET) + length > 0xffff) return CAUSE.too_big;
     const fragments = fragment(packets, packet, length, mtu);
     replace(packet, fragments, fragments.length);
     for (const each of fragments) pass(each);
@@ -62,7 +69,7 @@ function fragment(packets: Packets, packet: number, length: number, mtu: number)
     const ipLength = headerLength + to - from;
     frame[ipAt] = 0x40 | (headerLength >> 2);
     write16(frame, ipAt + IPV4.length, ipLength);
-    write16(frame, ipAt + IPV4.fragment, (field + (from - dataAt) / 8) | (to < end ? FRAGMENT.more : 0));
+    write16(frame, ipAt + IPV4.fragment, (field + (from - dataAt) / 8) | (to < end ? MORE_FRAGMENTS : 0));
     setIpv4Checksum(frame, ipAt);
     if (linkLengthAt !== NONE) write16(frame, linkLengthAt, read16(original, linkLengthAt) - length + ipLength);
     packets.length[part] = wireLength;

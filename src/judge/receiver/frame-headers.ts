@@ -1,11 +1,10 @@
 import { read16 } from '../../wire/bytes.js';
 import { ETHER_TYPE, ETHERNET, findIpHeader, TAG_LENGTH } from '../../wire/ethernet.js';
-import { IPV4, ipv4HeaderLength } from '../../wire/ipv4.js';
+import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
 
 export const ABSENT = -1;
 const HOP_BY_HOP = 0;
-const FRAGMENT = { more: 0x2000, offset: 0x1fff } as const;
 /** The lowest bit of the TOS or traffic class, in the second byte of the header. */
 const MARK_BIT = { 4: 0x01, 6: 0x10 } as const;
 
@@ -77,8 +76,8 @@ export class FrameHeaders {
     if (version === 4) {
       const fragment = read16(bytes, at + IPV4.fragment);
       length = read16(bytes, at + IPV4.length);
-      this.isLaterFragment = (fragment & FRAGMENT.offset) !== 0;
-      this.hasMoreFragments = (fragment & FRAGMENT.more) !== 0;
+      this.isLaterFragment = (fragment & FRAGMENT_OFFSET) !== 0;
+      this.hasMoreFragments = (fragment & MORE_FRAGMENTS) !== 0;
       this.optionsAt = at + IPV4.headerLength;
       this.protocolAt = at + IPV4.protocol;
       this.transportAt = at + ipv4HeaderLength(bytes, at);

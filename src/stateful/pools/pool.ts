@@ -13,8 +13,6 @@ export class Pool implements PoolChoice {
   /** Of the address drawn last. */
   index = -1;
   private readonly isSequential: boolean;
-  private readonly isOneRange: boolean;
-  private readonly firstAddress: number;
 
   constructor(
     /** Among the thread's pools of its side. */
@@ -24,8 +22,6 @@ export class Pool implements PoolChoice {
     private readonly random: Random,
   ) {
     this.isSequential = spec.distribution === 'seq';
-    this.isOneRange = addresses.ranges.length === 1;
-    this.firstAddress = this.isOneRange ? addresses.at(0) | 0 : 0;
   }
 
   choose(): Pool {
@@ -37,7 +33,7 @@ export class Pool implements PoolChoice {
     if (count > 1) return this.nextBlock(count);
     if (this.isSequential) this.index = this.index + 1 < this.addresses.size ? this.index + 1 : 0;
     else this.index = this.draw();
-    return this.isOneRange ? (this.firstAddress + this.index) | 0 : this.addresses.at(this.index) | 0;
+    return this.addresses.at(this.index) | 0;
   }
 
   /** Blocks begin at multiples of their size, so two that overlap are the same, and book their ports on the same client. */

@@ -2,6 +2,7 @@ import { Random, STREAM } from '../../base/random.js';
 import { viewOf } from '../../wire/bytes.js';
 import { checksumOf, fold, sumOfWord } from '../../wire/checksum.js';
 import { IPV4 } from '../../wire/ipv4.js';
+import { FLOW_LABEL } from '../../wire/ipv6.js';
 import { SCTP, setSctpChecksum } from '../../wire/sctp.js';
 import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import {
@@ -14,7 +15,6 @@ import {
   type Variation,
 } from './variation.js';
 
-const FLOW_LABEL_BITS = 0xf_ffff;
 const RESERVED_BITS = 8;
 /** With the thread's eight bits below them, this many flow numbers fill a word. */
 const FLOWS_IN_A_WORD: number = 2 ** 24;
@@ -107,7 +107,7 @@ export class Varier {
   }
 
   private changed({ action, low, size, step }: Field, before: number, draw: number): number {
-    if (action === ACTION.flowLabel) return (before & ~FLOW_LABEL_BITS) | ((before + draw) & FLOW_LABEL_BITS);
+    if (action === ACTION.flowLabel) return (before & ~FLOW_LABEL) | ((before + draw) & FLOW_LABEL);
     if (action === ACTION.flip) return before ^ (size === 0 ? draw : draw & (size - 1));
     if (action === ACTION.count) {
       const start = size === 0 ? draw : ((draw >>> 0) % (size >>> 0)) | 0;
