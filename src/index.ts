@@ -1,6 +1,15 @@
 // The public API. What is listed here keeps working in every later release.
 export { BpSimError, type ErrorCode, type Location, type Notice, type Problem } from './base/errors.js';
 export type { CaptureFormat } from './capture/record.js';
+export { type CheckOptions, type CheckResult, checkProfile } from './commands/check.js';
+export { type Flow, type FrameOptions, flows, type Packet, packets } from './commands/iterate/iterate.js';
+export type { CompareOptions, Ignorable, RunOptions } from './commands/released-types.js';
+export { type ReplayOptions, replay } from './commands/replay.js';
+export { type RunResult, run } from './commands/run.js';
+export type { SearchProfileOptions, SearchProgress } from './commands/search/options.js';
+export { searchProfile } from './commands/search/search-profile.js';
+export { type VerifyOptions, verify } from './commands/verify.js';
+export { type VerifyProbesOptions, verifyProbes } from './commands/verify-probes.js';
 export { listShipped, type ShippedFile, type ShippedKind } from './config/shipped.js';
 export type { Capacity, DevicePrediction } from './device/predict.js';
 export type { Target } from './files/output-files.js';
@@ -14,7 +23,6 @@ export type {
   Verdict,
 } from './judge/diff/comparison.js';
 export { describeComparison } from './judge/diff/describe.js';
-export { describeProbeVerification, type ProbeVerification } from './judge/receiver/probe-verification.js';
 export { describeSearch } from './judge/search/describe.js';
 export { GOALS, type Goal, type GoalName } from './judge/search/goals.js';
 export { type GoalResult, type SearchOptions, type SearchResult, search } from './judge/search/search.js';
@@ -29,6 +37,8 @@ export type { Change, LostPacket, Verification, VerifiedPart } from './judge/ver
 export type { ReplayProgress } from './live/exchange.js';
 export { describeReplay, type ReplayResult } from './live/replay-result.js';
 export type { Tester } from './live/tester.js';
+export { describeProbeVerification, type ProbeVerification } from './probes/captures/probe-verification.js';
+export { describeReceiver } from './probes/receiver/receiver-text.js';
 export type { Delivery } from './record/delivery/delivery.js';
 export type {
   Backlog,
@@ -47,20 +57,10 @@ export type {
   ReceivedLatency,
   ReceiverSummary,
   ReceivingPort,
-} from './record/receiver/receiver-summary.js';
-export { describeReceiver } from './record/receiver/receiver-text.js';
+} from './record/receiver-summary.js';
 export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.js';
-export { type CheckOptions, type CheckResult, checkProfile } from './run/check.js';
-export { type Flow, type FrameOptions, flows, type Packet, packets } from './run/iterate.js';
-export { type LoadedProfile, type LoadOptions, loadProfile } from './run/load-profile.js';
-export type { Progress } from './run/options.js';
-export type { CompareOptions, Ignorable, RunOptions } from './run/released-types.js';
-export { type ReplayOptions, replay } from './run/replay.js';
-export { type RunResult, run } from './run/run.js';
-export type { SearchProfileOptions, SearchProgress } from './run/search/options.js';
-export { searchProfile } from './run/search/search-profile.js';
-export type { SimulationOptions } from './run/simulation-options.js';
-export { type VerifyOptions, verify } from './run/verify.js';
-export { type VerifyProbesOptions, verifyProbes } from './run/verify-probes.js';
+export type { Progress } from './run/options/run-options.js';
+export type { SimulationOptions } from './run/options/simulation-options.js';
+export { type LoadedProfile, type LoadOptions, loadProfile } from './run/plan/load-profile.js';
 export type { StreamDefinition, StreamInstruction } from './streams/profile/definition.js';
 export type { Fault } from './traffic/fates.js';

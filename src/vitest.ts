@@ -3,14 +3,14 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { expect, type MatcherState } from 'vitest';
 import { describeProblem } from './base/errors.js';
+import { compareWithGolden, type GoldenSubject, writeGolden } from './commands/golden-subject.js';
+import { verify } from './commands/verify.js';
 import type { CompareOptions } from './judge/diff/comparison.js';
 import { describeComparison } from './judge/diff/describe.js';
 import { describeVerification } from './judge/verify/describe.js';
 import type { JudgeOptions } from './judge/verify/options.js';
 import type { Captures } from './judge/verify/verify-traffic.js';
-import { compareWithGolden, type GoldenSubject, writeGolden } from './run/golden-subject.js';
-import type { SimulationOptions } from './run/simulation-options.js';
-import { verify } from './run/verify.js';
+import type { SimulationOptions } from './run/options/simulation-options.js';
 
 export type { GoldenSubject };
 

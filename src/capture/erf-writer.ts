@@ -1,7 +1,7 @@
 import { alignedUp } from '../wire/bytes.js';
 import { FCS_LENGTH } from '../wire/ethernet.js';
 import { ERF, ERF_FLAG, ERF_TYPE, ERF_UNITS_PER_SECOND } from './erf.js';
-import { type CaptureWriter, type Clock, type WriterOptions, writeZeros } from './writer.js';
+import { type CaptureWriter, type TimestampRounding, type WriterOptions, writeZeros } from './writer.js';
 
 const FRAME_OFFSET = ERF.headerLength + ERF.ethernetPadding;
 const ALIGNMENT = 8;
@@ -10,10 +10,10 @@ export const LONGEST_ERF_FRAME: number = (0xffff & -ALIGNMENT) - FRAME_OFFSET - 
 
 export class ErfWriter implements CaptureWriter {
   readonly frameOffset: number = FRAME_OFFSET;
-  private readonly clock: Clock;
+  private readonly rounding: TimestampRounding;
 
-  constructor({ clock }: WriterOptions) {
-    this.clock = clock;
+  constructor({ rounding }: WriterOptions) {
+    this.rounding = rounding;
   }
 
   fileHeader(): Uint8Array {
@@ -40,7 +40,7 @@ export class ErfWriter implements CaptureWriter {
   }
 
   stampParts(view: DataView, at: number, seconds: number, fraction: number, port: number): void {
-    const units = this.clock(fraction, ERF_UNITS_PER_SECOND);
+    const units = this.rounding(fraction, ERF_UNITS_PER_SECOND);
     // A whole second of units wraps to 0 in 32 bits, and is carried.
     view.setUint32(at + ERF.fraction, units, true);
     view.setUint32(at + ERF.seconds, seconds + (units === ERF_UNITS_PER_SECOND ? 1 : 0), true);

@@ -42,7 +42,7 @@ export class PcapWriter implements CaptureWriter {
   }
 
   stampParts(view: DataView, at: number, seconds: number, fraction: number): void {
-    const units = this.options.clock(fraction, this.unitsPerSecond);
+    const units = this.options.rounding(fraction, this.unitsPerSecond);
     const carries = units === this.unitsPerSecond;
     view.setUint32(at + PCAP_RECORD.seconds, seconds + (carries ? 1 : 0), true);
     view.setUint32(at + PCAP_RECORD.fraction, carries ? 0 : units, true);

@@ -45,7 +45,7 @@ export class PcapngWriter implements CaptureWriter {
   }
 
   stampParts(view: DataView, at: number, seconds: number, fraction: number, port: number): void {
-    const nanoseconds = this.options.clock(fraction, NANOSECONDS.perSecond);
+    const nanoseconds = this.options.rounding(fraction, NANOSECONDS.perSecond);
     // The count passes 2^53 after 104 days. Its low word is exact in 32-bit arithmetic, and fixes the high one.
     const low = (Math.imul(seconds, NANOSECONDS.perSecond) + (nanoseconds | 0)) >>> 0;
     const high = (seconds * NANOSECONDS.perSecond + nanoseconds - low) / 2 ** 32 + 0.5;

@@ -2,7 +2,7 @@
 import { fail } from '../base/errors.js';
 import { ERF_UNITS_PER_SECOND } from './erf.js';
 import type { CaptureFormat } from './record.js';
-import { type CaptureWriter, type Clock, nearestUnit } from './writer.js';
+import { type CaptureWriter, nearestUnit, type TimestampRounding } from './writer.js';
 
 /** Since 1970, in UTC. Both are whole numbers. */
 export interface Instant {
@@ -37,14 +37,14 @@ export function stampingFrom(
   start: Instant,
   writer: CaptureWriter,
   format: CaptureFormat,
-  clock: Clock,
+  rounding: TimestampRounding,
 ): CaptureWriter['stamp'] {
   const lastSecond = LAST_SECOND[format];
   const units = format === 'erf' ? ERF_UNITS_PER_SECOND : format === 'pcap' ? 1e6 : NANOSECONDS;
   const startUnits = nearestUnit(start.nanoseconds / NANOSECONDS, units);
   return (view, at, time, port) => {
     const whole = Math.floor(time);
-    const sum = startUnits + clock(time - whole, units);
+    const sum = startUnits + rounding(time - whole, units);
     const carry = Math.floor(sum / units);
     const seconds = start.seconds + whole + carry;
     if (seconds > lastSecond) refuseLateTime(format);

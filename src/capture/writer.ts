@@ -1,5 +1,5 @@
 /** Turns a fraction of a second into a whole number of units. It may return `unitsPerSecond` itself. */
-export type Clock = (fraction: number, unitsPerSecond: number) => number;
+export type TimestampRounding = (fraction: number, unitsPerSecond: number) => number;
 
 export function nearestUnit(fraction: number, unitsPerSecond: number): number {
   // Adding and taking away 2^52 rounds to a whole number, ties to even, much faster than Math.round.
@@ -9,7 +9,7 @@ export function nearestUnit(fraction: number, unitsPerSecond: number): number {
 export interface WriterOptions {
   readonly ports: number;
   readonly snapLength: number;
-  readonly clock: Clock;
+  readonly rounding: TimestampRounding;
 }
 
 /**

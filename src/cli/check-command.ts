@@ -1,4 +1,4 @@
-import { CHECK_OPTIONS, checkProfile } from '../run/check.js';
+import { CHECK_OPTIONS, checkProfile } from '../commands/check.js';
 import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';

@@ -4,7 +4,7 @@ import { fail } from '../base/errors.js';
 import { SWITCH } from '../options/kinds.js';
 import { inGroup, type OptionsOf, type OptionTable, option } from '../options/option.js';
 import { isTerminal } from '../record/tables/table-format.js';
-import type { SimulationOptions } from '../run/simulation-options.js';
+import type { SimulationOptions } from '../run/options/simulation-options.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
 import type { Terminal } from './terminal.js';

@@ -4,7 +4,7 @@ import { fail, type Notify } from '../base/errors.js';
 import { parseNumber } from '../base/numbers.js';
 import { listed } from '../base/wording.js';
 import { NO_ASTF } from '../config/python-profile.js';
-import { HIGHEST_LEVEL } from '../run/options.js';
+import { HIGHEST_LEVEL } from '../run/options/run-options.js';
 
 export const HARDWARE_FLAGS: readonly string[] = [
   '--iom <mode>',

@@ -1,5 +1,5 @@
 import { counted, rounded, scaled } from '../base/wording.js';
-import type { Progress } from '../run/options.js';
+import type { Progress } from '../run/options/run-options.js';
 import type { Terminal } from './terminal.js';
 
 const QUIET_MS = 1000;

@@ -1,6 +1,6 @@
+import { REPLAY_OPTIONS, replay } from '../commands/replay.js';
 import type { ReplayProgress } from '../live/exchange.js';
 import { describeReplay } from '../live/replay-result.js';
-import { REPLAY_OPTIONS, replay } from '../run/replay.js';
 import { addDeviceTestFlags, readDeviceTestFlags } from './device-test-flags.js';
 import { EXIT } from './exit-codes.js';
 import { statusLine } from './status-line.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { fail } from '../base/errors.js';
-import { RUN_OPTIONS, type RunOptions } from '../run/options.js';
+import { RUN_OPTIONS, type RunOptions } from '../run/options/run-options.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
 import type { Terminal } from './terminal.js';

@@ -1,6 +1,6 @@
+import { SEARCH_PROFILE_OPTIONS, type SearchProgress } from '../commands/search/options.js';
+import { searchProfile } from '../commands/search/search-profile.js';
 import { describeSearch, goalsIn, loadText } from '../judge/search/describe.js';
-import { SEARCH_PROFILE_OPTIONS, type SearchProgress } from '../run/search/options.js';
-import { searchProfile } from '../run/search/search-profile.js';
 import { addDeviceTestFlags, readDeviceTestFlags } from './device-test-flags.js';
 import { EXIT } from './exit-codes.js';
 import { statusLine } from './status-line.js';

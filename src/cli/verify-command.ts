@@ -1,11 +1,11 @@
 import { fail } from '../base/errors.js';
-import { describeProbeVerification } from '../judge/receiver/probe-verification.js';
+import { VERIFY_OPTIONS, verify } from '../commands/verify.js';
+import { verifyProbes } from '../commands/verify-probes.js';
 import { describeVerification } from '../judge/verify/describe.js';
 import type { VerifyProgress } from '../judge/verify/options.js';
 import { SWITCH } from '../options/kinds.js';
 import { inGroup, option } from '../options/option.js';
-import { VERIFY_OPTIONS, verify } from '../run/verify.js';
-import { verifyProbes } from '../run/verify-probes.js';
+import { describeProbeVerification } from '../probes/captures/probe-verification.js';
 import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';

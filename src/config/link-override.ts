@@ -1,7 +1,7 @@
 import type { Location } from '../base/errors.js';
 import { hex } from '../base/wording.js';
 import { read32 } from '../wire/bytes.js';
-import type { Findings } from './yaml/findings.js';
+import type { Diagnostics } from './yaml/diagnostics.js';
 
 /** What a platform or client file sets in the Ethernet header. MAC addresses are 48-bit numbers. */
 export interface LinkOverride {
@@ -18,11 +18,11 @@ export function gatewayMac(
   key: string,
   address: number | Uint8Array | undefined,
   location: Location,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): number | undefined {
   if (address === undefined) return undefined;
   const mac = GATEWAY_PREFIX + (typeof address === 'number' ? address : read32(address, address.length - 4));
-  findings.note(
+  diagnostics.note(
     location,
     `${key} cannot be resolved without a link; using the MAC ${hex(mac, 12).replace(/..(?!$)/g, '$&:')}`,
   );

@@ -6,7 +6,7 @@ import { ipAddress, macAddress } from './shapes/addresses.js';
 import { documentOf, hasTopKey, mapping, type ValueOf } from './shapes/mapping.js';
 import { vlanId, whole } from './shapes/scalars.js';
 import { about, ignored, listOf, type Shape } from './shapes/shape.js';
-import { Findings, type OtherFile } from './yaml/findings.js';
+import { Diagnostics, type OtherFile } from './yaml/diagnostics.js';
 import { readYamlFile } from './yaml/read-file.js';
 
 /** What bp-sim uses of TRex's platform file, `--cfg`. */
@@ -32,10 +32,10 @@ const labels: Shape<true> = ignored('MPLS labels are not written');
 const portInterface: Shape<Location | false> = {
   expected: 'a PCI address, a name or dummy',
   schema: { description: 'Nothing is sent on one that is named dummy. Other names concern hardware' },
-  read: (node, key, findings) =>
+  read: (node, key, diagnostics) =>
     node.kind === 'scalar' && node.text.trim() === 'dummy'
       ? node.location
-      : hardware.read(node, key, findings) && false,
+      : hardware.read(node, key, diagnostics) && false,
 };
 
 const HARDWARE_KEYS: readonly string[] = [
@@ -74,8 +74,8 @@ export async function readPlatformFile(
   otherFiles?: readonly OtherFile[],
 ): Promise<Platform> {
   const file = findYamlFile(name, notify);
-  const findings = new Findings(notify, otherFiles);
-  const { root } = await readYamlFile(file, 'platform file', findings);
+  const diagnostics = new Diagnostics(notify, otherFiles);
+  const { root } = await readYamlFile(file, 'platform file', diagnostics);
   if (hasTopKey(root, ['cap_info', 'groups'])) {
     fail(
       'profile',
@@ -83,18 +83,18 @@ export async function readPlatformFile(
       root.location,
     );
   }
-  const section = platformDocument.read(root, 'platform file', findings);
+  const section = platformDocument.read(root, 'platform file', diagnostics);
   const ports = section?.values.port_limit ?? section?.values.interfaces?.length;
   if (section && ports !== undefined && (ports === 0 || ports % 2 === 1)) {
     const key = section.has('port_limit') ? 'port_limit' : 'interfaces';
-    findings.error(
+    diagnostics.error(
       section.at(key),
       `${key}: found ${ports}, expected an even number of ports, since they come in pairs`,
     );
   }
   const portLinks = (section?.values.port_info ?? []).map((port) => ({
     destination:
-      port.values.dest_mac ?? gatewayMac('default_gw', port.values.default_gw, port.at('default_gw'), findings),
+      port.values.dest_mac ?? gatewayMac('default_gw', port.values.default_gw, port.at('default_gw'), diagnostics),
     source: port.values.src_mac,
     // TRex writes 0 for a port without a tag.
     vlan: port.values.vlan || undefined,
@@ -102,10 +102,10 @@ export async function readPlatformFile(
   const labelled = section?.values.port_info?.find((port) => port.has('mpls') || port.has('eompls'));
   if (labelled) {
     const location = labelled.at(labelled.has('mpls') ? 'mpls' : 'eompls');
-    findings.note(location, 'MPLS labels are not written, so mpls and eompls leave the frames as they are');
+    diagnostics.note(location, 'MPLS labels are not written, so mpls and eompls leave the frames as they are');
   }
   const dummyPorts = (section?.values.interfaces ?? []).flatMap((location, port) =>
     location ? [{ port, location }] : [],
   );
-  return findings.settle({ file, ports, threadsPerPair: section?.values.c, dummyPorts, portLinks });
+  return diagnostics.settle({ file, ports, threadsPerPair: section?.values.c, dummyPorts, portLinks });
 }

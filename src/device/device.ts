@@ -1,14 +1,15 @@
 import { pinned } from '../base/columns.js';
 import type { Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
+import type { NetworkEvents } from '../net/clock.js';
+import type { Frame } from '../net/network.js';
 import { type DeviceSummary, DROP_CAUSES, type StageSummary } from '../record/delivery/device-summary.js';
 import type { Batch } from '../traffic/batch.js';
-import { OVERRUN } from '../traffic/envelope.js';
+import type { Memory } from '../traffic/record-copy.js';
 import { STEP } from '../traffic/steps.js';
 import type { Traffic } from '../traffic/traffic.js';
-import { viewOf } from '../wire/bytes.js';
-import { Clock, type Hop } from './core/clock.js';
-import { type Memory, NONE } from './core/frame-store.js';
+import { Agenda, type Hop } from './core/agenda.js';
+import { NONE } from './core/frame-store.js';
 import { HeaderReader } from './core/headers.js';
 import { Ledger } from './core/ledger.js';
 import { FLAG, Packets } from './core/packets.js';
@@ -18,20 +19,18 @@ import type { History, Sample } from './history.js';
 import { peakBacklogOf, takeRecentPeak } from './queues/queue.js';
 
 /**
- * A running device, driven packet by packet: `runUntil` a packet's time, put its frame into `inlet`, and `send` it.
+ * A running device, driven packet by packet: `runUntil` a packet's time, and `send` it. `DeviceNetwork` does that.
  * Without stages it is a wire on which a packet arrives while it is sent. Set the hooks before the first packet.
  */
-export class Device {
+export class Device implements NetworkEvents {
   readonly packets: Packets;
-  readonly clock: Clock;
+  readonly agenda: Agenda;
   readonly ledger: Ledger;
-  /** Room for one frame, from offset 0. */
-  readonly inlet: Memory;
   /** While this is false, frames are neither built nor kept. */
   needsFrames: boolean;
-  /** Is lent each frame that arrives, at `clock.now` and on the port `packets.port[frame] ^ 1`. It must not send. */
+  /** This is lent each frame that arrives, at `agenda.now` and on the port `packets.port[frame] ^ 1`. It must not send. */
   onArrival: Hop | undefined = undefined;
-  /** Comes next, and may take the frame. It is for the captures. */
+  /** This runs after `onArrival`, and may take ownership of the frame. It is for the captures. */
   keepArrival: Hop | undefined = undefined;
   private history: History | undefined = undefined;
   private sampleAt: number = Number.POSITIVE_INFINITY;
@@ -52,15 +51,13 @@ export class Device {
     seed: number,
   ) {
     this.packets = Packets.forRun(traffic.expected.packets);
-    this.clock = new Clock(this.packets);
-    const { packets, clock } = this;
+    this.agenda = new Agenda(this.packets);
+    const { packets, agenda } = this;
     const mayReorder = specs.some((spec) => spec.mayReorder);
-    const ledger = new Ledger(packets, clock, traffic, specs.length, mayReorder);
-    const bytes = new Uint8Array(traffic.longestFrame + OVERRUN);
+    const ledger = new Ledger(packets, agenda, traffic, specs.length, mayReorder);
     this.ledger = ledger;
-    this.inlet = { bytes, view: viewOf(bytes) };
     this.needsFrames = mayReorder || specs.some((spec) => spec.readsFrames);
-    this.headers = this.needsFrames ? new HeaderReader(packets, clock) : undefined;
+    this.headers = this.needsFrames ? new HeaderReader(packets, agenda) : undefined;
     this.sampledLosses = new Float64Array(specs.length);
     this.stepFlags = pinned(traffic.steps.flags);
     this.measureAt = traffic.duration > 0 ? traffic.begin + traffic.duration : Number.POSITIVE_INFINITY;
@@ -70,7 +67,7 @@ export class Device {
       const pass = (packet: number): void => this.moveOn(packet, stop);
       const drop = (packet: number, cause: number): void => this.drop(packet, index, cause);
       const replace = ledger.replace.bind(ledger);
-      this.stages.push(spec.start({ packets, clock, traffic, seed, index, pass, drop, replace }));
+      this.stages.push(spec.start({ packets, agenda, traffic, seed, index, pass, drop, replace }));
       stop.accept = this.stages[index].accept;
     }
   }
@@ -78,15 +75,38 @@ export class Device {
   /** Lets all happen that is due up to and at `time`. */
   readonly runUntil = (time: number): void => {
     while (time >= this.sampleAt || time >= this.measureAt) {
-      this.clock.runUntil(Math.min(this.sampleAt, this.measureAt));
-      if (this.sampleAt < this.measureAt) this.closeInterval();
-      else this.measure();
+      this.agenda.runUntil(Math.min(this.sampleAt, this.measureAt));
+      this.passCheckpoint();
     }
-    this.clock.runUntil(time);
+    this.agenda.runUntil(time);
   };
 
-  /** Sends a row whose frame is the first `captured` bytes of `inlet`. */
-  readonly send = (batch: Batch, row: number, captured: number): void => {
+  nextTime(): number {
+    return this.agenda.nextTime();
+  }
+
+  step(time: number): boolean {
+    const checkpoint = Math.min(this.sampleAt, this.measureAt);
+    if (this.agenda.step(Math.min(time, checkpoint))) return true;
+    if (time < checkpoint) return false;
+    this.passCheckpoint();
+    return true;
+  }
+
+  readonly send = (frame: Frame): void => {
+    const { packets } = this;
+    const packet = packets.allocate();
+    packets.sentAt[packet] = frame.time;
+    packets.flow[packet] = frame.flow;
+    packets.step[packet] = frame.step;
+    packets.thread[packet] = frame.thread;
+    packets.port[packet] = frame.port;
+    packets.length[packet] = frame.length;
+    this.admit(packet, frame, frame.at, frame.captured);
+  };
+
+  /** Sends a row whose frame is the first `captured` bytes of `memory`. */
+  readonly sendRow = (batch: Batch, row: number, memory: Memory, captured: number): void => {
     const { packets } = this;
     const packet = packets.allocate();
     packets.sentAt[packet] = batch.time[row];
@@ -95,17 +115,12 @@ export class Device {
     packets.thread[packet] = batch.thread[row];
     packets.port[packet] = batch.port[row];
     packets.length[packet] = batch.length[row];
-    packets.flags[packet] = this.stepFlags[batch.step[row]] & STEP.endsConversation ? FLAG.endsConversation : 0;
-    packets.captured[packet] = captured;
-    packets.frameAt[packet] = this.needsFrames ? packets.frames.store(this.inlet, 0, captured) : NONE;
-    this.headers?.read(packet);
-    this.ledger.send(packet);
-    this.moveOn(packet, this.entrance);
+    this.admit(packet, memory, 0, captured);
   };
 
   /** After the last packet: runs until the device is empty. */
   drain(): void {
-    for (let time = this.clock.nextTime(); time < Number.POSITIVE_INFINITY; time = this.clock.nextTime())
+    for (let time = this.agenda.nextTime(); time < Number.POSITIVE_INFINITY; time = this.agenda.nextTime())
       this.runUntil(time);
     this.history?.close(this.sample());
     if (!this.utilisations) this.measure();
@@ -138,6 +153,16 @@ export class Device {
     };
   }
 
+  private readonly admit = (packet: number, memory: Memory, at: number, captured: number): void => {
+    const { packets } = this;
+    packets.flags[packet] = this.stepFlags[packets.step[packet]] & STEP.endsConversation ? FLAG.endsConversation : 0;
+    packets.captured[packet] = captured;
+    packets.frameAt[packet] = this.needsFrames ? packets.frames.store(memory, at, captured) : NONE;
+    this.headers?.read(packet);
+    this.ledger.send(packet);
+    this.moveOn(packet, this.entrance);
+  };
+
   /** Takes a packet from behind a stop until a stage takes or drops it, or it arrives. */
   private readonly moveOn = (packet: number, from: Stop): void => {
     const port = this.packets.port[packet];
@@ -163,8 +188,14 @@ export class Device {
     this.packets.free(frame);
   };
 
+  /** A checkpoint is the end of an interval of the history, or of the run's duration. */
+  private passCheckpoint(): void {
+    if (this.sampleAt < this.measureAt) this.closeInterval();
+    else this.measure();
+  }
+
   private measure(): void {
-    const seconds = this.clock.now - this.traffic.begin;
+    const seconds = this.agenda.now - this.traffic.begin;
     const shareOf = (busy: number): number => (seconds > 0 ? Math.min(1, busy / seconds) : 0);
     this.utilisations = this.stages.map((stage) => (stage.busySeconds ? shareOf(stage.busySeconds()) : null));
     this.measureAt = Number.POSITIVE_INFINITY;

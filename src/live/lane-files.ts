@@ -31,7 +31,11 @@ export async function writeLaneFiles(
   { files, signal, onProgress }: LaneWriting,
 ): Promise<FrameSet> {
   const { longestFrame } = traffic;
-  const writer = createWriter('pcap', { ports: 1, snapLength: snapLengthCovering(longestFrame), clock: nearestUnit });
+  const writer = createWriter('pcap', {
+    ports: 1,
+    snapLength: snapLengthCovering(longestFrame),
+    rounding: nearestUnit,
+  });
   const writeFrame = feed.frames(writer);
   const interfaces = lanes.flatMap((lane) => lane.interfaces);
   const destinations = await Promise.all(lanes.flatMap((lane) => lane.files).map((file) => files.open(file)));

@@ -24,7 +24,7 @@ export class RecordEncoder {
     private readonly output: CaptureOutput,
     ports: number,
   ) {
-    this.writer = createWriter(output.format, { ports, snapLength: LONGEST_FRAME, clock: nearestUnit });
+    this.writer = createWriter(output.format, { ports, snapLength: LONGEST_FRAME, rounding: nearestUnit });
     this.out = new OutputBuffer(this.writer.fileHeader(), this.writer.recordLength(LONGEST_FRAME));
   }
 

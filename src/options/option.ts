@@ -40,8 +40,29 @@ export interface GivenFlag<T> {
   readonly value: T;
 }
 
+export const PROFILE_KINDS = ['stateful', 'stateless'] as const;
+export type ProfileKind = (typeof PROFILE_KINDS)[number];
+
+/** The commands that take the options of a run, but cannot honour them all. */
+export type CommandName = 'verify' | 'replay' | 'search';
+
+/** Where an option applies. Without a scope it applies everywhere. */
+export interface Scope {
+  /** The kinds of profile for which it has a meaning. */
+  readonly profiles?: readonly ProfileKind[];
+  /** For these kinds TRex has nothing like it, so `--compat` refuses it and `--for-trex` warns of it. */
+  readonly trexLacksFor?: readonly ProfileKind[];
+  /** Its name in those two messages, if that is not its flag. */
+  readonly calledBeyondTrex?: string;
+  /** By command: why it is refused, and what to do. */
+  readonly refusedBy?: Readonly<Partial<Record<CommandName, string>>>;
+}
+
+export const STATEFUL: Scope = { profiles: ['stateful'] };
+
 export interface Option<T> {
   readonly kind: Kind<T>;
+  readonly scope?: Scope;
   /** None for an option that only the library has. */
   readonly flags: readonly Flag<T>[];
   /** The heading in the help. */
@@ -57,12 +78,12 @@ export type OptionsOf<Table> = {
   readonly [Name in keyof Table]?: Table[Name] extends Option<infer T> ? T : never;
 };
 
-export function option<T>(spelling: string, help: string, kind: Kind<T>): Option<T> {
-  return { kind, flags: [{ spelling, help }] };
+export function option<T>(spelling: string, help: string, kind: Kind<T>, scope?: Scope): Option<T> {
+  return { kind, flags: [{ spelling, help }], scope };
 }
 
-export function libraryOption<T>(kind: Kind<T>): Option<T> {
-  return { kind, flags: [] };
+export function libraryOption<T>(kind: Kind<T>, scope?: Scope): Option<T> {
+  return { kind, flags: [], scope };
 }
 
 /** The same options under a heading of the help. */

@@ -2,6 +2,7 @@ import { compiledApart } from '../base/compiled-apart.js';
 import type { Destination } from '../files/destination.js';
 import type { OutputBuffer } from '../files/output-buffer.js';
 import type { Batch } from '../traffic/batch.js';
+import type { Feed, FrameFeed } from '../traffic/traffic.js';
 
 /** Something that a feed's packets go to. */
 export interface Sink {
@@ -48,4 +49,10 @@ export class EncodingSink implements Sink {
     } while (this.encoder.encodeRest?.());
     await out.drain(this.destination);
   }
+}
+
+/** The rows of one place in a run, and those who take them. */
+export interface Outlet<F extends FrameFeed = Feed> {
+  readonly feed: F;
+  readonly consumers: Pick<Sink, 'consume'>[];
 }

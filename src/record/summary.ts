@@ -4,8 +4,7 @@ import type { FlipMode } from '../traffic/ports.js';
 import type { FlowCounts, OriginRates, OriginTiming, Rates, Traffic } from '../traffic/traffic.js';
 import type { DeviceSummary } from './delivery/device-summary.js';
 import type { Totals } from './meter.js';
-import type { ProbeSummarySettings } from './receiver/probe-settings.js';
-import type { ReceiverSummary } from './receiver/receiver-summary.js';
+import type { ProbeSummarySettings, ReceiverSummary } from './receiver-summary.js';
 import type { Statistics } from './statistics.js';
 import type { TimingSummary } from './timing-settings.js';
 

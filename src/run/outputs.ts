@@ -6,28 +6,28 @@ import { formatOfName } from '../capture/formats.js';
 import type { CaptureFormat } from '../capture/record.js';
 import { type PlannedOutput, type Target, vetOutputs } from '../files/output-files.js';
 import { CaptureEncoder, forecastCaptureSize, requireFormatFits } from '../record/capture/capture-encoder.js';
-import type { RowEncoder } from '../record/sink.js';
+import type { Outlet, RowEncoder } from '../record/sink.js';
 import { FlowTable } from '../record/tables/flow-table.js';
 import { PacketTable } from '../record/tables/packet-table.js';
 import { tableFormat } from '../record/tables/table-format.js';
 import type { FrameFeed, Traffic } from '../traffic/traffic.js';
-import type { OutputOptions } from './options.js';
-import type { Passage, Tap } from './passage.js';
-import type { Plan } from './plan.js';
+import type { OutputOptions } from './options/run-options.js';
+import type { Pipeline } from './pipeline.js';
+import type { Plan } from './plan/plan.js';
 
 /** A file that is written packet by packet. */
 export interface StreamedOutput extends PlannedOutput {
-  connect(passage: Passage): Connection;
+  connect(pipeline: Pipeline): Connection;
 }
 
-/** An encoder, and the tap whose rows it must be given. */
+/** An encoder, and the outlet whose rows it must be given. */
 export interface Connection {
-  readonly tap: Tap<FrameFeed>;
+  readonly outlet: Outlet<FrameFeed>;
   readonly encoder: RowEncoder;
 }
 
-function connected<F extends FrameFeed>(tap: Tap<F>, createEncoder: (feed: F) => RowEncoder): Connection {
-  return { tap, encoder: createEncoder(tap.feed) };
+function connected<F extends FrameFeed>(outlet: Outlet<F>, createEncoder: (feed: F) => RowEncoder): Connection {
+  return { outlet, encoder: createEncoder(outlet.feed) };
 }
 
 const SMALL_FILE_BYTES = 65_536;
@@ -83,7 +83,11 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
     }
     const size = forecastCaptureSize(traffic, { format, annotates });
     const encode = (feed: FrameFeed): RowEncoder => new CaptureEncoder(traffic, feed, { format, annotates });
-    outputs.push({ target, size, connect: (passage) => connected(isSent ? passage.sent : passage.arrived(), encode) });
+    outputs.push({
+      target,
+      size,
+      connect: (pipeline) => connected(isSent ? pipeline.sent : pipeline.arrived(), encode),
+    });
   };
   const rowBytes = (kind: keyof typeof ROW_BYTES, target: Target): number =>
     ROW_BYTES[kind][tableFormat(target) === 'jsonl' ? 'jsonl' : 'csv'];
@@ -104,8 +108,8 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
     outputs.push({
       target: table,
       size,
-      connect: (passage) =>
-        connected(passage.settled(false), (feed) => new PacketTable(traffic, feed, tableFormat(table))),
+      connect: (pipeline) =>
+        connected(pipeline.settled(false), (feed) => new PacketTable(traffic, feed, tableFormat(table))),
     });
   }
   if (flows !== undefined) {
@@ -116,8 +120,8 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
     outputs.push({
       target: flows,
       size,
-      connect: (passage) =>
-        connected(passage.settled(true), (feed) => new FlowTable(traffic, feed, tableFormat(flows))),
+      connect: (pipeline) =>
+        connected(pipeline.settled(true), (feed) => new FlowTable(traffic, feed, tableFormat(flows))),
     });
   }
   return outputs;

@@ -1,23 +1,17 @@
 import { Pacer } from '../base/pacer.js';
 import { Meter } from '../record/meter.js';
-import type { Sink } from '../record/sink.js';
-import type { Feed, Traffic } from '../traffic/traffic.js';
-import type { OutputOptions, Progress } from './options.js';
+import type { Traffic } from '../traffic/traffic.js';
+import type { OutputOptions, Progress } from './options/run-options.js';
+import type { Pipeline } from './pipeline.js';
 
 const PROGRESS_EVERY_MS = 100;
 
-export interface Consumers {
-  readonly sinks: readonly Pick<Sink, 'consume'>[];
-  /** False once nobody is left to see the rest. */
-  isWanted(): boolean;
-}
-
-/** The run loop: the feed fills a batch, the meter counts it, and each sink takes it. */
+/** The run loop: the source fills a batch, the meter counts it, and the recorders take it. It ends early when nobody wants the rest. */
 export async function simulate(
   { expected }: Traffic,
-  feed: Pick<Feed, 'batch' | 'advance'>,
-  { sinks, isWanted }: Consumers,
+  pipeline: Pipeline,
   { signal, onProgress }: Pick<OutputOptions, 'signal' | 'onProgress'>,
+  isWanted: () => boolean = () => true,
 ): Promise<Meter> {
   const meter = new Meter();
   const pacer = new Pacer(signal);
@@ -27,9 +21,9 @@ export async function simulate(
   };
   onProgress?.(progress());
   for (let hasMore = true, reported = Date.now(); hasMore && isWanted(); ) {
-    hasMore = feed.advance();
-    meter.add(feed.batch);
-    for (const sink of sinks) await sink.consume(feed.batch);
+    hasMore = pipeline.advance();
+    meter.add(pipeline.batch);
+    await pipeline.consume();
     if (onProgress && Date.now() - reported >= PROGRESS_EVERY_MS) {
       onProgress(progress());
       reported = Date.now();

@@ -2,11 +2,11 @@
 import { grown } from '../base/numbers.js';
 import type { Batch } from '../traffic/batch.js';
 import type { ValueColumn } from '../traffic/traffic.js';
-import type { Replay } from './frames/replay.js';
+import type { PreparedProfile } from './frames/prepared-profile.js';
 import { listsIn } from './profile/replace-rules.js';
 
 /** One for each list that a template uses, in the profile's order. */
-export function valueColumnsOf({ simulation, templates }: Replay): ValueColumn[] {
+export function valueColumnsOf({ simulation, templates }: PreparedProfile): ValueColumn[] {
   const used = templates.map(({ spec }) => listsIn(spec.replaceRules));
   return simulation.profile.valueLists.map((list) => ({
     name: list.name,
@@ -27,7 +27,7 @@ export class FlowTurns {
   /** By thread, and then two for each slot: the number of the flow that has it, and that flow's turn. */
   private readonly slots: Float64Array[];
 
-  constructor({ simulation, templates }: Replay) {
+  constructor({ simulation, templates }: PreparedProfile) {
     this.threads = simulation.layout.threads;
     this.templateOf = simulation.timetable.templateOf;
     this.started = new Float64Array(templates.length * this.threads);

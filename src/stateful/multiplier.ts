@@ -5,14 +5,14 @@ import { thresholdOf } from '../base/threshold.js';
 import { scaled } from '../base/wording.js';
 import type { Rate } from '../options/rate.js';
 import { LINE_OVERHEAD } from '../wire/ethernet.js';
-import type { Replay } from './frames/replay.js';
+import type { PreparedProfile } from './frames/prepared-profile.js';
 import { forEachTypicalPacket } from './frames/typical-flow.js';
 
 /**
  * The factor at which all templates together keep up this rate, at the load 1. `plain` is the replay at the factor 1.
  * With `--active-flows`, the flows get shorter as the factor grows.
  */
-export function multiplierFor({ value, unit }: Rate, plain: Replay, shortensFlows: boolean): number {
+export function multiplierFor({ value, unit }: Rate, plain: PreparedProfile, shortensFlows: boolean): number {
   if (unit === '%') fail('usage', '-m: a share of the line rate is only for streams; give a rate such as 2gbps');
   const { timetable, forecast } = plain.simulation;
   const perFlow = new Float64Array(timetable.templateCount).fill(unit === 'cps' ? 1 : 0);

@@ -15,7 +15,7 @@ import { requireFeasible } from './engine/refusals.js';
 import { ownPartOf, type Simulation } from './engine/simulation.js';
 import { planStarts, type StartSettings } from './engine/starts/start-plan.js';
 import { Timetable } from './engine/timetable.js';
-import type { Replay } from './frames/replay.js';
+import type { PreparedProfile } from './frames/prepared-profile.js';
 import { multiplierFor } from './multiplier.js';
 import { requireRoomForHosts } from './pools/host-blocks.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
@@ -56,7 +56,11 @@ export interface ReplaySettings extends TimingSettings, CopyOptions {
 const NO_STARTS: StartSettings = { duration: 0, count: undefined, countLocation: undefined, load: undefined };
 
 /** Loads the templates, and refuses whatever cannot be run, before anything is simulated or written. */
-export async function prepareReplay(files: ReplayFiles, settings: ReplaySettings, notify: Notify): Promise<Replay> {
+export async function prepareProfile(
+  files: ReplayFiles,
+  settings: ReplaySettings,
+  notify: Notify,
+): Promise<PreparedProfile> {
   const { platform, clientGroups } = files;
   const { signal, mtu, flip, activeFlows, coreIndex, ipv6 = false, cutOff = false, seed = 1 } = settings;
   const rules = await rulesFor(settings.compat);

@@ -1,7 +1,7 @@
 // A replay as the seam describes traffic.
 
 import { STEP, Steps } from '../traffic/steps.js';
-import type { Route, Traffic, TypicalPacket } from '../traffic/traffic.js';
+import type { PortPair, Traffic, TypicalPacket } from '../traffic/traffic.js';
 import { TAG_LENGTH } from '../wire/ethernet.js';
 import { ownPartOf } from './engine/simulation.js';
 import { FIRST_TICK } from './engine/ticks.js';
@@ -10,7 +10,7 @@ import { valueColumnsOf } from './flow-turns.js';
 import { expectedRates } from './frames/expected-rates.js';
 import { longestFrame } from './frames/frame-builder.js';
 import { LinkLayer } from './frames/link-layer.js';
-import { forEachConversation, type Replay, templateIndexOf } from './frames/replay.js';
+import { forEachConversation, type PreparedProfile, templateIndexOf } from './frames/prepared-profile.js';
 import { forEachTypicalPacket } from './frames/typical-flow.js';
 import { copiesOf } from './text/copies.js';
 import { originTimingOf } from './text/timing.js';
@@ -19,8 +19,8 @@ export interface FlowTraffic extends Traffic {
   start(): FlowFeed;
 }
 
-export function trafficOf(replay: Replay): FlowTraffic {
-  const { simulation, templates, packets, link, rules } = replay;
+export function trafficOf(prepared: PreparedProfile): FlowTraffic {
+  const { simulation, templates, packets, link, rules } = prepared;
   const { forecast, layout, duration } = simulation;
   return {
     origins: templates.map(({ spec, conversations }, index) => ({
@@ -29,26 +29,26 @@ export function trafficOf(replay: Replay): FlowTraffic {
       timing: originTimingOf(spec.timing),
       copies: copiesOf(templates[index]),
     })),
-    steps: stepsOf(replay),
+    steps: stepsOf(prepared),
     ports: 2 * link.pairs,
     threads: layout.threads,
     share: ownPartOf(1, simulation),
-    longestFrame: longestFrame(replay),
+    longestFrame: longestFrame(prepared),
     hasIpv6: packets.hasIpv6,
     begin: FIRST_TICK,
     duration,
     expected: { packets: ownPartOf(forecast.packets, simulation), end: forecast.end },
     captureRules: rules,
-    ...(simulation.profile.valueLists.length > 0 && { valueColumns: valueColumnsOf(replay) }),
-    expectedRates: () => expectedRates(replay),
-    routes: () => routesOf(replay),
-    forEachTypicalPacket: (visit) => visitTypicalPackets(replay, visit),
-    start: () => new FlowFeed(replay),
+    ...(simulation.profile.valueLists.length > 0 && { valueColumns: valueColumnsOf(prepared) }),
+    expectedRates: () => expectedRates(prepared),
+    routes: () => routesOf(prepared),
+    forEachTypicalPacket: (visit) => visitTypicalPackets(prepared, visit),
+    start: () => new FlowFeed(prepared),
   };
 }
 
 /** Half of all clients are taken to be odd. */
-function routesOf({ link: settings, simulation }: Replay): Route[] {
+function routesOf({ link: settings, simulation }: PreparedProfile): PortPair[] {
   const link = new LinkLayer(settings);
   return simulation.threads.slice(0, settings.pairs).flatMap((thread) =>
     [0, 1].map((client) => ({
@@ -58,14 +58,14 @@ function routesOf({ link: settings, simulation }: Replay): Route[] {
   );
 }
 
-function stepsOf(replay: Replay): Steps {
-  const { templates, packets, simulation } = replay;
+function stepsOf(prepared: PreparedProfile): Steps {
+  const { templates, packets, simulation } = prepared;
   const steps = new Steps(packets.count);
   steps.origin.set(simulation.timetable.templateOf);
   steps.conversation.set(packets.conversation.subarray(0, packets.count));
   for (let step = 0; step < packets.count; step++)
     steps.flags[step] = packets.shapeOf(step).fromClient ? STEP.fromClient : 0;
-  forEachConversation(replay, (template, _first, last) => {
+  forEachConversation(prepared, (template, _first, last) => {
     const { spec, endPacket } = templates[template];
     if (spec.limit === undefined)
       steps.flags[last] |= STEP.endsConversation | (last === endPacket - 1 ? STEP.endsFlow : 0);
@@ -73,12 +73,12 @@ function stepsOf(replay: Replay): Steps {
   return steps;
 }
 
-function visitTypicalPackets(replay: Replay, visit: (packet: TypicalPacket) => void): void {
-  const { simulation } = replay;
-  const { vlan, clientGroups, portLinks } = replay.link;
+function visitTypicalPackets(prepared: PreparedProfile, visit: (packet: TypicalPacket) => void): void {
+  const { simulation } = prepared;
+  const { vlan, clientGroups, portLinks } = prepared.link;
   const tagLength = vlan || clientGroups || portLinks.length > 0 ? TAG_LENGTH : 0;
-  forEachTypicalPacket(replay, (step, wireLength, { shape, editor }) => {
-    const template = templateIndexOf(replay, step);
+  forEachTypicalPacket(prepared, (step, wireLength, { shape, editor }) => {
+    const template = templateIndexOf(prepared, step);
     const { spec } = simulation.timetable.templates[template];
     visit({
       step,
@@ -86,7 +86,7 @@ function visitTypicalPackets(replay: Replay, visit: (packet: TypicalPacket) => v
       wireLength,
       capturedLength: wireLength - (shape.wireLength - shape.capturedLength),
       longestLength: Math.max(wireLength, shape.wireLength + tagLength) + (editor?.largestGrowth ?? 0),
-      location: () => ({ file: spec.path, packet: replay.packets.number[step] }),
+      location: () => ({ file: spec.path, packet: prepared.packets.number[step] }),
     });
   });
 }

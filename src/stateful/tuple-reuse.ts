@@ -2,7 +2,7 @@
 import type { Notify } from '../base/errors.js';
 import { greatestCommonDivisor, leastCommonMultiple, sumOf } from '../base/numbers.js';
 import { counted } from '../base/wording.js';
-import type { Replay } from './frames/replay.js';
+import type { PreparedProfile } from './frames/prepared-profile.js';
 import { PORTS_PER_CLIENT } from './pools/client-ports.js';
 import { sizeOf, VARIED_RANGE } from './pools/port-need.js';
 import { sliceForThread } from './pools/threads.js';
@@ -34,12 +34,12 @@ interface Finding {
   readonly cause: string;
 }
 
-export function warnOfTupleReuse(replay: Replay, notify: Notify): void {
-  const { forecast, layout, timetable } = replay.simulation;
-  const uses = { client: poolUses(replay, 'client'), server: poolUses(replay, 'server') };
+export function warnOfTupleReuse(prepared: PreparedProfile, notify: Notify): void {
+  const { forecast, layout, timetable } = prepared.simulation;
+  const uses = { client: poolUses(prepared, 'client'), server: poolUses(prepared, 'server') };
   const reusers: Finding[] = [];
   const overlappers: Finding[] = [];
-  for (const [index, template] of replay.templates.entries()) {
+  for (const [index, template] of prepared.templates.entries()) {
     const { spec, hosts } = template;
     if (!template.hasTcp || (spec.variesSequence && !keepsPorts(template))) continue;
     const [clientUse, serverUse] = [uses.client.get(spec.clientPool), uses.server.get(spec.serverPool)];
@@ -56,10 +56,11 @@ export function warnOfTupleReuse(replay: Replay, notify: Notify): void {
         : causeOfReuse(template, own, clients, servers);
     if (cause) (spec.variesSequence ? overlappers : reusers).push({ spec, cause });
   }
-  const warn = (findings: readonly Finding[], what: string, effect: string): void => {
-    if (findings.length === 0) return;
-    const [{ spec, cause }] = findings;
-    const others = findings.length > 1 ? `. The same goes for ${counted(findings.length - 1, 'other template')}` : '';
+  const warn = (diagnostics: readonly Finding[], what: string, effect: string): void => {
+    if (diagnostics.length === 0) return;
+    const [{ spec, cause }] = diagnostics;
+    const others =
+      diagnostics.length > 1 ? `. The same goes for ${counted(diagnostics.length - 1, 'other template')}` : '';
     const message = `${spec.name} will ${what}, since ${cause}${others}. ${effect}`;
     notify({ level: 'warning', location: spec.location, message });
   };
@@ -81,7 +82,7 @@ function inBlocks(use: PoolUse, hosts: number): PoolUse {
   return { ...use, size: Math.floor(use.size / hosts), draws: use.draws / hosts, ports: use.ports / hosts };
 }
 
-function poolUses({ simulation }: Replay, side: 'client' | 'server'): Map<PoolSpec, PoolUse> {
+function poolUses({ simulation }: PreparedProfile, side: 'client' | 'server'): Map<PoolSpec, PoolUse> {
   const { timetable, forecast, layout } = simulation;
   const uses = new Map<PoolSpec, PoolUse>();
   for (const [index, { spec, ports, hosts }] of timetable.templates.entries()) {

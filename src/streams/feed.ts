@@ -1,10 +1,10 @@
 import { largestOf } from '../base/numbers.js';
-import type { Ends } from '../traffic/ends.js';
 import type { Envelope, FrameWriter } from '../traffic/envelope.js';
+import type { FiveTuple } from '../traffic/five-tuple.js';
 import type { Feed, FlowCounts } from '../traffic/traffic.js';
-import { EndsReader } from './frames/ends-reader.js';
 import { PacketWriter } from './frames/packet-writer.js';
 import { StreamBatch } from './frames/stream-batch.js';
+import { TupleReader } from './frames/tuple-reader.js';
 import { isWritten, type StreamRun } from './prepare.js';
 import { NO_TRIM } from './program/program.js';
 import { Values } from './program/values.js';
@@ -31,7 +31,7 @@ export class StreamFeed implements Feed {
   private readonly trimSlot: Int32Array;
   private readonly hasVariables: Uint8Array;
   private flows = 0;
-  private endsReader: EndsReader | undefined;
+  private endsReader: TupleReader | undefined;
 
   constructor(private readonly run: StreamRun) {
     const { patterns, busyCores, duration, rules } = run;
@@ -95,13 +95,13 @@ export class StreamFeed implements Feed {
     return this.batch.position[row];
   }
 
-  readLabel(row: number, ends: Ends): void {
-    this.readEnds(row, ends);
+  readLabel(row: number, tuple: FiveTuple): void {
+    this.readTuple(row, tuple);
   }
 
-  readEnds(row: number, ends: Ends): void {
-    this.endsReader ??= new EndsReader(this.run.patterns, this.batch);
-    this.endsReader.read(row, ends);
+  readTuple(row: number, tuple: FiveTuple): void {
+    this.endsReader ??= new TupleReader(this.run.patterns, this.batch);
+    this.endsReader.read(row, tuple);
   }
 
   flowCounts(): FlowCounts {

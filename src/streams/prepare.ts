@@ -7,7 +7,7 @@ import { rulesFor } from './compat/rules.js';
 import { groupsOf } from './frames/groups.js';
 import { type Pattern, patternOf } from './frames/pattern.js';
 import { isLatency, type StreamProfile } from './profile/profile.js';
-import { StreamFindings } from './profile/stream-findings.js';
+import { StreamDiagnostics } from './profile/stream-diagnostics.js';
 import { inStreamOrder } from './profile/stream-order.js';
 import { lengthsOf } from './program/lengths.js';
 import { STANDARD_RULES, type StreamRules } from './rules.js';
@@ -49,11 +49,11 @@ export function prepareStreams(
   const ordered = inStreamOrder(streams);
   const enabled = ordered.filter((stream) => stream.isEnabled);
 
-  const findings = new StreamFindings(notify);
+  const diagnostics = new StreamDiagnostics(notify);
   const meanDraws = new Map<number, number>();
   const lengths = streams.map((stream) => lengthsOf(stream, meanDraws));
-  for (const stream of enabled) checkStreamInRun(stream, cores, members.length, findings.about(stream));
-  const groups = findings.settle(groupsOf(ordered, lengths, findings));
+  for (const stream of enabled) checkStreamInRun(stream, cores, members.length, diagnostics.about(stream));
+  const groups = diagnostics.settle(groupsOf(ordered, lengths, diagnostics));
 
   const loads = streams.map(({ mode, index }) => loadOf(mode.rate, lengths[index].mean));
   const peak = peakOf(ordered, streams, loads, rules.trustsBursts);
@@ -62,9 +62,11 @@ export function prepareStreams(
   for (const stream of enabled) {
     const rate = rates[stream.index];
     if (!Number.isFinite(rate + cores / rate))
-      findings.about(stream).error(stream.at('mode'), `with -m its rate comes to ${rate} packets a second; change one`);
+      diagnostics
+        .about(stream)
+        .error(stream.at('mode'), `with -m its rate comes to ${rate} packets a second; change one`);
   }
-  const busyCores = planCores(enabled, findings.settle(rates), members, limit);
+  const busyCores = planCores(enabled, diagnostics.settle(rates), members, limit);
   const forecasts = busyCores.map((plan) => forecastCore(plan, duration));
   const macs = { source: sourceMacOf(port, portLinks), destination: destinationMacOf(port, portLinks) };
   return {

@@ -27,5 +27,5 @@ export const STANDARD_RULES: StreamRules = {
   program: STANDARD_PROGRAM_RULES,
   trailer: (counter, outer) => new TimedTrailer(counter, outer),
   mergeKey: (time) => time,
-  captureRules: () => ({ clock: nearestUnit, snapLength: snapLengthCovering }),
+  captureRules: () => ({ rounding: nearestUnit, snapLength: snapLengthCovering }),
 };

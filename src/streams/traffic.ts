@@ -3,7 +3,7 @@ import { largestOf, sumOf } from '../base/numbers.js';
 import { STEP, Steps } from '../traffic/steps.js';
 import type { OriginRates, Rates, Traffic } from '../traffic/traffic.js';
 import { StreamFeed } from './feed.js';
-import { placesIn } from './frames/ends-reader.js';
+import { placesIn } from './frames/tuple-reader.js';
 import type { StreamRun } from './prepare.js';
 import { titleOf } from './profile/profile.js';
 import { PORTS } from './settings.js';

@@ -1,4 +1,4 @@
-// Copying a prepared record into an output buffer.
+// Copying a frame, or a prepared record, into another buffer.
 import { columnOf } from '../base/columns.js';
 import { alignedUp, viewOf } from '../wire/bytes.js';
 import type { OVERRUN } from './envelope.js';
@@ -45,5 +45,46 @@ export class RecordMemory {
       to += COPY_STEP;
       word += 4;
     } while (to < end);
+  }
+}
+
+/** Beyond this, a call into the runtime is quicker than a loop. */
+const LONGEST_LOOP = 256;
+
+/** Bytes, and a view of the same memory. */
+export interface Memory {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+}
+
+/** It may read and write `length` rounded up to `COPY_STEP`. */
+export function copyFrame(
+  from: Memory,
+  start: number,
+  length: number,
+  bytes: Uint8Array,
+  view: DataView,
+  at: number,
+): void {
+  if (length > LONGEST_LOOP) {
+    bytes.set(from.bytes.subarray(start, start + length), at);
+    return;
+  }
+  const source = from.view;
+  for (let done = 0; done < length; done += COPY_STEP) {
+    const word = start + done;
+    const to = at + done;
+    const first = source.getFloat64(word, true);
+    const second = source.getFloat64(word + 8, true);
+    const third = source.getFloat64(word + 16, true);
+    const fourth = source.getFloat64(word + 24, true);
+    view.setFloat64(to, first, true);
+    view.setFloat64(to + 8, second, true);
+    view.setFloat64(to + 16, third, true);
+    view.setFloat64(to + 24, fourth, true);
+    // A word that reads as NaN may change its bits on its way through a register.
+    if (Number.isNaN(first + second + (third + fourth)))
+      for (let byte = 0; byte < COPY_STEP; byte += 4)
+        view.setInt32(to + byte, source.getInt32(word + byte, true), true);
   }
 }

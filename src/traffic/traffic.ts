@@ -2,11 +2,11 @@
 
 import type { Location } from '../base/errors.js';
 import type { Instant } from '../capture/start-time.js';
-import type { Clock } from '../capture/writer.js';
+import type { TimestampRounding } from '../capture/writer.js';
 import type { Batch } from './batch.js';
-import type { Ends } from './ends.js';
 import type { Envelope, FrameWriter } from './envelope.js';
 import type { Fates } from './fates.js';
+import type { FiveTuple } from './five-tuple.js';
 import type { OriginCopies } from './origin-copies.js';
 import type { Steps } from './steps.js';
 import type { StatsGroup } from './stream-marks.js';
@@ -36,7 +36,7 @@ export interface Traffic {
   /** What the profile asks for. `probes` is the part of each port's rates that `-m` does not scale. They are the last origin. */
   expectedRates(): { origins: OriginRates[]; ports: Rates[]; probes?: Rates[] };
   /** The ways that a flow may take, each as likely as the others. Absent where all that is sent leaves by one port. */
-  routes?(): Route[];
+  routes?(): PortPair[];
   /** For predictions: visits each step once, in order. The packet is lent. */
   forEachTypicalPacket(visit: (packet: TypicalPacket) => void): void;
   /** Each call starts a run of its own, and all give the same packets. */
@@ -61,7 +61,7 @@ export interface OriginTiming {
 }
 
 /** The ports by which the two sides of a flow send. */
-export interface Route {
+export interface PortPair {
   readonly client: number;
   readonly server: number;
 }
@@ -84,9 +84,9 @@ export interface Feed {
   /** The packet's place in its flow, from 1. */
   positionOf(row: number): number;
   /** The addresses and client port by which the packet table knows the row's flow. */
-  readLabel(row: number, ends: Ends): void;
+  readLabel(row: number, tuple: FiveTuple): void;
   /** The row's conversation as a device sees it on the wire. */
-  readEnds(row: number, ends: Ends): void;
+  readTuple(row: number, tuple: FiveTuple): void;
   /** The port by which one side of the row's flow sends. Absent where a flow has one side only. */
   portOf?(row: number, fromClient: boolean): number;
   flowCounts(): FlowCounts;
@@ -108,7 +108,7 @@ export interface FlowCounts {
 
 /** How times and the snap length are written, which a source's compat mode may change. */
 export interface CaptureRules {
-  readonly clock: Clock;
+  readonly rounding: TimestampRounding;
   /** The date of time 0. */
   readonly start?: Instant;
   /** What a pcap file states. */

@@ -1,8 +1,11 @@
 // Drives a device with frames that a test makes, without a profile.
+
 import { Random } from '../../src/base/random.js';
 import { Device } from '../../src/device/device.js';
 import { readDeviceObject } from '../../src/device/file/read-device.js';
+import { Frame } from '../../src/net/network.js';
 import { Batch } from '../../src/traffic/batch.js';
+import { OVERRUN } from '../../src/traffic/envelope.js';
 import { Steps } from '../../src/traffic/steps.js';
 import { setIpv4Checksum } from '../../src/wire/ipv4.js';
 import { udpFrame } from '../../tools/templates/packets.js';
@@ -53,14 +56,14 @@ export function startDevice(stages, seed = 1) {
     traffic,
     seed,
   );
-  const { packets, clock, ledger } = device;
+  const { packets, agenda, ledger } = device;
   const [arrivals, fates, warnings, batch] = [[], [], [], new Batch()];
   const names = device.fateNames();
   device.needsFrames = true;
   device.onArrival = (packet) => {
     const [number, wireLength] = [packets.number[packet], packets.length[packet]];
     arrivals.push({
-      time: clock.now,
+      time: agenda.now,
       number,
       wireLength,
       port: packets.port[packet] ^ 1,
@@ -70,11 +73,10 @@ export function startDevice(stages, seed = 1) {
   ledger.onSettled = (packet) => {
     fates[packets.number[packet]] = packets.flags[packet] & 8 ? 'arrived' : names[packets.loss[packet] + 1];
   };
-  const send = ({ time = clock.now, frame, port = 0, origin = 0, wireLength = frame.length }) => {
+  const send = ({ time = agenda.now, frame, port = 0, origin = 0, wireLength = frame.length }) => {
     device.runUntil(time);
     [batch.time[0], batch.port[0], batch.step[0], batch.length[0]] = [time, port, origin, wireLength];
-    device.inlet.bytes.set(frame);
-    device.send(batch, 0, frame.length);
+    device.sendRow(batch, 0, new Frame(Buffer.concat([frame, Buffer.alloc(OVERRUN)])), frame.length);
   };
   const finish = () => {
     device.drain();

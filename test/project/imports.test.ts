@@ -30,9 +30,20 @@ test('imports point only to earlier folders of docs/architecture.md', () => {
   );
 });
 
-test('only run/, import/ and the public API know a source of traffic', () => {
-  const knowers = { stateful: ['stateful', 'run', 'import', ''], streams: ['streams', 'run', ''] };
-  expect(edgesWhere((name, path) => knowers[folderOf(path)]?.includes(folderOf(name)) === false)).toEqual([]);
+test('no kind of profile imports the device, a judge or another kind', () => {
+  const kinds = ['stateful', 'streams', 'astf'];
+  const isForbidden = (name, path) =>
+    kinds.includes(folderOf(name)) &&
+    folderOf(path) !== folderOf(name) &&
+    [...kinds, 'device', 'judge', 'probes', 'live'].includes(folderOf(path));
+  expect(isForbidden('stateful/feed.ts', 'device/device.ts')).toBe(true);
+  expect(edgesWhere(isForbidden)).toEqual([]);
+});
+
+test('recorders, judges and networks know no kind of profile', () => {
+  const isKind = (path) => ['stateful', 'streams', 'astf'].includes(folderOf(path));
+  const isNeutral = (name) => ['record', 'judge', 'net', 'device', 'live'].includes(folderOf(name));
+  expect(edgesWhere((name, path) => isNeutral(name) && isKind(path))).toEqual([]);
 });
 
 test('imports form no cycle', () => {

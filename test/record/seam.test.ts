@@ -13,7 +13,7 @@ import { collector } from '../support/run.js';
 async function record(createEncoder) {
   const steps = new Steps(1);
   steps.flags[0] = STEP.fromClient;
-  const captureRules = { clock: nearestUnit, snapLength: snapLengthCovering };
+  const captureRules = { rounding: nearestUnit, snapLength: snapLengthCovering };
   const traffic = { origins: [{ name: 'beacon' }], steps, ports: 2, threads: 1, longestFrame: 60, captureRules };
   const batch = Object.assign(new Batch(), { count: 2 });
   batch.time.set([1, 2.5]);
@@ -26,7 +26,7 @@ async function record(createEncoder) {
       envelope.wrap(view, at, 60, 60);
       return envelope.recordLength(60);
     },
-    readEnds(_, ends) {
+    readTuple(_, ends) {
       ends.addresses.fill(9);
       Object.assign(ends, { protocol: 17, clientPort: 5, serverPort: 6 });
     },

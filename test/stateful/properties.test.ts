@@ -119,7 +119,7 @@ test('times up to the last second that a format holds are rounded to its nearest
     async (seconds, part) => {
       const time = seconds + part;
       for (const format of FORMATS) {
-        const writer = createWriter(format, { ports: 2, snapLength: 100, clock: nearestUnit });
+        const writer = createWriter(format, { ports: 2, snapLength: 100, rounding: nearestUnit });
         const view = new DataView(new ArrayBuffer(writer.recordLength(60)));
         writer.wrap(view, 0, 60, 60);
         writer.stamp(view, 0, time, 1);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { loadProfile, run } from '../../src/index.js';
-import { planRun } from '../../src/run/plan-run.js';
+import { planRun } from '../../src/run/plan/plan-run.js';
 import { bytes, ipFrame, udpFrame } from '../../tools/templates/packets.js';
 import { scratch } from '../support/files.js';
 import { dissect } from '../support/frames.js';

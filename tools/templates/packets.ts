@@ -127,7 +127,7 @@ export function inTimeOrder(...parts: (readonly TimedFrame[])[]): TimedFrame[] {
 }
 
 export function pcapFile(frames: readonly TimedFrame[]): Buffer {
-  const writer = new PcapWriter({ ports: 1, snapLength: 0xffff, clock: nearestUnit }, 1e6);
+  const writer = new PcapWriter({ ports: 1, snapLength: 0xffff, rounding: nearestUnit }, 1e6);
   const records = frames.map(({ time, frame }) =>
     writer.encode(frame, frame.length, Math.floor(time / 1e6), (time % 1e6) / 1e6),
   );

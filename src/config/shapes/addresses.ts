@@ -2,7 +2,7 @@ import type { Location } from '../../base/errors.js';
 import { parseIpv4Address, parseIpv6Address, parseMacAddress } from '../../wire/address-parse.js';
 import { ipv4Text } from '../../wire/address-text.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
-import type { Findings } from '../yaml/findings.js';
+import type { Diagnostics } from '../yaml/diagnostics.js';
 import type { Keys, Section } from './mapping.js';
 import { whole } from './scalars.js';
 import { listOf, type Shape, scalar, textOrList } from './shape.js';
@@ -84,13 +84,13 @@ export function rangeBetween<K extends Keys>(
   section: Section<K>,
   startKey: keyof K & string,
   endKey: keyof K & string,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): AddressRange | undefined {
   const [first, last] = [section.require(startKey), section.require(endKey)];
   if (typeof first !== 'number' || typeof last !== 'number') return undefined;
   if (first <= last) return { first, last };
   const message = `${endKey}: found ${ipv4Text(last)}, expected an address from ${startKey} (${ipv4Text(first)}) up`;
-  return findings.error(section.at(endKey), message);
+  return diagnostics.error(section.at(endKey), message);
 }
 
 export function rangeText({ first, last }: AddressRange): string {
@@ -105,12 +105,12 @@ export function byFirstAddress(a: AddressRange, b: AddressRange): number {
 export function forbidOverlaps<R extends AddressRange>(
   ranges: readonly R[],
   locate: (range: R) => Location,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): void {
   const sorted = ranges.toSorted(byFirstAddress);
   for (let index = 1; index < sorted.length; index++) {
     const [below, range] = [sorted[index - 1], sorted[index]];
     if (range.first > below.last) continue;
-    findings.error(locate(range), `${rangeText(range)} overlaps ${rangeText(below)}; list each address once`);
+    diagnostics.error(locate(range), `${rangeText(range)} overlaps ${rangeText(below)}; list each address once`);
   }
 }

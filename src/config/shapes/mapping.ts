@@ -1,6 +1,6 @@
 import type { Location } from '../../base/errors.js';
 import { grouped, listed, quoted } from '../../base/wording.js';
-import type { Findings } from '../yaml/findings.js';
+import type { Diagnostics } from '../yaml/diagnostics.js';
 import type { Entry, Node } from '../yaml/tree.js';
 import { refuse, type Shape } from './shape.js';
 import { adviceOnKey, homesIn } from './unknown-key.js';
@@ -16,7 +16,7 @@ export class Section<K extends Keys> {
   constructor(
     readonly location: Location,
     private readonly keys: K,
-    private readonly findings: Findings,
+    private readonly diagnostics: Diagnostics,
   ) {}
 
   has(key: keyof K & string): boolean {
@@ -30,7 +30,7 @@ export class Section<K extends Keys> {
 
   /** The key's value, and an error if the key is not there. */
   require<Key extends keyof K & string>(key: Key): ValueOf<K[Key]> | undefined {
-    if (!this.has(key)) this.findings.error(this.location, `${key} is missing, expected ${this.keys[key].expected}`);
+    if (!this.has(key)) this.diagnostics.error(this.location, `${key} is missing, expected ${this.keys[key].expected}`);
     return this.values[key];
   }
 }
@@ -39,17 +39,17 @@ export class Section<K extends Keys> {
 export function mapping<K extends Keys>(keys: K, required: readonly (keyof K & string)[] = []): Shape<Section<K>> {
   const names = Object.keys(keys);
   const expected = `a mapping with keys such as ${listed((required.length > 0 ? required : names).slice(0, 3), 'and')}`;
-  const read = (node: Node, name: string, findings: Findings): Section<K> | undefined => {
-    if (node.kind !== 'mapping') return refuse(node, name, expected, findings);
-    const section = new Section(node.location, keys, findings);
+  const read = (node: Node, name: string, diagnostics: Diagnostics): Section<K> | undefined => {
+    if (node.kind !== 'mapping') return refuse(node, name, expected, diagnostics);
+    const section = new Section(node.location, keys, diagnostics);
     for (const [key, entry] of node.entries) {
       if (!Object.hasOwn(keys, key)) {
-        reportUnknown(key, entry, names, findings);
+        reportUnknown(key, entry, names, diagnostics);
       } else if (entry.value.kind === 'scalar' && entry.value.text === '' && !required.includes(key)) {
-        findings.warn(entry.keyLocation, `${key} has no value, and counts as not set`);
+        diagnostics.warn(entry.keyLocation, `${key} has no value, and counts as not set`);
       } else {
         section.locations[key as keyof K] = entry.value.kind === 'scalar' ? entry.value.location : entry.keyLocation;
-        section.values[key as keyof K] = keys[key].read(entry.value, key, findings) as ValueOf<K[keyof K]>;
+        section.values[key as keyof K] = keys[key].read(entry.value, key, diagnostics) as ValueOf<K[keyof K]>;
       }
     }
     for (const key of required) section.require(key);
@@ -60,34 +60,39 @@ export function mapping<K extends Keys>(keys: K, required: readonly (keyof K & s
   return { expected, schema, read };
 }
 
-function reportUnknown(key: string, { keyLocation, value }: Entry, known: readonly string[], findings: Findings): void {
+function reportUnknown(
+  key: string,
+  { keyLocation, value }: Entry,
+  known: readonly string[],
+  diagnostics: Diagnostics,
+): void {
   // Within braces, "cps: 1,500" is cps 1 and a key 500, and "w:2" is one key. To go on would misread them.
   const isBare = value.kind === 'scalar' && value.text === '';
   if (isBare && /^\d/.test(key)) {
-    findings.error(
+    diagnostics.error(
       keyLocation,
       `found ${quoted(key)} after a comma, expected a key; write numbers without commas, as 1500 or 1.5`,
     );
   } else if (isBare && /[:=]/.test(key)) {
-    findings.error(keyLocation, `found ${quoted(key)}, expected "KEY: VALUE" with a space after the colon`);
+    diagnostics.error(keyLocation, `found ${quoted(key)}, expected "KEY: VALUE" with a space after the colon`);
   } else {
-    const advice = adviceOnKey(key, known, findings);
-    findings.warn(keyLocation, `unknown key ${quoted(key)} is ignored${advice ? `; ${advice}` : ''}`);
+    const advice = adviceOnKey(key, known, diagnostics);
+    diagnostics.warn(keyLocation, `unknown key ${quoted(key)} is ignored${advice ? `; ${advice}` : ''}`);
   }
 }
 
 /** TRex's files are a list of one mapping. A bare mapping is taken too. */
 export function documentOf<T>(body: Shape<T>): Shape<T> {
-  const read = (node: Node, key: string, findings: Findings): T | undefined => {
-    findings.homes = homesIn(body.schema);
-    if (node.kind !== 'list' || node.items.length === 0) return body.read(node, key, findings);
+  const read = (node: Node, key: string, diagnostics: Diagnostics): T | undefined => {
+    diagnostics.homes = homesIn(body.schema);
+    if (node.kind !== 'list' || node.items.length === 0) return body.read(node, key, diagnostics);
     const [first, second, ...more] = node.items;
     if (second) {
       const rest = more.length > 0 ? `this one and ${grouped(more.length)} more are` : 'this one is';
       const fix = `if it is part of the ${key}, remove its "-" or indent it`;
-      findings.warn(second.location, `only the first list item counts, as in TRex, and ${rest} ignored; ${fix}`);
+      diagnostics.warn(second.location, `only the first list item counts, as in TRex, and ${rest} ignored; ${fix}`);
     }
-    return body.read(first, key, findings);
+    return body.read(first, key, diagnostics);
   };
   const reference = { $ref: '#/definitions/body' };
   const list = { type: 'array', items: reference, minItems: 1, maxItems: 1 };

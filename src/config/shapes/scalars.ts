@@ -1,6 +1,6 @@
 import { parseNumber } from '../../base/numbers.js';
 import { listed } from '../../base/wording.js';
-import type { Findings } from '../yaml/findings.js';
+import type { Diagnostics } from '../yaml/diagnostics.js';
 import type { Node, Scalar } from '../yaml/tree.js';
 import { refuse, type Shape, scalar } from './shape.js';
 
@@ -33,14 +33,14 @@ export function amount(what: string): Shape<number> {
 
 /** For values that are mostly in the thousands, where 10.000 may be how the user writes ten thousand. */
 export function doubtingThousands(shape: Shape<number>): Shape<number> {
-  const read = (node: Node, key: string, findings: Findings): number | undefined => {
+  const read = (node: Node, key: string, diagnostics: Diagnostics): number | undefined => {
     if (node.kind === 'scalar' && /^[1-9]\d{0,2}\.\d{3}$/.test(node.text)) {
-      findings.warn(
+      diagnostics.warn(
         node.location,
         `${key}: ${node.text} is read as ${Number(node.text)}; for thousands write ${node.text.replace('.', '')}`,
       );
     }
-    return shape.read(node, key, findings);
+    return shape.read(node, key, diagnostics);
   };
   return { ...shape, read };
 }
@@ -83,8 +83,8 @@ export const label: Shape<string> = scalar('a name', { type: ['string', 'number'
 export const fileName: Shape<Scalar> = {
   expected: "a capture file's path",
   schema: { type: 'string' },
-  read: (node: Node, key: string, findings: Findings): Scalar | undefined =>
-    node.kind === 'scalar' && node.text !== '' ? node : refuse(node, key, fileName.expected, findings),
+  read: (node: Node, key: string, diagnostics: Diagnostics): Scalar | undefined =>
+    node.kind === 'scalar' && node.text !== '' ? node : refuse(node, key, fileName.expected, diagnostics),
 };
 
 export const vlanId: Shape<number> = whole(0, 4095);

@@ -1,5 +1,5 @@
 import { quoted } from '../../base/wording.js';
-import type { Findings } from '../yaml/findings.js';
+import type { Diagnostics } from '../yaml/diagnostics.js';
 import type { Node } from '../yaml/tree.js';
 
 export type JsonSchema = Readonly<Record<string, unknown>>;
@@ -10,14 +10,14 @@ export interface Shape<T> {
   readonly expected: string;
   readonly schema: JsonSchema;
   /** Reports what is wrong under the name `key`, and then returns undefined. */
-  read(node: Node, key: string, findings: Findings): T | undefined;
+  read(node: Node, key: string, diagnostics: Diagnostics): T | undefined;
 }
 
-export function refuse(node: Node, key: string, expected: string, findings: Findings): undefined {
+export function refuse(node: Node, key: string, expected: string, diagnostics: Diagnostics): undefined {
   let found = `a ${node.kind}`;
   if (node.kind === 'scalar') found = node.text === '' ? 'nothing' : quoted(node.text);
   if (node.kind === 'list') found = `a list of ${node.items.length}`;
-  return findings.error(node.location, `${key}: found ${found}, expected ${expected}`);
+  return diagnostics.error(node.location, `${key}: found ${found}, expected ${expected}`);
 }
 
 /** `hint` may name the likely cause when `parse` fails. */
@@ -27,10 +27,10 @@ export function scalar<T>(
   parse: (text: string) => T | undefined,
   hint?: (text: string) => string | undefined,
 ): Shape<T> {
-  const read = (node: Node, key: string, findings: Findings): T | undefined => {
-    if (node.kind !== 'scalar') return refuse(node, key, expected, findings);
+  const read = (node: Node, key: string, diagnostics: Diagnostics): T | undefined => {
+    if (node.kind !== 'scalar') return refuse(node, key, expected, diagnostics);
     const cause = (): string | undefined => pastingHint(node.text) ?? hint?.(node.text);
-    return parse(node.text.trim()) ?? refuse(node, key, [expected, cause()].filter(Boolean).join('; '), findings);
+    return parse(node.text.trim()) ?? refuse(node, key, [expected, cause()].filter(Boolean).join('; '), diagnostics);
   };
   return { expected, schema, read };
 }
@@ -43,10 +43,10 @@ function pastingHint(text: string): string | undefined {
 export function listOf<T>(item: Shape<T>, length?: number): Shape<T[]> {
   const expected =
     length === undefined ? `a list, each item ${item.expected}` : `a list of ${length}, each ${item.expected}`;
-  const read = (node: Node, key: string, findings: Findings): T[] | undefined => {
+  const read = (node: Node, key: string, diagnostics: Diagnostics): T[] | undefined => {
     if (node.kind !== 'list' || node.items.length !== (length ?? node.items.length))
-      return refuse(node, key, expected, findings);
-    const values = node.items.map((each) => item.read(each, key, findings));
+      return refuse(node, key, expected, diagnostics);
+    const values = node.items.map((each) => item.read(each, key, diagnostics));
     return values.includes(undefined) ? undefined : (values as T[]);
   };
   const size = length === undefined ? {} : { minItems: length, maxItems: length };
@@ -55,9 +55,9 @@ export function listOf<T>(item: Shape<T>, length?: number): Shape<T[]> {
 
 /** A value that may be written as text or as a list. */
 export function textOrList<T, Item>(text: Shape<T>, list: Shape<Item[]>, convert: (items: Item[]) => T): Shape<T> {
-  const read = (node: Node, key: string, findings: Findings): T | undefined => {
-    if (node.kind !== 'list') return text.read(node, key, findings);
-    const items = list.read(node, key, findings);
+  const read = (node: Node, key: string, diagnostics: Diagnostics): T | undefined => {
+    if (node.kind !== 'list') return text.read(node, key, diagnostics);
+    const items = list.read(node, key, diagnostics);
     return items && convert(items);
   };
   return { expected: text.expected, schema: { anyOf: [text.schema, list.schema] }, read };
@@ -70,8 +70,8 @@ export function about<T>(description: string, shape: Shape<T>): Shape<T> {
 
 /** A key that is accepted with any value and does nothing. */
 export function ignored(reason: string): Shape<true> {
-  const read = (node: Node, key: string, findings: Findings): true => {
-    findings.noEffect(node.location, `${key} has no effect: ${reason}`);
+  const read = (node: Node, key: string, diagnostics: Diagnostics): true => {
+    diagnostics.noEffect(node.location, `${key} has no effect: ${reason}`);
     return true;
   };
   return { expected: 'anything', schema: { description: `No effect: ${reason}` }, read };

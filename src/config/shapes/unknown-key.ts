@@ -1,14 +1,14 @@
 import { misspelt } from '../../base/nearest.js';
-import type { Findings } from '../yaml/findings.js';
+import type { Diagnostics } from '../yaml/diagnostics.js';
 import type { JsonSchema } from './shape.js';
 
 /** Where an unknown key was probably meant to go, or what it was meant to be. Undefined when nothing is near. */
-export function adviceOnKey(key: string, known: readonly string[], findings: Findings): string | undefined {
-  const home = findings.homes.get(key);
+export function adviceOnKey(key: string, known: readonly string[], diagnostics: Diagnostics): string | undefined {
+  const home = diagnostics.homes.get(key);
   if (home) return `it belongs ${home}, so check its indentation`;
   const meant = misspelt(key, known);
   if (meant) return `the nearest known key here is ${meant}`;
-  const file = findings.otherFiles.find(({ schema }) => homesIn(bodyOf(schema)).has(key));
+  const file = diagnostics.otherFiles.find(({ schema }) => homesIn(bodyOf(schema)).has(key));
   return file && `it belongs in ${file.name}`;
 }
 

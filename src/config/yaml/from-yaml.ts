@@ -2,7 +2,7 @@ import { isAlias, isMap, isScalar, type ParsedNode, type YAMLMap, type Scalar as
 import { fail, type Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
-import type { Findings } from './findings.js';
+import type { Diagnostics } from './diagnostics.js';
 import type { Entry, Mapping, Node, Scalar } from './tree.js';
 
 const MERGE_KEY = '<<';
@@ -32,7 +32,7 @@ export class TreeBuilder {
   constructor(
     private readonly source: string,
     private readonly locate: (offset: number) => Location,
-    private readonly findings: Findings,
+    private readonly diagnostics: Diagnostics,
     private readonly tally: Tally,
   ) {}
 
@@ -81,13 +81,16 @@ export class TreeBuilder {
       const key = this.build(pair.key, parsed.range[0]);
       const value = this.build(pair.value, pair.key?.range[1] ?? parsed.range[0]);
       if (key.kind !== 'scalar') {
-        this.findings.error(key.location, `found a ${key.kind} in place of a key, expected a name; check the brackets`);
+        this.diagnostics.error(
+          key.location,
+          `found a ${key.kind} in place of a key, expected a name; check the brackets`,
+        );
       } else if (key.text === MERGE_KEY) {
         this.merge(value, merged);
       } else {
         const earlier = own.get(key.text)?.keyLocation.line;
         if (earlier)
-          this.findings.warn(key.location, `${key.text} is also set on line ${earlier}; the last value counts`);
+          this.diagnostics.warn(key.location, `${key.text} is also set on line ${earlier}; the last value counts`);
         own.set(key.text, { keyLocation: key.location, value });
       }
     }
@@ -98,7 +101,7 @@ export class TreeBuilder {
   private merge(value: Node, merged: Map<string, Entry>): void {
     for (const source of value.kind === 'list' ? value.items : [value]) {
       if (source.kind !== 'mapping') {
-        this.findings.error(source.location, `${MERGE_KEY}: found a ${source.kind}, expected an alias of a mapping`);
+        this.diagnostics.error(source.location, `${MERGE_KEY}: found a ${source.kind}, expected an alias of a mapping`);
         continue;
       }
       for (const [key, entry] of source.entries) if (!merged.has(key)) merged.set(key, entry);

@@ -1,7 +1,7 @@
 // JSON as the tree that YAML would give, many times faster, and with numbers still text.
 import type { Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
-import type { Findings } from './findings.js';
+import type { Diagnostics } from './diagnostics.js';
 import { countValues, type Tally } from './from-yaml.js';
 import type { Entry, Node } from './tree.js';
 
@@ -26,7 +26,7 @@ export class JsonParser {
     private readonly text: string,
     private readonly file: string,
     private readonly tally: Tally,
-    private readonly findings: Findings,
+    private readonly diagnostics: Diagnostics,
   ) {}
 
   parse(): Node {
@@ -62,7 +62,7 @@ export class JsonParser {
     const key = this.string();
     if (!this.takes(':')) this.stop();
     const earlier = entries.get(key)?.keyLocation.line;
-    if (earlier) this.findings.warn(keyLocation, `${key} is also set on line ${earlier}; the last value counts`);
+    if (earlier) this.diagnostics.warn(keyLocation, `${key} is also set on line ${earlier}; the last value counts`);
     if (!this.keys.has(key)) this.keys.set(key, key);
     entries.set(this.keys.get(key) ?? key, { keyLocation, value: this.value(depth) });
   }

@@ -2,7 +2,7 @@ import { Composer, type CST, Lexer, LineCounter, Parser, type YAMLError } from '
 import { fail, type Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped, quoted } from '../../base/wording.js';
-import type { Findings } from './findings.js';
+import type { Diagnostics } from './diagnostics.js';
 import { newTally, type Tally, TreeBuilder } from './from-yaml.js';
 import type { Node } from './tree.js';
 
@@ -21,7 +21,7 @@ export interface Piece {
 export function parseYaml(
   text: string,
   file: string,
-  findings: Findings,
+  diagnostics: Diagnostics,
   { linesBefore, tally }: Piece = { linesBefore: 0, tally: newTally() },
 ): Node {
   const lines = new LineCounter();
@@ -35,13 +35,13 @@ export function parseYaml(
   // A backslash in a quoted Windows path is no mistake: the path is taken as it was typed.
   const errors = documents.flatMap((document) => document.errors).filter((error) => error.code !== 'BAD_DQ_ESCAPE');
   if (errors.length > 0) {
-    explainSyntax(text, linesBefore, errors, locate, findings);
-    return findings.settle<Node>(undefined);
+    explainSyntax(text, linesBefore, errors, locate, diagnostics);
+    return diagnostics.settle<Node>(undefined);
   }
-  const builder = new TreeBuilder(text, locate, findings, tally);
+  const builder = new TreeBuilder(text, locate, diagnostics, tally);
   const trees = documents.map((document) => builder.build(document.contents));
   const [first, second] = trees.filter((tree) => tree.kind !== 'scalar' || tree.text !== '');
-  if (second) findings.error(second.location, 'a second YAML document starts here; keep one in each file');
+  if (second) diagnostics.error(second.location, 'a second YAML document starts here; keep one in each file');
   return first ?? trees[0];
 }
 
@@ -79,14 +79,14 @@ function explainSyntax(
   linesBefore: number,
   errors: YAMLError[],
   locate: Locate,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): void {
   const lines = text.split('\n');
   let isExplained = false;
   for (const [index, line] of lines.entries()) {
     const mistake = typingMistake(line);
     if (mistake)
-      findings.error({ ...locate(0), line: linesBefore + index + 1, column: mistake.column }, mistake.message);
+      diagnostics.error({ ...locate(0), line: linesBefore + index + 1, column: mistake.column }, mistake.message);
     isExplained ||= mistake !== undefined;
   }
   if (isExplained) return;
@@ -96,7 +96,7 @@ function explainSyntax(
     if (location.line === lastLine) continue;
     lastLine = location.line;
     const near = quoted(lines[(location.line ?? 1) - linesBefore - 1].trim());
-    findings.error(
+    diagnostics.error(
       location,
       `not valid YAML at ${near}: ${error.message}. Check the indentation and quotes here and on the next line`,
     );

@@ -4,7 +4,7 @@ import { type ByteSource, fileSource, readFully } from '../../capture/byte-sourc
 import { failOnMissing, isMissing } from '../missing-file.js';
 import { refusePython } from '../python-profile.js';
 import { type DecodedText, decodeText } from './decode.js';
-import type { Findings } from './findings.js';
+import type { Diagnostics } from './diagnostics.js';
 import { parseYaml } from './parse.js';
 import { parseExport } from './parse-export.js';
 import type { Node } from './tree.js';
@@ -18,7 +18,7 @@ export interface YamlFile {
 export async function readYamlFile(
   file: string,
   what: string,
-  findings: Findings,
+  diagnostics: Diagnostics,
   isExport: (text: string) => boolean = () => false,
 ): Promise<YamlFile> {
   if (isMissing(file)) {
@@ -36,7 +36,7 @@ export async function readYamlFile(
   if (length > limit) {
     fail('limit', `larger than the limit of ${limit / MIB} MiB for a ${what}; split it`, { file });
   }
-  return { root: (limit > LIMITS.yamlBytes ? parseExport : parseYaml)(text, file, findings), isLegacy };
+  return { root: (limit > LIMITS.yamlBytes ? parseExport : parseYaml)(text, file, diagnostics), isLegacy };
 }
 
 async function readText(

@@ -1,6 +1,6 @@
 import { KeyTable } from '../../base/key-table.js';
 import { grown } from '../../base/numbers.js';
-import { type Clock, withSlack } from './clock.js';
+import { type Agenda, withSlack } from './agenda.js';
 import { NONE } from './frame-store.js';
 
 /**
@@ -16,7 +16,7 @@ export class AgingTable extends KeyTable {
 
   constructor(
     name: string,
-    private readonly clock: Clock,
+    private readonly agenda: Agenda,
     private readonly timeouts: readonly number[],
     private readonly onExpiry?: (entry: number) => void,
   ) {
@@ -36,14 +36,14 @@ export class AgingTable extends KeyTable {
     newer[node] = timeout;
     newer[older[timeout]] = node;
     older[timeout] = node;
-    const end = this.clock.now + this.timeouts[timeout];
+    const end = this.agenda.now + this.timeouts[timeout];
     this.stamps[entry] = end;
     if (end < this.quietUntil) this.quietUntil = end;
   }
 
   /** Removes the entries whose time is up. */
   expire(): void {
-    const now = withSlack(this.clock.now);
+    const now = withSlack(this.agenda.now);
     if (now < this.quietUntil) return;
     this.quietUntil = Number.POSITIVE_INFINITY;
     for (let head = 0; head < this.heads; head++) {

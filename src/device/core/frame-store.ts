@@ -1,7 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
-import { COPY_STEP } from '../../traffic/record-copy.js';
+import { copyFrame, type Memory } from '../../traffic/record-copy.js';
 import { viewOf } from '../../wire/bytes.js';
 
 export const NONE = -1;
@@ -12,53 +12,13 @@ export const SMALLEST_BLOCK: number = 1 << GRAIN_BITS;
 /** Blocks grow by 64 bytes up to this size, and then double. */
 const FINE_BITS = 11;
 const FINE_CLASSES: number = 1 << (FINE_BITS - GRAIN_BITS);
-/** Beyond this, a call into the runtime is quicker than a loop. */
-const LONGEST_LOOP = 256;
-
-/** Bytes, and a view of the same memory. */
-export interface Memory {
-  readonly bytes: Uint8Array;
-  readonly view: DataView;
-}
-
-/** It may read and write `length` rounded up to `COPY_STEP`. Every block of a store is a multiple of that. */
-export function copyFrame(
-  from: Memory,
-  start: number,
-  length: number,
-  bytes: Uint8Array,
-  view: DataView,
-  at: number,
-): void {
-  if (length > LONGEST_LOOP) {
-    bytes.set(from.bytes.subarray(start, start + length), at);
-    return;
-  }
-  const source = from.view;
-  for (let done = 0; done < length; done += COPY_STEP) {
-    const word = start + done;
-    const to = at + done;
-    const first = source.getFloat64(word, true);
-    const second = source.getFloat64(word + 8, true);
-    const third = source.getFloat64(word + 16, true);
-    const fourth = source.getFloat64(word + 24, true);
-    view.setFloat64(to, first, true);
-    view.setFloat64(to + 8, second, true);
-    view.setFloat64(to + 16, third, true);
-    view.setFloat64(to + 24, fourth, true);
-    // A word that reads as NaN may change its bits on its way through a register.
-    if (Number.isNaN(first + second + (third + fourth)))
-      for (let byte = 0; byte < COPY_STEP; byte += 4)
-        view.setInt32(to + byte, source.getInt32(word + byte, true), true);
-  }
-}
 
 function classOf(length: number): number {
   const last = length > 0 ? length - 1 : 0;
   return last < 1 << FINE_BITS ? last >> GRAIN_BITS : FINE_CLASSES + 31 - Math.clz32(last) - FINE_BITS;
 }
 
-/** Memory for frames, with a free list for each size. `bytes` and `view` are replaced when it grows. */
+/** Memory for frames, in blocks that are multiples of `COPY_STEP`, with a free list for each size. `bytes` and `view` are replaced when it grows. */
 export class FrameStore implements Memory {
   bytes: Uint8Array;
   view: DataView;

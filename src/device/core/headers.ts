@@ -7,8 +7,8 @@ import { type Fragment, type IpLayout, PROTOCOL } from '../../wire/ip-layout.js'
 import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
 import { TCP } from '../../wire/tcp.js';
+import type { Agenda } from './agenda.js';
 import { AgingTable } from './aging-table.js';
-import type { Clock } from './clock.js';
 import { NONE } from './frame-store.js';
 import type { Packets } from './packets.js';
 
@@ -46,9 +46,9 @@ export class HeaderReader {
 
   constructor(
     private readonly packets: Packets,
-    clock: Clock,
+    agenda: Agenda,
   ) {
-    this.datagrams = new AgingTable("the device's table of fragments", clock, [FRAGMENT_TIMEOUT]);
+    this.datagrams = new AgingTable("the device's table of fragments", agenda, [FRAGMENT_TIMEOUT]);
   }
 
   /** Ordinary packets are read here without making an object. */

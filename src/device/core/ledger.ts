@@ -5,7 +5,7 @@ import { DeliveryTally } from '../../record/delivery/delivery.js';
 import { DROP_CAUSES } from '../../record/delivery/device-summary.js';
 import { FAULT } from '../../traffic/fates.js';
 import type { Traffic } from '../../traffic/traffic.js';
-import type { Clock, Hop } from './clock.js';
+import type { Agenda, Hop } from './agenda.js';
 import { NONE, SHRINK_ADVICE } from './frame-store.js';
 import { FLAG, type Packets } from './packets.js';
 
@@ -44,7 +44,7 @@ export class Ledger {
 
   constructor(
     private readonly packets: Packets,
-    private readonly clock: Clock,
+    private readonly agenda: Agenda,
     { origins, steps }: Traffic,
     stages: number,
     mayReorder: boolean,
@@ -87,7 +87,7 @@ export class Ledger {
   arrive(frame: number): void {
     const { packets } = this;
     this.directions[packets.port[frame] & 1].arrivedBytes += packets.length[frame];
-    packets.due[frame] = this.clock.now;
+    packets.due[frame] = this.agenda.now;
     if (packets.parent[frame] === NONE) this.complete(frame);
     else this.arriveAsPart(frame);
     this.resolve(frame);
@@ -111,7 +111,7 @@ export class Ledger {
       flags[whole] |= flags[packet] & FAULT.damaged;
       if (needs[whole] > 0) return;
     }
-    this.packets.due[packet] = this.clock.now;
+    this.packets.due[packet] = this.agenda.now;
     this.complete(packet);
   }
 
@@ -133,7 +133,7 @@ export class Ledger {
     const isDamaged = (packets.flags[packet] & FAULT.damaged) !== 0;
     packets.flags[packet] |= isReordered ? FLAG.arrived | FAULT.reordered : FLAG.arrived;
 
-    const latency = this.clock.now - packets.sentAt[packet];
+    const latency = this.agenda.now - packets.sentAt[packet];
     const bucket = this.total.latencies.bucketOf(latency);
     const direction = this.directions[packets.port[packet] & 1];
     this.total.arrive(latency, isReordered, isDamaged, bucket);

@@ -3,7 +3,7 @@ import type { Location } from '../../base/errors.js';
 import { DROP_CAUSES, type DropCause, type StageSummary } from '../../record/delivery/device-summary.js';
 import type { Origin, Rates, Traffic } from '../../traffic/traffic.js';
 import type { Gauge } from '../queues/queue.js';
-import type { Clock, Hop } from './clock.js';
+import type { Agenda, Hop } from './agenda.js';
 import type { Packets } from './packets.js';
 
 /** Each cause's index. */
@@ -14,7 +14,7 @@ export const CAUSE = Object.fromEntries(DROP_CAUSES.map((cause, index) => [cause
 /** What a running stage is given. */
 export interface StageContext {
   readonly packets: Packets;
-  readonly clock: Clock;
+  readonly agenda: Agenda;
   readonly traffic: Traffic;
   readonly seed: number;
   /** The stage's place in the device, from 0. */
@@ -34,9 +34,9 @@ export type StageFigures = Partial<Pick<StageSummary, 'utilisation' | 'peakEntri
 export interface Stage {
   /** Returns a `VERDICT`, or the `CAUSE` for which the packet is dropped. */
   readonly accept: (packet: number) => number;
-  /** Its queues, brought up to the clock's time. */
+  /** Its queues, brought up to the agenda's time. */
   gauges?(): readonly Gauge[];
-  /** How long its busiest part has worked, up to the clock's time. */
+  /** How long its busiest part has worked, up to the agenda's time. */
   busySeconds?(): number;
   /** After the run. */
   figures?(): StageFigures;

@@ -1,11 +1,10 @@
 import { grown } from '../../base/numbers.js';
 import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
-import { COPY_STEP } from '../../traffic/record-copy.js';
+import { COPY_STEP, copyFrame } from '../../traffic/record-copy.js';
 import type { FrameFeed } from '../../traffic/traffic.js';
 import { alignedUp } from '../../wire/bytes.js';
-import type { Clock } from '../core/clock.js';
-import { copyFrame } from '../core/frame-store.js';
+import type { Agenda } from '../core/agenda.js';
 import type { Packets } from '../core/packets.js';
 import type { Device } from '../device.js';
 
@@ -40,7 +39,7 @@ const BATCH_COLUMNS = ['time', 'flow', 'step', 'length', 'port', 'thread'] as co
 export class ArrivalFeed implements FrameFeed {
   readonly batch: Batch = new Batch();
   private readonly packets: Packets;
-  private readonly clock: Clock;
+  private readonly agenda: Agenda;
   /** Filled up to `end`. The batch has the rows from `start` on. */
   private readonly arrivals: Arrivals = new Arrivals();
   private start = 0;
@@ -52,7 +51,7 @@ export class ArrivalFeed implements FrameFeed {
 
   constructor(device: Device) {
     this.packets = device.packets;
-    this.clock = device.clock;
+    this.agenda = device.agenda;
     this.tray = device.packets.frames.allocate(TRAY.bytes);
     device.needsFrames = true;
     device.keepArrival = this.keep;
@@ -85,7 +84,7 @@ export class ArrivalFeed implements FrameFeed {
     const row = this.end++;
     if (row === arrivals.time.length) arrivals.grow();
     const captured = packets.captured[packet];
-    arrivals.time[row] = this.clock.now;
+    arrivals.time[row] = this.agenda.now;
     arrivals.flow[row] = packets.flow[packet];
     arrivals.step[row] = packets.step[packet];
     arrivals.length[row] = packets.length[packet];

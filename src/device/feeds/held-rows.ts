@@ -2,7 +2,7 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
 import { BATCH_CAPACITY } from '../../traffic/batch.js';
-import { ENDS_WORDS } from '../../traffic/ends.js';
+import { TUPLE_WORDS } from '../../traffic/five-tuple.js';
 
 /** The places of a row's numbers. From `step` on they are 32-bit words, and count in those. */
 export const ROW = {
@@ -22,10 +22,10 @@ export const ROW = {
   frameAt: 17,
   captured: 18,
   label: 19,
-  ends: 19 + ENDS_WORDS,
+  tuple: 19 + TUPLE_WORDS,
 } as const;
 
-const ROW_NUMBERS: number = Math.ceil((ROW.ends + ENDS_WORDS) / 2);
+const ROW_NUMBERS: number = Math.ceil((ROW.tuple + TUPLE_WORDS) / 2);
 
 /** The rows of one stretch of packets. */
 export class Page {

@@ -1,10 +1,12 @@
 import { grown } from '../../base/numbers.js';
+import { Frame } from '../../net/network.js';
 import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
-import { Ends } from '../../traffic/ends.js';
-import { BARE, type Envelope, type FrameWriter } from '../../traffic/envelope.js';
+import { BARE, type Envelope, type FrameWriter, OVERRUN } from '../../traffic/envelope.js';
 import { ARRIVED, FAULT_BITS, Fates } from '../../traffic/fates.js';
+import { FiveTuple } from '../../traffic/five-tuple.js';
+import { copyFrame } from '../../traffic/record-copy.js';
 import type { Feed, FlowCounts, Traffic } from '../../traffic/traffic.js';
-import { copyFrame, FrameStore } from '../core/frame-store.js';
+import { FrameStore } from '../core/frame-store.js';
 import { FLAG } from '../core/packets.js';
 import type { Device } from '../device.js';
 import { HeldRows, offsetOf, type Page, ROW } from './held-rows.js';
@@ -13,21 +15,21 @@ import { HeldRows, offsetOf, type Page, ROW } from './held-rows.js';
 export class SettledFeed implements Feed {
   readonly batch: Batch = new Batch();
   readonly fates: Fates;
-  /** Those who call `readEnds` set it, before the first packet. */
-  keepsEnds = false;
+  /** Those who call `readTuple` set it, before the first packet. */
+  keepsTuples = false;
   private readonly rows: HeldRows = new HeldRows();
-  private readonly ends: Ends = new Ends();
+  private readonly tuple: FiveTuple = new FiveTuple();
   /** The numbers of the batch's first packet, and of the next to be sent. */
   private first = 0;
   private held = 0;
   /** By thread and slot: the flow whose first conversation's ends have been kept, plus 1. */
   private readonly knownFlows: Float64Array[];
-  private kept: { readonly store: FrameStore; readonly write: FrameWriter } | undefined = undefined;
+  private kept: { readonly store: FrameStore; scratch: Frame; readonly write: FrameWriter } | undefined = undefined;
 
   constructor(
     private readonly traffic: Traffic,
     private readonly sent: Feed,
-    private readonly device: Device,
+    device: Device,
   ) {
     this.fates = new Fates(device.fateNames());
     this.knownFlows = Array.from({ length: traffic.threads }, () => new Float64Array(0));
@@ -61,7 +63,11 @@ export class SettledFeed implements Feed {
   }
 
   frames(envelope: Envelope): FrameWriter {
-    this.kept ??= { store: new FrameStore(), write: this.sent.frames(BARE) };
+    this.kept ??= {
+      store: new FrameStore(),
+      scratch: new Frame(new Uint8Array(this.traffic.longestFrame + OVERRUN)),
+      write: this.sent.frames(BARE),
+    };
     const { store } = this.kept;
     return (row, bytes, view, at) => {
       const captured = this.wordOf(row, ROW.captured);
@@ -75,13 +81,13 @@ export class SettledFeed implements Feed {
     return this.pageOf(row).numbers[offsetOf(this.first + row) + ROW.position];
   }
 
-  readLabel(row: number, ends: Ends): void {
-    ends.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.label);
+  readLabel(row: number, tuple: FiveTuple): void {
+    tuple.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.label);
   }
 
   /** For a conversation's first row. */
-  readEnds(row: number, ends: Ends): void {
-    ends.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.ends);
+  readTuple(row: number, tuple: FiveTuple): void {
+    tuple.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.tuple);
   }
 
   flowCounts(): FlowCounts {
@@ -97,7 +103,7 @@ export class SettledFeed implements Feed {
   }
 
   private holdRow(row: number): void {
-    const { sent, ends, kept } = this;
+    const { sent, tuple, kept } = this;
     const { batch } = sent;
     const { numbers, words } = this.rows.pageOf(this.held);
     const at = offsetOf(this.held++);
@@ -110,20 +116,20 @@ export class SettledFeed implements Feed {
     words[2 * at + ROW.port] = batch.port[row];
     words[2 * at + ROW.thread] = batch.thread[row];
     words[2 * at + ROW.slot] = batch.slot[row];
-    sent.readLabel(row, ends);
-    ends.save(words, 2 * at + ROW.label);
-    if (this.keepsEnds && this.mayOpenConversation(row)) {
-      sent.readEnds(row, ends);
-      ends.save(words, 2 * at + ROW.ends);
+    sent.readLabel(row, tuple);
+    tuple.save(words, 2 * at + ROW.label);
+    if (this.keepsTuples && this.mayOpenConversation(row)) {
+      sent.readTuple(row, tuple);
+      tuple.save(words, 2 * at + ROW.tuple);
     }
     if (kept === undefined) return;
-    const { inlet } = this.device;
-    const captured = kept.write(row, inlet.bytes, inlet.view, 0);
+    const { scratch } = kept;
+    const captured = kept.write(row, scratch.bytes, scratch.view, 0);
     words[2 * at + ROW.captured] = captured;
-    words[2 * at + ROW.frameAt] = kept.store.store(inlet, 0, captured);
+    words[2 * at + ROW.frameAt] = kept.store.store(scratch, 0, captured);
   }
 
-  /** Reading the ends builds a frame, so it is spared where the conversation is known to be open. */
+  /** Reading the tuple builds a frame, so it is spared where the conversation is known to be open. */
   private mayOpenConversation(row: number): boolean {
     const { step, thread, slot, flow } = this.sent.batch;
     if (this.traffic.steps.conversation[step[row]] > 0) return true;

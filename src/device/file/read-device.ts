@@ -7,7 +7,7 @@ import { packagePath } from '../../base/package-files.js';
 import { listed, quoted } from '../../base/wording.js';
 import { documentOf, hasTopKey, mapping } from '../../config/shapes/mapping.js';
 import { about, listOf, refuse, type Shape } from '../../config/shapes/shape.js';
-import { Findings } from '../../config/yaml/findings.js';
+import { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { treeOfObject } from '../../config/yaml/from-object.js';
 import { readYamlFile } from '../../config/yaml/read-file.js';
 import type { Node } from '../../config/yaml/tree.js';
@@ -40,27 +40,27 @@ function anyStage(): Shape<StageSpec> {
   const kinds = stageKinds();
   const names = Object.keys(kinds);
   const expected = `a stage: ${listed(names, 'or')}`;
-  const read = (node: Node, key: string, findings: Findings): StageSpec | undefined => {
+  const read = (node: Node, key: string, diagnostics: Diagnostics): StageSpec | undefined => {
     const { location } = node;
     if (node.kind === 'scalar' && names.includes(node.text))
-      return kinds[node.text].read({ ...node, text: '' }, node.text, findings);
-    if (node.kind !== 'mapping' || node.entries.size === 0) return refuse(node, key, expected, findings);
+      return kinds[node.text].read({ ...node, text: '' }, node.text, diagnostics);
+    if (node.kind !== 'mapping' || node.entries.size === 0) return refuse(node, key, expected, diagnostics);
     const entries = [...node.entries];
     const [kind, { keyLocation, value }] = entries.find(([name]) => names.includes(name)) ?? entries[0];
     if (!names.includes(kind))
-      return findings.error(
+      return diagnostics.error(
         keyLocation,
         `found ${quoted(kind)}, expected ${expected}; the nearest is ${nearest(kind, names)}`,
       );
     const others = entries.filter(([name]) => name !== kind && name !== 'only');
     for (const [name, entry] of others) {
       const fix = names.includes(name) ? 'start each stage with a "-" of its own' : `indent it further than ${kind}`;
-      findings.error(entry.keyLocation, `found ${quoted(name)} beside ${kind}; ${fix}`);
+      diagnostics.error(entry.keyLocation, `found ${quoted(name)} beside ${kind}; ${fix}`);
     }
-    const stage = others.length > 0 ? undefined : kinds[kind].read(value, kind, findings);
+    const stage = others.length > 0 ? undefined : kinds[kind].read(value, kind, diagnostics);
     const beside = node.entries.get('only');
-    const direction = beside && only.read(beside.value, 'only', findings);
-    if (direction && stage?.only) return findings.error(beside.keyLocation, 'only is given twice; give it once');
+    const direction = beside && only.read(beside.value, 'only', diagnostics);
+    if (direction && stage?.only) return diagnostics.error(beside.keyLocation, 'only is given twice; give it once');
     return stage && { ...stage, only: direction ?? stage.only, location };
   };
   const properties = { ...Object.fromEntries(names.map((name) => [name, kinds[name].schema])), only: only.schema };
@@ -75,10 +75,10 @@ export function deviceDocument(): Shape<StageSpec[]> {
     ['device'],
   );
   const document = documentOf(body);
-  return { ...document, read: (node, key, findings) => document.read(node, key, findings)?.values.device };
+  return { ...document, read: (node, key, diagnostics) => document.read(node, key, diagnostics)?.values.device };
 }
 
-function readStages(root: Node, findings: Findings): StageSpec[] {
+function readStages(root: Node, diagnostics: Diagnostics): StageSpec[] {
   const { location } = root;
   if (hasTopKey(root, ['cap_info', 'generator', 'port_limit', 'groups']))
     fail(
@@ -91,13 +91,13 @@ function readStages(root: Node, findings: Findings): StageSpec[] {
   const top: Node = isList
     ? { kind: 'mapping', entries: new Map([['device', { keyLocation: location, value: root }]]), location }
     : root;
-  const stages = deviceDocument().read(top, 'device file', findings);
+  const stages = deviceDocument().read(top, 'device file', diagnostics);
   if (stages && stages.length > LIMITS.deviceStages)
-    findings.error(
+    diagnostics.error(
       stages[LIMITS.deviceStages].location,
       `device: more than the limit of ${LIMITS.deviceStages} stages; merge some`,
     );
-  return findings.settle(stages);
+  return diagnostics.settle(stages);
 }
 
 /** The file itself or, for a bare name that does not exist, the shipped one. Its ending may be left out. */
@@ -110,18 +110,18 @@ export function findDeviceFile(name: string, notify: Notify): string {
 }
 
 export async function readDeviceFile(file: string, notify: Notify): Promise<StageSpec[]> {
-  const findings = new Findings(notify);
-  return readStages((await readYamlFile(file, 'device file', findings)).root, findings);
+  const diagnostics = new Diagnostics(notify);
+  return readStages((await readYamlFile(file, 'device file', diagnostics)).root, diagnostics);
 }
 
 /** `data` has the keys of a device file, or is its list of stages. */
 export function readDeviceObject(data: object, notify: Notify): StageSpec[] {
-  return readStages(treeOfObject(data, OBJECT_NAME), new Findings(notify));
+  return readStages(treeOfObject(data, OBJECT_NAME), new Diagnostics(notify));
 }
 
 export function readImpairFlag(text: string, notify: Notify): StageSpec {
-  const findings = new Findings(notify);
-  return findings.settle(
-    impairShape().read({ kind: 'scalar', text, location: { file: '--impair' } }, 'impair', findings),
+  const diagnostics = new Diagnostics(notify);
+  return diagnostics.settle(
+    impairShape().read({ kind: 'scalar', text, location: { file: '--impair' } }, 'impair', diagnostics),
   );
 }

@@ -75,10 +75,10 @@ function withUnit<T>(expected: string, parse: (text: string) => T | undefined): 
 function doubting(shape: Shape<number>, spelling: RegExp, explain: (value: number) => string): Shape<number> {
   return {
     ...shape,
-    read(node, key, findings): number | undefined {
-      const value = shape.read(node, key, findings);
+    read(node, key, diagnostics): number | undefined {
+      const value = shape.read(node, key, diagnostics);
       if (value && node.kind === 'scalar' && spelling.test(node.text.trim()))
-        findings.warn(node.location, `${key}: ${quoted(node.text)} is read as ${explain(value)}`);
+        diagnostics.warn(node.location, `${key}: ${quoted(node.text)} is read as ${explain(value)}`);
       return value;
     },
   };

@@ -8,7 +8,7 @@ import { quoted } from '../../base/wording.js';
 import { mapping, type Section } from '../../config/shapes/mapping.js';
 import { between, label, vlanId } from '../../config/shapes/scalars.js';
 import { about, type Shape, scalar } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { ClassSummary } from '../../record/delivery/device-summary.js';
 import { toNanosecond } from '../../record/delivery/latency.js';
 import type { Origin, Traffic } from '../../traffic/traffic.js';
@@ -78,10 +78,10 @@ export function readClasses(
   sections: readonly Section<ClassKeys>[],
   queue: QueueSize,
   discipline: DisciplineName,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): ClassSpec[] {
   if (sections.length > LIMITS.deviceClasses)
-    findings.error(
+    diagnostics.error(
       sections[LIMITS.deviceClasses].location,
       `classes: more than the limit of ${LIMITS.deviceClasses}; merge some`,
     );
@@ -89,7 +89,7 @@ export function readClasses(
     const { name, template = [], stream = [], dscp, vlan, weight = 1 } = section.values;
     const names = [...template, ...stream];
     if (section.has('weight') && (discipline === 'fifo' || discipline === 'priority'))
-      findings.warn(
+      diagnostics.warn(
         section.at('weight'),
         `weight has no effect under ${discipline}; set discipline to drr or round-robin`,
       );
@@ -100,7 +100,7 @@ export function readClasses(
   const last = classes.findIndex(takesAll);
   if (last < 0) return [...classes, { name: 'other', queue, weight: 1 }];
   if (last + 1 < classes.length)
-    findings.error(
+    diagnostics.error(
       sections[last].location,
       'this class takes every packet, and leaves none for the next; give it a template, stream, dscp or vlan, or put it last',
     );

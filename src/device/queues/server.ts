@@ -1,5 +1,5 @@
 import { DOUBLE_ZERO } from '../../base/numbers.js';
-import { type Clock, type DelayLine, type Waker, withSlack } from '../core/clock.js';
+import { type Agenda, type DelayLine, type Waker, withSlack } from '../core/agenda.js';
 import type { Packets } from '../core/packets.js';
 import { CAUSE, type StageContext } from '../core/stage.js';
 import type { Discipline } from './disciplines.js';
@@ -15,7 +15,7 @@ export abstract class Server implements Waker {
   /** When the latest service ends. While `workOf` runs, when the packet's own starts. */
   protected freeAt: number = DOUBLE_ZERO;
   protected readonly packets: Packets;
-  private readonly clock: Clock;
+  private readonly agenda: Agenda;
   private readonly leaving: DelayLine;
   private waiting = 0;
   /** Times come from the work of the whole busy period, so that rounding does not add up. */
@@ -32,8 +32,8 @@ export abstract class Server implements Waker {
     private readonly delay: number,
   ) {
     this.packets = context.packets;
-    this.clock = context.clock;
-    this.leaving = context.clock.addLine(this);
+    this.agenda = context.agenda;
+    this.leaving = context.agenda.addLine(this);
   }
 
   wake(packet: number): void {
@@ -45,18 +45,18 @@ export abstract class Server implements Waker {
 
   /** False when the packet did not fit into the queue of this index, and was dropped. */
   offer(packet: number, index: number): boolean {
-    const { packets, clock } = this;
+    const { packets, agenda } = this;
     const queue = this.queues[index];
     this.catchUp();
-    if (this.waiting === 0 && this.freeAt <= withSlack(clock.now)) {
-      if (this.freeAt < clock.now) {
-        this.busySince = this.freeAt = clock.now;
+    if (this.waiting === 0 && this.freeAt <= withSlack(agenda.now)) {
+      if (this.freeAt < agenda.now) {
+        this.busySince = this.freeAt = agenda.now;
         this.periodWork = 0;
       }
       this.serve(packet, queue);
     } else if (queue.fits(packets.length[packet])) {
-      packets.due[packet] = clock.now;
-      clock.giveTurn(packet);
+      packets.due[packet] = agenda.now;
+      agenda.giveTurn(packet);
       queue.list.push(packet);
       queue.add(packets.length[packet]);
       if (queue.packets === 1) this.discipline.activate?.(index);
@@ -70,7 +70,7 @@ export abstract class Server implements Waker {
   }
 
   catchUp(): void {
-    for (; this.waiting > 0 && this.freeAt <= withSlack(this.clock.now); this.waiting--) {
+    for (; this.waiting > 0 && this.freeAt <= withSlack(this.agenda.now); this.waiting--) {
       const queue = this.queues[this.discipline.choose()];
       const packet = queue.list.shift();
       queue.remove(this.packets.length[packet]);
@@ -81,7 +81,7 @@ export abstract class Server implements Waker {
 
   busySeconds(): number {
     this.catchUp();
-    return doneOf(this.allWork / this.rate, this.freeAt, this.clock);
+    return doneOf(this.allWork / this.rate, this.freeAt, this.agenda);
   }
 
   private serve(packet: number, queue: Queue): void {
@@ -92,12 +92,12 @@ export abstract class Server implements Waker {
     this.periodWork += work;
     this.freeAt = this.busySince + this.periodWork / this.rate;
     this.packets.due[packet] = this.freeAt + this.delay;
-    this.clock.hold(packet, this.leaving);
+    this.agenda.hold(packet, this.leaving);
   }
 }
 
 /** Of `seconds` of work that is booked until `freeAt`, what lies in the past. */
-export function doneOf(seconds: number, freeAt: number, { now }: Clock): number {
+export function doneOf(seconds: number, freeAt: number, { now }: Agenda): number {
   return Math.max(0, seconds - Math.max(0, freeAt - now));
 }
 

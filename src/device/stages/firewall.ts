@@ -19,8 +19,8 @@ const CLOSING_TIMEOUT = 1;
 const STATE = { open: 0, closing: 1 } as const;
 
 function startFirewall(maxFlows: number | undefined, timeout: number, context: StageContext): Stage {
-  const { packets, clock } = context;
-  const table = new AgingTable("the firewall's table", clock, [timeout, Math.min(timeout, CLOSING_TIMEOUT)]);
+  const { packets, agenda } = context;
+  const table = new AgingTable("the firewall's table", agenda, [timeout, Math.min(timeout, CLOSING_TIMEOUT)]);
   const accept = (packet: number): number => {
     const protocol = packets.protocol[packet];
     if (protocol & TRAIT.notIp) return CAUSE.not_ip;

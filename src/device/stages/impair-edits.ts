@@ -5,11 +5,11 @@ import { read16 } from '../../wire/bytes.js';
 import { ETHERNET } from '../../wire/ethernet.js';
 import { capturedEnd } from '../../wire/ip.js';
 import { IPV4 } from '../../wire/ipv4.js';
+import { adjustChecksum, patch16 } from '../../wire/patch.js';
 import { checksumAt, payloadStart } from '../../wire/transport.js';
 import { NONE } from '../core/frame-store.js';
 import { layoutOf, TRAIT } from '../core/headers.js';
 import type { Packets } from '../core/packets.js';
-import { adjustChecksum, patch16 } from '../core/patch.js';
 
 const ECN_BITS = 3;
 

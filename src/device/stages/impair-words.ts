@@ -4,7 +4,7 @@ import { nearest } from '../../base/nearest.js';
 import { listed, quoted } from '../../base/wording.js';
 import { oneOf, whole } from '../../config/shapes/scalars.js';
 import { type Shape, scalar } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { StageSpec } from '../core/stage.js';
 import { only } from '../file/stage-shape.js';
 import { bitRate, percentage, timeSpan } from '../file/units.js';
@@ -42,7 +42,7 @@ class Words {
   constructor(
     private readonly words: readonly string[],
     private readonly location: Location,
-    private readonly findings: Findings,
+    private readonly diagnostics: Diagnostics,
   ) {}
 
   next(): string | undefined {
@@ -56,10 +56,10 @@ class Words {
 
   /** After an error the result is not used. */
   required<T>(shape: Shape<T>): T {
-    const { location, key, findings } = this;
+    const { location, key, diagnostics } = this;
     const value = this.hasFailed
       ? undefined
-      : shape.read({ kind: 'scalar', text: this.next() ?? '', location }, key, findings);
+      : shape.read({ kind: 'scalar', text: this.next() ?? '', location }, key, diagnostics);
     this.hasFailed ||= value === undefined;
     return value as T;
   }
@@ -70,7 +70,7 @@ class Words {
   }
 
   fail(message: string): void {
-    if (!this.hasFailed) this.findings.error(this.location, message);
+    if (!this.hasFailed) this.diagnostics.error(this.location, message);
     this.hasFailed = true;
   }
 }
@@ -129,9 +129,9 @@ function explainUnknown(word: string, previous: string): string {
 }
 
 /** Undefined after an error. A whole tc command may be pasted: all up to its "netem" is passed over. */
-export function readImpairments(text: string, location: Location, findings: Findings): Impairments | undefined {
+export function readImpairments(text: string, location: Location, diagnostics: Diagnostics): Impairments | undefined {
   const all = text.replace(LOOSE_UNIT, '').split(/\s+/).filter(Boolean);
-  const words = new Words(all.slice(all.indexOf('netem') + 1), location, findings);
+  const words = new Words(all.slice(all.indexOf('netem') + 1), location, diagnostics);
   const found: Impairments = {};
   for (let word = words.next(); word !== undefined; word = words.next()) {
     const key = (ALIASES.get(word.toLowerCase()) ?? word.toLowerCase()) as keyof Impairments;

@@ -3,9 +3,9 @@ import { Random, STREAM } from '../../base/random.js';
 import { printable, shortened } from '../../base/wording.js';
 import { mapping } from '../../config/shapes/mapping.js';
 import { refuse, type Shape, scalar } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
-import type { DelayLine, Waker } from '../core/clock.js';
+import type { DelayLine, Waker } from '../core/agenda.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { Gauge } from '../queues/queue.js';
 import { doneOf } from '../queues/server.js';
@@ -43,7 +43,7 @@ class Lane implements Waker {
     port: number,
   ) {
     const { loss, duplicate, corrupt, reorder, delay, distribution = 'normal' } = settings;
-    const { clock, seed, index } = context;
+    const { agenda, seed, index } = context;
     const random = (kind: number): Random =>
       new Random(seed, STREAM.device + (2 * index + (port & 1)) * DRAW.kinds + kind, port >> 1);
     this.loses = loss && lossTrial(loss, random(DRAW.loss));
@@ -52,7 +52,7 @@ class Lane implements Waker {
     this.reorders = reorder && chanceTrial(reorder, random(DRAW.reorder));
     this.bits = random(DRAW.bit);
     this.jitter = delay?.jitter ? new Draws(random(DRAW.delay), delay.correlation, distribution) : undefined;
-    this.line = clock.addLine(this, delay?.jitter ? delay.time + WIDEST * delay.jitter : 0);
+    this.line = agenda.addLine(this, delay?.jitter ? delay.time + WIDEST * delay.jitter : 0);
   }
 
   wake(packet: number): void {
@@ -85,9 +85,9 @@ class Lane implements Waker {
 
   private hold(packet: number): void {
     const { jitter } = this;
-    const { packets, clock } = this.context;
+    const { packets, agenda } = this.context;
     const { delay, rate } = this.settings;
-    let due = clock.now;
+    let due = agenda.now;
     if (delay !== undefined)
       due += jitter === undefined ? delay.time : Math.max(0, delay.time + delay.jitter * jitter.next());
     if (rate !== undefined) {
@@ -97,8 +97,8 @@ class Lane implements Waker {
     }
     packets.due[packet] = due;
     this.held.add(packets.length[packet]);
-    if (jitter === undefined || rate !== undefined) clock.hold(packet, this.line);
-    else clock.holdLoose(packet, this.line);
+    if (jitter === undefined || rate !== undefined) agenda.hold(packet, this.line);
+    else agenda.holdLoose(packet, this.line);
   }
 
   private skipsDelay(): boolean {
@@ -119,7 +119,7 @@ function startImpair(settings: Impairments, context: StageContext): Stage {
     },
     gauges: () => lanes.map((lane) => lane.held),
     ...(settings.rate && {
-      busySeconds: () => largestOf(lanes, (lane) => doneOf(lane.busy, lane.lastDue, context.clock)),
+      busySeconds: () => largestOf(lanes, (lane) => doneOf(lane.busy, lane.lastDue, context.agenda)),
     }),
   };
 }
@@ -142,15 +142,15 @@ const WORDS = [
 export function impairShape(): Shape<StageSpec> {
   const values = scalar("the word's values, such as 10ms 2ms or 0.1%", { type: ['string', 'number'] }, (text) => text);
   const asMapping = mapping(Object.fromEntries(WORDS.map((word) => [word, values])));
-  const read = (node: Node, kind: string, findings: Findings): StageSpec | undefined => {
-    if (node.kind === 'list') return refuse(node, kind, EXPECTED, findings);
+  const read = (node: Node, kind: string, diagnostics: Diagnostics): StageSpec | undefined => {
+    if (node.kind === 'list') return refuse(node, kind, EXPECTED, diagnostics);
     const text =
       node.kind === 'scalar'
         ? node.text
-        : Object.entries(asMapping.read(node, kind, findings)?.values ?? {})
+        : Object.entries(asMapping.read(node, kind, diagnostics)?.values ?? {})
             .flat()
             .join(' ');
-    const settings = readImpairments(text, node.location, findings);
+    const settings = readImpairments(text, node.location, diagnostics);
     if (!settings) return undefined;
     const { delay, reorder, corrupt, ecn, rate, only } = settings;
     return {

@@ -80,14 +80,14 @@ export function linkShape(): Shape<StageSpec> {
     quantum: about('Bytes that a weight of 1 earns in a round of drr. The default is 1514', whole(64, 1e9)),
     classes: about('A packet joins the first that it matches', listOf(classShape())),
   };
-  return stageShape(keys, ['rate'], (section, findings) => {
+  return stageShape(keys, ['rate'], (section, diagnostics) => {
     const { rate, delay = 0, queue = DEFAULT_QUEUE, discipline = 'fifo' } = section.values;
     const { overhead = ETHERNET_OVERHEAD, quantum = DEFAULT_QUANTUM } = section.values;
-    const classes = readClasses(section.values.classes ?? [], queue, discipline, findings);
+    const classes = readClasses(section.values.classes ?? [], queue, discipline, diagnostics);
     if (discipline !== 'fifo' && !section.has('classes'))
-      findings.warn(section.at('discipline'), `discipline: ${discipline} has no effect without classes`);
+      diagnostics.warn(section.at('discipline'), `discipline: ${discipline} has no effect without classes`);
     if (discipline !== 'drr' && section.has('quantum'))
-      findings.warn(section.at('quantum'), 'quantum has no effect without discipline: drr');
+      diagnostics.warn(section.at('quantum'), 'quantum has no effect without discipline: drr');
     if (rate === undefined) return undefined;
     const link = { rate, delay, overhead, discipline, quantum, classes };
     const waiting =

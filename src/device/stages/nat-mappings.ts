@@ -2,8 +2,8 @@ import { KEY_WORDS, KeyTable, mixed } from '../../base/key-table.js';
 import { countWhile, sumOf } from '../../base/numbers.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
+import type { Agenda } from '../core/agenda.js';
 import { AgingTable } from '../core/aging-table.js';
-import type { Clock } from '../core/clock.js';
 import { NONE } from '../core/frame-store.js';
 import { PROTOCOL_BITS, TRAIT } from '../core/headers.js';
 
@@ -70,9 +70,9 @@ export class Mappings {
   constructor(
     private readonly addresses: readonly AddressRange[],
     timeout: number,
-    clock: Clock,
+    agenda: Agenda,
   ) {
-    this.inside = new AgingTable("the NAT's table", clock, [timeout], (entry) => this.release(entry));
+    this.inside = new AgingTable("the NAT's table", agenda, [timeout], (entry) => this.release(entry));
     this.slots = Array.from({ length: 3 }, () => new Slots(slotsOf(addresses)));
     for (const [index, { first, last }] of addresses.entries()) this.before.push(this.before[index] + last - first + 1);
   }

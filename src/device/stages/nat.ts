@@ -8,13 +8,13 @@ import { read16, read32, write16 } from '../../wire/bytes.js';
 import { ICMP } from '../../wire/icmp.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
+import { adjustChecksum, atOddOffset, patch16, patch32 } from '../../wire/patch.js';
 import { findAcknowledgements, TCP, TCP_FLAG, tcpHeaderLength } from '../../wire/tcp.js';
 import { checksumAt, hasPseudoHeader, PORT } from '../../wire/transport.js';
 import { UDP, UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import { NONE } from '../core/frame-store.js';
 import { layoutOf, PROTOCOL_BITS, swapped, TRAIT } from '../core/headers.js';
 import type { Packets } from '../core/packets.js';
-import { adjustChecksum, atOddOffset, patch16, patch32 } from '../core/patch.js';
 import { CAUSE, type Stage, type StageContext, type StageFigures, type StageSpec, VERDICT } from '../core/stage.js';
 import { oneOrMore, stageShape } from '../file/stage-shape.js';
 import { timeSpan } from '../file/units.js';
@@ -40,7 +40,7 @@ class Nat implements Stage {
     private readonly context: StageContext,
   ) {
     this.packets = context.packets;
-    this.mappings = new Mappings(addresses, timeout, context.clock);
+    this.mappings = new Mappings(addresses, timeout, context.agenda);
   }
 
   readonly accept = (packet: number): number => {
@@ -169,10 +169,10 @@ export function natShape(): Shape<StageSpec> {
     timeout: about('The silence that ends a mapping. The default is 120s', timeSpan),
     randomize_seq: about("Shifts the clients' TCP sequence numbers, and with both the servers' too", randomised),
   };
-  return stageShape(keys, ['addresses'], (section, findings) => {
+  return stageShape(keys, ['addresses'], (section, diagnostics) => {
     const { addresses, timeout = DEFAULT_TIMEOUT, randomize_seq: shifts = 'none' } = section.values;
     if (!addresses) return undefined;
-    forbidOverlaps(addresses, () => section.at('addresses'), findings);
+    forbidOverlaps(addresses, () => section.at('addresses'), diagnostics);
     return {
       settings: `to ${shortened(addresses.map(rangeText).join(' '), 60)}, timeout ${timeText(timeout)}`,
       readsFrames: true,

@@ -4,7 +4,7 @@ import { counted, scaled } from '../../base/wording.js';
 import { mapping, type Section } from '../../config/shapes/mapping.js';
 import { between, whole } from '../../config/shapes/scalars.js';
 import { about, type Shape } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { AgingTable } from '../core/aging-table.js';
 import { NONE } from '../core/frame-store.js';
 import { swapped } from '../core/headers.js';
@@ -82,11 +82,11 @@ class Core extends Server {
 }
 
 function startProcessor(processor: Processor, context: StageContext): Stage {
-  const { packets, clock } = context;
+  const { packets, agenda } = context;
   const memory = processor.memory && new SharedMemory(processor.memory);
   const cores = Array.from({ length: processor.cores }, () => new Core(context, processor, memory));
   const chargesFlows = processor.perFlow > 0 || Boolean(processor.memory?.perFlow);
-  const known = new AgingTable("the processor's table of conversations", clock, [CONVERSATION_TIMEOUT]);
+  const known = new AgingTable("the processor's table of conversations", agenda, [CONVERSATION_TIMEOUT]);
   const accept = (packet: number): number => {
     // The lower end comes first, so that both directions have one key.
     const source = packets.source[packet];
@@ -117,7 +117,7 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
   const busySeconds = (): number =>
     Math.max(
       largestOf(cores, (core) => core.busySeconds()),
-      memory ? doneOf(memory.busy, memory.freeAt, clock) : 0,
+      memory ? doneOf(memory.busy, memory.freeAt, agenda) : 0,
     );
   return { accept, gauges: () => queuesOf(cores), busySeconds };
 }
@@ -139,7 +139,7 @@ function processorLoads(processor: Processor, { ports, conversationsPerSecond, c
 
 type CostKeys = Record<'clock' | 'cycles_per_packet' | 'cycles_per_byte' | 'cycles_per_flow', Shape<number>>;
 
-function readCosts({ values, location, locations }: Section<CostKeys>, findings: Findings): Costs | undefined {
+function readCosts({ values, location, locations }: Section<CostKeys>, diagnostics: Diagnostics): Costs | undefined {
   const {
     clock,
     cycles_per_packet: perPacket = 0,
@@ -147,7 +147,7 @@ function readCosts({ values, location, locations }: Section<CostKeys>, findings:
     cycles_per_flow: perFlow = 0,
   } = values;
   if (!Object.keys(locations).some((key) => key.startsWith('cycles_') || key === 'memory'))
-    findings.warn(location, 'this takes no time without cycles_per_packet, cycles_per_byte or cycles_per_flow');
+    diagnostics.warn(location, 'this takes no time without cycles_per_packet, cycles_per_byte or cycles_per_flow');
   return clock === undefined ? undefined : { clock, perPacket, perByte, perFlow };
 }
 
@@ -165,11 +165,11 @@ export function processorShape(): Shape<StageSpec> {
     queue: about('What may wait for each core. The default is 1000 packets', queueSize),
     memory: about('Shared by all cores, which stall while they wait for it', mapping(costs, ['clock'])),
   };
-  return stageShape(keys, ['clock'], (section, findings) => {
+  return stageShape(keys, ['clock'], (section, diagnostics) => {
     const { cores = 1, queue = DEFAULT_QUEUE, memory } = section.values;
-    const own = readCosts(section, findings);
+    const own = readCosts(section, diagnostics);
     if (!own) return undefined;
-    const processor = { ...own, cores, queue, memory: memory && readCosts(memory, findings) };
+    const processor = { ...own, cores, queue, memory: memory && readCosts(memory, diagnostics) };
     return {
       settings: `${counted(cores, 'core')} at ${scaled(own.clock, 'Hz')}, queue ${queueText(queue)}`,
       readsFrames: true,

@@ -12,10 +12,10 @@ import {
   setIpv4Checksum,
 } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
+import { adjustChecksum, patch16 } from '../../wire/patch.js';
 import { NONE } from '../core/frame-store.js';
 import { TRAIT } from '../core/headers.js';
 import { FLAG, type Packets } from '../core/packets.js';
-import { adjustChecksum, patch16 } from '../core/patch.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 

@@ -45,7 +45,7 @@ export class TemplateWriter {
     private readonly folder: StagedFolder,
     private readonly isForTrex: boolean,
   ) {
-    const options = { ports: 1, snapLength: snapLengthCovering(survey.longestFrame), clock: nearestUnit };
+    const options = { ports: 1, snapLength: snapLengthCovering(survey.longestFrame), rounding: nearestUnit };
     this.pcap = new PcapWriter(options, survey.hasNanoseconds && !isForTrex ? 1e9 : 1e6);
     this.sorter = new RecordSorter(
       folder,

@@ -22,7 +22,7 @@ export interface CaptureChoice {
 
 function writerFor({ captureRules, ports, longestFrame }: Traffic, format: CaptureFormat): CaptureWriter {
   const snapLength = (format === 'pcap' ? captureRules.snapLength : snapLengthCovering)(longestFrame);
-  return createWriter(format, { ports, snapLength, clock: captureRules.clock });
+  return createWriter(format, { ports, snapLength, rounding: captureRules.rounding });
 }
 
 /** Has the source write each record straight into the output buffer, and adds its time and port. */
@@ -36,8 +36,8 @@ export class CaptureEncoder implements RowEncoder {
 
   constructor(traffic: Traffic, feed: FrameFeed, { format, annotates }: CaptureChoice) {
     const writer = writerFor(traffic, format);
-    const { start, clock } = traffic.captureRules;
-    this.stampDated = start && stampingFrom(start, writer, format, clock);
+    const { start, rounding } = traffic.captureRules;
+    this.stampDated = start && stampingFrom(start, writer, format, rounding);
     this.batch = feed.batch;
     this.writer = writer;
     this.writeFrame = feed.frames(writer);

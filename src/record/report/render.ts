@@ -9,13 +9,17 @@ import { deliveryFigures } from './cards.js';
 import type { ChartData } from './chart-data.js';
 import { deviceCards } from './device-cards.js';
 import { card, embedded, heading } from './html.js';
-import { receiverCards } from './receiver-cards.js';
 import { renderPage } from './shell.js';
 import type { Interval, Timeline } from './timeline.js';
 
-/** `--report` of a run. */
-export function renderReport(summary: RunSummary, timeline: Timeline, history?: DeviceHistory): string {
-  const { device, receiver } = summary;
+/** `--report` of a run. `heard` has the cards of those who listened. */
+export function renderReport(
+  summary: RunSummary,
+  timeline: Timeline,
+  history?: DeviceHistory,
+  heard: readonly string[] = [],
+): string {
+  const { device } = summary;
   const chart = (id: string, label: string): string =>
     `<div class="chart" id="${id}" role="img" aria-label="${label}"></div>`;
   const overTime = (id: string, name: string, remark: string): string =>
@@ -39,8 +43,8 @@ export function renderReport(summary: RunSummary, timeline: Timeline, history?: 
     startTime: summary.settings.startTime,
     cards: [
       ...(device && history ? deviceCards(device, history) : []),
-      ...(receiver ? receiverCards(receiver) : []),
-      ...((device && history) || receiver ? [heading('What was sent')] : []),
+      ...heard,
+      ...((device && history) || heard.length > 0 ? [heading('What was sent')] : []),
       overTime('bit-rate', 'Bit rate', `Bits a second without FCS, ${each}.`),
       overTime('packet-rate', 'Packet rate', `Packets a second, ${each}.`),
       ...(stateless ? [] : flowCharts),

@@ -1,6 +1,6 @@
 import { grown } from '../../base/numbers.js';
-import { ENDS_WORDS, Ends } from '../../traffic/ends.js';
 import { ARRIVED } from '../../traffic/fates.js';
+import { FiveTuple, TUPLE_WORDS } from '../../traffic/five-tuple.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 
@@ -20,8 +20,8 @@ export const ENTRY = {
   packetsToClient: 9,
   bytesToClient: 10,
   /** From here on the entry holds its ends, as 32-bit words. */
-  ends: 11,
-  stride: 11 + Math.ceil(ENDS_WORDS / 2),
+  tuple: 11,
+  stride: 11 + Math.ceil(TUPLE_WORDS / 2),
 } as const;
 
 export const NO_ENTRY = -1;
@@ -37,7 +37,7 @@ export class ConversationTally {
   private firstFree = NO_ENTRY;
   private restFrom = 0;
   private words: Int32Array = new Int32Array(this.entries.buffer);
-  private readonly ends: Ends = new Ends();
+  private readonly tuple: FiveTuple = new FiveTuple();
   private readonly steps: Steps;
   /** By thread and slot: the entry of the flow's first conversation, plus 1. Further ones are rarer. */
   private readonly firstEntries: Int32Array[];
@@ -80,9 +80,9 @@ export class ConversationTally {
   }
 
   /** The result is lent until the next call. */
-  endsOf(entry: number): Ends {
-    this.ends.restore(this.words, 2 * (entry + ENTRY.ends));
-    return this.ends;
+  endsOf(entry: number): FiveTuple {
+    this.tuple.restore(this.words, 2 * (entry + ENTRY.tuple));
+    return this.tuple;
   }
 
   originOf(entry: number): number {
@@ -146,16 +146,16 @@ export class ConversationTally {
     } else {
       this.firstFree = (-2 - this.entries[entry + ENTRY.step]) | 0;
     }
-    const { entries, feed, ends } = this;
+    const { entries, feed, tuple } = this;
     const { batch } = feed;
-    feed.readEnds(row, ends);
-    ends.save(this.words, 2 * (entry + ENTRY.ends));
+    feed.readTuple(row, tuple);
+    tuple.save(this.words, 2 * (entry + ENTRY.tuple));
     if (this.turns) this.turns[entry / ENTRY.stride] = batch.turn[row];
     entries[entry + ENTRY.step] = batch.step[row];
     entries[entry + ENTRY.thread] = batch.thread[row];
     entries[entry + ENTRY.flow] = batch.flow[row];
     entries[entry + ENTRY.start] = batch.time[row];
-    for (let field: number = ENTRY.packets; field < ENTRY.ends; field++) entries[entry + field] = 0;
+    for (let field: number = ENTRY.packets; field < ENTRY.tuple; field++) entries[entry + field] = 0;
     return entry;
   };
 }

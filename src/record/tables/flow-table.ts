@@ -1,6 +1,6 @@
 import { largestOf } from '../../base/numbers.js';
 import type { OutputBuffer } from '../../files/output-buffer.js';
-import { CLIENT_AT, SERVER_AT } from '../../traffic/ends.js';
+import { CLIENT_AT, SERVER_AT } from '../../traffic/five-tuple.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 import { protocolName } from '../../wire/ip-layout.js';
 import type { RowEncoder } from '../sink.js';
@@ -58,19 +58,19 @@ export class FlowTable implements RowEncoder {
   private readonly writeRow = (entry: number): void => {
     const { row, tally } = this;
     const { entries } = tally;
-    const ends = tally.endsOf(entry);
+    const tuple = tally.endsOf(entry);
     const origin = tally.originOf(entry);
     row.startRow();
     row.flowId(entries[entry + ENTRY.thread], entries[entry + ENTRY.flow]);
     row.text(this.names[origin]);
-    row.text(this.protocols[ends.protocol]);
-    row.address(ends.addresses, CLIENT_AT, ends.addressLength);
-    row.small(ends.clientPort);
-    row.address(ends.addresses, SERVER_AT, ends.addressLength);
-    row.small(ends.serverPort);
-    row.small(ends.vlan);
+    row.text(this.protocols[tuple.protocol]);
+    row.address(tuple.addresses, CLIENT_AT, tuple.addressLength);
+    row.small(tuple.clientPort);
+    row.address(tuple.addresses, SERVER_AT, tuple.addressLength);
+    row.small(tuple.serverPort);
+    row.small(tuple.vlan);
     row.times(entries, entry + ENTRY.start, entry + ENTRY.packets);
-    row.counts(entries, entry + ENTRY.packets, entry + ENTRY.ends);
+    row.counts(entries, entry + ENTRY.packets, entry + ENTRY.tuple);
     if (this.hasLosses) {
       row.count(tally.lostOf(entry, true) + tally.lostOf(entry, false));
       row.count(tally.lostOf(entry, true));

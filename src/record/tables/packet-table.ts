@@ -1,5 +1,5 @@
 import type { OutputBuffer } from '../../files/output-buffer.js';
-import { CLIENT_AT, Ends, SERVER_AT } from '../../traffic/ends.js';
+import { CLIENT_AT, FiveTuple, SERVER_AT } from '../../traffic/five-tuple.js';
 import { STEP } from '../../traffic/steps.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
@@ -26,7 +26,7 @@ export class PacketTable implements RowEncoder {
   private readonly row: RowWriter;
   private readonly toServer: PreparedText;
   private readonly toClient: PreparedText;
-  private readonly label: Ends = new Ends();
+  private readonly label: FiveTuple = new FiveTuple();
   private readonly fateCells: FateCells | undefined;
   private written = 0;
 

@@ -1,8 +1,7 @@
 import type { Notify } from '../../base/errors.js';
 import { type EngineRules, STANDARD_ENGINE_RULES } from '../engine/simulation.js';
-import { type OutputRules, STANDARD_OUTPUT_RULES } from '../frames/replay.js';
+import { type OutputRules, STANDARD_OUTPUT_RULES } from '../frames/prepared-profile.js';
 import type { Plugins } from '../plugins/plugins.js';
-import { type ProbeRules, STANDARD_PROBE_RULES } from '../probes/rules.js';
 import type { Profile } from '../profile/profile.js';
 import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';
 
@@ -15,7 +14,6 @@ export interface Rules {
   loadPlugins(): Promise<Plugins>;
   readonly engine: EngineRules;
   readonly output: OutputRules;
-  readonly probes: ProbeRules;
 }
 
 export const STANDARD_RULES: Rules = {
@@ -29,5 +27,4 @@ export const STANDARD_RULES: Rules = {
   loadPlugins: async () => (await import('../plugins/plugins.js')).STANDARD_PLUGINS,
   engine: STANDARD_ENGINE_RULES,
   output: STANDARD_OUTPUT_RULES,
-  probes: STANDARD_PROBE_RULES,
 };

@@ -166,7 +166,7 @@ export class WheelScheduler implements Engine {
     const template = flows.templateOf(slot);
     const packet = flows.send(slot, time, batch);
     state[slot * STRIDE + NUMBER] = batch.flow[batch.count - 1];
-    if (gate.timesOut(phase, packet) || timetable.lane[packet] === LAST_PACKET) {
+    if (gate.timesOut(phase, packet) || timetable.chain[packet] === LAST_PACKET) {
       this.learningFlows--;
       flows.close(slot, template, this.now);
     } else {
@@ -201,7 +201,7 @@ export class WheelScheduler implements Engine {
     const repeat = repeats[template];
     // A repeating flow keeps its own clock, although the wheels decide its order.
     const packet = flows.send(slot, repeat === NO_REPEAT ? this.now : state[clockAt], this.batch);
-    if (timetable.lane[packet] !== LAST_PACKET) {
+    if (timetable.chain[packet] !== LAST_PACKET) {
       if (repeat !== NO_REPEAT) state[clockAt] += timetable.gap[packet];
       const turns = this.turns[packet];
       if (turns < this.wheel.slots) this.fine.add(slot, turns | 0);

@@ -42,7 +42,7 @@ export class Scheduler implements Engine {
   private readonly queue: EventQueue;
   /** By thread and then template. */
   private readonly repeats: Float64Array;
-  private readonly repeatLanes: Int32Array;
+  private readonly repeatChains: Int32Array;
   /** By thread: its next start, which is kept out of the queue to save a push and a pop for each flow. */
   private readonly startTimes: Float64Array;
   private readonly startOrders: Float64Array;
@@ -63,7 +63,7 @@ export class Scheduler implements Engine {
     this.queue = new EventQueue(setup.expectedFlows);
     this.repeats = pinned(new Float64Array(threads.length * templates));
     for (const [thread, { repeats }] of threads.entries()) this.repeats.set(repeats, thread * templates);
-    this.repeatLanes = pinned(Int32Array.from(this.repeats, (repeat) => timetable.laneFor(repeat)));
+    this.repeatChains = pinned(Int32Array.from(this.repeats, (repeat) => timetable.chainFor(repeat)));
     this.startTimes = pinned(Float64Array.from(threads, ({ starts }) => starts.next));
     this.startOrders = pinned(Float64Array.from(threads, (_, thread) => this.queue.nextOrder(thread)));
     this.turns = new ThreadTurns(this.startTimes);
@@ -110,8 +110,8 @@ export class Scheduler implements Engine {
 
       const packet = flows.send(slot, now, this.batch);
       let wait = timetable.gap[packet];
-      let lane = timetable.lane[packet];
-      if (lane === LAST_PACKET) {
+      let chain = timetable.chain[packet];
+      if (chain === LAST_PACKET) {
         const template = timetable.templateOf[packet];
         const at = thread * timetable.templateCount + template;
         wait = this.repeats[at];
@@ -120,13 +120,13 @@ export class Scheduler implements Engine {
           continue;
         }
         flows.rewind(slot, template);
-        lane = this.repeatLanes[at];
+        chain = this.repeatChains[at];
         if (shapeRepeat !== undefined) wait = shapeRepeat(template, now, wait);
         if (wait === NEVER) continue;
       } else if (jitter !== undefined) {
         wait *= jitter.factors[slot];
       }
-      queue.push(slot, now + wait, lane, now, thread);
+      queue.push(slot, now + wait, chain, now, thread);
     }
     return true;
   };

@@ -2,9 +2,9 @@ import { pinned } from '../../base/columns.js';
 import { type PortNeed, portNeedOf } from '../pools/port-need.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { HostCounts, PacketRange, Template } from '../template/template.js';
-import { LANES } from './event-queue.js';
+import { CHAINS } from './event-queue.js';
 
-/** In `Timetable.lane`, for a template's last packet. */
+/** In `Timetable.chain`, for a template's last packet. */
 export const LAST_PACKET = -1;
 
 export interface TimedTemplate extends PacketRange {
@@ -23,22 +23,22 @@ export class Timetable {
   readonly firstPacket: Int32Array;
   /** By packet. */
   readonly gap: Float64Array;
-  readonly lane: Int32Array;
+  readonly chain: Int32Array;
   readonly templateOf: Int32Array;
-  private readonly lanes: Map<number, number> = new Map();
+  private readonly chains: Map<number, number> = new Map();
 
   /** `gaps` are by packet, and `stretch` is the factor of `--active-flows` on each. */
   constructor(templates: readonly Template[], gaps: Float64Array, multiplier: number, stretch: number) {
     const packetCount = templates.at(-1)?.endPacket ?? 0;
     this.gap = pinned(stretch === 1 ? gaps : gaps.map((gap) => gap * stretch));
-    this.lane = pinned(new Int32Array(packetCount));
+    this.chain = pinned(new Int32Array(packetCount));
     this.templateOf = pinned(new Int32Array(packetCount));
     this.templates = templates.map(({ spec, firstPacket, endPacket, portProtocols, hosts }, index) => {
       for (let packet = firstPacket; packet < endPacket; packet++) {
-        this.lane[packet] = this.laneFor(this.gap[packet]);
+        this.chain[packet] = this.chainFor(this.gap[packet]);
         this.templateOf[packet] = index;
       }
-      this.lane[endPacket - 1] = LAST_PACKET;
+      this.chain[endPacket - 1] = LAST_PACKET;
       const ports = portNeedOf(spec, portProtocols);
       return { spec, firstPacket, endPacket, ports, hosts, kiloRate: (spec.cps / 1000) * multiplier };
     });
@@ -46,12 +46,12 @@ export class Timetable {
     this.firstPacket = pinned(Int32Array.from(this.templates, (template) => template.firstPacket));
   }
 
-  /** Equal gaps share a lane of the event queue. When the lanes run out, all further gaps share the last. */
-  laneFor(gap: number): number {
-    const known = this.lanes.get(gap);
+  /** Equal gaps share a chain of the event queue. When the chains run out, all further gaps share the last. */
+  chainFor(gap: number): number {
+    const known = this.chains.get(gap);
     if (known !== undefined) return known;
-    const lane = Math.min(this.lanes.size, LANES - 1);
-    if (lane < LANES - 1) this.lanes.set(gap, lane);
-    return lane;
+    const chain = Math.min(this.chains.size, CHAINS - 1);
+    if (chain < CHAINS - 1) this.chains.set(gap, chain);
+    return chain;
   }
 }

@@ -1,15 +1,15 @@
 import type { OriginRates, Rates } from '../../traffic/traffic.js';
 import { ownPartOf } from '../engine/simulation.js';
-import { type Replay, templateIndexOf } from './replay.js';
+import { type PreparedProfile, templateIndexOf } from './prepared-profile.js';
 import { forEachTypicalPacket } from './typical-flow.js';
 
 type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 /** What the profile asks for, of the threads that are run. Half of all clients are taken to be odd. */
-export function expectedRates(replay: Replay): { origins: OriginRates[]; ports: Rates[] } {
-  const { forecast, threads, layout } = replay.simulation;
-  const templates = replay.templates.map((_, index): Mutable<OriginRates> => {
-    const flowsPerSecond = ownPartOf(forecast.templates[index].rate, replay.simulation);
+export function expectedRates(prepared: PreparedProfile): { origins: OriginRates[]; ports: Rates[] } {
+  const { forecast, threads, layout } = prepared.simulation;
+  const templates = prepared.templates.map((_, index): Mutable<OriginRates> => {
+    const flowsPerSecond = ownPartOf(forecast.templates[index].rate, prepared.simulation);
     return { flowsPerSecond, packetsPerSecond: 0, bitsPerSecond: 0 };
   });
   const ports = Array.from({ length: 2 * layout.pairs }, () => ({ packetsPerSecond: 0, bitsPerSecond: 0 }));
@@ -18,8 +18,8 @@ export function expectedRates(replay: Replay): { origins: OriginRates[]; ports: 
     rates.packetsPerSecond += packetsPerSecond;
     rates.bitsPerSecond += 8 * wireLength * packetsPerSecond;
   };
-  forEachTypicalPacket(replay, (index, wireLength, { link, shape }) => {
-    const template = templates[templateIndexOf(replay, index)];
+  forEachTypicalPacket(prepared, (index, wireLength, { link, shape }) => {
+    const template = templates[templateIndexOf(prepared, index)];
     add(template, template.flowsPerSecond, wireLength);
     for (const thread of oneThreadOfEachPair) {
       const half = template.flowsPerSecond / oneThreadOfEachPair.length / 2;

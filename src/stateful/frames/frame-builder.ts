@@ -21,10 +21,10 @@ import type { FlowValues, Host, PacketEditor, PacketLayout, Quote, SealedPacket 
 import { Varier } from '../vary/varier.js';
 import { HostAddresses } from './host-addresses.js';
 import { LinkLayer } from './link-layer.js';
-import { type Replay, templateIndexOf } from './replay.js';
+import { type PreparedProfile, templateIndexOf } from './prepared-profile.js';
 
 /** No frame of the run is longer, on the wire or in memory. */
-export function longestFrame({ packets }: Replay): number {
+export function longestFrame({ packets }: PreparedProfile): number {
   return TAG_LENGTH + packets.longest;
 }
 
@@ -68,15 +68,15 @@ export class FrameBuilder implements FlowValues {
   /** One for each thread, so that a shard draws what its thread draws in the whole run. */
   private readonly randoms: WordSource[] = [];
 
-  constructor(private readonly replay: Replay) {
-    this.link = new LinkLayer(replay.link);
-    this.hosts = new HostAddresses(replay);
-    this.varier = new Varier(replay.simulation.seed);
-    this.shape = replay.packets.shapeOf(0);
+  constructor(private readonly prepared: PreparedProfile) {
+    this.link = new LinkLayer(prepared.link);
+    this.hosts = new HostAddresses(prepared);
+    this.varier = new Varier(prepared.simulation.seed);
+    this.shape = prepared.packets.shapeOf(0);
   }
 
   get random(): WordSource {
-    this.randoms[this.thread] ??= this.replay.rules.createRandom(this.replay.simulation.seed, this.thread);
+    this.randoms[this.thread] ??= this.prepared.rules.createRandom(this.prepared.simulation.seed, this.thread);
     return this.randoms[this.thread];
   }
 
@@ -122,7 +122,7 @@ export class FrameBuilder implements FlowValues {
 
   /** Writes the selected packet at `at`, and returns how many bytes that is. `view` covers the same memory. */
   build(bytes: Uint8Array, view: DataView, at: number): number {
-    const packet = this.replay.packets.at(this.packet);
+    const packet = this.prepared.packets.at(this.packet);
     const base = this.link.place(packet.frame, bytes, view, at);
     this.writeEnds(bytes, base, packet);
     if (packet.quote) {
@@ -159,10 +159,10 @@ export class FrameBuilder implements FlowValues {
   }
 
   private selectPacket(packet: number): void {
-    const { spec } = this.replay.templates[templateIndexOf(this.replay, packet)];
+    const { spec } = this.prepared.templates[templateIndexOf(this.prepared, packet)];
     this.packet = packet;
-    this.shape = this.replay.packets.shapeOf(packet);
-    this.editor = this.replay.packets.editors.get(packet);
+    this.shape = this.prepared.packets.shapeOf(packet);
+    this.editor = this.prepared.packets.editors.get(packet);
     this.tunnels = spec.tunnels;
     this.link.select(spec, this.shape, this.client, this.server, this.thread);
   }
@@ -187,7 +187,7 @@ export class FrameBuilder implements FlowValues {
   /** Where a flow changes more of the packet that is quoted, that packet is built again, and its beginning copied. */
   private quoteAgain(bytes: Uint8Array, base: number, quoted: SealedPacket, original: SealedPacket): void {
     if (!this.scratch) {
-      const room = new Uint8Array(longestFrame(this.replay));
+      const room = new Uint8Array(longestFrame(this.prepared));
       this.scratch = { bytes: room, view: viewOf(room) };
     }
     const { bytes: scratch, view } = this.scratch;
@@ -207,7 +207,7 @@ export class FrameBuilder implements FlowValues {
     const { clientAt, serverAt, ip, outer, frame } = packet;
     if (clientAt >= 0) write32(bytes, base + clientAt, isReversed ? server : client);
     if (serverAt >= 0) write32(bytes, base + serverAt, isReversed ? client : server);
-    if (isReversed && ip.version === 6 && clientAt >= 0 && serverAt >= 0 && this.replay.rules.reversesPrefixes) {
+    if (isReversed && ip.version === 6 && clientAt >= 0 && serverAt >= 0 && this.prepared.rules.reversesPrefixes) {
       for (let back = 1; back <= PREFIX_LENGTH; back++) {
         bytes[base + clientAt - back] = frame[serverAt - back];
         bytes[base + serverAt - back] = frame[clientAt - back];

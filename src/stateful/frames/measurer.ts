@@ -1,7 +1,7 @@
 import { pinned } from '../../base/columns.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { FrameBuilder } from './frame-builder.js';
-import type { Replay } from './replay.js';
+import type { PreparedProfile } from './prepared-profile.js';
 
 /** In `fixed`, for a packet whose length or port depends on its flow. */
 const VARIES = 0;
@@ -17,14 +17,14 @@ export class Measurer {
   private readonly builder: FrameBuilder;
 
   constructor(
-    replay: Replay,
+    prepared: PreparedProfile,
     private readonly batch: FlowBatch,
   ) {
-    const builder = new FrameBuilder(replay);
-    const { threads } = replay.simulation;
+    const builder = new FrameBuilder(prepared);
+    const { threads } = prepared.simulation;
     const isUniform = builder.link.isUniformFor(threads);
     this.builder = builder;
-    const { count, editors } = replay.packets;
+    const { count, editors } = prepared.packets;
     this.sends = pinned(new Float64Array(count));
     this.fixed = pinned(new Int32Array(count));
     for (let packet = 0; isUniform && packet < count; packet++) {

@@ -13,7 +13,7 @@ import type { PacketEditor, SealedPacket } from '../template/template.js';
 import type { Variation } from '../vary/variation.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { LinkLayer } from './link-layer.js';
-import type { Replay } from './replay.js';
+import type { PreparedProfile } from './prepared-profile.js';
 
 /** Where a flow's values go in a record. Offsets count from its start, and 0 means none. Most packets share one. */
 export class Patches {
@@ -82,15 +82,15 @@ export interface PreparedRecords {
 /** Records are a second copy of the frames for each envelope, so larger templates go without. */
 const MOST_BYTES: number = 32 * MIB;
 
-export function prepareRecords(replay: Replay, envelope: Envelope): PreparedRecords {
-  const store = replay.packets;
+export function prepareRecords(prepared: PreparedProfile, envelope: Envelope): PreparedRecords {
+  const store = prepared.packets;
   const count = store.hasFewPackets && store.bytes <= MOST_BYTES ? store.count : 0;
   const packets = Array.from({ length: count }, (_, index) => store.at(index));
   const room = (packet: SealedPacket): number =>
-    isOrdinary(packet, replay) ? alignedUp(envelope.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP) : 0;
+    isOrdinary(packet, prepared) ? alignedUp(envelope.recordLength(packet.frame.length + TAG_LENGTH), COPY_STEP) : 0;
   const memory = new RecordMemory(sumOf(packets, room));
   const { bytes, view } = memory;
-  const builder = new FrameBuilder(replay);
+  const builder = new FrameBuilder(prepared);
   const { link } = builder;
   const lastPatches: Patches[] = [];
   let end = 0;
@@ -99,7 +99,7 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
     end += room(packet);
     if (end === at) return undefined;
     const { frame, ip, checksum } = packet;
-    builder.select(index, 0, 0, 0, replay.simulation.threads[0]);
+    builder.select(index, 0, 0, 0, prepared.simulation.threads[0]);
     const frameAt = link.place(frame, bytes, view, at + envelope.frameOffset) - at;
     const captured = frame.length + link.tagLength();
     envelope.wrap(view, at, captured, builder.measure());
@@ -125,7 +125,7 @@ export function prepareRecords(replay: Replay, envelope: Envelope): PreparedReco
 /** Whether a flow changes only the packet's two addresses, its port, what an editor patches and what varies, and each checksum by their sum. */
 function isOrdinary(
   { ip, editor, variation, outer, quote, clientAt, serverAt, checksum }: SealedPacket,
-  { link }: Replay,
+  { link }: PreparedProfile,
 ): boolean {
   if (
     (editor && !editor.patch) ||

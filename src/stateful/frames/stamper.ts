@@ -3,8 +3,8 @@ import type { RecordMemory } from '../../traffic/record-copy.js';
 import { checksumOf, sumOfWord } from '../../wire/checksum.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { FrameBuilder } from './frame-builder.js';
+import { type PreparedProfile, templateIndexOf } from './prepared-profile.js';
 import { type PreparedRecord, prepareRecords } from './prepared-records.js';
-import { type Replay, templateIndexOf } from './replay.js';
 
 /** More records than this do not stay in the processor's cache. They are fetched for a group of rows, whose misses overlap. */
 const CACHED_RECORDS = 512;
@@ -21,16 +21,16 @@ export class Stamper {
   private fetched = 0;
 
   constructor(
-    private readonly replay: Replay,
+    private readonly prepared: PreparedProfile,
     private readonly batch: FlowBatch,
     private readonly envelope: Envelope,
   ) {
-    const { records, memory } = prepareRecords(replay, envelope);
+    const { records, memory } = prepareRecords(prepared, envelope);
     this.records = records;
     this.memory = memory;
     this.fetchesAhead = records.length > CACHED_RECORDS;
-    this.builder = new FrameBuilder(replay);
-    this.isUniform = this.builder.link.isUniformFor(replay.simulation.threads);
+    this.builder = new FrameBuilder(prepared);
+    this.isUniform = this.builder.link.isUniformFor(prepared.simulation.threads);
   }
 
   /** A property, not a method: V8 then compiles it for this one object, with its arrays as constants. */
@@ -88,11 +88,11 @@ export class Stamper {
 
   /** False when the prepared record has room for a tag that this flow lacks, or the other way round. */
   private selectLink(row: number, record: PreparedRecord): boolean {
-    const { replay, batch } = this;
+    const { prepared, batch } = this;
     const { link } = this.builder;
     const packet = batch.step[row];
-    const { spec } = replay.templates[templateIndexOf(replay, packet)];
-    link.select(spec, replay.packets.shapeOf(packet), batch.client[row], batch.server[row], batch.thread[row]);
+    const { spec } = prepared.templates[templateIndexOf(prepared, packet)];
+    link.select(spec, prepared.packets.shapeOf(packet), batch.client[row], batch.server[row], batch.thread[row]);
     return link.tagLength() === record.patches.tagLength;
   }
 

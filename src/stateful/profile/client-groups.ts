@@ -16,7 +16,7 @@ import {
 import { documentOf, mapping, type ValueOf } from '../../config/shapes/mapping.js';
 import { flag, vlanId, whole } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape } from '../../config/shapes/shape.js';
-import { Findings, type OtherFile } from '../../config/yaml/findings.js';
+import { Diagnostics, type OtherFile } from '../../config/yaml/diagnostics.js';
 import { readYamlFile } from '../../config/yaml/read-file.js';
 import { ipv4Text } from '../../wire/address-text.js';
 import { PROFILE_FILE } from './profile-keys.js';
@@ -78,26 +78,26 @@ export const CLIENT_FILE: OtherFile = {
 
 export async function readClientGroups(name: string, notify: Notify): Promise<ClientGroups> {
   const file = findYamlFile(name, notify);
-  const findings = new Findings(notify, [PROFILE_FILE, PLATFORM_FILE]);
-  const { root } = await readYamlFile(file, 'client file', findings);
-  const values = clientsDocument.read(root, 'client file', findings)?.values;
+  const diagnostics = new Diagnostics(notify, [PROFILE_FILE, PLATFORM_FILE]);
+  const { root } = await readYamlFile(file, 'client file', diagnostics);
+  const values = clientsDocument.read(root, 'client file', diagnostics)?.values;
   const groups = (values?.groups ?? []).flatMap((section) => {
-    const range = rangeBetween(section, 'ip_start', 'ip_end', findings);
+    const range = rangeBetween(section, 'ip_start', 'ip_end', diagnostics);
     const sides = [
-      readSide(section, 'initiator', values?.vlan, findings),
-      readSide(section, 'responder', values?.vlan, findings),
+      readSide(section, 'initiator', values?.vlan, diagnostics),
+      readSide(section, 'responder', values?.vlan, diagnostics),
     ] as const;
     return range ? { ...range, count: section.values.count ?? 1, sides, location: section.location } : [];
   });
-  forbidOverlaps(groups, (each) => each.location, findings);
-  return findings.settle({ file, groups: groups.sort(byFirstAddress) });
+  forbidOverlaps(groups, (each) => each.location, diagnostics);
+  return diagnostics.settle({ file, groups: groups.sort(byFirstAddress) });
 }
 
 function readSide(
   owner: GroupSection,
   key: 'initiator' | 'responder',
   wantsTags: boolean | undefined,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): LinkOverride {
   const section = owner.values[key];
   const isTagged = section?.has('vlan') ?? false;
@@ -105,11 +105,11 @@ function readSide(
     const fault = wantsTags
       ? 'has no vlan, but the file says vlan: true; add one'
       : 'has a vlan, but the file says vlan: false; remove it';
-    findings.error(section?.at('vlan') ?? owner.location, `${key} ${fault}`);
+    diagnostics.error(section?.at('vlan') ?? owner.location, `${key} ${fault}`);
   }
   const hopKey = section?.has('next_hop') ? 'next_hop' : 'ipv6_next_hop';
   const destination =
-    section && (section.values.dst_mac ?? gatewayMac(hopKey, section.values[hopKey], section.at(hopKey), findings));
+    section && (section.values.dst_mac ?? gatewayMac(hopKey, section.values[hopKey], section.at(hopKey), diagnostics));
   return { destination, source: section?.values.src_mac, vlan: section?.values.vlan };
 }
 

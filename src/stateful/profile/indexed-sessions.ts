@@ -6,20 +6,24 @@ import { LIMITS } from '../../base/limits.js';
 import { grouped, quoted } from '../../base/wording.js';
 import { decodeIndex, LONGEST_INDEX, type SessionRange } from '../../capture/sessions/session-index.js';
 import { findTemplate } from '../../config/find-file.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { TemplateSpec } from './profile.js';
 import type { TemplateSection } from './profile-keys.js';
 
 /** The templates of one entry. Its sessions share every setting, and are named such as "office.pcap#17". */
-export function expandSessions(spec: TemplateSpec, { values }: TemplateSection, findings: Findings): TemplateSpec[] {
+export function expandSessions(
+  spec: TemplateSpec,
+  { values }: TemplateSection,
+  diagnostics: Diagnostics,
+): TemplateSpec[] {
   const name = values.index;
   if (!name) return [spec];
   const found = findTemplate([name.text, name.verbatim ?? name.text], dirname(spec.path));
   if (!found) {
-    findings.error(name.location, `index: found no file ${quoted(name.text)}; keep it beside ${spec.path}`);
+    diagnostics.error(name.location, `index: found no file ${quoted(name.text)}; keep it beside ${spec.path}`);
     return [];
   }
-  if (found.remark) findings[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
+  if (found.remark) diagnostics[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
   const shared: TemplateSpec = { ...spec, session: undefined };
   return readIndex(found.path, spec.path).map((session, at) => ({
     ...shared,

@@ -1,7 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { PLATFORM_FILE } from '../../config/platform.js';
 import { hasTopKey } from '../../config/shapes/mapping.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { YamlFile } from '../../config/yaml/read-file.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { CLIENT_FILE } from './client-groups.js';
@@ -17,14 +17,19 @@ import { loadValueLists } from './value-lists.js';
 const DEFAULT_WHEEL = { slots: 1024, slotMicroseconds: 20 } as const;
 
 /** `folder` is the profile's. */
-export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder: string, findings: Findings): Profile {
+export function buildProfile(
+  { root, isLegacy }: YamlFile,
+  file: string,
+  folder: string,
+  diagnostics: Diagnostics,
+): Profile {
   refuseOtherFiles(root);
-  findings.otherFiles = [PLATFORM_FILE, CLIENT_FILE];
-  const section = profileDocument.read(root, 'profile', findings) ?? findings.settle<ProfileSection>(undefined);
+  diagnostics.otherFiles = [PLATFORM_FILE, CLIENT_FILE];
+  const section = profileDocument.read(root, 'profile', diagnostics) ?? diagnostics.settle<ProfileSection>(undefined);
   const { values } = section;
-  const clients = values.generator && new PoolCatalogue('clients', values.generator, findings);
-  const servers = values.generator && new PoolCatalogue('servers', values.generator, findings);
-  const valueLists = loadValueLists(values.values, folder, findings);
+  const clients = values.generator && new PoolCatalogue('clients', values.generator, diagnostics);
+  const servers = values.generator && new PoolCatalogue('servers', values.generator, diagnostics);
+  const valueLists = loadValueLists(values.values, folder, diagnostics);
   const context = {
     valueLists,
     profile: section,
@@ -32,22 +37,22 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
     servers,
     folder,
     isLegacyText: isLegacy,
-    findings,
+    diagnostics,
     paths: new Map(),
   };
   const templates = (values.cap_info ?? []).flatMap((entry) => {
     const spec = buildTemplateSpec(entry, context);
-    return spec ? expandSessions(spec, entry, findings) : [];
+    return spec ? expandSessions(spec, entry, diagnostics) : [];
   });
   if (values.cap_info?.length === 0)
-    findings.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');
+    diagnostics.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');
   clients?.reportUnused();
   servers?.reportUnused();
-  reportUnusedOverrides(section, templates, findings);
+  reportUnusedOverrides(section, templates, diagnostics);
   const replaceRules = templates.flatMap((template) => template.replaceRules);
-  if (isLegacy) warnOfGuessedText(replaceRules, findings);
+  if (isLegacy) warnOfGuessedText(replaceRules, diagnostics);
 
-  return findings.settle({
+  return diagnostics.settle({
     file,
     duration: values.duration,
     timing: readProfileTiming(values),
@@ -55,18 +60,18 @@ export function buildProfile({ root, isLegacy }: YamlFile, file: string, folder:
     defaultPools: { client: clients?.defaultPool(), server: servers?.defaultPool() },
     shortestGap: fromMicroseconds(values.cap_ipg_min),
     overrideGap: fromMicroseconds(values.cap_override_ipg),
-    vlan: readVlan(section, findings),
+    vlan: readVlan(section, diagnostics),
     macOverride: values.mac_override_by_ip ?? 'off',
     clientPrefix: values.src_ipv6,
     serverPrefix: values.dst_ipv6,
-    valueLists: listsInUse(valueLists, replaceRules, findings),
+    valueLists: listsInUse(valueLists, replaceRules, diagnostics),
     timerWheel: {
       slots: values.tw?.values.buckets ?? DEFAULT_WHEEL.slots,
       slotTime: (values.tw?.values.bucket_time_usec ?? DEFAULT_WHEEL.slotMicroseconds) / 1e6,
     },
     usesCapturedGaps: values.cap_ipg ?? false,
     locations: { ...values.generator?.locations, ...section.locations },
-    unused: findings.unused,
+    unused: diagnostics.unused,
   });
 }
 
@@ -88,25 +93,32 @@ function refuseOtherFiles(root: Node): void {
   }
 }
 
-function readVlan(profile: ProfileSection, findings: Findings): ProfileVlan | undefined {
+function readVlan(profile: ProfileSection, diagnostics: Diagnostics): ProfileVlan | undefined {
   const { vlan } = profile.values;
   if (!vlan) return undefined;
   if (!vlan.values.enable) {
     const message = 'vlan has no effect without enable: 1';
-    if (vlan.has('enable')) findings.noEffect(vlan.location, message);
-    else findings.warn(vlan.location, message);
+    if (vlan.has('enable')) diagnostics.noEffect(vlan.location, message);
+    else diagnostics.warn(vlan.location, message);
     return undefined;
   }
   return { ids: [vlan.require('vlan0') ?? 0, vlan.require('vlan1') ?? 0], balancesPorts: true };
 }
 
-function reportUnusedOverrides(profile: ProfileSection, templates: readonly TemplateSpec[], findings: Findings): void {
+function reportUnusedOverrides(
+  profile: ProfileSection,
+  templates: readonly TemplateSpec[],
+  diagnostics: Diagnostics,
+): void {
   const captured = templates.filter((template) => template.usesCapturedGaps).length;
   if (profile.has('cap_ipg_min') && !(profile.has('cap_override_ipg') && captured > 0)) {
-    findings.noEffect(profile.at('cap_ipg_min'), 'cap_ipg_min has no effect without both cap_ipg and cap_override_ipg');
+    diagnostics.noEffect(
+      profile.at('cap_ipg_min'),
+      'cap_ipg_min has no effect without both cap_ipg and cap_override_ipg',
+    );
   }
   if (profile.has('cap_override_ipg') && !profile.has('cap_ipg_min') && captured === templates.length) {
-    findings.noEffect(
+    diagnostics.noEffect(
       profile.at('cap_override_ipg'),
       'cap_override_ipg has no effect on captured gaps without cap_ipg_min',
     );

@@ -4,7 +4,7 @@ import { sumOf } from '../../base/numbers.js';
 import { listed, quoted } from '../../base/wording.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import { forbidOverlaps, rangeBetween } from '../../config/shapes/addresses.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { type PoolSpec, type RangePoolSpec, sharesOf } from './profile.js';
 import type { GeneratorSection, PoolSection } from './profile-keys.js';
 
@@ -22,7 +22,7 @@ export class PoolCatalogue {
   constructor(
     private readonly side: 'clients' | 'servers',
     private readonly generator: GeneratorSection,
-    private readonly findings: Findings,
+    private readonly diagnostics: Diagnostics,
   ) {
     const hasDefault = generator.has(`${side}_start`) || generator.has(`${side}_end`);
     if (hasDefault) this.resolve(DEFAULT_POOL);
@@ -30,7 +30,7 @@ export class PoolCatalogue {
       const { name } = section.values;
       if (name === undefined) continue;
       if (this.sections.has(name) || this.pools.has(name)) {
-        findings.error(
+        diagnostics.error(
           section.at('name'),
           `name: there is already a pool of ${side} named ${quoted(name)}; rename one`,
         );
@@ -47,7 +47,7 @@ export class PoolCatalogue {
     if (name === DEFAULT_POOL || this.sections.has(name)) return this.resolve(name);
     const known = [...new Set([DEFAULT_POOL, ...this.sections.keys()])].slice(0, POOLS_NAMED_IN_ERRORS);
     const expected = `a pool of generator_${this.side}: ${listed(known, 'or')}`;
-    return this.findings.error(location, `${key}: found ${quoted(name)}, expected ${expected}`);
+    return this.diagnostics.error(location, `${key}: found ${quoted(name)}, expected ${expected}`);
   }
 
   defaultPool(): PoolSpec | undefined {
@@ -57,7 +57,7 @@ export class PoolCatalogue {
   reportUnused(): void {
     for (const [name, section] of this.sections) {
       if (!this.used.has(name))
-        this.findings.noEffect(section.location, `the pool ${quoted(name)} has no effect: nothing uses it`);
+        this.diagnostics.noEffect(section.location, `the pool ${quoted(name)} has no effect: nothing uses it`);
     }
   }
 
@@ -65,7 +65,7 @@ export class PoolCatalogue {
     if (this.pools.has(name)) return this.pools.get(name);
     const section = this.sections.get(name);
     if (section && (this.resolving.has(name) || this.resolving.size > LIMITS.yamlDepth)) {
-      return this.findings.error(
+      return this.diagnostics.error(
         section.at('pools_list'),
         `pools_list: ${quoted(name)} is mixed into itself, or nested too deeply; list plain pools`,
       );
@@ -78,7 +78,7 @@ export class PoolCatalogue {
   }
 
   private buildDefault(): PoolSpec | undefined {
-    const range = rangeBetween(this.generator, `${this.side}_start`, `${this.side}_end`, this.findings);
+    const range = rangeBetween(this.generator, `${this.side}_start`, `${this.side}_end`, this.diagnostics);
     return (
       range && this.withSettings(DEFAULT_POOL, [range], this.generator.values, this.generator.at(`${this.side}_start`))
     );
@@ -88,7 +88,7 @@ export class PoolCatalogue {
     const hasRange = section.has('ip_start') || section.has('ip_end');
     if (Number(hasRange) + Number(section.has('addresses')) + Number(section.has('pools_list')) > 1) {
       const expected = 'only one of ip_start with ip_end, addresses and pools_list';
-      return this.findings.error(
+      return this.diagnostics.error(
         section.location,
         `the pool ${quoted(name)} lists its addresses twice, expected ${expected}`,
       );
@@ -100,16 +100,16 @@ export class PoolCatalogue {
 
   private readRanges(section: PoolSection): AddressRange[] | undefined {
     if (!section.has('addresses')) {
-      const range = rangeBetween(section, 'ip_start', 'ip_end', this.findings);
+      const range = rangeBetween(section, 'ip_start', 'ip_end', this.diagnostics);
       return range && [range];
     }
     const ranges = section.values.addresses;
     if (ranges?.length === 0)
-      return this.findings.error(
+      return this.diagnostics.error(
         section.at('addresses'),
         'addresses: found an empty list, expected one address or more',
       );
-    forbidOverlaps(ranges ?? [], () => section.at('addresses'), this.findings);
+    forbidOverlaps(ranges ?? [], () => section.at('addresses'), this.diagnostics);
     return ranges;
   }
 
@@ -136,7 +136,7 @@ export class PoolCatalogue {
   private buildMix(name: string, section: PoolSection): PoolSpec | undefined {
     for (const key of ['distribution', 'dual_port_mask', 'split_to_ports', 'tcp_aging', 'udp_aging'] as const) {
       if (section.has(key))
-        this.findings.noEffect(section.at(key), `${key} has no effect: the members of a mix have their own`);
+        this.diagnostics.noEffect(section.at(key), `${key} has no effect: the members of a mix have their own`);
     }
     const weights = new Map<RangePoolSpec, number>();
     let isWhole = section.values.pools_list !== undefined;
@@ -150,7 +150,7 @@ export class PoolCatalogue {
     if (!isWhole) return undefined;
     const total = sumOf(weights.values(), Number);
     if (!(total > 0 && Number.isFinite(total))) {
-      return this.findings.error(
+      return this.diagnostics.error(
         section.at('pools_list'),
         `pools_list: the probabilities add up to ${total}, expected a number above 0`,
       );

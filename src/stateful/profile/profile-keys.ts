@@ -15,7 +15,7 @@ import {
   whole,
 } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
-import type { OtherFile } from '../../config/yaml/findings.js';
+import type { OtherFile } from '../../config/yaml/diagnostics.js';
 import { PROFILE_COPY_KEYS, TEMPLATE_COPY_KEYS } from './copies.js';
 import { PLUGINS } from './plugin-names.js';
 import type { MacOverride } from './profile.js';

@@ -3,7 +3,7 @@ import type { Location } from '../../base/errors.js';
 import { listed, quoted } from '../../base/wording.js';
 import { mapping, type ValueOf } from '../../config/shapes/mapping.js';
 import { about } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { NAME_PATTERN, type ValueList, verbatimText } from './value-lists.js';
 
 export type TextPart =
@@ -41,14 +41,14 @@ type ValueLists = ReadonlyMap<string, ValueList | undefined>;
 export function readReplaceRules(
   sections: readonly ValueOf<typeof replaceRule>[],
   lists: ValueLists,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): ReplaceRule[] {
   return sections.flatMap((section) => {
     const { find, with: text } = section.values;
     const [findLocation, withLocation] = [section.at('find'), section.at('with')];
-    if (find === '') findings.error(findLocation, 'find: found nothing, expected the text to replace');
+    if (find === '') diagnostics.error(findLocation, 'find: found nothing, expected the text to replace');
     if (!find || text === undefined) return [];
-    const wrong = (problem: string): undefined => findings.error(withLocation, `with: ${problem}`);
+    const wrong = (problem: string): undefined => diagnostics.error(withLocation, `with: ${problem}`);
     const parts = text.split(PLACEHOLDER).flatMap((piece, index): TextPart | TextPart[] => {
       if (index % 2 === 0) return piece === '' ? [] : { kind: 'text', text: piece };
       return readPlaceholder(piece.slice(1, -1), lists, wrong) ?? [];
@@ -79,7 +79,7 @@ function readPlaceholder(name: string, lists: ValueLists, wrong: (problem: strin
 }
 
 /** For a profile in a legacy code page. A file of values has an encoding of its own. */
-export function warnOfGuessedText(rules: readonly ReplaceRule[], findings: Findings): void {
+export function warnOfGuessedText(rules: readonly ReplaceRule[], diagnostics: Diagnostics): void {
   const textsOf = (part: TextPart): readonly string[] => {
     if (part.kind === 'text') return [part.text];
     return part.kind === 'value' && part.list.file === undefined ? part.list.values : [];
@@ -88,7 +88,7 @@ export function warnOfGuessedText(rules: readonly ReplaceRule[], findings: Findi
     const guessed = [find, ...parts.flatMap(textsOf)].find((text) => /[^\p{ASCII}]/u.test(text));
     if (guessed === undefined) continue;
     const cause = `the profile is in a legacy code page, so ${quoted(guessed)} may be misread`;
-    findings.warn(withLocation, `replace: ${cause}; save the profile as UTF-8`);
+    diagnostics.warn(withLocation, `replace: ${cause}; save the profile as UTF-8`);
   }
 }
 
@@ -98,11 +98,11 @@ export function listsIn(rules: readonly ReplaceRule[]): ValueList[] {
 }
 
 /** In the profile's order. The others are reported. */
-export function listsInUse(lists: ValueLists, rules: readonly ReplaceRule[], findings: Findings): ValueList[] {
+export function listsInUse(lists: ValueLists, rules: readonly ReplaceRule[], diagnostics: Diagnostics): ValueList[] {
   const used = new Set(listsIn(rules));
   return [...lists.values()].flatMap((list) => {
     if (list && !used.has(list))
-      findings.noEffect(list.location, `values: ${list.name} has no effect: no replace has {${list.name}}`);
+      diagnostics.noEffect(list.location, `values: ${list.name} has no effect: no replace has {${list.name}}`);
     return list && used.has(list) ? list : [];
   });
 }

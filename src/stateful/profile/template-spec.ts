@@ -1,6 +1,6 @@
 import { quoted } from '../../base/wording.js';
 import { findTemplate } from '../../config/find-file.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { readCopySettings, specOfCopies } from './copies.js';
 import { readMediaPorts, readPlugin } from './plugin-spec.js';
 import { DEFAULT_POOL, type PoolCatalogue } from './pool-catalogue.js';
@@ -17,7 +17,7 @@ export interface TemplateContext {
   /** Where template names are looked up besides the working directory. */
   readonly folder: string;
   readonly isLegacyText: boolean;
-  readonly findings: Findings;
+  readonly diagnostics: Diagnostics;
   readonly valueLists: ReadonlyMap<string, ValueList | undefined>;
   /** By name, so that a file which several templates use is looked for, and spoken of, once. */
   readonly paths: Map<string, string | undefined>;
@@ -29,35 +29,35 @@ export function fromMicroseconds(microseconds: number | undefined): number | und
 
 export function buildTemplateSpec(section: TemplateSection, context: TemplateContext): TemplateSpec | undefined {
   const { values } = section;
-  const { findings } = context;
+  const { diagnostics } = context;
   const usesCapturedGaps = values.cap_ipg ?? context.profile.values.cap_ipg ?? false;
   reportUnusedGaps(section, usesCapturedGaps, context);
   if (section.has('max_ip_tunnels') && !section.has('ip_header_offset') && values.tunnel !== 'inner') {
-    findings.noEffect(
+    diagnostics.noEffect(
       section.at('max_ip_tunnels'),
       'max_ip_tunnels has no effect without ip_header_offset or tunnel: inner',
     );
   }
   if (values.tunnel && values.ip_header_offset)
-    findings.error(section.at('tunnel'), 'tunnel cannot be used with ip_header_offset; remove one of them');
-  const plugin = readPlugin(section, findings);
+    diagnostics.error(section.at('tunnel'), 'tunnel cannot be used with ip_header_offset; remove one of them');
+  const plugin = readPlugin(section, diagnostics);
   const settings = {
     ipg: fromMicroseconds(values.ipg ?? values.rtt),
     rtt: fromMicroseconds(values.rtt ?? values.ipg),
     usesCapturedGaps,
     burst: values.w ?? 1,
     limit: values.limit,
-    timing: readTemplateTiming(section, context.profile.values, findings),
+    timing: readTemplateTiming(section, context.profile.values, diagnostics),
     ...specOfCopies(readCopySettings(values, context.profile.values)),
-    fixedServer: readFixedServer(section, findings),
+    fixedServer: readFixedServer(section, diagnostics),
     keepsSourcePort: values.keep_src_port ?? false,
     serverPort: values.server_port,
-    serverOpens: readOpeners(section, findings),
+    serverOpens: readOpeners(section, diagnostics),
     innerHeaderOffset: values.ip_header_offset || undefined,
     tunnels: values.max_ip_tunnels ?? 1,
     plugin,
-    pairsMediaPorts: readMediaPorts(section, plugin, findings),
-    replaceRules: readReplaceRules(values.replace ?? [], context.valueLists, findings),
+    pairsMediaPorts: readMediaPorts(section, plugin, diagnostics),
+    replaceRules: readReplaceRules(values.replace ?? [], context.valueLists, diagnostics),
     payloadRules: (values.dyn_pyload ?? []).map(toPayloadRule),
     clientVlan: values.vlan?.values.client,
     serverVlan: values.vlan?.values.server,
@@ -88,44 +88,44 @@ function locateCapture({ values: { name } }: TemplateSection, context: TemplateC
 
 function findCapture(
   name: NonNullable<TemplateSection['values']['name']>,
-  { folder, isLegacyText, findings }: TemplateContext,
+  { folder, isLegacyText, diagnostics }: TemplateContext,
 ): string | undefined {
   const found = findTemplate([name.text, name.verbatim ?? name.text], folder);
-  if (found?.remark) findings[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
+  if (found?.remark) diagnostics[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
   if (found) return found.path;
   const isGuess = isLegacyText && /[^ -~]/.test(name.text);
   const fix = isGuess
     ? 'the profile is in a legacy code page, so the name may be misread: save it as UTF-8'
     : "looked from the working directory, the profile's folder and its parent, and among the shipped templates";
-  return findings.error(name.location, `name: found no file ${quoted(name.text)}, expected a capture; ${fix}`);
+  return diagnostics.error(name.location, `name: found no file ${quoted(name.text)}, expected a capture; ${fix}`);
 }
 
 function reportUnusedGaps(
   section: TemplateSection,
   usesCapturedGaps: boolean,
-  { profile, findings }: TemplateContext,
+  { profile, diagnostics }: TemplateContext,
 ): void {
   if (!usesCapturedGaps && !profile.has('cap_override_ipg')) return;
   const reason = usesCapturedGaps ? 'cap_ipg takes the gaps from the capture' : 'cap_override_ipg replaces it';
   for (const key of ['ipg', 'rtt'] as const)
-    if (section.has(key)) findings.noEffect(section.at(key), `${key} has no effect: ${reason}`);
+    if (section.has(key)) diagnostics.noEffect(section.at(key), `${key} has no effect: ${reason}`);
 }
 
-function readFixedServer(section: TemplateSection, findings: Findings): number | undefined {
+function readFixedServer(section: TemplateSection, diagnostics: Diagnostics): number | undefined {
   const { one_app_server: isFixed, server_addr: address } = section.values;
   if (isFixed && !section.has('server_addr')) {
-    findings.warn(section.at('one_app_server'), 'one_app_server has no effect without server_addr');
+    diagnostics.warn(section.at('one_app_server'), 'one_app_server has no effect without server_addr');
   }
   if (!isFixed && address !== undefined) {
-    findings.warn(section.at('server_addr'), 'server_addr has no effect without one_app_server: true');
+    diagnostics.warn(section.at('server_addr'), 'server_addr has no effect without one_app_server: true');
   }
   return isFixed ? address : undefined;
 }
 
-function readOpeners(section: TemplateSection, findings: Findings): boolean[] | undefined {
+function readOpeners(section: TemplateSection, diagnostics: Diagnostics): boolean[] | undefined {
   if (section.values.multi_flow_enabled) return section.require('flows_dirs')?.map(Boolean);
   if (section.has('flows_dirs'))
-    findings.warn(section.at('flows_dirs'), 'flows_dirs has no effect without multi_flow_enabled: true');
+    diagnostics.warn(section.at('flows_dirs'), 'flows_dirs has no effect without multi_flow_enabled: true');
   return undefined;
 }
 

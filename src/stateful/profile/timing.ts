@@ -5,7 +5,7 @@ import { parseNumber } from '../../base/numbers.js';
 import type { Section } from '../../config/shapes/mapping.js';
 import { amount, between, oneOf, whole } from '../../config/shapes/scalars.js';
 import { about, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
 
 export const ARRIVALS = ['ticks', 'poisson'] as const;
@@ -52,10 +52,11 @@ const PAIRS: Shape<number[][]> = listOf({
 const LOAD: Shape<LoadPoint[]> = {
   expected: PAIRS.expected,
   schema: { ...PAIRS.schema, minItems: 1 },
-  read(node: Node, key: string, findings: Findings): LoadPoint[] | undefined {
-    const points = PAIRS.read(node, key, findings)?.map(([time, factor]): LoadPoint => [time, factor]);
+  read(node: Node, key: string, diagnostics: Diagnostics): LoadPoint[] | undefined {
+    const points = PAIRS.read(node, key, diagnostics)?.map(([time, factor]): LoadPoint => [time, factor]);
     if (!points || node.kind !== 'list') return undefined;
-    const refuse = (location: Location, message: string): undefined => findings.error(location, `${key}: ${message}`);
+    const refuse = (location: Location, message: string): undefined =>
+      diagnostics.error(location, `${key}: ${message}`);
     if (points.length === 0) return refuse(node.location, `found an empty list, expected ${PAIRS.expected}`);
     for (const [index, [time, factor]] of points.entries()) {
       const { location } = node.items[index];
@@ -104,11 +105,11 @@ export function readProfileTiming({ count, load, arrivals, jitter }: ProfileValu
 export function readTemplateTiming(
   { values, locations }: Pick<Section<typeof TEMPLATE_TIMING_KEYS>, 'values' | 'locations'>,
   profile: ProfileValues,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): TemplateTiming {
   const { start = 0, stop = Number.POSITIVE_INFINITY } = values;
   if (locations.stop && stop <= start)
-    findings.error(locations.stop, `stop: found ${stop}, expected a time after the template's start at ${start}`);
+    diagnostics.error(locations.stop, `stop: found ${stop}, expected a time after the template's start at ${start}`);
   return {
     arrivals: values.arrivals ?? profile.arrivals ?? 'ticks',
     jitter: values.jitter ?? profile.jitter ?? 0,

@@ -6,7 +6,7 @@ import { quoted } from '../../base/wording.js';
 import { findTemplate } from '../../config/find-file.js';
 import { listOf, refuse, type Shape } from '../../config/shapes/shape.js';
 import { decodeUnicode } from '../../config/yaml/decode.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node, Scalar } from '../../config/yaml/tree.js';
 import { isFlowColumn } from '../../record/tables/flow-columns.js';
 
@@ -29,10 +29,10 @@ export const BUILT_IN_NAMES = ['flow', 'client', 'server', 'random'] as const;
 export const verbatimText: Shape<string> = {
   expected: 'text',
   schema: { type: ['string', 'number', 'boolean'] },
-  read: (node, key, findings) =>
+  read: (node, key, diagnostics) =>
     node.kind === 'scalar'
       ? node.text
-      : refuse(node, key, 'text; put it in quotes if it begins with a brace or a bracket', findings),
+      : refuse(node, key, 'text; put it in quotes if it begins with a brace or a bracket', diagnostics),
 };
 
 const texts: Shape<string[]> = listOf(verbatimText);
@@ -44,42 +44,47 @@ export const statedValues: Shape<StatedValues> = {
     propertyNames: { pattern: `^${NAME_PATTERN}$` },
     additionalProperties: { anyOf: [{ ...texts.schema, minItems: 1 }, { type: 'string' }] },
   },
-  read(node, key, findings) {
-    if (node.kind !== 'mapping') return refuse(node, key, statedValues.expected, findings);
+  read(node, key, diagnostics) {
+    if (node.kind !== 'mapping') return refuse(node, key, statedValues.expected, diagnostics);
     return new Map(
       [...node.entries].map(([name, { keyLocation: location, value }]) => {
-        checkName(name, location, findings);
-        return [name, { location, source: readSource(value, name, findings) }];
+        checkName(name, location, diagnostics);
+        return [name, { location, source: readSource(value, name, diagnostics) }];
       }),
     );
   },
 };
 
-function checkName(name: string, location: Location, findings: Findings): void {
+function checkName(name: string, location: Location, diagnostics: Diagnostics): void {
   const found = `values: found the name ${quoted(name)}`;
   if (!new RegExp(`^${NAME_PATTERN}$`).test(name))
-    findings.error(location, `${found}, expected a letter and then letters, digits, "_" or "-"`);
+    diagnostics.error(location, `${found}, expected a letter and then letters, digits, "_" or "-"`);
   else if (BUILT_IN_NAMES.some((builtIn) => builtIn === name) || isFlowColumn(name))
-    findings.error(location, `${found}, which replace or --flows has a meaning for; choose another`);
+    diagnostics.error(location, `${found}, which replace or --flows has a meaning for; choose another`);
 }
 
-function readSource(node: Node, name: string, findings: Findings): string[] | Scalar | undefined {
+function readSource(node: Node, name: string, diagnostics: Diagnostics): string[] | Scalar | undefined {
   if (node.kind === 'scalar' && node.text !== '') return node;
-  if (node.kind === 'list' && node.items.length > 0) return texts.read(node, name, findings);
-  return refuse(node, name, 'a list of one value or more, or the name of a file with a value on each line', findings);
+  if (node.kind === 'list' && node.items.length > 0) return texts.read(node, name, diagnostics);
+  return refuse(
+    node,
+    name,
+    'a list of one value or more, or the name of a file with a value on each line',
+    diagnostics,
+  );
 }
 
 /** Reads the files. `folder` is the profile's. A list that was wrong is there, as undefined. */
 export function loadValueLists(
   stated: StatedValues | undefined,
   folder: string,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): Map<string, ValueList | undefined> {
   const lists = new Map<string, ValueList | undefined>();
   for (const [name, { location, source }] of stated ?? []) {
     const content = Array.isArray(source)
       ? { values: source, file: undefined }
-      : source && readLines(source, name, folder, findings);
+      : source && readLines(source, name, folder, diagnostics);
     lists.set(name, content && { name, location, ...content });
   }
   return lists;
@@ -89,14 +94,14 @@ function readLines(
   { text, verbatim, location }: Scalar,
   name: string,
   folder: string,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): Pick<ValueList, 'values' | 'file'> | undefined {
-  const wrong = (problem: string): undefined => findings.error(location, `${name}: ${problem}`);
+  const wrong = (problem: string): undefined => diagnostics.error(location, `${name}: ${problem}`);
   const found = findTemplate([text, verbatim ?? text], folder);
   if (!found)
     return wrong(`found no file ${quoted(text)}, expected a file of lines; write a single value as [${text}]`);
   const { path: file, remark } = found;
-  if (remark) findings[remark.level === 'note' ? 'note' : 'warn'](location, remark.message);
+  if (remark) diagnostics[remark.level === 'note' ? 'note' : 'warn'](location, remark.message);
   const stats = statSync(file);
   if (!stats.isFile() || stats.size > LIMITS.valueFileBytes)
     return wrong(`${file} is not a plain file of at most ${LIMITS.valueFileBytes / MIB} MiB; save fewer lines in one`);

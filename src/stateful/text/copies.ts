@@ -3,7 +3,7 @@ import type { Location, Problem } from '../../base/errors.js';
 import { counted, listed } from '../../base/wording.js';
 import type { OriginCopies } from '../../traffic/origin-copies.js';
 import { findInner } from '../../wire/tunnels.js';
-import type { Replay } from '../frames/replay.js';
+import type { PreparedProfile } from '../frames/prepared-profile.js';
 import type { VaryWord } from '../profile/copies.js';
 import type { CopyOptions } from '../run-copies.js';
 import type { PacketStore } from '../template/store/packet-store.js';
@@ -49,7 +49,7 @@ function crossesSides({ hosts }: SealedPacket): boolean {
 }
 
 export function findUnusedCopySettings(
-  { simulation, templates, packets, link }: Replay,
+  { simulation, templates, packets, link }: PreparedProfile,
   options: CopyOptions,
 ): Problem[] {
   const { profile } = simulation;

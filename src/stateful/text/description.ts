@@ -7,7 +7,7 @@ import type { OriginRates, Traffic } from '../../traffic/traffic.js';
 import type { PortDemand } from '../engine/port-demand.js';
 import { clientsNeeded } from '../engine/refusals.js';
 import { ownPartOf } from '../engine/simulation.js';
-import type { Replay } from '../frames/replay.js';
+import type { PreparedProfile } from '../frames/prepared-profile.js';
 import { AddressSet } from '../pools/address-set.js';
 import { PORTS_PER_CLIENT } from '../pools/client-ports.js';
 import { sizeOf, VARIED_RANGE } from '../pools/port-need.js';
@@ -20,19 +20,21 @@ import { templateTimingText, timingLines } from './timing.js';
 const TEMPLATES_LISTED = 50;
 
 /** Throws when the clients have too few ports for the run. */
-export function describeReplay(replay: Replay, traffic: Traffic, unused: readonly Problem[]): string[] {
-  const { forecast, profile } = replay.simulation;
+export function describeProfile(prepared: PreparedProfile, traffic: Traffic, unused: readonly Problem[]): string[] {
+  const { forecast, profile } = prepared.simulation;
   return [
     `${profile.file} is valid. A run would do about this:`,
     '',
-    ...describeTotals(replay, traffic),
-    ...timingLines(replay.simulation).map(([label, text]) => line(label, text)),
-    ...[...forecast.ports].map(([pool, demand]) => describePorts(replay, pool, demand)),
+    ...describeTotals(prepared, traffic),
+    ...timingLines(prepared.simulation).map(([label, text]) => line(label, text)),
+    ...[...forecast.ports].map(([pool, demand]) => describePorts(prepared, pool, demand)),
     '',
     'Templates:',
-    ...replay.templates.slice(0, TEMPLATES_LISTED).map((template, index) => describeTemplate(replay, template, index)),
-    ...(replay.templates.length > TEMPLATES_LISTED
-      ? [`  and ${grouped(replay.templates.length - TEMPLATES_LISTED)} more`]
+    ...prepared.templates
+      .slice(0, TEMPLATES_LISTED)
+      .map((template, index) => describeTemplate(prepared, template, index)),
+    ...(prepared.templates.length > TEMPLATES_LISTED
+      ? [`  and ${grouped(prepared.templates.length - TEMPLATES_LISTED)} more`]
       : []),
     '',
     unused.length > 0 ? 'Settings that have no effect:' : 'Every setting has an effect.',
@@ -44,9 +46,9 @@ function line(label: string, text: string): string {
   return `  ${`${label}:`.padEnd(13)}${text}`;
 }
 
-function describeTotals(replay: Replay, traffic: Traffic): string[] {
-  const { forecast, duration, layout } = replay.simulation;
-  const share = ownPartOf(1, replay.simulation);
+function describeTotals(prepared: PreparedProfile, traffic: Traffic): string[] {
+  const { forecast, duration, layout } = prepared.simulation;
+  const share = ownPartOf(1, prepared.simulation);
   const { origins } = traffic.expectedRates();
   const rate = (key: keyof OriginRates): number =>
     sumOf(origins.entries(), ([index, rates]) => rates[key] * (forecast.templates.at(index)?.pace ?? 1));
@@ -68,7 +70,7 @@ function describeTotals(replay: Replay, traffic: Traffic): string[] {
   ];
 }
 
-function describePorts({ simulation: { layout } }: Replay, pool: RangePoolSpec, demand: PortDemand): string {
+function describePorts({ simulation: { layout } }: PreparedProfile, pool: RangePoolSpec, demand: PortDemand): string {
   const listed = new AddressSet(pool.ranges).size;
   const clients = (listed * layout.threads) / sliceCount(pool, layout);
   // The range of `vary: port` lies within the usual one. The fuller of the two counts.
@@ -89,7 +91,7 @@ function describePorts({ simulation: { layout } }: Replay, pool: RangePoolSpec, 
   );
 }
 
-function describeTemplate({ simulation, packets }: Replay, template: Template, index: number): string {
+function describeTemplate({ simulation, packets }: PreparedProfile, template: Template, index: number): string {
   const { spec, firstPacket, endPacket, conversations } = template;
   const { flows, span } = simulation.forecast.templates[index];
   const rate = `${rounded(spec.cps * simulation.multiplier)} a second${templateTimingText(spec.timing)}`;

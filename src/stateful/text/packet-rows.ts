@@ -4,7 +4,7 @@ import { RowWriter } from '../../record/tables/row-writer.js';
 import type { TableStyle } from '../../record/tables/table-style.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
-import type { Replay } from '../frames/replay.js';
+import type { PreparedProfile } from '../frames/prepared-profile.js';
 
 export const PACKET_ROW_STYLE: TableStyle = {
   header: 'pkt_id,time,fid,pkt_info,pkt,len,type,is_init,is_last,type,thread_id,src_ip,dest_ip,src_port\n',
@@ -21,13 +21,13 @@ export class PacketRows implements RowEncoder {
   private written = 0;
 
   constructor(
-    private readonly replay: Replay,
+    private readonly prepared: PreparedProfile,
     private readonly batch: FlowBatch,
   ) {}
 
   readonly encode = (index: number): void => {
     const { row, batch } = this;
-    const { packets, simulation } = this.replay;
+    const { packets, simulation } = this.prepared;
     const { templates, templateOf } = simulation.timetable;
     const packet = batch.step[index];
     const { firstPacket, endPacket } = templates[templateOf[packet]];

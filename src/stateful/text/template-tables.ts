@@ -3,7 +3,7 @@ import { largestOf, sumOf } from '../../base/numbers.js';
 import { fixed } from '../../base/printf.js';
 import { printable } from '../../base/wording.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
-import type { Replay } from '../frames/replay.js';
+import type { PreparedProfile } from '../frames/prepared-profile.js';
 import type { Template } from '../template/template.js';
 
 const SHORT_NAME_WIDTH = 17;
@@ -23,7 +23,10 @@ interface Row {
   readonly openFlows: number;
 }
 
-function rowsOf({ templates, packets, simulation: { timetable, multiplier } }: Replay, fcsLength: number): Row[] {
+function rowsOf(
+  { templates, packets, simulation: { timetable, multiplier } }: PreparedProfile,
+  fcsLength: number,
+): Row[] {
   return timetable.templates.map(({ firstPacket, endPacket }, index) => {
     // As in the manual, the unused gap behind the last packet counts.
     const duration = sumOf(timetable.gap.subarray(firstPacket, endPacket), Number);
@@ -81,8 +84,8 @@ export function loadingLines(templates: readonly Template[]): string[] {
 }
 
 /** Bytes count the FCS here. */
-export function shortTable(replay: Replay): string[] {
-  const rows = rowsOf(replay, FCS_LENGTH);
+export function shortTable(prepared: PreparedProfile): string[] {
+  const rows = rowsOf(prepared, FCS_LENGTH);
   const width = Math.max(
     SHORT_NAME_WIDTH,
     largestOf(rows, (row) => row.name.length),
@@ -95,9 +98,9 @@ export function shortTable(replay: Replay): string[] {
 }
 
 /** Bytes leave the FCS out here. */
-export function wideTable(replay: Replay): string[] {
-  const { duration } = replay.simulation;
-  const rows = rowsOf(replay, 0);
+export function wideTable(prepared: PreparedProfile): string[] {
+  const { duration } = prepared.simulation;
+  const rows = rowsOf(prepared, 0);
   const line = (row: Row, id: number): string => {
     const cells = [
       fixed(row.openFlows, 0, 10),

@@ -1,13 +1,13 @@
 import type { Location, Problem } from '../../base/errors.js';
-import type { Replay } from '../frames/replay.js';
+import type { PreparedProfile } from '../frames/prepared-profile.js';
 import { poolsInUse, type ReplaySettings } from '../prepare.js';
 import { findUnusedCopySettings } from './copies.js';
 
 /** The settings that do nothing in this run: the profile's own, and those that the flags or templates leave idle. */
-export function findUnusedSettings(replay: Replay, options: ReplaySettings): Problem[] {
-  const { simulation, templates, packets } = replay;
+export function findUnusedSettings(prepared: PreparedProfile, options: ReplaySettings): Problem[] {
+  const { simulation, templates, packets } = prepared;
   const { profile, layout, forecast } = simulation;
-  const unused = [...profile.unused, ...findUnusedCopySettings(replay, options)];
+  const unused = [...profile.unused, ...findUnusedCopySettings(prepared, options)];
   const add = (
     isUnused: boolean,
     key: string,

@@ -18,9 +18,9 @@ export interface TrexRun {
 
 /** Warns of what TRex would ignore, and throws all that it would refuse. `root` is the profile's document. */
 export async function checkForTrex(profile: Profile, root: Node, run: TrexRun, notify: Notify): Promise<void> {
-  const findings: TrexFindings = { refused: [], ignored: [] };
-  if (root.location.line) checkText(profile.file, findings);
-  checkDocument(root, run.layout, findings);
+  const diagnostics: TrexFindings = { refused: [], ignored: [] };
+  if (root.location.line) checkText(profile.file, diagnostics);
+  checkDocument(root, run.layout, diagnostics);
   const ofCaptures = new Map<string, Problem>();
   const doubts = new Map<string, Problem>();
   const facts = new Map<string, CaptureFacts>();
@@ -35,12 +35,12 @@ export async function checkForTrex(profile: Profile, root: Node, run: TrexRun, n
     if (spec.locations.plugin_id && ['rtsp', 'sip', 'http'].includes(spec.plugin ?? '')) {
       const message =
         "plugin_id: TRex's plugin edits fixed offsets, and garbles any capture but TRex's own; --compat v3 shows the result";
-      findings.ignored.push({ message, location: spec.locations.plugin_id });
+      diagnostics.ignored.push({ message, location: spec.locations.plugin_id });
     }
   }
-  for (const problem of [...withoutRepeats(findings.ignored), ...doubts.values()])
+  for (const problem of [...withoutRepeats(diagnostics.ignored), ...doubts.values()])
     notify({ level: 'warning', ...problem });
-  const inOrder = findings.refused.sort((a, b) => (a.location?.line ?? 0) - (b.location?.line ?? 0));
+  const inOrder = diagnostics.refused.sort((a, b) => (a.location?.line ?? 0) - (b.location?.line ?? 0));
   const refused = [...withoutRepeats(inOrder), ...ofCaptures.values()];
   if (refused.length > 0) throw new BpSimError(inOrder.length > 0 ? 'profile' : 'template', refused);
 }

@@ -38,9 +38,9 @@ const RANGES: readonly (readonly [string, string])[] = [
 ];
 
 /** `root` is that of a profile which bp-sim accepts. */
-export function checkDocument(root: Node, layout: ThreadLayout, findings: TrexFindings): void {
+export function checkDocument(root: Node, layout: ThreadLayout, diagnostics: TrexFindings): void {
   const refuse = ({ location }: Pick<Problem, 'location'>, message: string): void => {
-    findings.refused.push({ location, message });
+    diagnostics.refused.push({ location, message });
   };
 
   const checkValue = (node: Node, key: string, rule: Spelling | TrexMapping, isRequired = false): void => {
@@ -54,7 +54,7 @@ export function checkDocument(root: Node, layout: ThreadLayout, findings: TrexFi
       const isStrict = STRICT.includes(rule);
       const isUnread = isStrict || OWN_SPELLING[rule === 'path' ? 'path' : 'number'].test(text);
       const message = `${key}: TRex ${isUnread ? 'does' : 'may'} not read ${quoted(text)}; it expects ${expected}`;
-      (isStrict || (isUnread && isRequired) ? findings.refused : findings.ignored).push({
+      (isStrict || (isUnread && isRequired) ? diagnostics.refused : diagnostics.ignored).push({
         location: node.location,
         message,
       });
@@ -70,7 +70,7 @@ export function checkDocument(root: Node, layout: ThreadLayout, findings: TrexFi
       if (Object.hasOwn(keys, key)) checkValue(value, key, keys[key], required.includes(key));
       else if (key === 'addresses')
         refuse({ location }, 'TRex has no key addresses, so it finds this pool empty; use ip_start and ip_end');
-      else findings.ignored.push({ location, message: `TRex ignores ${quoted(key)} here` });
+      else diagnostics.ignored.push({ location, message: `TRex ignores ${quoted(key)} here` });
     }
     for (const [start, end] of RANGES) if (Object.hasOwn(keys, end)) checkRange(mapping, start, end);
   };

@@ -46,7 +46,7 @@ const V3_RULES: StreamRules = {
   trailer: (counter) => new ConstantTrailer(counter),
   mergeKey(time: number): number {
     const seconds = Math.floor(time);
-    return seconds * 1e6 + V3_CAPTURE_RULES.clock(time - seconds, 1e6);
+    return seconds * 1e6 + V3_CAPTURE_RULES.rounding(time - seconds, 1e6);
   },
   captureRules: (mergesCores) =>
     mergesCores ? { ...V3_CAPTURE_RULES, snapLength: () => MERGED_SNAP_LENGTH } : V3_CAPTURE_RULES,

@@ -3,7 +3,7 @@
 import { type StatsGroup, TAG, TRAILER } from '../../traffic/stream-marks.js';
 import { protocolName } from '../../wire/ip-layout.js';
 import { isDummy, type Stream } from '../profile/profile.js';
-import type { StreamFindings } from '../profile/stream-findings.js';
+import type { StreamDiagnostics } from '../profile/stream-diagnostics.js';
 import type { Lengths } from '../program/lengths.js';
 import { findIp, findIpInVxlan, headersEnd, type IpHeaders } from './headers.js';
 
@@ -20,7 +20,7 @@ export function markedIp({ frame, stats }: Stream): IpHeaders | undefined {
 export function groupsOf(
   ordered: readonly Stream[],
   lengths: readonly Lengths[],
-  findings: StreamFindings,
+  diagnostics: StreamDiagnostics,
 ): Map<number, StatsGroup> {
   const groups = new Map<number, StatsGroup>();
   const protocols = new Map<number, number>();
@@ -28,7 +28,8 @@ export function groupsOf(
   for (const stream of ordered) {
     if (!stream.stats || isDummy(stream)) continue;
     const { type, group: id, vxlan } = stream.stats;
-    const refuse = (why: string): void => findings.about(stream).error(stream.at('flow_stats'), `flow_stats: ${why}`);
+    const refuse = (why: string): void =>
+      diagnostics.about(stream).error(stream.at('flow_stats'), `flow_stats: ${why}`);
     const ip = markedIp(stream);
     if (!ip && vxlan) refuse('vxlan needs UDP, with an Ethernet frame and an IP header 8 bytes into its payload');
     else if (!ip && type === 'stats')

@@ -1,5 +1,5 @@
 // The instructions that change a frame, held against that frame.
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { ETHERNET } from '../../wire/ethernet.js';
 import { ICMP } from '../../wire/icmp.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
@@ -30,7 +30,7 @@ export function endOf(edit: Editing, frame: Uint8Array, size: number): number {
   return ipStart + Math.max(IPV6.headerLength, edit.ipLength + (HEADER_LENGTHS[edit.protocol ?? 0] ?? 0));
 }
 
-export function checkEdit(edit: Editing, frame: Uint8Array, size: number, findings: Findings): void {
+export function checkEdit(edit: Editing, frame: Uint8Array, size: number, diagnostics: Diagnostics): void {
   const { type, at } = edit;
   const location = at('ipLength' in edit ? 'l2_len' : 'pkt_offset');
   let fault: string | undefined;
@@ -42,7 +42,7 @@ export function checkEdit(edit: Editing, frame: Uint8Array, size: number, findin
       end > frame.length ? `the frame's ${frame.length} bytes` : `the ${REACH} bytes that a program reaches`;
     fault = `it ends at byte ${end}, beyond ${bound}; lower ${'ipLength' in edit ? 'l2_len or l3_len' : 'pkt_offset'}`;
   }
-  if (fault) findings.error(location, `${type}: ${fault}`);
+  if (fault) diagnostics.error(location, `${type}: ${fault}`);
 }
 
 function icmpv6Fault({ ipStart }: Icmpv6Fix, frame: Uint8Array): string | undefined {

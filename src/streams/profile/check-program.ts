@@ -1,7 +1,7 @@
 // What can be wrong with a program, whatever the run's flags.
 import { sumOf } from '../../base/numbers.js';
 import { quoted } from '../../base/wording.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { checkEdit } from './check-edits.js';
 import { checkTrim, checkVariable } from './check-variables.js';
 import { type Definition, type Instruction, isChainable, isDefinition, namesOf, type Size } from './instructions.js';
@@ -22,29 +22,30 @@ export function variablesOf(program: readonly Instruction[]): Map<string, Named>
   );
 }
 
-export function checkProgram({ program, frame, at }: Stream, findings: Findings): void {
+export function checkProgram({ program, frame, at }: Stream, diagnostics: Diagnostics): void {
   const variables = variablesOf(program);
   for (const [index, instruction] of program.entries()) {
     if (isDefinition(instruction)) {
       const [twice] = namesOf(instruction).find(([name]) => variables.get(name)?.definition !== instruction) ?? [];
-      if (twice) findings.error(instruction.at('name'), `the variable ${quoted(twice)} is defined again; rename one`);
-      checkVariable(instruction, findings);
-      checkNextVariable(instruction, program.at(index + 1), variables, findings);
+      if (twice)
+        diagnostics.error(instruction.at('name'), `the variable ${quoted(twice)} is defined again; rename one`);
+      checkVariable(instruction, diagnostics);
+      checkNextVariable(instruction, program.at(index + 1), variables, diagnostics);
       continue;
     }
     const variable = 'name' in instruction ? variables.get(instruction.name) : undefined;
     if ('name' in instruction && !variable) {
       const message = `the variable ${quoted(instruction.name)} is not defined; define it, or correct the name`;
-      findings.error(instruction.at('name'), message);
+      diagnostics.error(instruction.at('name'), message);
     } else if (instruction.type !== 'trim_pkt_size') {
-      checkEdit(instruction, frame, variable?.size ?? 0, findings);
+      checkEdit(instruction, frame, variable?.size ?? 0, diagnostics);
     } else if (variable) {
-      checkTrim(instruction, variable.definition, frame.length, findings);
+      checkTrim(instruction, variable.definition, frame.length, diagnostics);
     }
   }
   const bytes = memoryOf(program.filter(isDefinition));
   if (bytes > VARIABLE_BYTES.all)
-    findings.error(
+    diagnostics.error(
       at('vm'),
       `its variables take ${bytes} bytes, of ${VARIABLE_BYTES.all} at most; use fewer or smaller ones`,
     );
@@ -67,12 +68,12 @@ function checkNextVariable(
   variable: Definition,
   following: Instruction | undefined,
   variables: ReadonlyMap<string, Named>,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): void {
   if (!isChainable(variable) || variable.nextVariable === undefined) return;
   const name = quoted(variable.nextVariable);
   const target = variables.get(variable.nextVariable)?.definition;
-  const refuse = (why: string): void => findings.error(variable.at('next_var'), `next_var: ${why}`);
+  const refuse = (why: string): void => diagnostics.error(variable.at('next_var'), `next_var: ${why}`);
   if (!target || !isChainable(target)) refuse(`no flow_var or flow_var_rand_limit has the name ${name}; correct it`);
   else if (target !== following) refuse(`${name} must be the following instruction, and the next_var of no other`);
   else if (target.splits && !isRandom(target)) refuse(`${name} is split to cores; give it split_to_cores: false`);

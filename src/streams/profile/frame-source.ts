@@ -5,7 +5,7 @@ import { grouped, quoted } from '../../base/wording.js';
 import { CaptureReader } from '../../capture/reader.js';
 import { CaptureRecord } from '../../capture/record.js';
 import { findTemplate } from '../../config/find-file.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Scalar } from '../../config/yaml/tree.js';
 import { ETHERNET, SHORTEST_FRAME } from '../../wire/ethernet.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
@@ -21,37 +21,46 @@ export class FrameSource {
   /** `folder` is the profile's. */
   constructor(private readonly folder: string) {}
 
-  async frameOf(section: StreamSection, findings: Findings): Promise<Uint8Array | undefined> {
+  async frameOf(section: StreamSection, diagnostics: Diagnostics): Promise<Uint8Array | undefined> {
     const { packet } = section.values;
     if (section.has('packet') && !packet) return undefined;
     if (!packet || packet.has('binary') === packet.has('pcap')) {
       const found = packet?.has('binary') ? 'both binary and pcap' : 'no frame';
-      return findings.error(section.at('packet'), `packet: found ${found}, expected either binary or pcap`);
+      return diagnostics.error(section.at('packet'), `packet: found ${found}, expected either binary or pcap`);
     }
     const { binary, pcap } = packet.values;
-    const bytes = pcap ? await this.fromCapture(pcap, findings) : binary;
+    const bytes = pcap ? await this.fromCapture(pcap, diagnostics) : binary;
     if (!bytes) return undefined;
     if (bytes.length < ETHERNET.headerLength || bytes.length > LONGEST_FRAME) {
       const expected = `${ETHERNET.headerLength} to ${grouped(LONGEST_FRAME)}`;
       const location = packet.at(pcap ? 'pcap' : 'binary');
-      return findings.error(location, `packet: found a frame of ${grouped(bytes.length)} bytes, expected ${expected}`);
+      return diagnostics.error(
+        location,
+        `packet: found a frame of ${grouped(bytes.length)} bytes, expected ${expected}`,
+      );
     }
     const frame = new Uint8Array(Math.max(SHORTEST_FRAME, bytes.length));
     frame.set(bytes);
     return frame;
   }
 
-  private async fromCapture({ text, verbatim, location }: Scalar, findings: Findings): Promise<Uint8Array | undefined> {
+  private async fromCapture(
+    { text, verbatim, location }: Scalar,
+    diagnostics: Diagnostics,
+  ): Promise<Uint8Array | undefined> {
     const beside = isAbsolute(text) ? text : join(this.folder, text);
     const found = existsSync(beside) ? { path: beside } : findTemplate([text, verbatim ?? text], this.folder);
     if (!found) {
       const places = "the profile's folder and its parent, the working directory, and among the shipped templates";
-      return findings.error(location, `packet: found no file ${quoted(text)}, expected a capture; looked in ${places}`);
+      return diagnostics.error(
+        location,
+        `packet: found no file ${quoted(text)}, expected a capture; looked in ${places}`,
+      );
     }
-    if (found.remark) findings[found.remark.level === 'note' ? 'note' : 'warn'](location, found.remark.message);
+    if (found.remark) diagnostics[found.remark.level === 'note' ? 'note' : 'warn'](location, found.remark.message);
     const frame = this.captures.get(found.path) ?? (await firstFrame(found.path).catch(describeFailure));
     this.captures.set(found.path, frame);
-    return typeof frame === 'string' ? findings.error(location, `packet: ${frame}`) : frame;
+    return typeof frame === 'string' ? diagnostics.error(location, `packet: ${frame}`) : frame;
   }
 }
 

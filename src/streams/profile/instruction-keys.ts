@@ -1,7 +1,7 @@
 import type { Keys, Section } from '../../config/shapes/mapping.js';
 import { label, oneOf } from '../../config/shapes/scalars.js';
 import { about, listOf, refuse, type Shape } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import type { FlowVariable, Instruction, Placed } from './instructions.js';
@@ -46,14 +46,14 @@ function kind<Type extends Instruction['type'], K extends Keys, const Needed ext
   type: Type,
   keys: K,
   required: readonly Needed[],
-  build: (values: Whole<K, Needed>, section: Section<K>, findings: Findings) => Fields<Type> | undefined,
+  build: (values: Whole<K, Needed>, section: Section<K>, diagnostics: Diagnostics) => Fields<Type> | undefined,
 ): [Type, Shape<Instruction>] {
   const shape = record({ type: oneOf([type]), ...keys } as K, ['type', ...required]);
-  const read = (node: Node, key: string, findings: Findings): Instruction | undefined => {
-    const section = shape.read(node, key, findings);
+  const read = (node: Node, key: string, diagnostics: Diagnostics): Instruction | undefined => {
+    const section = shape.read(node, key, diagnostics);
     if (!section || [...required, ...Object.keys(section.locations)].some((key) => section.values[key] === undefined))
       return undefined;
-    const fields = build(section.values as Whole<K, Needed>, section, findings);
+    const fields = build(section.values as Whole<K, Needed>, section, diagnostics);
     const at: Placed['at'] = (key) => section.at(key);
     return fields && (Object.assign(fields, { type, at }) as unknown as Instruction);
   };
@@ -63,13 +63,13 @@ function kind<Type extends Instruction['type'], K extends Keys, const Needed ext
 function readFlowVariable(
   { name, size, op, ...values }: Whole<typeof FLOW_VARIABLE_KEYS, 'name' | 'size' | 'op'>,
   section: Section<typeof FLOW_VARIABLE_KEYS>,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): Omit<FlowVariable, 'type' | 'at'> | undefined {
   const { value_list: list, step = 1n, split_to_cores: splits = true, next_var: nextVariable } = values;
   const common = { name, size, op, step, list, splits, nextVariable };
   if (list) {
     for (const key of ['min_value', 'max_value', 'init_value'] as const)
-      if (section.has(key)) findings.warn(section.at(key), `${key} is ignored beside a value_list`);
+      if (section.has(key)) diagnostics.warn(section.at(key), `${key} is ignored beside a value_list`);
     return { ...common, min: 0n, max: BigInt(list.length - 1), init: undefined };
   }
   const [min, max] = [section.require('min_value'), section.require('max_value')];
@@ -142,10 +142,10 @@ const TYPE: Shape<Instruction['type']> = oneOf([...KINDS.keys()]);
 export const instruction: Shape<Instruction> = {
   expected: 'an instruction: a mapping with a type',
   schema: { anyOf: [...KINDS.values()].map((shape) => shape.schema) },
-  read(node: Node, key: string, findings: Findings): Instruction | undefined {
+  read(node: Node, key: string, diagnostics: Diagnostics): Instruction | undefined {
     const typeNode = member(node, 'type');
-    if (!typeNode) return refuse(node, key, instruction.expected, findings);
-    const type = TYPE.read(typeNode, 'type', findings);
-    return type && KINDS.get(type)?.read(node, key, findings);
+    if (!typeNode) return refuse(node, key, instruction.expected, diagnostics);
+    const type = TYPE.read(typeNode, 'type', diagnostics);
+    return type && KINDS.get(type)?.read(node, key, diagnostics);
   },
 };

@@ -10,7 +10,7 @@ import { FrameSource } from './frame-source.js';
 import type { StreamProfile } from './profile.js';
 import { CALL_SCHEMA, readBatch } from './read-batch.js';
 import { readList } from './read-list.js';
-import { StreamFindings } from './stream-findings.js';
+import { StreamDiagnostics } from './stream-diagnostics.js';
 import { streamShape } from './stream-keys.js';
 import { isAbsent } from './values.js';
 
@@ -25,21 +25,21 @@ export async function buildStreamProfile(root: Node, folder: string, notify: Not
   };
   // One call of a batch may be its start.
   requireFew(items.length - (form === 'batch' ? 1 : 0));
-  const findings = new StreamFindings(notify);
+  const diagnostics = new StreamDiagnostics(notify);
   const frames = new FrameSource(folder);
   const [streams, start] =
     form === 'batch'
-      ? await readBatch(items, { frames, findings })
-      : [await readList(items, { frames, findings }), { at: () => location }];
+      ? await readBatch(items, { frames, diagnostics })
+      : [await readList(items, { frames, diagnostics }), { at: () => location }];
   requireFew(streams.length);
-  findings.settle(streams);
+  diagnostics.settle(streams);
 
   if (!streams.some((stream) => stream.isEnabled))
-    findings.about().error(location, 'no stream is enabled, so there is nothing to send; add or enable one');
-  checkChains(streams, findings);
-  for (const stream of streams) checkProgram(stream, findings.about(stream));
+    diagnostics.about().error(location, 'no stream is enabled, so there is nothing to send; add or enable one');
+  checkChains(streams, diagnostics);
+  for (const stream of streams) checkProgram(stream, diagnostics.about(stream));
   const captures = [...frames.captures.keys()];
-  return findings.settle({ file: location.file, form, streams, start, captures, unused: findings.unused });
+  return diagnostics.settle({ file: location.file, form, streams, start, captures, unused: diagnostics.unused });
 }
 
 export function streamsSchema(): JsonSchema {

@@ -57,37 +57,37 @@ const call = record(
 export const CALL_SCHEMA: JsonSchema = call.schema;
 
 export async function readBatch(calls: readonly Node[], reading: Reading): Promise<[Stream[], Start]> {
-  const { findings } = reading;
+  const { diagnostics } = reading;
   const streams = new Map<number, UnlinkedStream>();
   let start: ValueOf<typeof startParams> | undefined;
   let port: Pick<Start, 'port' | 'at'> = { at: () => calls[0].location };
   for (const node of calls) {
-    const { method, params } = call.read(node, 'call', findings.about())?.values ?? {};
+    const { method, params } = call.read(node, 'call', diagnostics.about())?.values ?? {};
     if (!method || !params) continue;
-    if (start) findings.error(node.location, `found ${method} after start_traffic, expected one start, at the end`);
-    const added = method === 'add_stream' ? addParams.read(params, 'params', findings) : undefined;
-    if (method === 'start_traffic') start = startParams.read(params, 'params', findings);
+    if (start) diagnostics.error(node.location, `found ${method} after start_traffic, expected one start, at the end`);
+    const added = method === 'add_stream' ? addParams.read(params, 'params', diagnostics) : undefined;
+    if (method === 'start_traffic') start = startParams.read(params, 'params', diagnostics);
     const section = added ?? start;
     const portId = section?.values.port_id;
     if (section && portId !== undefined) {
       const location = section.at('port_id');
       if (port.port === undefined) port = { port: portId, at: () => location };
       if (port.port !== portId)
-        findings.error(location, `port_id: found ${portId} after ${port.port}, expected one port; split the batch`);
+        diagnostics.error(location, `port_id: found ${portId} after ${port.port}, expected one port; split the batch`);
     }
     const { stream_id: id, stream: body } = added?.values ?? {};
     if (!added || id === undefined || !body) continue;
     const stream = await readStream(body, { index: streams.size, id }, reading);
     if (stream?.nextName !== undefined && stream.nextId === undefined)
-      findings.warn(stream.at('next'), 'next is ignored in a batch; give the id of that stream as next_stream_id');
+      diagnostics.warn(stream.at('next'), 'next is ignored in a batch; give the id of that stream as next_stream_id');
     if (streams.has(id))
-      findings.error(added.at('stream_id'), `an earlier stream has the stream_id ${id} too; change one`);
+      diagnostics.error(added.at('stream_id'), `an earlier stream has the stream_id ${id} too; change one`);
     else if (stream) streams.set(id, stream);
   }
-  findings.settle(streams);
+  diagnostics.settle(streams);
   const linked = [...streams.values()].map((stream) => ({
     ...stream,
-    next: nextOf(stream, stream.nextId, streams, findings.about(stream)),
+    next: nextOf(stream, stream.nextId, streams, diagnostics.about(stream)),
   }));
   return [linked, startOf(start, port)];
 }

@@ -1,7 +1,7 @@
 // A list of streams, as TRex exports it and as people write it.
 import { quoted } from '../../base/wording.js';
 import { refuse } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { type ChainableVariable, type Instruction, isChainable } from './instructions.js';
 import type { Stream } from './profile.js';
@@ -12,29 +12,29 @@ import { filtered, isAbsent, member } from './values.js';
 const NO_NEXT = '-1';
 
 export async function readList(items: readonly Node[], reading: Reading): Promise<Stream[]> {
-  const { findings } = reading;
-  const nodes = items.map((item) => merged(item, findings));
+  const { diagnostics } = reading;
+  const nodes = items.map((item) => merged(item, diagnostics));
   const streams: UnlinkedStream[] = [];
   for (const [index, id] of idsOf(nodes).entries()) {
     const stream = await readStream(nodes[index], { index, id }, reading);
     if (stream) streams.push(stream);
   }
-  findings.settle(streams);
+  diagnostics.settle(streams);
 
   const byName = new Map<string, UnlinkedStream>();
   const byId = new Map(streams.map((stream) => [stream.id, stream]));
   for (const stream of streams) {
     if (stream.name === undefined) continue;
     if (byName.has(stream.name))
-      findings.about(stream).error(stream.at('name'), 'an earlier stream has this name too; rename one');
+      diagnostics.about(stream).error(stream.at('name'), 'an earlier stream has this name too; rename one');
     byName.set(stream.name, stream);
   }
   return streams.map((stream) => {
     const { nextName, nextId } = stream;
-    findings.about(stream);
+    diagnostics.about(stream);
     const next =
-      nextName === NO_NEXT ? undefined : nextOf(stream, nextName ?? nextId, nextName ? byName : byId, findings);
-    return { ...stream, next, program: variablesFirst(stream.program, findings) };
+      nextName === NO_NEXT ? undefined : nextOf(stream, nextName ?? nextId, nextName ? byName : byId, diagnostics);
+    return { ...stream, next, program: variablesFirst(stream.program, diagnostics) };
   });
 }
 
@@ -43,20 +43,20 @@ export function nextOf(
   stream: UnlinkedStream,
   key: string | number | undefined,
   streams: ReadonlyMap<string | number, UnlinkedStream>,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): number | undefined {
   if (key === undefined || !stream.isEnabled) return undefined;
   const wanted = typeof key === 'string' ? `the name ${quoted(key)}` : `the id ${key}`;
-  return streams.get(key)?.index ?? findings.error(stream.at('next'), `next: no stream has ${wanted}; correct it`);
+  return streams.get(key)?.index ?? diagnostics.error(stream.at('next'), `next: no stream has ${wanted}; correct it`);
 }
 
 /** An element with the keys of its `stream` among its own. */
-function merged(element: Node, findings: Findings): Node {
+function merged(element: Node, diagnostics: Diagnostics): Node {
   if (element.kind !== 'mapping') return element;
   const inner = member(element, 'stream');
   const outer = filtered(element, (key) => key !== 'stream');
   if (inner?.kind !== 'mapping') {
-    if (inner) refuse(inner, 'stream', 'a mapping with keys such as packet and mode', findings);
+    if (inner) refuse(inner, 'stream', 'a mapping with keys such as packet and mode', diagnostics);
     return outer;
   }
   const given = filtered(inner, (_, { value }) => !isAbsent(value));
@@ -74,7 +74,7 @@ function idsOf(nodes: readonly Node[]): number[] {
 }
 
 /** Moves the variables ahead, each directly before the one that it names in `next_var`. */
-function variablesFirst(program: readonly Instruction[], findings: Findings): Instruction[] {
+function variablesFirst(program: readonly Instruction[], diagnostics: Diagnostics): Instruction[] {
   const variables = program.filter(isChainable);
   const byName = new Map(variables.map((variable) => [variable.name, variable]));
   const successorOf = ({ nextVariable }: ChainableVariable): ChainableVariable | undefined =>
@@ -89,7 +89,7 @@ function variablesFirst(program: readonly Instruction[], findings: Findings): In
   const [looped] = left;
   if (looped) {
     const message = `next_var: the chain from ${quoted(looped.name)} comes back to it; take one next_var out`;
-    findings.error(looped.at('next_var'), message);
+    diagnostics.error(looped.at('next_var'), message);
   }
   return [...ordered, ...left, ...program.filter((instruction) => !isChainable(instruction))];
 }

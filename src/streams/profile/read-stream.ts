@@ -1,12 +1,12 @@
 import { listed } from '../../base/wording.js';
 import { label } from '../../config/shapes/scalars.js';
 import type { Shape } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
 import type { FrameSource } from './frame-source.js';
 import type { Placed } from './instructions.js';
 import { type FlowStats, type Mode, RATE_TYPES, type Stream } from './profile.js';
-import type { StreamFindings } from './stream-findings.js';
+import type { StreamDiagnostics } from './stream-diagnostics.js';
 import { burstCount, burstLength, programShape, type StreamSection, streamShape } from './stream-keys.js';
 import { gap, member } from './values.js';
 
@@ -20,24 +20,24 @@ export interface UnlinkedStream extends Omit<Stream, 'next'> {
 
 export interface Reading {
   readonly frames: FrameSource;
-  readonly findings: StreamFindings;
+  readonly diagnostics: StreamDiagnostics;
 }
 
 /** Undefined after an error. */
 export async function readStream(
   node: Node,
   { index, id }: Pick<Stream, 'index' | 'id'>,
-  { frames, findings }: Reading,
+  { frames, diagnostics }: Reading,
 ): Promise<UnlinkedStream | undefined> {
   const nameNode = member(node, 'name');
-  const name = nameNode?.kind === 'scalar' ? label.read(nameNode, 'name', findings) : undefined;
-  const errorsBefore = findings.about({ name, id }).errorCount;
-  const section = streamShape.read(node, 'stream', findings);
+  const name = nameNode?.kind === 'scalar' ? label.read(nameNode, 'name', diagnostics) : undefined;
+  const errorsBefore = diagnostics.about({ name, id }).errorCount;
+  const section = streamShape.read(node, 'stream', diagnostics);
   if (!section) return undefined;
   const { values, location } = section;
   const { enabled: isEnabled = true, core_id: coreId = -1, next_stream_id: nextId = -1 } = values;
-  const vm = isEnabled && values.vm ? programShape.read(values.vm, 'vm', findings) : undefined;
-  const frame = await frames.frameOf(section, findings);
+  const vm = isEnabled && values.vm ? programShape.read(values.vm, 'vm', diagnostics) : undefined;
+  const frame = await frames.frameOf(section, diagnostics);
   const places: Record<string, Placed['at'] | undefined> = {
     cache: () => vm?.at('cache') ?? location,
     flow_stats: () => section.at(section.has('rx_stats') ? 'rx_stats' : 'flow_stats'),
@@ -49,33 +49,33 @@ export async function readStream(
     name,
     location,
     isEnabled,
-    mode: readMode(section, findings),
+    mode: readMode(section, diagnostics),
     isg: values.isg ?? 0,
     startsItself: values.self_start ?? true,
     isPaused: values.start_paused ?? false,
     nextName: values.next,
     nextId: nextId < 0 ? undefined : nextId,
     actionCount: values.action_count ?? 0,
-    flags: readFlags(section, findings),
+    flags: readFlags(section, diagnostics),
     coreId: coreId < 0 ? undefined : coreId,
     randomSeed: values.random_seed ?? 0,
     program: vm?.values.instructions ?? [],
     cache: vm?.values.cache ?? 0,
-    stats: readStats(section, findings),
+    stats: readStats(section, diagnostics),
     at: (key: string) => places[key]?.(key) ?? section.at(key as 'name'),
   };
-  return frame && findings.errorCount === errorsBefore ? { ...stream, frame } : undefined;
+  return frame && diagnostics.errorCount === errorsBefore ? { ...stream, frame } : undefined;
 }
 
-function readMode({ values: { mode } }: StreamSection, findings: Findings): Mode {
+function readMode({ values: { mode } }: StreamSection, diagnostics: Diagnostics): Mode {
   const { type = 'continuous', ...values } = mode?.values ?? {};
   const given = (['rate', ...RATE_TYPES] as const).filter((key) => mode?.has(key));
   if (mode && given.length > 1)
-    findings.error(mode.at(given[1]), `found ${listed(given, 'and')}, expected one rate; keep one of them`);
+    diagnostics.error(mode.at(given[1]), `found ${listed(given, 'and')}, expected one rate; keep one of them`);
   const direct = RATE_TYPES.find((key) => values[key] !== undefined);
   const rate = { ...ONE_A_SECOND, ...(direct && { type: direct, value: values[direct] }), ...values.rate?.values };
   const read = (key: 'total_pkts' | 'pkts_per_burst' | 'count' | 'ibg', shape: Shape<number>): number | undefined =>
-    values[key] && shape.read(values[key], key, findings);
+    values[key] && shape.read(values[key], key, diagnostics);
   const single = { type, rate: rate as Mode['rate'], bursts: 1, ibg: 0 };
   if (type === 'continuous') return { ...single, burst: Infinity };
   if (type === 'single_burst') return { ...single, burst: read('total_pkts', burstLength) ?? 1 };
@@ -87,27 +87,28 @@ function readMode({ values: { mode } }: StreamSection, findings: Findings): Mode
   };
 }
 
-function readFlags(section: StreamSection, findings: Findings): number {
+function readFlags(section: StreamSection, diagnostics: Diagnostics): number {
   const { flags, mac_src_override_by_pkt: keepsSource = false, mac_dst_override_mode: mode = 0 } = section.values;
   for (const key of ['mac_src_override_by_pkt', 'mac_dst_override_mode'] as const)
     if (flags !== undefined && section.has(key))
-      findings.noEffect(section.at(key), `${key} has no effect beside flags`);
+      diagnostics.noEffect(section.at(key), `${key} has no effect beside flags`);
   return flags ?? Number(keepsSource) | (mode << 1);
 }
 
-function readStats(section: StreamSection, findings: Findings): FlowStats | undefined {
+function readStats(section: StreamSection, diagnostics: Diagnostics): FlowStats | undefined {
   const { flow_stats, rx_stats } = section.values;
-  if (flow_stats && rx_stats) findings.warn(section.at('rx_stats'), 'rx_stats is ignored beside flow_stats');
+  if (flow_stats && rx_stats) diagnostics.warn(section.at('rx_stats'), 'rx_stats is ignored beside flow_stats');
   const stats = flow_stats ?? rx_stats;
   if (!stats) return undefined;
   const { enabled, rule_type: type = 'stats', stream_id: group = 0, vxlan = false, ieee_1588 } = stats.values;
   if (!stats.has('enabled') && stats.has('stream_id'))
-    findings.warn(stats.location, 'flow_stats has no effect without enabled: true');
+    diagnostics.warn(stats.location, 'flow_stats has no effect without enabled: true');
   if (!enabled) return undefined;
   const needsPort = 'needs a live port, and is not simulated';
-  if (type === 'tpg') return findings.error(stats.at('rule_type'), `rule_type tpg ${needsPort}; use stats or latency`);
-  if (ieee_1588) findings.error(stats.at('ieee_1588'), `ieee_1588 ${needsPort}; leave it out`);
+  if (type === 'tpg')
+    return diagnostics.error(stats.at('rule_type'), `rule_type tpg ${needsPort}; use stats or latency`);
+  if (ieee_1588) diagnostics.error(stats.at('ieee_1588'), `ieee_1588 ${needsPort}; leave it out`);
   if (!stats.has('stream_id'))
-    findings.error(stats.location, 'flow_stats: stream_id is missing, expected the number of its group');
+    diagnostics.error(stats.location, 'flow_stats: stream_id is missing, expected the number of its group');
   return { type, group, vxlan };
 }

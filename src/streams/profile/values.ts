@@ -4,16 +4,16 @@ import { listed } from '../../base/wording.js';
 import { type Keys, mapping, type Section } from '../../config/shapes/mapping.js';
 import { amount, flag, numberHint, whole } from '../../config/shapes/scalars.js';
 import { refuse, type Shape, scalar } from '../../config/shapes/shape.js';
-import type { Findings } from '../../config/yaml/findings.js';
+import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Entry, Mapping, Node } from '../../config/yaml/tree.js';
 
 export const LARGEST_VALUE: bigint = 2n ** 64n - 1n;
 
 function unquoted<T>(shape: Shape<T>): Shape<T> {
-  const read = (node: Node, key: string, findings: Findings): T | undefined =>
+  const read = (node: Node, key: string, diagnostics: Diagnostics): T | undefined =>
     node.kind === 'scalar' && node.isQuoted
-      ? refuse(node, key, `${shape.expected}, without quotes`, findings)
-      : shape.read(node, key, findings);
+      ? refuse(node, key, `${shape.expected}, without quotes`, diagnostics)
+      : shape.read(node, key, diagnostics);
   return { ...shape, read };
 }
 
@@ -57,10 +57,10 @@ function exactFrom(minimum: bigint, expected: string): Shape<bigint> {
     return value !== undefined && value >= minimum && value <= LARGEST_VALUE ? value : undefined;
   };
   const shape = unquoted(scalar(expected, { type: 'integer', ...(minimum === 0n && { minimum: 0 }) }, parse));
-  const read = (node: Node, key: string, findings: Findings): bigint | undefined =>
+  const read = (node: Node, key: string, diagnostics: Diagnostics): bigint | undefined =>
     node.kind === 'scalar' && node.isInexact
-      ? refuse(node, key, 'a bigint, since a number of this size is rounded', findings)
-      : shape.read(node, key, findings);
+      ? refuse(node, key, 'a bigint, since a number of this size is rounded', diagnostics)
+      : shape.read(node, key, diagnostics);
   return { ...shape, read };
 }
 
@@ -98,8 +98,8 @@ export function filtered(node: Mapping, keeps: (key: string, entry: Entry) => bo
 /** A mapping in which a null is an absent key. */
 export function record<K extends Keys>(keys: K, required: readonly (keyof K & string)[] = []): Shape<Section<K>> {
   const shape = mapping(keys, required);
-  const read = (node: Node, key: string, findings: Findings): Section<K> | undefined =>
-    shape.read(node.kind === 'mapping' ? filtered(node, (_, { value }) => !isAbsent(value)) : node, key, findings);
+  const read = (node: Node, key: string, diagnostics: Diagnostics): Section<K> | undefined =>
+    shape.read(node.kind === 'mapping' ? filtered(node, (_, { value }) => !isAbsent(value)) : node, key, diagnostics);
   const nullable = Object.entries(keys).map(([key, { schema }]) => {
     const { description, ...rest } = schema;
     const isPlain = required.includes(key) || Object.keys(rest).length === 0;
@@ -110,7 +110,7 @@ export function record<K extends Keys>(keys: K, required: readonly (keyof K & st
 
 /** The manual writes `[]` for a mapping without keys. */
 export function orEmptyList<T>(shape: Shape<T>): Shape<T> {
-  const read = (node: Node, key: string, findings: Findings): T | undefined =>
-    node.kind === 'list' && node.items.length === 0 ? undefined : shape.read(node, key, findings);
+  const read = (node: Node, key: string, diagnostics: Diagnostics): T | undefined =>
+    node.kind === 'list' && node.items.length === 0 ? undefined : shape.read(node, key, diagnostics);
   return { ...shape, schema: { anyOf: [shape.schema, { type: 'array', maxItems: 0 }] }, read };
 }

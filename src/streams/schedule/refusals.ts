@@ -3,7 +3,7 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
 import type { Stream } from '../profile/profile.js';
-import { describeStream } from '../profile/stream-findings.js';
+import { describeStream } from '../profile/stream-diagnostics.js';
 
 export function refuseEndless(stream: Stream, hasDuration: boolean): never {
   const why = hasDuration

@@ -1,7 +1,7 @@
 import { viewOf } from '../../wire/bytes.js';
 import { BATCH_CAPACITY, Batch } from '../batch.js';
-import type { Ends } from '../ends.js';
 import { type Envelope, type FrameWriter, OVERRUN } from '../envelope.js';
+import type { FiveTuple } from '../five-tuple.js';
 import { STEP } from '../steps.js';
 import type { Feed, FlowCounts, Traffic } from '../traffic.js';
 import { KeptFlows } from './kept-flows.js';
@@ -58,12 +58,12 @@ export class FilteredFeed implements Feed {
     return this.source.positionOf(this.sourceRows[row]);
   }
 
-  readLabel(row: number, ends: Ends): void {
-    this.source.readLabel(this.sourceRows[row], ends);
+  readLabel(row: number, tuple: FiveTuple): void {
+    this.source.readLabel(this.sourceRows[row], tuple);
   }
 
-  readEnds(row: number, ends: Ends): void {
-    this.source.readEnds(this.sourceRows[row], ends);
+  readTuple(row: number, tuple: FiveTuple): void {
+    this.source.readTuple(this.sourceRows[row], tuple);
   }
 
   portOf(row: number, fromClient: boolean): number {

@@ -1,6 +1,6 @@
 import { sumOf } from '../../base/numbers.js';
 import { STEP } from '../steps.js';
-import type { OriginRates, Rates, Route, Traffic } from '../traffic.js';
+import type { OriginRates, PortPair, Rates, Traffic } from '../traffic.js';
 import type { Selection } from './selection.js';
 
 /** The sides that send in a conversation or flow, as bits. */
@@ -15,7 +15,7 @@ export class Shares {
   constructor(
     private readonly source: Traffic,
     private readonly selection: Selection,
-    private readonly routes: readonly Route[],
+    private readonly routes: readonly PortPair[],
   ) {
     const keptSides = routes.map(
       ({ client, server }) =>

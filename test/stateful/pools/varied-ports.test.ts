@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { checkProfile } from '../../../src/index.js';
-import { LoadedProfile } from '../../../src/run/load-profile.js';
-import { planRun } from '../../../src/run/plan-run.js';
+import { LoadedProfile } from '../../../src/run/plan/load-profile.js';
+import { planRun } from '../../../src/run/plan/plan-run.js';
 import { ClientPorts, EXHAUSTED, SCATTERED, STANDARD_NUMBERING } from '../../../src/stateful/pools/client-ports.js';
 import { VariedPorts } from '../../../src/stateful/pools/varied-ports.js';
 import { HTTP, UDP } from '../../support/files.js';

@@ -2,8 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import Ajv from 'ajv';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { jsonSchemas } from '../../../src/commands/json-schemas.js';
 import { BpSimError, loadProfile } from '../../../src/index.js';
-import { jsonSchemas } from '../../../src/run/json-schemas.js';
 import { DNS, inPackage, profileData, scratch } from '../../support/files.js';
 import { cli, shell } from '../../support/run.js';
 

@@ -1,4 +1,4 @@
-import { EventHeap } from '../event-heap.js';
+import { EventHeap } from '../../../base/event-heap.js';
 
 export const NEVER: number = Number.POSITIVE_INFINITY;
 

@@ -1,0 +1,90 @@
+import type { GroupReception } from '../../record/receiver-summary.js';
+import { type StatsGroup, TAG, TRAILER, TRAILER_MAGIC } from '../../traffic/stream-marks.js';
+import { read16, read32, readLittle16 } from '../../wire/bytes.js';
+import { ETHERNET, FCS_LENGTH } from '../../wire/ethernet.js';
+import { PROTOCOL } from '../../wire/ip-layout.js';
+import { IPV4 } from '../../wire/ipv4.js';
+import { FLOW_LABEL } from '../../wire/ipv6.js';
+import { ABSENT, FrameHeaders } from '../frame-headers.js';
+import { GroupCounter } from './group-counter.js';
+import type { StampClock } from './stamp-clock.js';
+
+const COUNTERS = 128;
+/** UDP's header and VXLAN's. */
+const BEFORE_INNER_FRAME = 16;
+
+export interface SentGroup extends StatsGroup {
+  readonly sent: number;
+}
+
+/** 0 for a packet that has none. */
+function tagOf(frame: FrameHeaders): number {
+  const { bytes, ipAt, version } = frame;
+  if (version === 0 || !frame.hasMarkBit()) return 0;
+  const tag = version === 4 ? read16(bytes, ipAt + IPV4.id) : read32(bytes, ipAt) & FLOW_LABEL;
+  return tag >= TAG.first && tag <= TAG.latency ? tag : 0;
+}
+
+/** Sorts packets into the `flow_stats` groups of streams, by their tags and trailers. */
+export class StreamGroups {
+  /** By counter. */
+  private readonly counters: Record<StatsGroup['type'], GroupCounter[]> = { stats: [], latency: [] };
+  private readonly inner: FrameHeaders = new FrameHeaders();
+
+  /** Returns whether the frame belongs to a group. */
+  take(frame: FrameHeaders, arrival: number, clock: StampClock): boolean {
+    const tag = frame.version === 0 ? TAG.latency : tagOf(frame) || this.innerTagOf(frame);
+    if (tag === 0) return false;
+    const isIp = frame.version !== 0;
+    if (tag !== TAG.latency) {
+      if (tag - TAG.first < COUNTERS && !frame.isLaterFragment) this.counterOf('stats', tag - TAG.first).received++;
+      return true;
+    }
+    const at = isIp && frame.hasMoreFragments ? ABSENT : findTrailer(frame);
+    if (at === ABSENT) return isIp;
+    const counter = this.counterOf('latency', readLittle16(frame.bytes, at + TRAILER.counter));
+    counter.takeTrailer(frame.bytes, at, arrival, clock);
+    return true;
+  }
+
+  /** The groups that were sent, by id, if they are known, and else those that were received. */
+  finish(sent: readonly SentGroup[] | undefined): GroupReception[] {
+    if (sent)
+      return sent
+        .toSorted((a, b) => a.id - b.id)
+        .map((group) => this.counterOf(group.type, group.counter).finish(group.id, group.sent));
+    return Object.values(this.counters)
+      .flat()
+      .map((counter) => counter.finish(null, null));
+  }
+
+  private counterOf(type: StatsGroup['type'], counter: number): GroupCounter {
+    this.counters[type][counter] ??= new GroupCounter(type, counter);
+    return this.counters[type][counter];
+  }
+
+  private innerTagOf(frame: FrameHeaders): number {
+    if (frame.protocol() !== PROTOCOL.udp || !frame.holds(BEFORE_INNER_FRAME + ETHERNET.headerLength)) return 0;
+    const start = frame.transportAt + BEFORE_INNER_FRAME;
+    // Most payloads are no frame, and this spares them the search for other link headers.
+    const typeByte = frame.bytes[start + ETHERNET.type];
+    if (typeByte !== 0x08 && typeByte !== 0x86 && typeByte !== 0x81 && typeByte !== 0x88) return 0;
+    this.inner.read(frame.bytes, start, frame.end - start, frame.wireEnd - start);
+    return tagOf(this.inner);
+  }
+}
+
+/** It ends the frame, unless a capture kept the FCS or a link added padding. */
+function findTrailer(frame: FrameHeaders): number {
+  const { wireEnd } = frame;
+  if (endsTrailer(frame, wireEnd)) return wireEnd - TRAILER.length;
+  if (frame.version === 0) return ABSENT;
+  if (endsTrailer(frame, frame.ipEnd)) return frame.ipEnd - TRAILER.length;
+  return endsTrailer(frame, wireEnd - FCS_LENGTH) ? wireEnd - FCS_LENGTH - TRAILER.length : ABSENT;
+}
+
+function endsTrailer({ bytes, start, end: capturedEnd }: FrameHeaders, end: number): boolean {
+  const at = end - TRAILER.length;
+  if (at < start || end > capturedEnd) return false;
+  return bytes[at + TRAILER.magic] === TRAILER_MAGIC && readLittle16(bytes, at + TRAILER.counter) < COUNTERS;
+}
