@@ -2,7 +2,7 @@
 export { BpSimError, type ErrorCode, type Location, type Notice, type Problem } from './base/errors.js';
 export type { CaptureFormat } from './capture/record.js';
 export { type CheckOptions, type CheckResult, checkProfile } from './commands/check.js';
-export { type Flow, type FrameOptions, flows, type Packet, packets } from './commands/iterate/iterate.js';
+export { type Flow, type FrameOptions, flows, type Packet, packets } from './commands/iterate.js';
 export type { CompareOptions, Ignorable, RunOptions } from './commands/released-types.js';
 export { type ReplayOptions, replay } from './commands/replay.js';
 export { type RunResult, run } from './commands/run.js';

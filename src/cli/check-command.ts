@@ -1,8 +1,8 @@
 import { CHECK_OPTIONS, checkProfile } from '../commands/check.js';
-import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 export const CHECK_COMMAND: Subcommand = {
   name: 'check',

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { fail } from '../base/errors.js';
 import { SWITCH } from '../options/kinds.js';
 import { inGroup, type OptionsOf, type OptionTable, option } from '../options/option.js';
-import { isTerminal } from '../record/tables/table-format.js';
+import { isTerminal } from '../record/tables/table-style.js';
 import type { SimulationOptions } from '../run/options/simulation-options.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';

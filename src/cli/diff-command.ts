@@ -3,9 +3,9 @@ import { COMPARE_OPTIONS } from '../judge/diff/comparison.js';
 import { describeComparison } from '../judge/diff/describe.js';
 import { SWITCH } from '../options/kinds.js';
 import { option } from '../options/option.js';
-import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 const DIFF_FLAGS = { ...COMPARE_OPTIONS, json: option('--json', 'print the result as JSON', SWITCH) };
 

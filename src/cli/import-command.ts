@@ -2,9 +2,9 @@ import { fail } from '../base/errors.js';
 import { counted } from '../base/wording.js';
 import { importCapture } from '../import/import-capture.js';
 import { IMPORT_OPTIONS } from '../import/options.js';
-import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 export const IMPORT_COMMAND: Subcommand = {
   name: 'import',

@@ -1,9 +1,9 @@
 import { listShipped, type ShippedKind } from '../config/shipped.js';
 import { SWITCH } from '../options/kinds.js';
 import { option } from '../options/option.js';
-import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 const LIST_FLAGS = { json: option('--json', 'print the list as JSON, with the paths', SWITCH) };
 

@@ -3,11 +3,11 @@ import { BpSimError, fail } from '../base/errors.js';
 import { nearest } from '../base/nearest.js';
 import { packageVersion } from '../base/package-files.js';
 import { quoted } from '../base/wording.js';
-import { EXIT } from './exit-codes.js';
 import { respell } from './live-flags.js';
 import { runCommand } from './run-command.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 import { type Environment, Terminal } from './terminal.js';
 
 const EXAMPLES = `

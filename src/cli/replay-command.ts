@@ -2,9 +2,9 @@ import { REPLAY_OPTIONS, replay } from '../commands/replay.js';
 import type { ReplayProgress } from '../live/exchange.js';
 import { describeReplay } from '../live/replay-result.js';
 import { addDeviceTestFlags, readDeviceTestFlags } from './device-test-flags.js';
-import { EXIT } from './exit-codes.js';
 import { statusLine } from './status-line.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 export const REPLAY_COMMAND: Subcommand = {
   name: 'replay',

@@ -1,19 +1,46 @@
-import { fail } from '../base/errors.js';
+import { fstatSync, statSync } from 'node:fs';
+import type { Writable } from 'node:stream';
+import { fail, type Notify } from '../base/errors.js';
 import { inSeconds, listed } from '../base/wording.js';
 import { run } from '../commands/run.js';
 import type { Target } from '../files/output-files.js';
 import { describeReceiver } from '../probes/receiver/receiver-text.js';
 import { describeDeviceRun } from '../record/delivery/device-text.js';
 import { bytesWithFcs, type Totals } from '../record/meter.js';
-import { isTerminal } from '../record/tables/table-format.js';
+import { isTerminal } from '../record/tables/table-style.js';
 import { asksForProbes } from '../run/options/probe-settings.js';
 import type { Progress, RunOptions } from '../run/options/run-options.js';
 import { goldenFormat, mainFormat } from '../run/outputs.js';
 import { type LoadedProfile, loadProfile } from '../run/plan/load-profile.js';
-import { EXIT } from './exit-codes.js';
-import { warnOfNumberAsFlows, warnOfRedirection } from './output-slips.js';
 import { progressPrinter } from './progress.js';
+import { EXIT } from './subcommand.js';
 import type { Terminal } from './terminal.js';
+
+function warnOfNumberAsFlows(flows: Target | undefined, notify: Notify): void {
+  if (typeof flows !== 'string' || !/^\d[\d,_.]*(?:e\d+|[km])?$/i.test(flows)) return;
+  const fix = 'to set how many flows there are, use --count';
+  notify({ level: 'warning', message: `--flows ${flows} writes the flow table to a file named ${flows}; ${fix}` });
+}
+
+/** An output replaces its file, so the shell's descriptor then leads to one that is gone. */
+function warnOfRedirection(outputs: readonly Target[], stdout: Writable, notify: Notify): void {
+  for (const file of outputs) {
+    if (typeof file !== 'string' || !isFileOf(stdout, file)) continue;
+    const fix = 'leave out the ">", or give "-" as the name';
+    const message = `stdout goes to this file too, and the output replaces whatever is printed there; ${fix}`;
+    notify({ level: 'warning', message, location: { file } });
+  }
+}
+
+function isFileOf(stream: Writable, path: string): boolean {
+  if (!('fd' in stream) || typeof stream.fd !== 'number') return false;
+  try {
+    const [open, named] = [fstatSync(stream.fd), statSync(path)];
+    return open.isFile() && open.dev === named.dev && open.ino === named.ino;
+  } catch {
+    return false;
+  }
+}
 
 const LONG_RUN_PACKETS = 200_000;
 

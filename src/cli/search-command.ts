@@ -2,9 +2,9 @@ import { SEARCH_PROFILE_OPTIONS, type SearchProgress } from '../commands/search/
 import { searchProfile } from '../commands/search/search-profile.js';
 import { describeSearch, goalsIn, loadText } from '../judge/search/describe.js';
 import { addDeviceTestFlags, readDeviceTestFlags } from './device-test-flags.js';
-import { EXIT } from './exit-codes.js';
 import { statusLine } from './status-line.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 const FORMS: readonly string[] = ['-f PROFILE --device FILE [flags]', '-f PROFILE --interfaces eth1,eth2 [flags]'];
 

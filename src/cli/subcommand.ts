@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
 import type { Terminal } from './terminal.js';
 
+export const EXIT = { success: 0, different: 1, trouble: 2 } as const;
+
 /** `bp-sim NAME ...`. */
 export interface Subcommand {
   readonly name: string;

@@ -2,10 +2,10 @@ import { describeTrend } from '../judge/trend/describe.js';
 import { TREND_OPTIONS, trend } from '../judge/trend/trend.js';
 import { SWITCH } from '../options/kinds.js';
 import { option } from '../options/option.js';
-import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import { statusLine } from './status-line.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 const TREND_FLAGS = { ...TREND_OPTIONS, json: option('--json', 'print the result as JSON', SWITCH) };
 

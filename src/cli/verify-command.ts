@@ -6,11 +6,11 @@ import type { VerifyProgress } from '../judge/verify/options.js';
 import { SWITCH } from '../options/kinds.js';
 import { inGroup, option } from '../options/option.js';
 import { describeProbeVerification } from '../probes/captures/probe-verification.js';
-import { EXIT } from './exit-codes.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
 import { progressPrinter } from './progress.js';
 import type { Subcommand } from './subcommand.js';
+import { EXIT } from './subcommand.js';
 
 const VERIFY_FLAGS = {
   ...inGroup('Form:', {

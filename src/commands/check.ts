@@ -1,15 +1,37 @@
-import type { Notice } from '../base/errors.js';
+import { fail, type Notice, type Notify } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
 import type { DevicePrediction } from '../device/predict.js';
 import { Wire } from '../net/network.js';
 import { SWITCH } from '../options/kinds.js';
 import { checkOptions, type OptionsOf, option } from '../options/option.js';
+import { beyondTrex } from '../options/scope.js';
 import { checkRunOptions, RUN_OPTIONS, type RunOptions } from '../run/options/run-options.js';
+import type { SimulationOptions } from '../run/options/simulation-options.js';
 import { planOutputs } from '../run/outputs.js';
-import { loadProfile } from '../run/plan/load-profile.js';
+import { type LoadedProfile, loadProfile } from '../run/plan/load-profile.js';
+import type { Plan } from '../run/plan/plan.js';
 import { planRun } from '../run/plan/plan-run.js';
-import { requireTrexLoads } from './trex-check.js';
+import { checkForTrex } from '../stateful/trex/check-for-trex.js';
+
+/** `check --for-trex`, for a run that bp-sim accepts. Returns the line to print. */
+async function requireTrexLoads(
+  { content, document }: LoadedProfile,
+  { settings }: Plan,
+  options: SimulationOptions,
+  notify: Notify,
+): Promise<string> {
+  if ('streams' in content || !document)
+    fail('usage', '--for-trex knows the rules for stateful profiles, and this one is stateless; leave it out', {
+      file: content.file,
+    });
+  for (const flag of beyondTrex(RUN_OPTIONS, options, 'stateful'))
+    notify({ level: 'warning', message: `TRex has no ${flag}` });
+  const pairs = settings.ports / 2;
+  const layout = { pairs, threads: pairs * settings.cores };
+  await checkForTrex(content, document, { layout, ipv6: options.ipv6 ?? false, signal: options.signal }, notify);
+  return 'TRex 3.08 would load this profile.';
+}
 
 export const CHECK_OPTIONS = {
   forTrex: option('--for-trex', 'also list what a real TRex 3.08 would refuse or ignore', SWITCH),

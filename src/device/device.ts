@@ -13,8 +13,7 @@ import { NONE } from './core/frame-store.js';
 import { HeaderReader } from './core/headers.js';
 import { Ledger } from './core/ledger.js';
 import { FLAG, Packets } from './core/packets.js';
-import { type Stage, type StageSpec, stageNames, VERDICT } from './core/stage.js';
-import { layStops, type Stop } from './core/stop.js';
+import { layStops, type Stage, type StageSpec, type Stop, stageNames, VERDICT } from './core/stage.js';
 import type { History, Sample } from './history.js';
 import { peakBacklogOf, takeRecentPeak } from './queues/queue.js';
 

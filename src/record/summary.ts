@@ -1,7 +1,6 @@
 import type { Notice } from '../base/errors.js';
-import type { OriginCopies } from '../traffic/origin-copies.js';
 import type { FlipMode } from '../traffic/ports.js';
-import type { FlowCounts, OriginRates, OriginTiming, Rates, Traffic } from '../traffic/traffic.js';
+import type { FlowCounts, OriginCopies, OriginRates, OriginTiming, Rates, Traffic } from '../traffic/traffic.js';
 import type { DeviceSummary } from './delivery/device-summary.js';
 import type { Totals } from './meter.js';
 import type { ProbeSummarySettings, ReceiverSummary } from './receiver-summary.js';

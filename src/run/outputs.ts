@@ -9,7 +9,7 @@ import { CaptureEncoder, forecastCaptureSize, requireFormatFits } from '../recor
 import type { Outlet, RowEncoder } from '../record/sink.js';
 import { FlowTable } from '../record/tables/flow-table.js';
 import { PacketTable } from '../record/tables/packet-table.js';
-import { tableFormat } from '../record/tables/table-format.js';
+import { tableFormat } from '../record/tables/table-style.js';
 import type { FrameFeed, Traffic } from '../traffic/traffic.js';
 import type { OutputOptions } from './options/run-options.js';
 import type { Pipeline } from './pipeline.js';

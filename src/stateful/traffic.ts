@@ -1,19 +1,43 @@
 // A replay as the seam describes traffic.
-
 import { STEP, Steps } from '../traffic/steps.js';
-import type { PortPair, Traffic, TypicalPacket } from '../traffic/traffic.js';
+import type { OriginRates, PortPair, Rates, Traffic, TypicalPacket } from '../traffic/traffic.js';
 import { TAG_LENGTH } from '../wire/ethernet.js';
 import { ownPartOf } from './engine/simulation.js';
 import { FIRST_TICK } from './engine/ticks.js';
 import { FlowFeed } from './feed.js';
 import { valueColumnsOf } from './flow-turns.js';
-import { expectedRates } from './frames/expected-rates.js';
 import { longestFrame } from './frames/frame-builder.js';
 import { LinkLayer } from './frames/link-layer.js';
 import { forEachConversation, type PreparedProfile, templateIndexOf } from './frames/prepared-profile.js';
 import { forEachTypicalPacket } from './frames/typical-flow.js';
 import { copiesOf } from './text/copies.js';
 import { originTimingOf } from './text/timing.js';
+
+type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
+
+/** What the profile asks for, of the threads that are run. Half of all clients are taken to be odd. */
+function expectedRates(prepared: PreparedProfile): { origins: OriginRates[]; ports: Rates[] } {
+  const { forecast, threads, layout } = prepared.simulation;
+  const templates = prepared.templates.map((_, index): Mutable<OriginRates> => {
+    const flowsPerSecond = ownPartOf(forecast.templates[index].rate, prepared.simulation);
+    return { flowsPerSecond, packetsPerSecond: 0, bitsPerSecond: 0 };
+  });
+  const ports = Array.from({ length: 2 * layout.pairs }, () => ({ packetsPerSecond: 0, bitsPerSecond: 0 }));
+  const oneThreadOfEachPair = threads.slice(0, layout.pairs);
+  const add = (rates: Mutable<Rates>, packetsPerSecond: number, wireLength: number): void => {
+    rates.packetsPerSecond += packetsPerSecond;
+    rates.bitsPerSecond += 8 * wireLength * packetsPerSecond;
+  };
+  forEachTypicalPacket(prepared, (index, wireLength, { link, shape }) => {
+    const template = templates[templateIndexOf(prepared, index)];
+    add(template, template.flowsPerSecond, wireLength);
+    for (const thread of oneThreadOfEachPair) {
+      const half = template.flowsPerSecond / oneThreadOfEachPair.length / 2;
+      for (const client of [0, 1]) add(ports[link.portFor(shape.fromClient, client, thread)], half, wireLength);
+    }
+  });
+  return { origins: templates, ports };
+}
 
 export interface FlowTraffic extends Traffic {
   start(): FlowFeed;

@@ -1,5 +1,4 @@
 // The seam between what makes traffic and what records or judges it.
-
 import type { Location } from '../base/errors.js';
 import type { Instant } from '../capture/start-time.js';
 import type { TimestampRounding } from '../capture/writer.js';
@@ -7,9 +6,18 @@ import type { Batch } from './batch.js';
 import type { Envelope, FrameWriter } from './envelope.js';
 import type { Fates } from './fates.js';
 import type { FiveTuple } from './five-tuple.js';
-import type { OriginCopies } from './origin-copies.js';
 import type { Steps } from './steps.js';
 import type { StatsGroup } from './stream-marks.js';
+
+/** How a template's copies come out. Each member is there only when it is set. */
+export interface OriginCopies {
+  readonly vary?: readonly string[];
+  readonly tunnel?: 'inner' | 'outer';
+  /** With `keep_hosts`: how many addresses a flow takes. */
+  readonly keptHosts?: { readonly clients: number; readonly servers: number };
+  readonly macs?: 'keep';
+  readonly capturedVlan?: 'strip';
+}
 
 /** Traffic that is ready to run: what is known of it beforehand, and the way to start it. */
 export interface Traffic {

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { TimeHeap } from '../../src/base/time-heap.js';
 import { checkProfile, loadProfile, run } from '../../src/index.js';
-import { inStreamOrder } from '../../src/streams/profile/stream-order.js';
-import { afterPeriods, SYNC, Sync } from '../../src/streams/schedule/sync.js';
+import { inStreamOrder } from '../../src/streams/profile/profile.js';
+import { afterPeriods, SYNC, Sync } from '../../src/streams/schedule/core.js';
 import { batch, burst, marks, send, stream, udp } from '../support/streams.js';
 
 /** Each packet as its stream's name and its time in milliseconds. */

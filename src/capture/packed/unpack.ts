@@ -1,10 +1,39 @@
+import { systemCode } from '../../base/errors.js';
+import { KIB } from '../../base/limits.js';
 import { type ByteSource, chunkSource, readFully } from '../byte-source.js';
-import { FrameInput } from './frame-input.js';
-import { gunzipped } from './gzip-reader.js';
+import { FrameInput, failOnDamage } from './frame-input.js';
 import { LZ4 } from './lz4.js';
 import { readLz4Frame } from './lz4-reader.js';
 import { ZSTD } from './zstd.js';
 import { readZstdFrame } from './zstd-reader.js';
+
+const CHUNK_BYTES = 256 * KIB;
+
+async function gunzipped(source: ByteSource, file: string): Promise<ByteSource> {
+  const { createGunzip } = await import('node:zlib');
+  const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
+  const feed = async (): Promise<void> => {
+    const packed = new Uint8Array(CHUNK_BYTES);
+    for (let length = await source.read(packed); length > 0 && !gunzip.destroyed; length = await source.read(packed)) {
+      await new Promise((taken) => gunzip.write(packed.subarray(0, length), taken));
+    }
+    gunzip.end();
+  };
+  feed().catch((error) => gunzip.destroy(error));
+  const plain = chunkSource(gunzip[Symbol.asyncIterator]());
+  const refuse = (error: Error): never => {
+    if (!systemCode(error)?.startsWith('Z_')) throw error;
+    return failOnDamage('gzip', error.message, file);
+  };
+  return {
+    isPacked: true,
+    read: (into: Uint8Array): Promise<number> => plain.read(into).catch(refuse),
+    close(): Promise<void> {
+      gunzip.destroy();
+      return source.close();
+    },
+  };
+}
 
 /** With the method, deflate. As a little-endian number of three bytes. */
 const GZIP_MAGIC = 0x08_8b1f;

@@ -1,11 +1,37 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync, read, readSync } from 'node:fs';
+import { promisify } from 'node:util';
 import { fail, failOnFile } from '../../base/errors.js';
+import { KIB, MIB } from '../../base/limits.js';
 import { viewOf } from '../../wire/bytes.js';
 import { PCAP_FILE, PCAP_RECORD } from '../pcap.js';
 import { looksLikePcap, PcapDecoder } from '../pcap-reader.js';
 import { CaptureRecord, Input } from '../record.js';
-import { HEADROOM, READ_BYTES, readAhead, unclearedBytes } from './read-ahead.js';
 import { IMPORT_AGAIN, markOf, type SessionRange } from './session-index.js';
+
+const READ_BYTES: number = 2 * MIB;
+/** Before what is read lies room for the beginning of a record that the last read cut. */
+const HEADROOM: number = 128 * KIB;
+
+/** Its bytes are arbitrary, and cost no memory until they are written. */
+function unclearedBytes(length: number): Uint8Array {
+  return new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
+}
+
+/** Reads on in Node's thread pool, behind the headroom. Undefined after an error, which a read in turn will report. */
+async function readAhead(file: string, offset: number): Promise<Uint8Array | undefined> {
+  const bytes = unclearedBytes(HEADROOM + READ_BYTES);
+  let descriptor: number | undefined;
+  try {
+    // Opened at once, since the read could not start before the caller next pauses.
+    descriptor = openSync(file, 'r');
+    const { bytesRead } = await promisify(read)(descriptor, bytes, HEADROOM, READ_BYTES, offset);
+    return bytes.subarray(0, HEADROOM + bytesRead);
+  } catch {
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
 
 /**
  * Reads the sessions of one indexed capture. In file order, many share one read, and the next is under way meanwhile.

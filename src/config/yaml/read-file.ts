@@ -1,13 +1,91 @@
+import { readdirSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { fail } from '../../base/errors.js';
-import { LIMITS, MIB } from '../../base/limits.js';
+import { KIB, LIMITS, MIB } from '../../base/limits.js';
+import { nearest } from '../../base/nearest.js';
 import { type ByteSource, fileSource, readFully } from '../../capture/byte-source.js';
-import { failOnMissing, isMissing } from '../missing-file.js';
 import { refusePython } from '../python-profile.js';
+import { listShipped } from '../shipped.js';
 import { type DecodedText, decodeText } from './decode.js';
 import type { Diagnostics } from './diagnostics.js';
+import { newTally } from './from-yaml.js';
 import { parseYaml } from './parse.js';
-import { parseExport } from './parse-export.js';
+import { JsonParser, NotJson } from './parse-json.js';
 import type { Node } from './tree.js';
+
+// A file that a program wrote may be far longer than one that people type.
+
+/** The YAML library keeps every token of what it is given, so it gets about this much at a time. */
+const PIECE_LENGTH = 256 * KIB;
+
+function parseExport(text: string, file: string, diagnostics: Diagnostics): Node {
+  if (!/^\s*[[{]/.test(text)) return parseInPieces(text, file, diagnostics);
+  try {
+    return new JsonParser(text, file, newTally(LIMITS.exportValues), diagnostics).parse();
+  } catch (error) {
+    if (!(error instanceof NotJson)) throw error;
+    if (text.length <= LIMITS.yamlTokens) return parseYaml(text, file, diagnostics);
+    return fail('profile', 'not valid JSON from here on; check the commas, quotes and brackets', error.location);
+  }
+}
+
+/** Cuts a list before items that start a line. The pieces share their anchors. */
+function parseInPieces(text: string, file: string, diagnostics: Diagnostics): Node {
+  const tally = newTally(LIMITS.exportValues);
+  const items: Node[] = [];
+  for (let start = 0, linesBefore = 0; start < text.length; ) {
+    const end = text.indexOf('\n- ', start + PIECE_LENGTH) + 1 || text.length;
+    const piece = text.slice(start, end);
+    const node = parseYaml(piece, file, diagnostics, { linesBefore, tally });
+    if (piece.length === text.length) return node;
+    if (node.kind === 'list') for (const item of node.items) items.push(item);
+    else if (node.kind === 'mapping' || node.text !== '')
+      fail(
+        'profile',
+        `found a ${node.kind} before a list, expected one list; start each item with "- "`,
+        node.location,
+      );
+    linesBefore += piece.split('\n').length - 1;
+    start = end;
+  }
+  return { kind: 'list', items, location: items.at(0)?.location ?? { file } };
+}
+
+const SUFFIX = /\.(?:ya?ml|json)$/i;
+
+/** Names the nearest file, of those in the same folder and the shipped ones. `what` is such as "platform file". */
+function failOnMissing(file: string, what: string): never {
+  const shipped = listShipped().filter(({ kind }) => what.includes(kind));
+  const names = [...neighboursOf(file), ...shipped.map(({ name }) => name)];
+  const [typed, stems] = [stemOf(file), names.map(stemOf)];
+  const longer = stems.filter((stem) => stem.startsWith(typed));
+  const guess = names[stems.indexOf(nearest(typed, longer.length > 0 ? longer : stems) ?? '')];
+  const advice = guess ? `the nearest name is ${guess}, and bp-sim list shows the shipped files` : 'check the path';
+  return fail('profile', `cannot read the ${what}: no such file or folder; ${advice}`, { file });
+}
+
+function stemOf(path: string): string {
+  return basename(path).replace(SUFFIX, '').toLowerCase();
+}
+
+function neighboursOf(file: string): string[] {
+  try {
+    return readdirSync(dirname(file))
+      .filter((name) => SUFFIX.test(name) && name !== basename(file))
+      .map((name) => join(dirname(file), name));
+  } catch {
+    return [];
+  }
+}
+
+/** A link that leads nowhere counts as missing. Any other trouble is left for the reader to name. */
+function isMissing(file: string): boolean {
+  try {
+    return file !== '-' && statSync(file, { throwIfNoEntry: false }) === undefined;
+  } catch {
+    return false;
+  }
+}
 
 export interface YamlFile {
   readonly root: Node;

@@ -1,9 +1,74 @@
 import { MIB } from '../../base/limits.js';
 import type { CaptureReader } from '../../capture/reader.js';
-import { CaptureRecord } from '../../capture/record.js';
+import { CaptureRecord, type Input } from '../../capture/record.js';
+import { ETHER_TYPE, ETHERNET } from '../../wire/ethernet.js';
+import { IPV4 } from '../../wire/ipv4.js';
+import { IPV6 } from '../../wire/ipv6.js';
+import { LINK_TYPE } from '../../wire/link-types.js';
 import type { Ignorable } from './comparison.js';
-import { hashFrame } from './frame-hash.js';
+import { locateIp } from './locate-ip.js';
 import { FrameMask } from './masks.js';
+
+/** Of a frame without IP, the part that surely is no FCS. */
+const HASHED_WITHOUT_IP = 38;
+const IPV4_WITHOUT_OPTIONS = 0x45;
+const IP_START = ETHERNET.headerLength;
+
+/** Equal for frames that are the same, whatever their formats. It only proposes pairs; it never decides. */
+function hashFrame({ bytes, view }: Input, record: CaptureRecord, mask: FrameMask): number {
+  const { start, capturedLength } = record;
+  let end = plainIpEnd(view, record);
+  if (end > 0 && mask.isEmpty) return hashBytes(view, start, start + Math.min(capturedLength, end));
+  const frame = bytes.subarray(start, start + capturedLength);
+  end = Math.min(capturedLength, end || (locateIp(frame, record)?.end ?? HASHED_WITHOUT_IP));
+  if (mask.isEmpty) return hashBytes(view, start, start + end);
+  mask.apply(frame, record);
+  return hashBytes(mask.view, 0, end);
+}
+
+/** Where `locateIp` would say that the packet ends, for untagged Ethernet with ordinary IP. Else 0. */
+function plainIpEnd(view: DataView, { start, capturedLength, linkType }: CaptureRecord): number {
+  if (linkType !== LINK_TYPE.ethernet || capturedLength < IP_START + IPV6.headerLength) return 0;
+  const type = view.getUint16(start + ETHERNET.type);
+  const first = view.getUint8(start + IP_START);
+  if (type === ETHER_TYPE.ipv4 && first === IPV4_WITHOUT_OPTIONS) {
+    const length = view.getUint16(start + IP_START + IPV4.length);
+    return length < IPV4.headerLength ? 0 : IP_START + length;
+  }
+  const length = type === ETHER_TYPE.ipv6 && first >> 4 === 6 ? view.getUint16(start + IP_START + IPV6.length) : 0;
+  return length === 0 ? 0 : IP_START + IPV6.headerLength + length;
+}
+
+/** Zeros at the end do not count, since ERF fills a cut frame with them. */
+function hashBytes(view: DataView, start: number, limit: number): number {
+  let end = limit;
+  while (end - 4 >= start && view.getInt32(end - 4) === 0) end -= 4;
+  while (end > start && view.getUint8(end - 1) === 0) end--;
+  // Two lanes, so that the processor need not wait for each product.
+  let even = end - start;
+  let odd = 0;
+  let at = start;
+  for (; at + 8 <= end; at += 8) {
+    even = mix(even, view.getInt32(at, true));
+    odd = mix(odd, view.getInt32(at + 4, true));
+  }
+  if (at > start) {
+    // The last eight bytes, some of them for the second time.
+    even = mix(even, view.getInt32(end - 8, true));
+    odd = mix(odd, view.getInt32(end - 4, true));
+  } else {
+    for (; at < end; at++) even = mix(even, view.getUint8(at));
+  }
+  // Spread over all bits, since hashes are also summed and serve as table indexes.
+  const hash = mix(mix(even, odd), 0);
+  return hash ^ (hash >>> 15);
+}
+
+/** Each word is multiplied twice, so that changes in neighbouring words do not cancel. */
+function mix(hash: number, word: number): number {
+  const sum = (hash + Math.imul(word, 0xcc9e_2d51)) | 0;
+  return Math.imul((sum << 13) | (sum >>> 19), 0x85eb_ca6b);
+}
 
 /** How far a comparison looks ahead for a packet that is not in its place. */
 export const WINDOW = { packets: 8192, bytes: 8 * MIB } as const;

@@ -3,7 +3,7 @@ import { fail } from '../../base/errors.js';
 import { NoticeLog } from '../../base/notices.js';
 import { OutputFiles, vetOutputs } from '../../files/output-files.js';
 import { Channel } from '../../record/channel.js';
-import { tableFormat } from '../../record/tables/table-format.js';
+import { tableFormat } from '../../record/tables/table-style.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import type { CaptureInput } from '../diff/compare.js';
 import { Cursors } from './cursors.js';

@@ -1,12 +1,40 @@
 import type { OutputBuffer } from '../../files/output-buffer.js';
+import { ARRIVED, FAULT_BITS, type Fates, faultsIn } from '../../traffic/fates.js';
 import { CLIENT_AT, FiveTuple, SERVER_AT } from '../../traffic/five-tuple.js';
 import { STEP } from '../../traffic/steps.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
-import { FATE_COLUMNS, FateCells } from './fate-cells.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
 import { type PreparedText, preparedCell, RowWriter } from './row-writer.js';
-import { type Column, type TableFormat, tableStyle } from './table-style.js';
+import { type Column, type TableFormat, type TableStyle, tableStyle } from './table-style.js';
+
+const FATE_COLUMNS: readonly Column[] = [
+  { name: 'fate', isText: true, width: 20 },
+  { name: 'arrival', isText: false, width: 11 },
+  { name: 'faults', isText: true, width: 0 },
+];
+
+/** The cells that a device adds to the packet table. */
+class FateCells {
+  private readonly names: readonly PreparedText[];
+  private readonly faults: readonly PreparedText[];
+
+  constructor(
+    private readonly fates: Fates,
+    style: TableStyle,
+  ) {
+    this.names = fates.names.map((name) => preparedCell(style, name));
+    this.faults = Array.from({ length: FAULT_BITS + 1 }, (_, bits) => preparedCell(style, faultsIn(bits).join(' ')));
+  }
+
+  write(row: RowWriter, index: number): void {
+    const { fate, arrival, faults } = this.fates;
+    row.text(this.names[fate[index]]);
+    if (fate[index] === ARRIVED) row.time(arrival[index]);
+    else row.small(-1);
+    row.text(this.faults[faults[index]]);
+  }
+}
 
 const COLUMNS: readonly Column[] = [
   { name: 'pkt', isText: false, width: 8 },

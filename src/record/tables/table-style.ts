@@ -1,4 +1,16 @@
+import type { Writable } from 'node:stream';
 import { printable } from '../../base/wording.js';
+import { unpackedName } from '../../capture/packed/compressions.js';
+import type { Target } from '../../files/output-files.js';
+
+export function tableFormat(target: Target): TableFormat {
+  if (typeof target === 'string') return /\.jsonl$/i.test(unpackedName(target)) ? 'jsonl' : 'csv';
+  return isTerminal(target) ? 'aligned' : 'csv';
+}
+
+export function isTerminal(stream: Writable): boolean {
+  return 'isTTY' in stream && stream.isTTY === true;
+}
 
 export type TableFormat = 'csv' | 'jsonl' | 'aligned';
 

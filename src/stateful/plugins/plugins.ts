@@ -1,8 +1,10 @@
 import { PLUGIN_NAMES, type PluginName } from '../profile/plugin-names.js';
-import type { Draft } from '../template/template.js';
+import type { Conversation, Draft } from '../template/template.js';
+import { renumberPorts } from './conversation-roles.js';
 import { applyDhcp } from './dhcp.js';
 import { warnOfGrowth } from './editing/room.js';
 import { StreamEdits } from './editing/stream-edits.js';
+import { editFtp, linkFtp } from './ftp.js';
 import { applyHttp } from './http.js';
 import { applyPayloadWords } from './payload-words.js';
 import { requirePacketsFit } from './replace/limits.js';
@@ -10,7 +12,22 @@ import { applyReplace } from './replace/replace.js';
 import { RuleMaker } from './replace/rules.js';
 import { applyRtsp } from './rtsp.js';
 import { applySip } from './sip.js';
-import { applyTransfers } from './transfers.js';
+import { linkTftp } from './tftp.js';
+
+/** The plugins `ftp` and `tftp`. One reads TCP and the other UDP, so each does the other's work too. */
+function applyTransfers(draft: Draft, edits: StreamEdits): void {
+  const sharesPortWith = new Map<Conversation, Conversation>();
+  const offers = linkFtp(draft, edits, sharesPortWith);
+  const hasRequest = linkTftp(draft, sharesPortWith);
+  renumberPorts(draft, sharesPortWith);
+  editFtp(draft, edits, offers);
+  if (offers.length > 0 || hasRequest) return;
+  draft.warn(
+    draft.spec.plugin === 'ftp'
+      ? 'the FTP plugin has no effect: the capture has no PORT or EPRT, and no answer to PASV or EPSV, in the clear'
+      : 'the TFTP plugin has no effect: the capture has no request to read or write',
+  );
+}
 
 /** Finds the places to edit, once: text goes into `edits`, and fixed fields get editors. `firstSourceMac` is port 0's. */
 export type Plugin = (draft: Draft, edits: StreamEdits, firstSourceMac: number) => void;

@@ -1,4 +1,7 @@
 // What RTSP and SIP have in common: messages that name hosts, and announce media streams.
+
+import { latin1 } from '../../wire/bytes.js';
+import { payloadStart } from '../../wire/transport.js';
 import { type Conversation, type Draft, endpointOf, type Role, type TemplatePacket } from '../template/template.js';
 import type { Announcement } from './announced-conversations.js';
 import { endsInDescription, isDescription, transportsIn } from './announcements.js';
@@ -10,7 +13,25 @@ import { asHost, hostField, type TextField } from './editing/text-fields.js';
 import { isGroup } from './hosts.js';
 import { MediaStreams } from './media.js';
 import { type Message, messagesOf } from './messages.js';
-import { CanonicalNames } from './rtcp-names.js';
+
+/** The type of RTCP's item for a source's canonical name, which its length and its text follow. */
+const CNAME_ITEM = 1;
+
+/** RTCP keeps the canonical names that were captured. SDP must keep those too, or it would name another source. */
+class CanonicalNames {
+  private readonly known: Map<string, boolean> = new Map();
+
+  constructor(private readonly draft: Draft) {}
+
+  isInRtcp(name: string): boolean {
+    const item = String.fromCharCode(CNAME_ITEM, name.length) + name;
+    const isThere =
+      this.known.get(name) ??
+      this.draft.packets.some(({ frame, ip }) => latin1(frame, payloadStart(frame, ip)).includes(item));
+    this.known.set(name, isThere);
+    return isThere;
+  }
+}
 
 /** What all messages of a template share. */
 export interface Call {

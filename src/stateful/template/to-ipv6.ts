@@ -1,18 +1,109 @@
-import { alignedUp, joined } from '../../wire/bytes.js';
+import { alignedUp, joined, read16, write16, write32 } from '../../wire/bytes.js';
 import { fold } from '../../wire/checksum.js';
 import { findIpHeader, retypeAsIpv6 } from '../../wire/ethernet.js';
 import { ECHO, ECHO_V6, isEcho, QUOTE_UNIT_V6, quotedLength, setQuotedLengthV6 } from '../../wire/icmp.js';
 import { errorHeaderAsIcmpv6 } from '../../wire/icmp-to-ipv6.js';
-import { isCut, parseIp } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
+import { destinationAt, isCut, parseIp, sourceAt } from '../../wire/ip.js';
+import { type Fragment, PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4, ipv4HeaderLength } from '../../wire/ipv4.js';
+import { IPV6, IPV6_FRAGMENT, IPV6_JUMBO, PREFIX_LENGTH } from '../../wire/ipv6.js';
 import { holdsHeader } from '../../wire/transport.js';
 import { findTunnelled, retypeTunnelAsIpv6 } from '../../wire/tunnels.js';
-import { ipv4OnlyName } from './ipv4-only.js';
-import { ipv6HeaderFor } from './ipv6-header.js';
-import { replaceFrame } from './resize.js';
+import { replaceFrame, writeLength } from './resize.js';
+import { areFixedUdpPorts, isServicePort } from './services.js';
 import type { Conversation, Quote, TemplatePacket } from './template.js';
 import { layersAround } from './tunnels.js';
+
+const HOP_LIMIT = 64;
+const LINK_LOCAL_MULTICAST = 0xff02;
+const GLOBAL_MULTICAST = 0xff0e;
+
+/** With zero prefixes, and any extension header that the packet needs. */
+function ipv6HeaderFor(
+  { frame, ip, keepsDestination }: TemplatePacket,
+  protocol: number,
+  bodyLength: number,
+  copiesTrafficClass: boolean,
+): Uint8Array {
+  const isJumbo = !ip.fragment && bodyLength > 0xffff;
+  let extension: Uint8Array = isJumbo ? jumboHeader(protocol, bodyLength) : new Uint8Array(0);
+  if (ip.fragment) extension = fragmentHeader(ip.fragment, protocol);
+  const header = new Uint8Array(IPV6.headerLength + extension.length);
+  write16(header, 0, (6 << 12) | (copiesTrafficClass ? frame[ip.start + IPV4.tos] << 4 : 0));
+  writeLength(header, IPV6.length, extension.length + bodyLength);
+  header[IPV6.nextHeader] = isJumbo ? IPV6_JUMBO.type : ip.fragment ? IPV6_FRAGMENT.type : protocol;
+  header[IPV6.hopLimit] = HOP_LIMIT;
+  header.set(frame.subarray(sourceAt(ip), sourceAt(ip) + 4), IPV6.source + PREFIX_LENGTH);
+  const destination = frame.subarray(destinationAt(ip), destinationAt(ip) + 4);
+  if (keepsDestination) header.set(multicastFor(destination), IPV6.destination);
+  else header.set(destination, IPV6.destination + PREFIX_LENGTH);
+  header.set(extension, IPV6.headerLength);
+  return header;
+}
+
+function jumboHeader(protocol: number, bodyLength: number): Uint8Array {
+  const header = Uint8Array.of(protocol, 0, IPV6_JUMBO.optionType, 4, 0, 0, 0, 0);
+  write32(header, IPV6_JUMBO.length, header.length + bodyLength);
+  return header;
+}
+
+function fragmentHeader({ id, offset, isLast }: Fragment, protocol: number): Uint8Array {
+  const header = new Uint8Array(IPV6_FRAGMENT.headerLength);
+  header[0] = protocol;
+  write16(header, IPV6_FRAGMENT.offset, offset | (isLast ? 0 : 1));
+  write32(header, IPV6_FRAGMENT.id, id);
+  return header;
+}
+
+/** Broadcast becomes ff02::1, 224.0.0.n becomes ff02::n, and any other group goes into ff0e::/96. */
+function multicastFor(group: Uint8Array): Uint8Array {
+  const address = new Uint8Array(16);
+  const isBroadcast = group[0] >> 4 !== 0xe;
+  const isLinkLocal = isBroadcast || (read16(group, 0) === 0xe000 && group[2] === 0);
+  write16(address, 0, isLinkLocal ? LINK_LOCAL_MULTICAST : GLOBAL_MULTICAST);
+  address.set(isLinkLocal ? [0, 0, 0, isBroadcast ? 1 : group[3]] : group, PREFIX_LENGTH);
+  return address;
+}
+
+/** Their messages hold IPv4 addresses. Over IPv6 they have another form, or none. */
+const BY_PROTOCOL: Readonly<Record<number, string>> = {
+  2: 'IGMP',
+  3: 'GGP',
+  7: 'CBT',
+  8: 'EGP',
+  9: 'IGRP',
+  46: 'RSVP',
+  54: 'NHRP',
+  55: 'Mobile IP',
+  88: 'EIGRP',
+  89: 'OSPF',
+  103: 'PIM',
+  112: 'VRRP',
+};
+const BY_UDP_PORT: Readonly<Record<number, string>> = {
+  67: 'DHCP',
+  68: 'DHCP',
+  137: 'NetBIOS',
+  138: 'NetBIOS',
+  434: 'Mobile IP',
+  520: 'RIP',
+  654: 'AODV',
+  698: 'OLSR',
+  1985: 'HSRP',
+  3222: 'GLBP',
+  3544: 'Teredo',
+};
+/** Alone, these are more likely a client's. */
+const FIXED_ONLY: readonly number[] = [1985, 3222];
+
+/** The name of an IPv4 conversation's protocol, if an IPv6 header cannot carry it. Of ICMP, only an echo passes here. */
+function ipv4OnlyName({ protocol, opener, responder }: Conversation): string | undefined {
+  if (protocol === PROTOCOL.icmp) return opener.port < 0 ? 'ICMP' : undefined;
+  if (protocol !== PROTOCOL.udp) return BY_PROTOCOL[protocol];
+  if (areFixedUdpPorts(opener.port, responder.port)) return BY_UDP_PORT[Math.min(opener.port, responder.port)];
+  const port = isServicePort(opener.port, responder.port) ? opener.port : responder.port;
+  return FIXED_ONLY.includes(port) ? undefined : BY_UDP_PORT[port];
+}
 
 export interface ConversionRules {
   /** Whether DSCP and ECN are carried over. */

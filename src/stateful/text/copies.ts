@@ -1,7 +1,7 @@
 // What `check` and the summary say of how copies come out.
 import type { Location, Problem } from '../../base/errors.js';
 import { counted, listed } from '../../base/wording.js';
-import type { OriginCopies } from '../../traffic/origin-copies.js';
+import type { OriginCopies } from '../../traffic/traffic.js';
 import { findInner } from '../../wire/tunnels.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
 import type { VaryWord } from '../profile/copies.js';

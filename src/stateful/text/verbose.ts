@@ -1,9 +1,51 @@
+import { fixed, withPrefix } from '../../base/printf.js';
 import type { CaptureFormat } from '../../capture/record.js';
-import type { Totals } from '../../record/meter.js';
+import { bytesWithFcs, type Totals } from '../../record/meter.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
-import { fileStats } from './file-stats.js';
-import { memoryBlock } from './memory-block.js';
+import type { PacketStore } from '../template/store/packet-store.js';
 import { loadingLines, shortTable, wideTable } from './template-tables.js';
+
+/** A live TRex keeps each frame's first bytes apart, and the rest in a buffer of the next size up. */
+const HEAD_BYTES = 64;
+const SMALLEST_SIZE = 64;
+const LARGEST_ALWAYS_LISTED = 2048;
+
+/** What a live TRex would need for these packets. */
+function memoryBlock(packets: PacketStore): string[] {
+  const counts = new Map<number, number>();
+  for (let size = SMALLEST_SIZE; size <= LARGEST_ALWAYS_LISTED; size *= 2) counts.set(size, 0);
+  let [held, total] = [0, 0];
+  for (let packet = 0; packet < packets.count; packet++) {
+    const rest = packets.shapeOf(packet).wireLength - HEAD_BYTES;
+    if (rest <= 0) continue;
+    let size = SMALLEST_SIZE;
+    while (size <= rest) size *= 2;
+    counts.set(size, (counts.get(size) ?? 0) + 1);
+    held += rest;
+    total += size;
+  }
+  const sizes = [...counts.keys()].sort((a, b) => a - b);
+  return [
+    ' Memory usage',
+    ...sizes.map((size) => ` size_${String(size).padEnd(10)}: ${counts.get(size)}`),
+    ` Total    : ${withPrefix(total, 1024, 'bytes')}  ${fixed(held > 0 ? (100 * total) / held : 0, 0)}% util`,
+  ];
+}
+
+function fileStats(totals: Totals): string[] {
+  const line = (name: string, value: string | number): string => ` ${name.padEnd(40)}: ${value}`;
+  return [
+    'file stats',
+    '=================',
+    line('m_total_bytes', withPrefix(bytesWithFcs(totals), 1024, 'bytes')),
+    line('m_total_pkt', withPrefix(totals.packets, 1000, 'pkt')),
+    line('m_total_open_flows', withPrefix(totals.flows, 1000, 'flows')),
+    line('m_total_pkt', totals.packets),
+    line('m_total_open_flows', totals.flows),
+    line('m_total_close_flows', totals.closedFlows),
+    line('m_total_bytes', bytesWithFcs(totals)),
+  ];
+}
 
 /** What `-v` prints before the packets. At level 1 that is all. */
 export function openingText(prepared: PreparedProfile, level: number, format: CaptureFormat): string {

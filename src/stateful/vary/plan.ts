@@ -1,17 +1,57 @@
 // Finds what varies in each packet of a template.
-import { capturedEnd } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
+
+import { read32 } from '../../wire/bytes.js';
+import { addressLength, capturedEnd, destinationAt, sourceAt } from '../../wire/ip.js';
+import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
+import { readPort } from '../../wire/transport.js';
 import { findInner } from '../../wire/tunnels.js';
 import type { VaryWord } from '../profile/copies.js';
 import { type Datagram, fragmentOffset, groupFragments, reassemble } from '../template/fragments.js';
 import type { IpFrame } from '../template/ip-frames.js';
 import { followsOriginal } from '../template/quotes.js';
-import type { Draft, TemplatePacket } from '../template/template.js';
+import type { Draft, Host, TemplatePacket } from '../template/template.js';
 import { DEEPEST_NESTING, layersAround } from '../template/tunnels.js';
 import { addIpFields, checksumField, type Parties, TcpFields } from './headers.js';
 import { Identifiers } from './ids/identifiers.js';
-import { capturedParties, partiesOf } from './parties.js';
-import { ACTION, type DatagramPart, type Field, VariationTable } from './variation.js';
+import { ACTION, type DatagramPart, type Field, scramble, VariationTable } from './variation.js';
+
+function numberOf({ side, index }: Host): number {
+  return 2 * index + Number(side === 'server');
+}
+
+/** For a packet that is rewritten, in the frame of `carrier`: itself, or the error that quotes it. */
+function partiesOf({ fromClient, conversation, hosts }: TemplatePacket, carrier: TemplatePacket): Parties {
+  const client = hosts ? numberOf(hosts.client) : 0;
+  const server = hosts ? numberOf(hosts.server) : 1;
+  return {
+    conversation: conversation - carrier.conversation,
+    sender: Number(!fromClient),
+    receiver: Number(fromClient),
+    source: fromClient ? client : server,
+    destination: fromClient ? server : client,
+    key: conversation,
+  };
+}
+
+/** For a header that keeps its captured addresses: around the rewritten one, or within it. */
+function capturedParties(frame: Uint8Array, ip: IpLayout): Parties {
+  const hostAt = (start: number): number => {
+    let hash = 0;
+    for (let at = start; at < start + addressLength(ip); at += 4) hash = scramble(hash + read32(frame, at));
+    return hash;
+  };
+  const [source, destination] = [hostAt(sourceAt(ip)), hostAt(destinationAt(ip))];
+  const from = scramble(source + readPort(frame, ip, 'source'));
+  const to = scramble(destination + readPort(frame, ip, 'destination'));
+  return {
+    conversation: undefined,
+    sender: scramble(from) ^ to,
+    receiver: scramble(to) ^ from,
+    source,
+    destination,
+    key: (from >>> 0) + (to >>> 0),
+  };
+}
 
 /** What gives the packets of a run's drafts their variations. It follows the plugins, which may still turn packets round. */
 export function variationPlanner(): (draft: Draft) => readonly VaryWord[] {

@@ -1,12 +1,101 @@
+import { leastCommonMultiple } from '../../../base/numbers.js';
+import { decayed, minusLog } from '../../../base/portable-math.js';
 import { Random, STREAM } from '../../../base/random.js';
 import { shareOf } from '../../pools/threads.js';
 import { FIRST_TICK } from '../ticks.js';
 import { type Cohort, dueBefore } from './cohorts.js';
-import { EvenStarts } from './even-starts.js';
-import { PoissonStarts } from './poisson-starts.js';
+import type { LoadCurve } from './load-curve.js';
 import { countedWork, type StartPlan } from './start-plan.js';
 import { NEVER, type Starts } from './starts.js';
 import { Urn } from './urn.js';
+
+interface PoissonSetup {
+  readonly cohort: Cohort;
+  readonly load: LoadCurve;
+  /** The thread's. */
+  readonly rate: number;
+  /** At most this many start. */
+  readonly flows: number;
+  /** Unless this is `NEVER`, all `flows` start before this work: a Poisson process of which the number is known. */
+  readonly fitsBefore: number;
+  /** None starts from this work on. */
+  readonly cutAt: number;
+  readonly waits: Random;
+  readonly choices: Random;
+  /** With a count: how often each member is to be chosen. */
+  readonly urn: Urn | undefined;
+}
+
+/** A cohort's flows in one thread, after waits that are exponential in work. Each goes to a member at random. */
+class PoissonStarts implements Starts {
+  next: number;
+  private work: number;
+  private left: number;
+
+  constructor(private readonly setup: PoissonSetup) {
+    this.next = setup.cohort.start;
+    this.work = setup.cohort.fromWork;
+    this.left = setup.flows;
+    this.schedule();
+  }
+
+  take(): number {
+    const { cohort, choices, urn } = this.setup;
+    const { members } = cohort;
+    this.left--;
+    this.schedule();
+    if (members.length === 1) return members[0];
+    return members[urn ? urn.draw(choices.uniform()) : Math.floor(choices.uniform() * members.length)];
+  }
+
+  private schedule(): void {
+    if (this.left === 0) {
+      this.next = NEVER;
+      return;
+    }
+    const { cohort, load, rate, fitsBefore, cutAt, waits } = this.setup;
+    const wait = minusLog(1 - waits.uniform());
+    // The least of n uniform draws is 1 − e^(−wait / n).
+    this.work += fitsBefore === NEVER ? wait / rate : (fitsBefore - this.work) * decayed(wait / this.left);
+    // Rounding must neither turn time back nor leave the window.
+    this.next = this.work < cutAt ? Math.max(this.next, Math.min(load.timeAt(this.work), cohort.stop)) : NEVER;
+  }
+}
+
+/** A cohort's flows, evenly spaced in work. The threads take them in turn, and so do the members. */
+class EvenStarts implements Starts {
+  next: number;
+  /** After this many flows the members shift by one, or some would never meet some threads. */
+  private readonly cycle: number;
+
+  constructor(
+    private readonly cohort: Cohort,
+    private readonly load: LoadCurve,
+    private readonly threads: number,
+    /** The thread's next flow, among the `flows` of all threads. */
+    private flow: number,
+    private readonly flows: number,
+  ) {
+    this.cycle = leastCommonMultiple(cohort.members.length, threads);
+    this.next = cohort.start;
+    this.schedule();
+  }
+
+  take(): number {
+    const { flow } = this;
+    const { members } = this.cohort;
+    this.flow += this.threads;
+    this.schedule();
+    return members[(flow + Math.floor(flow / this.cycle)) % members.length];
+  }
+
+  private schedule(): void {
+    const { fromWork, phase, rate } = this.cohort;
+    const time = this.flow < this.flows ? this.load.timeAt(fromWork + (this.flow + phase) / rate) : NEVER;
+    // Rounding must not turn time back.
+    this.next = Math.max(this.next, time);
+  }
+}
 
 /** One thread's starts of each cohort that has any there. */
 export function startsOfCohorts(plan: StartPlan, thread: number, seed: number): Starts[] {

@@ -1,15 +1,39 @@
 // Which templates start their flows in which way, and when that ends.
 import { fail, type Location } from '../../../base/errors.js';
 import { sumOf } from '../../../base/numbers.js';
+import { thresholdOf } from '../../../base/threshold.js';
 import { counted, grouped } from '../../../base/wording.js';
 import type { ThreadLayout } from '../../pools/threads.js';
 import type { LoadPoint } from '../../profile/timing.js';
 import { FIRST_TICK } from '../ticks.js';
 import type { TimedTemplate } from '../timetable.js';
-import { type Cohort, cohortsOf } from './cohorts.js';
+import { type Cohort, cohortsOf, dueBefore } from './cohorts.js';
 import { LoadCurve } from './load-curve.js';
-import { type Quotas, shareOut } from './quotas.js';
 import { NEVER } from './starts.js';
+
+// A count is shared out before the run, so that no thread need ask another how many flows have started.
+
+interface Quotas {
+  /** By cohort. They add up to the count, unless fewer flows can ever start. */
+  readonly flows: readonly number[];
+  /** The work at which the last of them is due, or `NEVER` when they are too few. */
+  readonly lastWork: number;
+}
+
+/** Gives each cohort its part of the `count` flows that are due first. At a tie the earlier cohort wins. */
+function shareOut(count: number, cohorts: readonly Cohort[]): Quotas {
+  const total = (work: number): number => sumOf(cohorts, (cohort) => dueBefore(cohort, work));
+  if (total(NEVER) < count) return { flows: cohorts.map((cohort) => dueBefore(cohort, NEVER)), lastWork: NEVER };
+  const { failing: early, passing: late } = thresholdOf((work) => total(work) >= count);
+  let left = count - total(early);
+  const flows = cohorts.map((cohort) => {
+    const sure = dueBefore(cohort, early);
+    const tied = Math.min(left, dueBefore(cohort, late) - sure);
+    left -= tied;
+    return sure + tied;
+  });
+  return { flows, lastWork: late };
+}
 
 export interface StartSettings {
   /** Infinity when only the count ends the run. */

@@ -2,11 +2,58 @@
 import { PROTOCOL } from '../../../wire/ip-layout.js';
 import { readPort } from '../../../wire/transport.js';
 import { firstPacketOf, textAt } from '../editing/streams.js';
-import { literal, sequence } from '../editing/text-fields.js';
-import { asLabels, faultOfName, INNER_DOT } from './dns-labels.js';
-import { type DnsMessage, type Name, POINTER, parseDns } from './dns-message.js';
+import { literal, sequence, type TextField } from '../editing/text-fields.js';
+import { type DnsMessage, LONGEST, type Name, POINTER, parseDns } from './dns-message.js';
 import { numberAt, type Reading } from './reading.js';
 import { literalPiece, type Match, matchesIn, type Piece, type Rule } from './rules.js';
+
+const DOT = 0x2e;
+/** Stands for a dot within a captured label, as in the name of an mDNS service, where a dot would start a label. */
+const INNER_DOT = '\0';
+
+/** Writes dotted text as labels, each behind its length. */
+function asLabels(pieces: readonly Piece[]): TextField {
+  const text = sequence(...pieces.map(({ field }) => field));
+  return {
+    key: `labels(${text.key})`,
+    shortest: text.shortest + 1,
+    longest: text.longest + 1,
+    length: (flow) => text.length(flow) + 1,
+    write(out, start, flow) {
+      const end = text.write(out, start + 1, flow);
+      let lengthAt = start;
+      for (let at = start + 1; at <= end; at++) {
+        if (at === end || out[at] === DOT) {
+          out[lengthAt] = at - lengthAt - 1;
+          lengthAt = at;
+        } else if (out[at] === 0) {
+          out[at] = DOT;
+        }
+      }
+      return end;
+    },
+  };
+}
+
+/** Why the pieces could make a name that DNS does not allow, in some flow. */
+function faultOfName(pieces: readonly Piece[]): string | undefined {
+  // The least and the most bytes that the label being written has so far.
+  let [least, most, total] = [0, 0, 0];
+  for (const { field, samples } of [...pieces, { field: undefined, samples: ['.'] }]) {
+    let [nextLeast, nextMost] = [Number.POSITIVE_INFINITY, 0];
+    for (const sample of samples) {
+      let [shortest, longest] = [least, most];
+      for (const [index, { length }] of sample.split('.').entries()) {
+        if (index > 0 && shortest === 0) return 'an empty label';
+        [shortest, longest] = index > 0 ? [length, length] : [shortest + length, longest + length];
+        if (longest > LONGEST.label) return `a label of ${longest} bytes, above the ${LONGEST.label} that DNS allows`;
+      }
+      [nextLeast, nextMost] = [Math.min(nextLeast, shortest), Math.max(nextMost, longest)];
+    }
+    [least, most, total] = [nextLeast, nextMost, total + (field?.longest ?? 0)];
+  }
+  return total > LONGEST.name ? `${total} bytes, above the ${LONGEST.name} that DNS allows` : undefined;
+}
 
 /** DNS, mDNS and LLMNR. On any other port a message must fill its datagram exactly. */
 const PORTS: readonly number[] = [53, 5353, 5355];

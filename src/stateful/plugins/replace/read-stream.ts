@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
 import { isDhcp } from '../dhcp.js';
 import { optionsOf } from '../dhcp-message.js';
@@ -5,9 +6,36 @@ import { firstPacketOf, type Run, type Span, textAt } from '../editing/streams.j
 import { isTftpRequest } from '../tftp.js';
 import { readDns } from './dns.js';
 import { readMessages } from './messages.js';
-import { readPlainText } from './plain-text.js';
 import type { Reading } from './reading.js';
 import { readTlsHellos } from './tls.js';
+
+/** Any control character but a tab, a line break, a form feed and an escape. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these are what it looks for
+const BINARY = /[\0-\x08\x0b\x0e-\x1a\x1c-\x1f\x7f]/;
+/** A count of the bytes behind its line: a literal of IMAP, a string of Redis, or a chunk of SMTP. */
+const COUNT = /(?<=\{)\d{1,9}(?=\+?\}\r\n)|(?<=^\$)\d{1,9}(?=\r\n)|(?<=^BDAT )\d{1,9}(?=(?: LAST)?\r\n)/gm;
+
+/** Lines of text, as FTP, mail and syslog have them, may change their length. They end where binary data begins. */
+function readPlainText(reading: Reading, { offset, text: all }: Run): void {
+  const binary = all.search(BINARY);
+  const text = binary < 0 ? all : all.slice(0, all.lastIndexOf('\n', binary) + 1);
+  if (text === '' || !isUtf8(Buffer.from(text, 'latin1'))) return;
+  reading.elastic.push({ start: offset, end: offset + text.length });
+  let countedEnd = 0;
+  for (const { 0: digits, index } of text.matchAll(COUNT)) {
+    if (index < countedEnd) continue;
+    const [value, dataStart] = [Number(digits), text.indexOf('\n', index) + 1];
+    countedEnd = dataStart + value;
+    const counted = { start: offset + dataStart, end: offset + countedEnd };
+    reading.lengths.push({
+      start: offset + index,
+      end: offset + index + digits.length,
+      notation: 'decimal',
+      value,
+      counted,
+    });
+  }
+}
 
 /** DHCP's options that are text: names of hosts, domains and files, a message, and the vendor. */
 const TEXT_OPTIONS: readonly number[] = [12, 14, 15, 17, 40, 56, 60, 66, 67, 81, 252];

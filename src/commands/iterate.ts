@@ -1,22 +1,67 @@
-import { fail } from '../../base/errors.js';
-import { NoticeLog } from '../../base/notices.js';
-import { Pacer } from '../../base/pacer.js';
-import { ConversationTally, ENTRY, NO_ENTRY } from '../../record/tables/conversation-tally.js';
-import { flowIdText } from '../../record/tables/numbers.js';
-import { takenValue } from '../../record/tables/value-cells.js';
-import { checkRunOptions } from '../../run/options/run-options.js';
-import type { SimulationOptions } from '../../run/options/simulation-options.js';
-import { Pipeline } from '../../run/pipeline.js';
-import { planRun } from '../../run/plan/plan-run.js';
-import type { Batch } from '../../traffic/batch.js';
-import { BARE } from '../../traffic/envelope.js';
-import { ARRIVED, type Fates, type Fault, faultsIn } from '../../traffic/fates.js';
-import { CLIENT_AT, FiveTuple, SERVER_AT } from '../../traffic/five-tuple.js';
-import { STEP } from '../../traffic/steps.js';
-import type { Feed, Traffic } from '../../traffic/traffic.js';
-import { protocolName } from '../../wire/ip-layout.js';
-import { AddressNames } from './address-names.js';
-import { ownFrames, pooledFrames } from './kept-frames.js';
+import { fail } from '../base/errors.js';
+import { NoticeLog } from '../base/notices.js';
+import { Pacer } from '../base/pacer.js';
+import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
+import { flowIdText } from '../record/tables/numbers.js';
+import { takenValue } from '../record/tables/value-cells.js';
+import { checkRunOptions } from '../run/options/run-options.js';
+import type { SimulationOptions } from '../run/options/simulation-options.js';
+import { Pipeline } from '../run/pipeline.js';
+import { planRun } from '../run/plan/plan-run.js';
+import type { Batch } from '../traffic/batch.js';
+import { BARE, type FrameWriter, OVERRUN } from '../traffic/envelope.js';
+import { ARRIVED, type Fates, type Fault, faultsIn } from '../traffic/fates.js';
+import { CLIENT_AT, FiveTuple, SERVER_AT } from '../traffic/five-tuple.js';
+import { STEP } from '../traffic/steps.js';
+import type { Feed, Traffic } from '../traffic/traffic.js';
+import { addressText } from '../wire/address-text.js';
+import { viewOf } from '../wire/bytes.js';
+import { protocolName } from '../wire/ip-layout.js';
+
+/** Gives the frame of a batch's row in memory that is never written again. */
+type FrameKeeper = (row: number) => Uint8Array;
+
+const BLOCK_BYTES = 65_536;
+
+/** Each frame has an ArrayBuffer of its own. */
+function ownFrames(write: FrameWriter, longestFrame: number): FrameKeeper {
+  const scratch = new Uint8Array(longestFrame + OVERRUN);
+  const view = viewOf(scratch);
+  return (row) => scratch.slice(0, write(row, scratch, view, 0));
+}
+
+/** Frames are views of shared blocks, which is far quicker than an ArrayBuffer each. */
+function pooledFrames(write: FrameWriter, longestFrame: number): FrameKeeper {
+  let block = new ArrayBuffer(0);
+  let [bytes, view] = [new Uint8Array(block), new DataView(block)];
+  let at = BLOCK_BYTES;
+  return (row) => {
+    if (at >= BLOCK_BYTES) {
+      block = new ArrayBuffer(BLOCK_BYTES + longestFrame + OVERRUN);
+      [bytes, view, at] = [new Uint8Array(block), new DataView(block), 0];
+    }
+    const frame = new Uint8Array(block, at, write(row, bytes, view, at));
+    at += frame.length;
+    return frame;
+  };
+}
+
+/** Addresses as text. Consecutive IPv4 addresses mostly share three octets, whose text is made only once. */
+class AddressNames {
+  private network = -1;
+  private networkText = '';
+
+  /** The address of that length at `from`. */
+  of(bytes: Uint8Array, from: number, length: number): string {
+    if (length !== 4) return addressText(bytes, from, length);
+    const network = (bytes[from] << 16) | (bytes[from + 1] << 8) | bytes[from + 2];
+    if (network !== this.network) {
+      this.network = network;
+      this.networkText = `${bytes[from]}.${bytes[from + 1]}.${bytes[from + 2]}.`;
+    }
+    return this.networkText + bytes[from + 3];
+  }
+}
 
 /** A row of `--table`, with the frame. */
 export interface Packet {
