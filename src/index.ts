@@ -2,6 +2,7 @@
 export { BpSimError, type ErrorCode, type Location, type Notice, type Problem } from './base/errors.js';
 export type { CaptureFormat } from './capture/record.js';
 export { type CheckOptions, type CheckResult, checkProfile } from './commands/check.js';
+export { type ImportOptions, type ImportResult, importCapture } from './commands/import.js';
 export { type Flow, type FrameOptions, flows, type Packet, packets } from './commands/iterate.js';
 export type { CompareOptions, Ignorable, RunOptions } from './commands/released-types.js';
 export { type ReplayOptions, replay } from './commands/replay.js';
@@ -13,7 +14,6 @@ export { type VerifyProbesOptions, verifyProbes } from './commands/verify-probes
 export { listShipped, type ShippedFile, type ShippedKind } from './config/shipped.js';
 export type { Capacity, DevicePrediction } from './device/predict.js';
 export type { Target } from './files/output-files.js';
-export { type ImportOptions, type ImportResult, importCapture } from './import/import-capture.js';
 export type { LeftOut } from './import/plans/import-plan.js';
 export { type CaptureInput, compareCaptures } from './judge/diff/compare.js';
 export type {

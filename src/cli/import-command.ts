@@ -1,7 +1,6 @@
 import { fail } from '../base/errors.js';
 import { counted } from '../base/wording.js';
-import { importCapture } from '../import/import-capture.js';
-import { IMPORT_OPTIONS } from '../import/options.js';
+import { IMPORT_OPTIONS, importCapture } from '../commands/import.js';
 import { addFlags, readFlags } from './flags.js';
 import type { Subcommand } from './subcommand.js';
 import { EXIT } from './subcommand.js';

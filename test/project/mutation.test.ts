@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { checkProfile } from '../../src/commands/check.js';
-import { importCapture } from '../../src/import/import-capture.js';
+import { importCapture } from '../../src/commands/import.js';
 import { compareCaptures, loadProfile, run } from '../../src/index.js';
 import { DNS, HTTP, inPackage, profileData, scratch } from '../support/files.js';
 import { readCapture } from '../support/frames.js';

@@ -1,11 +1,12 @@
 // What each way of importing decides, and the parts that they share.
+
 import { basename } from 'node:path';
 import { fail, type Notify } from '../../base/errors.js';
 import { counted, grouped, inSeconds, printable, scaled } from '../../base/wording.js';
-import { conversationOf } from '../../stateful/template/opening.js';
+import { openingOf } from '../../dissect/roles.js';
 import { endpointText } from '../../wire/address-text.js';
 import { PROTOCOL, protocolName } from '../../wire/ip-layout.js';
-import type { Part } from '../survey/part.js';
+import type { Part } from '../survey/linker.js';
 
 const LONGEST_STEM = 24;
 const SHORTEST_DURATION = 0.001;
@@ -54,7 +55,7 @@ export function stemOf(capture: string): string {
 export function fileForEach(parts: readonly Part[], capture: string): TemplateFile[] {
   const [stem, digits] = [stemOf(capture), String(parts.length).length];
   return parts.map((part, index) => {
-    const { protocol, responder } = conversationOf(part.first);
+    const { protocol, responder } = openingOf(part.first);
     const hasPort = (protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && responder.port >= 0;
     const kind = part.plugin ?? `${protocolName(protocol)}${hasPort ? `-${responder.port}` : ''}`;
     return { name: `${stem}-${String(index + 1).padStart(digits, '0')}-${kind}.pcap`, parts: [part] };
@@ -68,7 +69,7 @@ export function requireAtMost(limit: number, parts: readonly Part[], noun: strin
 }
 
 export function endsOf({ first }: Part): string {
-  const { opener, responder } = conversationOf(first);
+  const { opener, responder } = openingOf(first);
   return `${protocolName(first.protocol)} ${endpointText(opener)} > ${endpointText(responder)}`;
 }
 

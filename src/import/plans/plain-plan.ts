@@ -1,6 +1,6 @@
 import { LIMITS } from '../../base/limits.js';
 import { PLUGIN_NAMES } from '../../stateful/profile/plugin-names.js';
-import type { Part } from '../survey/part.js';
+import type { Part } from '../survey/linker.js';
 import {
   describePart,
   durationOf,

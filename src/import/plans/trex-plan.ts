@@ -3,7 +3,7 @@ import { LIMITS } from '../../base/limits.js';
 import { sumOf } from '../../base/numbers.js';
 import { counted, grouped, listed } from '../../base/wording.js';
 import { DOUBTFUL_FAULTS, FAULTS, TREX_LIMITS } from '../../stateful/trex/packet-rules.js';
-import type { Part } from '../survey/part.js';
+import type { Part } from '../survey/linker.js';
 import {
   APART_ON_EACH_PAIR,
   describePart,

@@ -1,14 +1,14 @@
-import { isDhcp } from '../../stateful/plugins/dhcp.js';
-import { mediaKind } from '../../stateful/plugins/media.js';
-import type { Exchange } from '../../stateful/template/conversations.js';
-import type { IpFrame } from '../../stateful/template/ip-frames.js';
-import { conversationOf } from '../../stateful/template/opening.js';
+import { mediaKind } from '../../dissect/control-reader.js';
+import type { Exchange } from '../../dissect/conversations.js';
+import { isDhcp } from '../../dissect/dhcp-message.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
+import { openingOf } from '../../dissect/roles.js';
 import { addressText } from '../../wire/address-text.js';
 import { latin1 } from '../../wire/bytes.js';
 import { addressLength, capturedEnd, destinationAt, sourceAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { payloadStart } from '../../wire/transport.js';
-import type { Linker, Part } from './part.js';
+import type { Linker, Part } from './linker.js';
 
 const START_LINE = /^(?:[A-Z_]{3,16} \S+ )?(RTSP(?=\/1\.0)|SIP(?=\/2\.0))/;
 const START_LINE_BYTES = 512;
@@ -57,7 +57,7 @@ export class PlainLinker implements Linker {
   ownerOf(exchange: Exchange, packet: IpFrame): Part | undefined {
     if (isDhcp(packet)) return this.dhcp;
     if (exchange.protocol !== PROTOCOL.udp || this.announcers.size === 0) return undefined;
-    const conversation = conversationOf(exchange);
+    const conversation = openingOf(exchange);
     const { opener, responder } = conversation;
     const announcer =
       this.announcers.get(`${responder.host} ${responder.port}`) ??

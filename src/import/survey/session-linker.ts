@@ -1,23 +1,64 @@
-import { ControlReader, controlProtocolOf } from '../../stateful/plugins/control-reader.js';
-import { isDhcp } from '../../stateful/plugins/dhcp.js';
-import { DHCP } from '../../stateful/plugins/dhcp-message.js';
-import { mediaKind } from '../../stateful/plugins/media.js';
-import type { Exchange } from '../../stateful/template/conversations.js';
-import type { IpFrame } from '../../stateful/template/ip-frames.js';
-import { conversationOf } from '../../stateful/template/opening.js';
+import {
+  ControlReader,
+  controlProtocolOf,
+  type ExpectedEnd,
+  LOWEST_MEDIA_PORT,
+  mediaKind,
+} from '../../dissect/control-reader.js';
+import type { Exchange, HostPort } from '../../dissect/conversations.js';
+import { DHCP, isDhcp } from '../../dissect/dhcp-message.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
+import { openingOf } from '../../dissect/roles.js';
 import { addressText } from '../../wire/address-text.js';
 import { latin1, read16 } from '../../wire/bytes.js';
 import { addressLength, capturedEnd, destinationAt, isCut, sourceAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { payloadStart } from '../../wire/transport.js';
 import { hasOneWayPorts } from '../../wire/tunnels.js';
-import { ExpectedEnds } from './expected-ends.js';
-import type { Linker, Part } from './part.js';
+import type { Linker, Part } from './linker.js';
+
+/** Older announcements are forgotten, so that memory is bounded. */
+const REMEMBERED = 1_000_000;
+
+/** The ends that control connections have announced. Of several announcements the latest counts. */
+class ExpectedEnds {
+  private recent: Map<string, Part> = new Map();
+  private older: Map<string, Part> = new Map();
+
+  get isEmpty(): boolean {
+    return this.recent.size === 0;
+  }
+
+  /** `peers` are the hosts of the control connection. Returns whether the end is new to this part. */
+  add({ protocol, host, port }: ExpectedEnd, peers: readonly string[], part: Part): boolean {
+    const key = `${protocol} ${host} ${port}`;
+    const isNew = this.get(key) !== part;
+    this.set(key, part);
+    for (const peer of peers) this.set(`${key} ${peer}`, part);
+    return isNew;
+  }
+
+  /** A server may announce one port to several clients at once, so an announcement between the same hosts comes first. */
+  find(protocol: number, ends: readonly (readonly [own: HostPort, peer: HostPort])[]): Part | undefined {
+    const keys = ends.map(([{ host, port }]) => `${protocol} ${host} ${port}`);
+    const withPeers = keys.map((key, index) => `${key} ${ends[index][1].host}`);
+    return [...withPeers, ...keys].map((key) => this.get(key)).find(Boolean);
+  }
+
+  /** For what else leads to a part, such as a Call-ID. */
+  set(key: string, part: Part): void {
+    if (this.recent.size >= REMEMBERED) [this.older, this.recent] = [this.recent, new Map()];
+    this.recent.set(key, part);
+  }
+
+  get(key: string): Part | undefined {
+    return this.recent.get(key) ?? this.older.get(key);
+  }
+}
 
 const CALL_ID = /^(?:call-id|i)[ \t]*:[ \t]*(\S{1,200})/im;
 /** The operations with which a TFTP transfer may begin: data, acknowledgement, error and options. */
 const TFTP_ANSWERS = { first: 3, last: 6 } as const;
-const LOWEST_MEDIA_PORT = 1024;
 
 /** Links a conversation to those that it announces: media, and FTP's and TFTP's data. */
 export class SessionLinker implements Linker {
@@ -39,7 +80,7 @@ export class SessionLinker implements Linker {
 
   ownerOf(exchange: Exchange, packet: IpFrame): Part | undefined {
     if (this.expected.isEmpty) return undefined;
-    const conversation = conversationOf(exchange);
+    const conversation = openingOf(exchange);
     const { protocol, opener, responder } = conversation;
     // A connection goes to the announced port. Without a handshake, either end may be the listener.
     const ends = [[responder, opener] as const, ...(exchange.handshake?.shown ? [] : [[opener, responder] as const])];

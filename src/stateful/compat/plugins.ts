@@ -1,13 +1,15 @@
 // TRex's plugins write at offsets that were chosen for its own captures, and do not correct Content-Length.
+
 import { fail } from '../../base/errors.js';
 import { sumOf } from '../../base/numbers.js';
+import { DHCP } from '../../dissect/dhcp-message.js';
+import { payloadLength } from '../../dissect/streams.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
 import { payloadStart } from '../../wire/transport.js';
 import { applyDhcp, hardwareAddressAt, orientDhcp, wordAt } from '../plugins/dhcp.js';
-import { DHCP } from '../plugins/dhcp-message.js';
 import { editInPlace } from '../plugins/editing/editor-chain.js';
 import type { StreamEdits } from '../plugins/editing/stream-edits.js';
-import { isEditable, payloadLength, type Segment, type Stream } from '../plugins/editing/streams.js';
+import { isEditable, type Segment, type Stream } from '../plugins/editing/streams.js';
 import {
   asHost,
   literal,

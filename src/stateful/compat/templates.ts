@@ -1,10 +1,10 @@
+import { ConversationFinder, type Exchange } from '../../dissect/conversations.js';
 import { read32, write16 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import { lowDestinationAt, lowSourceAt, ttlAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import type { TemplateSpec } from '../profile/profile.js';
-import { ConversationFinder, type Exchange } from '../template/conversations.js';
 import { differenceOfDoubles, type GapMeasure } from '../template/gaps.js';
 import { keepGroupAddresses } from '../template/groups.js';
 import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';

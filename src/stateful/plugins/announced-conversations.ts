@@ -1,5 +1,5 @@
+import type { AnnouncedEnd } from '../../dissect/announcements.js';
 import { type Conversation, type Draft, endpointOf, type Role } from '../template/template.js';
-import type { AnnouncedEnd } from './announcements.js';
 import { ROLES, roleOfHost, turnRound } from './conversation-roles.js';
 
 /** An announced end, and the side of the flow that it is on. */

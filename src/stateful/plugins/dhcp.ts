@@ -1,28 +1,16 @@
 import { fail } from '../../base/errors.js';
+import { DHCP, isDhcp, listedAddresses, OPTION, optionsOf } from '../../dissect/dhcp-message.js';
 import { parseIpv4Address } from '../../wire/address-parse.js';
 import { latin1, read32, write16 } from '../../wire/bytes.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
-import { payloadStart, readPort } from '../../wire/transport.js';
-import type { IpFrame } from '../template/ip-frames.js';
+import { payloadStart } from '../../wire/transport.js';
 import { type Draft, endpointOf, type Role, type TemplatePacket } from '../template/template.js';
-import { DHCP, listedAddresses, OPTION, optionsOf } from './dhcp-message.js';
 import { editInPlace } from './editing/editor-chain.js';
 import type { StreamEdits } from './editing/stream-edits.js';
 import { editableLength, WordEditor, type WordRule } from './payload-words.js';
 
 const REQUEST = 1;
-const PORTS: readonly number[] = [67, 68];
 const ETHERNET = { type: 1, addressLength: 6 } as const;
 const NO_HOST: readonly number[] = [0, 0xffff_ffff];
-
-export function isDhcp(packet: IpFrame): boolean {
-  const { frame, ip } = packet;
-  return (
-    ip.protocol === PROTOCOL.udp &&
-    PORTS.includes(readPort(frame, ip, 'destination')) &&
-    editableLength(packet) >= DHCP.shortest
-  );
-}
 
 /** The frame's own bytes. */
 function payloadOf(packet: TemplatePacket): Uint8Array {

@@ -1,3 +1,4 @@
+import { type DataPort, dataPortsIn } from '../../dissect/announcements.js';
 import { writeDecimal, writeIpv4 } from '../../wire/address-text.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { type Conversation, type Draft, endpointOf, type FlowValues, type Role } from '../template/template.js';
@@ -13,7 +14,6 @@ import type { TextEdit } from './editing/packet-edits.js';
 import type { StreamEdits } from './editing/stream-edits.js';
 import { firstPacketOf, packetAt, runsOf, type Stream, senderOf, warnOfUnread } from './editing/streams.js';
 import { addressField, literal, sequence, type TextField, wireAddress, writtenField } from './editing/text-fields.js';
-import { type DataPort, dataPortsIn } from './ftp-commands.js';
 
 const [DOT, COMMA] = [0x2e, 0x2c];
 

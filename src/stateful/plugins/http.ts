@@ -1,8 +1,8 @@
+import { canonicalHost, isGroup } from '../../dissect/text-addresses.js';
 import type { Draft } from '../template/template.js';
 import type { StreamEdits } from './editing/stream-edits.js';
 import { firstPacketOf, senderOf } from './editing/streams.js';
 import { addressField, asHost } from './editing/text-fields.js';
-import { canonicalHost, isGroup } from './hosts.js';
 import { messagesOf } from './messages.js';
 
 const REQUEST_LINE = /^.* HTTP\/1\./;

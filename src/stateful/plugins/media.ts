@@ -1,31 +1,14 @@
+import type { AnnouncedEnd } from '../../dissect/announcements.js';
+import { mediaKind } from '../../dissect/control-reader.js';
+import { isGroup } from '../../dissect/text-addresses.js';
 import { addressText } from '../../wire/address-text.js';
-import { addressLength, capturedEnd, destinationAt } from '../../wire/ip.js';
+import { addressLength, destinationAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
-import { payloadStart } from '../../wire/transport.js';
-import type { IpFrame } from '../template/ip-frames.js';
 import { type Conversation, type Draft, endpointOf, type Role } from '../template/template.js';
 import { type Announcement, type End, endKey, indexEnds, orientByAnnouncements } from './announced-conversations.js';
-import type { AnnouncedEnd } from './announcements.js';
 import { ROLES } from './conversation-roles.js';
 import { portField, type TextField } from './editing/text-fields.js';
-import { isGroup } from './hosts.js';
 import { assignPortPairs, assignPorts, type MediaKind, type SpareIndex, withControlBehindData } from './media-ports.js';
-
-const RTP = { version: 2, shortestPacket: 8 } as const;
-const RTCP_TYPES = { first: 200, last: 207 } as const;
-/** DNS and other well-known services are below this, and may begin like RTP by chance. */
-const LOWEST_MEDIA_PORT = 1024;
-
-/** What the first payload of a UDP conversation says that it is. */
-export function mediaKind(
-  { protocol, opener, responder }: Conversation,
-  { frame, ip }: IpFrame,
-): 'rtp' | 'rtcp' | undefined {
-  if (protocol !== PROTOCOL.udp || Math.min(opener.port, responder.port) < LOWEST_MEDIA_PORT) return undefined;
-  const payload = frame.subarray(payloadStart(frame, ip), capturedEnd(frame, ip));
-  if (payload.length < RTP.shortestPacket || payload[0] >> 6 !== RTP.version) return undefined;
-  return payload[1] >= RTCP_TYPES.first && payload[1] <= RTCP_TYPES.last ? 'rtcp' : 'rtp';
-}
 
 /** A template's media streams: the flow's port that each one uses, and the announcements that mean it. */
 export class MediaStreams {

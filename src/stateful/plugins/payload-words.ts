@@ -1,8 +1,8 @@
 import { fail } from '../../base/errors.js';
 import { counted } from '../../base/wording.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
 import { payloadStart, transportEnd } from '../../wire/transport.js';
 import type { PayloadRule, TemplateSpec } from '../profile/profile.js';
-import type { IpFrame } from '../template/ip-frames.js';
 import type { Draft, FlowValues, PacketEditor, Role, TemplatePacket } from '../template/template.js';
 import { editInPlace } from './editing/editor-chain.js';
 import { wireAddress } from './editing/text-fields.js';

@@ -1,8 +1,8 @@
+import { transportsIn } from '../../dissect/announcements.js';
+import { addressesIn, isGroup } from '../../dissect/text-addresses.js';
 import type { Draft } from '../template/template.js';
-import { transportsIn } from './announcements.js';
 import type { StreamEdits } from './editing/stream-edits.js';
 import { asHost, literal, portField, sequence } from './editing/text-fields.js';
-import { addressesIn, isGroup } from './hosts.js';
 import { editSdp } from './sdp.js';
 import { applySignalling, type SignallingMessage } from './signalling.js';
 

@@ -1,11 +1,11 @@
+import { type AnnouncedEnd, candidatesIn, type MediaSection, mediaSectionsIn } from '../../dissect/announcements.js';
+import type { Span } from '../../dissect/streams.js';
+import { addressesIn, canonicalHost, isGroup } from '../../dissect/text-addresses.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import type { Role } from '../template/template.js';
-import { type AnnouncedEnd, candidatesIn, type MediaSection, mediaSectionsIn } from './announcements.js';
 import type { Part } from './bodies.js';
 import { flowPortOf, otherRole } from './conversation-roles.js';
-import type { Span } from './editing/streams.js';
 import { asHost, literal, portField, sequence, type TextField } from './editing/text-fields.js';
-import { addressesIn, canonicalHost, isGroup } from './hosts.js';
 import type { SignallingMessage } from './signalling.js';
 
 /** With a group's time to live, which only IPv4 states. */

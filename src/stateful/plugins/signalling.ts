@@ -1,16 +1,17 @@
 // What RTSP and SIP have in common: messages that name hosts, and announce media streams.
 
+import { endsInDescription, isDescription, transportsIn } from '../../dissect/announcements.js';
+import type { Span } from '../../dissect/streams.js';
+import { isGroup } from '../../dissect/text-addresses.js';
 import { latin1 } from '../../wire/bytes.js';
 import { payloadStart } from '../../wire/transport.js';
 import { type Conversation, type Draft, endpointOf, type Role, type TemplatePacket } from '../template/template.js';
 import type { Announcement } from './announced-conversations.js';
-import { endsInDescription, isDescription, transportsIn } from './announcements.js';
 import { type Part, partsOf } from './bodies.js';
 import { ROLES, roleOfHost } from './conversation-roles.js';
 import type { StreamEdits } from './editing/stream-edits.js';
-import { firstPacketOf, type Span, senderOf, warnOfUnread } from './editing/streams.js';
+import { firstPacketOf, senderOf, warnOfUnread } from './editing/streams.js';
 import { asHost, hostField, type TextField } from './editing/text-fields.js';
-import { isGroup } from './hosts.js';
 import { MediaStreams } from './media.js';
 import { type Message, messagesOf } from './messages.js';
 

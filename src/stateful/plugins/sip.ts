@@ -1,8 +1,8 @@
+import { addressesIn } from '../../dissect/text-addresses.js';
 import { type Draft, endpointOf } from '../template/template.js';
 import { flowPortOf, otherRole, ROLES } from './conversation-roles.js';
 import type { StreamEdits } from './editing/stream-edits.js';
 import { sequence } from './editing/text-fields.js';
-import { addressesIn } from './hosts.js';
 import { editSdp } from './sdp.js';
 import { applySignalling, type SignallingMessage } from './signalling.js';
 

@@ -1,22 +1,7 @@
-import { latin1 } from '../../wire/bytes.js';
-import { capturedEnd } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
-import { payloadStart } from '../../wire/transport.js';
-import type { IpFrame } from '../template/ip-frames.js';
+import { isTftpRequest } from '../../dissect/control-reader.js';
 import { type Conversation, type Draft, endpointOf, type Role, takesFlowPort } from '../template/template.js';
 import { type End, endKey } from './announced-conversations.js';
 import { ownerOnSide, ROLES, turnRound } from './conversation-roles.js';
-
-/** To read or to write: the operation, the file's name and the mode, by RFC 1350. */
-// biome-ignore lint/suspicious/noControlCharactersInRegex: the operation is a binary number
-const REQUEST = /^\0[\x01\x02][^\0]+\0(?:netascii|octet|mail)\0/i;
-
-export function isTftpRequest({ frame, ip }: IpFrame): boolean {
-  const start = payloadStart(frame, ip);
-  return (
-    ip.protocol === PROTOCOL.udp && frame[start] === 0 && REQUEST.test(latin1(frame, start, capturedEnd(frame, ip)))
-  );
-}
 
 /**
  * The server answers from a port of its own, to the port that asked. So a transfer shares its request's port, which

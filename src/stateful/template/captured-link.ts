@@ -1,9 +1,9 @@
 // `macs: keep` and `captured_vlan: strip`.
 import { counted } from '../../base/wording.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
 import { read16 } from '../../wire/bytes.js';
 import { ETHERNET, isTagType, MAC_LENGTH, TAG_LENGTH } from '../../wire/ethernet.js';
 import { parseIp } from '../../wire/ip.js';
-import type { IpFrame } from './ip-frames.js';
 import type { TemplatePacket } from './template.js';
 
 /** Removes the tags behind the MAC addresses, in place. */

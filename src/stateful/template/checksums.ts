@@ -1,4 +1,6 @@
 import { sumOf } from '../../base/numbers.js';
+import { fragmentData, fragmentOffset, groupFragments } from '../../dissect/fragments.js';
+import { DEEPEST_NESTING, findQuoted } from '../../dissect/nested.js';
 import { read16, write16 } from '../../wire/bytes.js';
 import { checksumOf, fold, sumOfBytes } from '../../wire/checksum.js';
 import { isCut } from '../../wire/ip.js';
@@ -17,10 +19,7 @@ import {
   visibleSum,
 } from '../../wire/transport.js';
 import { findInner } from '../../wire/tunnels.js';
-import { fragmentData, fragmentOffset, groupFragments } from './fragments.js';
-import { findQuoted } from './quotes.js';
 import type { TemplatePacket } from './template.js';
-import { DEEPEST_NESTING } from './tunnels.js';
 
 const OSPF = 89;
 const VRRP = 112;

@@ -1,6 +1,6 @@
 // `keep_hosts`: each captured host gets an address of its own.
+import { isHost } from '../../dissect/roles.js';
 import { hasUnspecifiedSource } from '../../wire/ip.js';
-import { isHost } from './opening.js';
 import {
   type Conversation,
   type Draft,

@@ -1,19 +1,19 @@
-// Who opened one conversation, and whose port gives way to the flow's.
-import { PROTOCOL } from '../../wire/ip-layout.js';
-import type { Exchange } from './conversations.js';
-import { areFixedUdpPorts, isFixedServerPort, isNfsCall, isServiceCalling, isServicePort } from './services.js';
-import type { Conversation, Endpoint } from './template.js';
-
-/** Unspecified, broadcast and multicast addresses, as text. */
-const NO_HOST = /^(?:0\.0\.0\.0$|::$|255\.255\.255\.255$|2(?:2[4-9]|3\d)\.|ff[0-9a-f]{2}:)/;
-
-export function isHost({ host }: Endpoint): boolean {
-  return !NO_HOST.test(host);
-}
+// Whose port in a conversation gives way to the flow's.
+import type { Exchange } from '../../dissect/conversations.js';
+import {
+  endWithPort,
+  isHost,
+  isNfsCall,
+  isServiceCalling,
+  isServicePort,
+  needsBothPorts,
+  openingOf,
+} from '../../dissect/roles.js';
+import type { Conversation } from './template.js';
 
 /** As if its opener were the client. `serverPort` is the template's `server_port`. */
 export function conversationOf(exchange: Exchange, portIndex = 0, serverPort?: number): Conversation {
-  const conversation = openedBy(exchange, firstOpened(exchange, serverPort), portIndex);
+  const conversation = openedBy(exchange, openingOf(exchange, serverPort).opener === exchange.first, portIndex);
   conversation.portOwner = portOwnerOf(exchange, conversation, serverPort);
   return conversation;
 }
@@ -27,25 +27,6 @@ export function openedBy({ protocol, first, second }: Exchange, isFirst: boolean
     portIndex,
     portOwner: 'opener',
   };
-}
-
-/** The one end that has this TCP or UDP port. */
-export function endWithPort({ protocol, first, second }: Exchange, port: number | undefined): Endpoint | undefined {
-  if ((protocol !== PROTOCOL.tcp && protocol !== PROTOCOL.udp) || first.port === second.port) return undefined;
-  if (first.port === port) return first;
-  return second.port === port ? second : undefined;
-}
-
-export function needsBothPorts({ protocol, first, second }: Exchange): boolean {
-  return protocol === PROTOCOL.udp && areFixedUdpPorts(first.port, second.port);
-}
-
-function firstOpened(exchange: Exchange, serverPort: number | undefined): boolean {
-  const { first, second, handshake } = exchange;
-  const server = endWithPort(exchange, serverPort);
-  if (server) return server === second;
-  if (handshake?.shown) return handshake.firstOpened;
-  return !(needsBothPorts(exchange) ? isFixedServerPort : isServicePort)(first.port, second.port);
 }
 
 function portOwnerOf(

@@ -1,37 +1,17 @@
 // The packets that ICMP errors quote.
+
+import { type ConversationFinder, exchangeFrom } from '../../dissect/conversations.js';
+import { findQuoted } from '../../dissect/nested.js';
 import { latin1 } from '../../wire/bytes.js';
 import { fold, sumOfBytes } from '../../wire/checksum.js';
-import { ICMP, quotedLength, quotesPacket } from '../../wire/icmp.js';
-import { capturedEnd, isCut, parseIp } from '../../wire/ip.js';
-import type { IpLayout } from '../../wire/ip-layout.js';
-import { isRedirectV6, redirectedHeader } from '../../wire/redirect.js';
-import { hasPlainChecksum, hasPseudoHeader, holdsHeader, transportEnd } from '../../wire/transport.js';
+import { isCut } from '../../wire/ip.js';
+import { hasPlainChecksum, hasPseudoHeader, transportEnd } from '../../wire/transport.js';
 import type { TemplateSpec } from '../profile/profile.js';
-import { type ConversationFinder, exchangeFrom } from './conversations.js';
-import type { IpFrame } from './ip-frames.js';
 import { conversationOf } from './opening.js';
 import { type Conversation, type Quote, TemplatePacket } from './template.js';
 
 /** An error quotes at least this much behind the IP header. */
 const SHORTEST_QUOTE = 8;
-
-/** The packet that an ICMP error quotes. Its frame is the error's, up to the end of the quote. */
-export function findQuoted({ frame, ip }: IpFrame): IpFrame | undefined {
-  const place = placeOfQuote(frame, ip);
-  if (!place) return undefined;
-  const { start, length } = place;
-  const visible = frame.subarray(0, Math.min(capturedEnd(frame, ip), start + length));
-  const quoted = parseIp(visible, start, Math.min(ip.end, start + length));
-  return quoted && { frame: visible, ip: quoted };
-}
-
-function placeOfQuote(frame: Uint8Array, ip: IpLayout): { start: number; length: number } | undefined {
-  if (!holdsHeader(frame, ip, ICMP.headerLength)) return undefined;
-  if (isRedirectV6(frame, ip)) return redirectedHeader(frame, ip);
-  if (!quotesPacket(ip.protocol, frame[ip.transportStart])) return undefined;
-  const start = ip.transportStart + ICMP.headerLength;
-  return { start, length: quotedLength(ip.protocol, frame, ip.transportStart) ?? ip.end - start };
-}
 
 /** Gives each ICMP error its quote, as a packet of the conversation that caused it. */
 export function linkQuotes(

@@ -4,6 +4,8 @@ import { MIB } from '../../base/limits.js';
 import { CaptureReader } from '../../capture/reader.js';
 import type { CaptureRecord } from '../../capture/record.js';
 import { SessionReader } from '../../capture/sessions/session-reader.js';
+import { type IpFrame, IpFramePicker } from '../../dissect/ip-frames.js';
+import { DEEPEST_NESTING } from '../../dissect/nested.js';
 import { viewOf, write16 } from '../../wire/bytes.js';
 import { isCut, parseIp } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
@@ -16,9 +18,8 @@ import { UDP, UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { TemplateBudget } from './budget.js';
 import { hasBothMacs, withoutVlans } from './captured-link.js';
-import { type IpFrame, IpFramePicker } from './ip-frames.js';
 import { type Template, TemplatePacket } from './template.js';
-import { DEEPEST_NESTING, enterTunnelAt } from './tunnels.js';
+import { enterTunnelAt } from './tunnels.js';
 
 const WIDEST_WINDOW = 0xffff;
 

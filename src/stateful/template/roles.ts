@@ -1,12 +1,12 @@
 import { fail } from '../../base/errors.js';
 import { counted } from '../../base/wording.js';
+import { ConversationFinder, type Exchange, type Sighting } from '../../dissect/conversations.js';
+import { fragmentOffset, groupFragments } from '../../dissect/fragments.js';
+import { endWithPort, isHost, isServicePort, needsBothPorts } from '../../dissect/roles.js';
 import type { TemplateSpec } from '../profile/profile.js';
-import { ConversationFinder, type Exchange, type Sighting } from './conversations.js';
-import { fragmentOffset, groupFragments } from './fragments.js';
 import { orientByHosts } from './hosts.js';
-import { conversationOf, endWithPort, isHost, needsBothPorts, openedBy } from './opening.js';
+import { conversationOf, openedBy } from './opening.js';
 import { linkQuotes, orientErrors } from './quotes.js';
-import { isServicePort } from './services.js';
 import type { Conversation, TemplatePacket } from './template.js';
 
 /** Finds the conversations, says which packets are the client's, and gives each conversation its port. */

@@ -1,4 +1,6 @@
 import type { WordSource } from '../../base/random.js';
+import type { HostPort } from '../../dissect/conversations.js';
+import type { Opening } from '../../dissect/roles.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
 import type { ChecksumPlan } from '../../wire/transport.js';
@@ -69,17 +71,7 @@ export interface Draft {
   warn(message: string): void;
 }
 
-export interface Endpoint {
-  /** The captured address, as text. */
-  readonly host: string;
-  /** -1 for none. */
-  readonly port: number;
-}
-
-export interface Conversation {
-  readonly protocol: number;
-  readonly opener: Endpoint;
-  readonly responder: Endpoint;
+export interface Conversation extends Opening {
   serverOpened: boolean;
   /** Which of the flow's ports it uses, from 0. */
   portIndex: number;
@@ -87,7 +79,7 @@ export interface Conversation {
   portOwner: 'client' | 'opener' | 'responder' | 'both' | 'nobody';
 }
 
-export function endpointOf(conversation: Conversation, role: Role): Endpoint {
+export function endpointOf(conversation: Conversation, role: Role): HostPort {
   return conversation.serverOpened === (role === 'server') ? conversation.opener : conversation.responder;
 }
 

@@ -1,3 +1,4 @@
+import { areFixedUdpPorts, isServicePort } from '../../dissect/roles.js';
 import { alignedUp, joined, read16, write16, write32 } from '../../wire/bytes.js';
 import { fold } from '../../wire/checksum.js';
 import { findIpHeader, retypeAsIpv6 } from '../../wire/ethernet.js';
@@ -10,7 +11,6 @@ import { IPV6, IPV6_FRAGMENT, IPV6_JUMBO, PREFIX_LENGTH } from '../../wire/ipv6.
 import { holdsHeader } from '../../wire/transport.js';
 import { findTunnelled, retypeTunnelAsIpv6 } from '../../wire/tunnels.js';
 import { replaceFrame, writeLength } from './resize.js';
-import { areFixedUdpPorts, isServicePort } from './services.js';
 import type { Conversation, Quote, TemplatePacket } from './template.js';
 import { layersAround } from './tunnels.js';
 

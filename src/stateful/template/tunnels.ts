@@ -1,13 +1,14 @@
 // Rewriting within a tunnel: `ip_header_offset` and `tunnel: inner`.
+
 import { fail } from '../../base/errors.js';
 import { counted } from '../../base/wording.js';
+import { groupFragments, reassemble } from '../../dissect/fragments.js';
+import { DEEPEST_NESTING } from '../../dissect/nested.js';
 import { parseIp } from '../../wire/ip.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
 import { findInner } from '../../wire/tunnels.js';
-import { groupFragments, reassemble } from './fragments.js';
 import { type Layer, NO_LAYERS, type TemplatePacket } from './template.js';
 
-export const DEEPEST_NESTING = 8;
 const NONE: readonly IpLayout[] = [];
 
 /** The IP packets around the rewritten one, the nearest first. */

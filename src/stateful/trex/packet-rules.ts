@@ -1,9 +1,9 @@
 // What TRex 3.08 asks of each packet of a template.
 import { grouped } from '../../base/wording.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
 import { read16 } from '../../wire/bytes.js';
 import { isCut, lengthFieldAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
-import type { IpFrame } from '../template/ip-frames.js';
 
 export const TREX_LIMITS = { frameBytes: 9238, packets: 64_999, poolAddresses: 50_000_000 } as const;
 

@@ -3,11 +3,11 @@ import type { Location, Problem } from '../../base/errors.js';
 import { counted, quoted } from '../../base/wording.js';
 import { CaptureReader } from '../../capture/reader.js';
 import type { CaptureRecord } from '../../capture/record.js';
+import { ConversationFinder } from '../../dissect/conversations.js';
+import { type IpFrame, IpFramePicker } from '../../dissect/ip-frames.js';
 import { parseIp } from '../../wire/ip.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { TemplateSpec } from '../profile/profile.js';
-import { ConversationFinder } from '../template/conversations.js';
-import { type IpFrame, IpFramePicker } from '../template/ip-frames.js';
 import { DOUBTFUL_FAULTS, FAULTS, faultOfPacket, TREX_LIMITS } from './packet-rules.js';
 
 const IMPORT = 'bp-sim import --for-trex writes templates that it loads';

@@ -1,16 +1,17 @@
 // Finds what varies in each packet of a template.
 
+import { type Datagram, fragmentOffset, groupFragments, reassemble } from '../../dissect/fragments.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
+import { DEEPEST_NESTING } from '../../dissect/nested.js';
 import { read32 } from '../../wire/bytes.js';
 import { addressLength, capturedEnd, destinationAt, sourceAt } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { readPort } from '../../wire/transport.js';
 import { findInner } from '../../wire/tunnels.js';
 import type { VaryWord } from '../profile/copies.js';
-import { type Datagram, fragmentOffset, groupFragments, reassemble } from '../template/fragments.js';
-import type { IpFrame } from '../template/ip-frames.js';
 import { followsOriginal } from '../template/quotes.js';
 import type { Draft, Host, TemplatePacket } from '../template/template.js';
-import { DEEPEST_NESTING, layersAround } from '../template/tunnels.js';
+import { layersAround } from '../template/tunnels.js';
 import { addIpFields, checksumField, type Parties, TcpFields } from './headers.js';
 import { Identifiers } from './ids/identifiers.js';
 import { ACTION, type DatagramPart, type Field, scramble, VariationTable } from './variation.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { ControlReader, controlProtocolOf } from '../../../src/stateful/plugins/control-reader.js';
+import { ControlReader, controlProtocolOf } from '../../../src/dissect/control-reader.js';
 import { parseIp } from '../../../src/wire/ip.js';
 import { CLIENT, SERVER, tcpFrame, udpFrame } from '../../../tools/templates/packets.js';
 import { CLIENT_HOST, serverAt } from '../../../tools/templates/tcp-session.js';

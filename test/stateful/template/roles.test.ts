@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { COMMON_PORTS } from '../../../src/stateful/template/services.js';
+import { COMMON_PORTS } from '../../../src/dissect/roles.js';
 import { udpFrame } from '../../../tools/templates/packets.js';
 import { DNS, inPackage, profileFile, scratch } from '../../support/files.js';
 import { dissect, readCapture } from '../../support/frames.js';

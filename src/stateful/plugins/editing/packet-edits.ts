@@ -1,5 +1,7 @@
 // Turns edits to streams into edits to packets. An edit that spans segments goes whole into the first of them.
+
 import { countWhile } from '../../../base/numbers.js';
+import { payloadLength, type Span } from '../../../dissect/streams.js';
 import { read32 } from '../../../wire/bytes.js';
 import { lengthFieldAt } from '../../../wire/ip.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
@@ -9,7 +11,7 @@ import { UDP } from '../../../wire/udp.js';
 import { enclosingLengthFields } from '../../template/resize.js';
 import { editInPlace, editLast } from './editor-chain.js';
 import { FlowText, longestText, type Notation, type Replacement } from './flow-text.js';
-import { isEditable, payloadLength, type Segment, type Span, type Stream } from './streams.js';
+import { isEditable, type Segment, type Stream } from './streams.js';
 import { NumberEditor, type NumberShift, type Piece, type Shift, TextEditor } from './text-editor.js';
 import type { TextField } from './text-fields.js';
 

@@ -1,11 +1,13 @@
 // Text that grows must still fit into its packets.
+
 import { countWhile, largestOf } from '../../../base/numbers.js';
 import { counted, grouped } from '../../../base/wording.js';
+import { payloadLength } from '../../../dissect/streams.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
 import { partOfSegment } from '../../template/segments.js';
 import type { Draft, TemplatePacket } from '../../template/template.js';
 import { longestOf, type StreamEdit } from './packet-edits.js';
-import { isEditable, payloadLength, type Segment, type Stream } from './streams.js';
+import { isEditable, type Segment, type Stream } from './streams.js';
 
 const ETHERNET_MTU = 1500;
 

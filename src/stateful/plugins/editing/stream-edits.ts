@@ -1,7 +1,8 @@
+import { findStreams, type Span } from '../../../dissect/streams.js';
 import type { Draft } from '../../template/template.js';
 import { editPackets, type LengthField, type StreamEdit, type TextEdit } from './packet-edits.js';
 import { makeRoom } from './room.js';
-import { findOverlap, findStreams, type Span, type Stream } from './streams.js';
+import { findOverlap, type Stream } from './streams.js';
 
 interface Gathered {
   edits: TextEdit[];
@@ -17,7 +18,7 @@ export class StreamEdits {
   constructor(private readonly draft: Draft) {}
 
   get streams(): readonly Stream[] {
-    this.found ??= findStreams(this.draft);
+    this.found ??= findStreams(this.draft.packets);
     return this.found;
   }
 

@@ -1,39 +1,23 @@
 import { countWhile } from '../../../base/numbers.js';
 import { counted } from '../../../base/wording.js';
-import { latin1, read32 } from '../../../wire/bytes.js';
-import { isEcho } from '../../../wire/icmp.js';
+import {
+  type ByteStream,
+  type PlacedSegment,
+  payloadLength,
+  type Span,
+  stretchesOf,
+} from '../../../dissect/streams.js';
+import { latin1 } from '../../../wire/bytes.js';
 import { isCut } from '../../../wire/ip.js';
-import { PROTOCOL } from '../../../wire/ip-layout.js';
-import { TCP, TCP_FLAG } from '../../../wire/tcp.js';
-import { holdsHeader, payloadStart, tcpFlags, transportEnd } from '../../../wire/transport.js';
 import type { Conversation, Draft, Role, TemplatePacket } from '../../template/template.js';
 
-/** The payload bytes that one side sends: a direction of a TCP conversation, or a single UDP datagram or ping. */
-export interface Stream {
-  readonly conversation: number;
-  /** The sequence number of offset 0. */
-  readonly origin: number;
-  segments: Segment[];
-  /** The other direction of a TCP conversation. */
-  peer: Stream | undefined;
-}
+export type Stream = ByteStream<TemplatePacket>;
+export type Segment = PlacedSegment<TemplatePacket>;
 
-export interface Segment {
-  readonly packet: TemplatePacket;
-  /** Of the payload's first byte in the stream. */
-  readonly offset: number;
-}
-
-/** A stretch of a stream without holes. */
+/** A stretch of a stream, with a character for each byte. */
 export interface Run {
   readonly offset: number;
   readonly text: string;
-}
-
-/** From `start` up to `end`. */
-export interface Span {
-  readonly start: number;
-  readonly end: number;
 }
 
 export function firstPacketOf({ segments }: Stream): TemplatePacket {
@@ -49,45 +33,10 @@ export function isEditable({ frame, ip }: TemplatePacket): boolean {
   return !ip.fragment && !isCut(frame, ip);
 }
 
-export function payloadLength({ frame, ip }: TemplatePacket): number {
-  return ip.end - payloadStart(frame, ip);
-}
-
-export function findStreams({ packets }: Draft): Stream[] {
-  const streams: Stream[] = [];
-  const directions = new Map<number, Stream>();
-  for (const packet of packets) {
-    const { frame, ip, conversation, fromClient } = packet;
-    if (ip.protocol === PROTOCOL.udp || isEcho(ip.protocol, frame[ip.transportStart])) {
-      streams.push({ conversation, origin: 0, segments: [{ packet, offset: 0 }], peer: undefined });
-    }
-    if (ip.protocol !== PROTOCOL.tcp || !holdsHeader(frame, ip, TCP.flags + 1)) continue;
-    const sequence = read32(frame, ip.transportStart + TCP.sequence) + (tcpFlags(frame, ip) & TCP_FLAG.syn ? 1 : 0);
-    const key = 2 * conversation + Number(fromClient);
-    let stream = directions.get(key);
-    if (!stream) {
-      stream = { conversation, origin: sequence, segments: [], peer: directions.get(key ^ 1) };
-      if (stream.peer) stream.peer.peer = stream;
-      directions.set(key, stream);
-      streams.push(stream);
-    }
-    stream.segments.push({ packet, offset: (sequence - stream.origin) | 0 });
-  }
-  return streams;
-}
-
-/** Reassembles a stream. Of retransmitted bytes the first copy counts. */
+/** The text that a plugin can read and change. */
 export function runsOf({ segments }: Stream): Run[] {
-  const runs: { offset: number; text: string }[] = [];
-  for (const { packet, offset } of segments.toSorted((a, b) => a.offset - b.offset)) {
-    if (!isEditable(packet)) continue;
-    const text = latin1(packet.frame, payloadStart(packet.frame, packet.ip), transportEnd(packet.frame, packet.ip));
-    const last = runs.at(-1);
-    const overlap = last ? last.offset + last.text.length - offset : -1;
-    if (last && overlap >= 0) last.text += text.slice(overlap);
-    else if (text) runs.push({ offset, text });
-  }
-  return runs;
+  const editable = segments.filter(({ packet }) => isEditable(packet));
+  return stretchesOf(editable).map(({ offset, bytes }) => ({ offset, text: latin1(bytes) }));
 }
 
 /** Up to `length` bytes of a stream from `offset` on: fewer before a hole, and none within one. */

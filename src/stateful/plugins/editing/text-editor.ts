@@ -1,9 +1,9 @@
+import type { Span } from '../../../dissect/streams.js';
 import { read32, write32 } from '../../../wire/bytes.js';
 import { fold, sumOfWord } from '../../../wire/checksum.js';
 import { addToLength } from '../../template/resize.js';
 import type { FlowValues, PacketEditor } from '../../template/template.js';
 import type { FlowText } from './flow-text.js';
-import type { Span } from './streams.js';
 
 /** How far something moves: by `fixed` bytes, plus the growth of the edits from `firstEdit` up to `endEdit`. */
 export interface Shift {

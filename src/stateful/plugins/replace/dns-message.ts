@@ -1,5 +1,5 @@
 // Where a DNS message has its names and lengths, by RFC 1035. Offsets count in the message.
-import type { Span } from '../editing/streams.js';
+import type { Span } from '../../../dissect/streams.js';
 import { numberAt } from './reading.js';
 
 export interface Label {

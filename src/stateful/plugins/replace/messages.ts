@@ -1,8 +1,10 @@
 // HTTP, RTSP and SIP, as `replace` reads them.
+
 import { countWhile } from '../../../base/numbers.js';
+import type { Span } from '../../../dissect/streams.js';
 import { type Chunk, partsOf } from '../bodies.js';
 import { withoutOverlaps } from '../editing/stream-edits.js';
-import { type Span, textAt } from '../editing/streams.js';
+import { textAt } from '../editing/streams.js';
 import { type Message, type MessageProtocol, messagesOf, VERSIONS } from '../messages.js';
 import type { Reading } from './reading.js';
 import { matchesIn } from './rules.js';

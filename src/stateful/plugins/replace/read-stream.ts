@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
+import { isTftpRequest } from '../../../dissect/control-reader.js';
+import { isDhcp, optionsOf } from '../../../dissect/dhcp-message.js';
+import type { Span } from '../../../dissect/streams.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
-import { isDhcp } from '../dhcp.js';
-import { optionsOf } from '../dhcp-message.js';
-import { firstPacketOf, type Run, type Span, textAt } from '../editing/streams.js';
-import { isTftpRequest } from '../tftp.js';
+import { firstPacketOf, type Run, textAt } from '../editing/streams.js';
 import { readDns } from './dns.js';
 import { readMessages } from './messages.js';
 import type { Reading } from './reading.js';

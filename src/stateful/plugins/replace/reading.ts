@@ -1,7 +1,8 @@
 import { fail } from '../../../base/errors.js';
 import { quoted } from '../../../base/wording.js';
+import type { Span } from '../../../dissect/streams.js';
 import type { LengthField, TextEdit } from '../editing/packet-edits.js';
-import { packetAt, type Run, runsOf, type Span, type Stream } from '../editing/streams.js';
+import { packetAt, type Run, runsOf, type Stream } from '../editing/streams.js';
 import type { Match, Rule } from './rules.js';
 
 /** An edit, and the rule that causes it. */

@@ -1,11 +1,12 @@
 // The rules of `replace`, made ready for one family of addresses.
+
 import { largestOf } from '../../../base/numbers.js';
 import { STREAM } from '../../../base/random.js';
+import type { Span } from '../../../dissect/streams.js';
 import { LONGEST_FLOW_ID, writeFlowId } from '../../../record/tables/numbers.js';
 import type { ReplaceRule, TextPart } from '../../profile/replace-rules.js';
 import type { ValueList } from '../../profile/value-lists.js';
 import type { Draft, TemplatePacket } from '../../template/template.js';
-import type { Span } from '../editing/streams.js';
 import { addressField, copyBytes, literal, sequence, type TextField, writtenField } from '../editing/text-fields.js';
 
 /** Some of the new text. Its samples have the shortest and the longest DNS labels that it can give. */

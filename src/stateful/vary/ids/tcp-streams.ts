@@ -1,10 +1,11 @@
 // Identifiers within TCP: DNS, SIP, and RTSP with its media. They are found in the stream, and may span segments.
+
 import { countWhile } from '../../../base/numbers.js';
+import { addSegment, type ByteStream, firstByteOf, offsetIn, stretchesOf } from '../../../dissect/streams.js';
 import { latin1, read16, read32 } from '../../../wire/bytes.js';
 import { capturedEnd } from '../../../wire/ip.js';
 import type { IpLayout } from '../../../wire/ip-layout.js';
-import { TCP, TCP_FLAG } from '../../../wire/tcp.js';
-import { payloadStart, readPort, tcpFlags } from '../../../wire/transport.js';
+import { payloadStart, readPort } from '../../../wire/transport.js';
 import type { Parties } from '../headers.js';
 import { ACTION, type Field } from '../variation.js';
 import type { Payload } from './payload.js';
@@ -16,11 +17,8 @@ const DNS_PORT = 53;
 const SIGNALLING_PORTS: readonly number[] = [554, 5060];
 const INTERLEAVED = { mark: 0x24, length: 2, headerLength: 4 } as const;
 
-/** One direction. Offsets count from the sequence number `origin`. */
-interface Stream {
+interface Stream extends ByteStream {
   readonly isDns: boolean;
-  readonly origin: number;
-  readonly segments: { readonly offset: number; readonly bytes: Uint8Array }[];
   /** In order. */
   readonly fields: Field[];
 }
@@ -47,10 +45,17 @@ export class TcpStreams {
       const isDns = source === DNS_PORT || destination === DNS_PORT;
       const hasPort = isDns || SIGNALLING_PORTS.includes(source) || SIGNALLING_PORTS.includes(destination);
       if (!hasPort && !isSignalling({ bytes: frame, start, end, wireEnd: ip.end })) return;
-      stream = { isDns, origin: firstByteOf(frame, ip), segments: [], fields: [] };
+      stream = {
+        conversation: key,
+        origin: firstByteOf({ frame, ip }),
+        segments: [],
+        peer: undefined,
+        isDns,
+        fields: [],
+      };
       this.streams.set(key, (this.streams.get(key) ?? new Map()).set(sender, stream));
     }
-    stream.segments.push({ offset: (firstByteOf(frame, ip) - stream.origin) | 0, bytes: frame.subarray(start, end) });
+    addSegment(stream, { frame, ip });
   }
 
   settle(sources: RtpSources): void {
@@ -74,7 +79,7 @@ export class TcpStreams {
     const stream = this.streams.get(key)?.get(sender);
     if (!stream) return;
     const { fields } = stream;
-    const start = (firstByteOf(frame, ip) - stream.origin) | 0;
+    const start = offsetIn(stream, firstByteOf({ frame, ip }));
     const shift = payloadStart(frame, ip) - start;
     const end = capturedEnd(frame, ip) - shift;
     const first = countWhile(fields.length, (index) => fields[index].at + fields[index].length <= start);
@@ -83,10 +88,6 @@ export class TcpStreams {
       found.push(fields[index].part(Math.max(start, at), Math.min(end, at + length), shift));
     }
   }
-}
-
-function firstByteOf(frame: Uint8Array, ip: IpLayout): number {
-  return read32(frame, ip.transportStart + TCP.sequence) + (tcpFlags(frame, ip) & TCP_FLAG.syn ? 1 : 0);
 }
 
 /** A binary number takes its captured value along, since a segment may have only some of its bytes. */
@@ -101,7 +102,7 @@ function messagesOf(stream: Stream): Message[] {
   const messages: Message[] = [];
   // Where the next message begins, so that one is still found behind a hole in the one before.
   let next = Number.NEGATIVE_INFINITY;
-  for (const { offset, bytes } of runsOf(stream)) {
+  for (const { offset, bytes } of stretchesOf(stream.segments)) {
     let at = Math.max(0, next - offset);
     while (at < bytes.length) {
       const { kind, start, wireEnd } = frameAt(bytes, at, stream.isDns);
@@ -123,15 +124,4 @@ function frameAt(bytes: Uint8Array, at: number, isDns: boolean): Pick<Message, '
   const bodyStart = blankLine < 0 ? bytes.length : blankLine + 4;
   const length = /^(?:content-length|l)[ \t]*:[ \t]*(\d{1,9})/im.exec(latin1(bytes, at, bodyStart));
   return { kind: 'text', start: at, wireEnd: bodyStart + Number(length?.[1] ?? 0) };
-}
-
-function runsOf({ segments }: Stream): Stream['segments'] {
-  const runs: { offset: number; end: number; parts: Uint8Array[] }[] = [];
-  for (const { offset, bytes } of segments.sort((a, b) => a.offset - b.offset)) {
-    if (offset > (runs.at(-1)?.end ?? Number.NEGATIVE_INFINITY)) runs.push({ offset, end: offset, parts: [] });
-    const run = runs[runs.length - 1];
-    run.parts.push(bytes.subarray(run.end - offset));
-    run.end = Math.max(run.end, offset + bytes.length);
-  }
-  return runs.map(({ offset, parts }) => ({ offset, bytes: Buffer.concat(parts) }));
 }

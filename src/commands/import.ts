@@ -6,24 +6,58 @@ import { fail, type Notice } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
-import { counted } from '../base/wording.js';
+import { counted, listed } from '../base/wording.js';
 import { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
-import { type IpFrame, IpFramePicker } from '../stateful/template/ip-frames.js';
-import { checkImportOptions, type ImportOptions, type ImportStyle } from './options.js';
-import type { ImportPlan, LeftOut, Source } from './plans/import-plan.js';
-import { planPlain } from './plans/plain-plan.js';
-import { planSessions } from './plans/session-plan.js';
-import { planForTrex } from './plans/trex-plan.js';
-import { planWhole } from './plans/whole-plan.js';
-import type { Linker, Part } from './survey/part.js';
-import { PlainLinker } from './survey/plain-linker.js';
-import { SessionLinker } from './survey/session-linker.js';
-import { Survey } from './survey/survey.js';
-import { type Jump, SECONDS_A_DAY } from './survey/time-span.js';
-import { TrexLinker } from './survey/trex-linker.js';
-import { StagedFolder } from './writing/staging.js';
-import { recordBytesOf, TemplateWriter } from './writing/template-writer.js';
+import { type IpFrame, IpFramePicker } from '../dissect/ip-frames.js';
+import type { ImportPlan, LeftOut, Source } from '../import/plans/import-plan.js';
+import { planPlain } from '../import/plans/plain-plan.js';
+import { planSessions, planWhole } from '../import/plans/session-plan.js';
+import { planForTrex } from '../import/plans/trex-plan.js';
+import { type Linker, type Part, TrexLinker } from '../import/survey/linker.js';
+import { PlainLinker } from '../import/survey/plain-linker.js';
+import { SessionLinker } from '../import/survey/session-linker.js';
+import { type Jump, SECONDS_A_DAY, Survey } from '../import/survey/survey.js';
+import { StagedFolder } from '../import/writing/staging.js';
+import { recordBytesOf, TemplateWriter } from '../import/writing/template-writer.js';
+import { CALLER_OPTIONS } from '../options/common.js';
+import { FILE_NAME, SWITCH, wholeNumber } from '../options/kinds.js';
+import { checkOptions, checkValue, flagName, libraryOption, type OptionsOf, option } from '../options/option.js';
+
+const STYLE_OPTIONS = {
+  whole: option('--whole', 'make the capture one template, with its hosts and timing', SWITCH),
+  forTrex: option('--for-trex', 'write only what a real TRex loads, and list the rest', SWITCH),
+  plain: option('--plain', 'write what release 1.0.0 wrote: copies that do not vary', SWITCH),
+};
+
+export const IMPORT_OPTIONS = {
+  capture: libraryOption(FILE_NAME),
+  folder: option('--out <folder>', 'where the templates and profile.yaml go', FILE_NAME),
+  ...STYLE_OPTIONS,
+  top: option('--top <n>', 'keep only the n sessions with the most bytes', wholeNumber(1, LIMITS.importSessions)),
+  force: option('--force', 'overwrite files that exist', SWITCH),
+  ...CALLER_OPTIONS,
+};
+
+interface ImportOptions extends OptionsOf<typeof IMPORT_OPTIONS> {
+  /** The capture's path. */
+  readonly capture: string;
+  /** `--out`. */
+  readonly folder: string;
+}
+
+type ImportStyle = keyof typeof STYLE_OPTIONS | 'sessions';
+
+/** Checks the options, and returns the style that they ask for. */
+function checkImportOptions(options: ImportOptions): ImportStyle {
+  checkOptions(IMPORT_OPTIONS, options, "{ capture: 'office.pcapng', folder: 'office' }");
+  checkValue('capture', options.capture ?? null, FILE_NAME);
+  checkValue('folder', options.folder ?? null, FILE_NAME);
+  const styles = (Object.keys(STYLE_OPTIONS) as (keyof typeof STYLE_OPTIONS)[]).filter((style) => options[style]);
+  const flags = styles.map((style) => flagName(STYLE_OPTIONS[style].flags[0]));
+  if (styles.length > 1) fail('usage', `${listed(flags, 'and')} write different profiles; give one of them`);
+  return styles.at(0) ?? 'sessions';
+}
 
 export type { ImportOptions };
 

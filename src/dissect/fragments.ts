@@ -1,30 +1,29 @@
-import { joined, latin1, read16, write16 } from '../../wire/bytes.js';
-import { findIpHeader } from '../../wire/ethernet.js';
-import { addressLength, lengthFieldAt, lengthFieldValue, parseIp, sourceAt } from '../../wire/ip.js';
-import type { IpLayout } from '../../wire/ip-layout.js';
-import { DONT_FRAGMENT, IPV4 } from '../../wire/ipv4.js';
-import { IPV6_FRAGMENT } from '../../wire/ipv6.js';
+import { joined, latin1, read16, write16 } from '../wire/bytes.js';
+import { findIpHeader } from '../wire/ethernet.js';
+import { addressLength, lengthFieldAt, lengthFieldValue, parseIp, sourceAt } from '../wire/ip.js';
+import type { IpLayout } from '../wire/ip-layout.js';
+import { DONT_FRAGMENT, IPV4 } from '../wire/ipv4.js';
+import { IPV6_FRAGMENT } from '../wire/ipv6.js';
 import type { IpFrame } from './ip-frames.js';
-import type { TemplatePacket } from './template.js';
 
 /** The same for all fragments of one datagram. */
 export function datagramKey(frame: Uint8Array, ip: IpLayout): string {
   return `${ip.fragment?.id} ${ip.fragment?.protocol} ${latin1(frame, sourceAt(ip), sourceAt(ip) + 2 * addressLength(ip))}`;
 }
 
-export function fragmentOffset(packet: TemplatePacket): number {
+export function fragmentOffset(packet: IpFrame): number {
   return packet.ip.fragment?.offset ?? 0;
 }
 
 /** The captured part of the datagram that a fragment carries. */
-export function fragmentData({ frame, ip }: TemplatePacket): Uint8Array {
+export function fragmentData({ frame, ip }: IpFrame): Uint8Array {
   return frame.subarray(ip.fragment?.start, ip.end);
 }
 
 /** The fragments of each datagram in order of offset, with any copies. Other data at a known offset starts another datagram. */
-export function groupFragments(packets: readonly TemplatePacket[]): TemplatePacket[][] {
-  const datagrams: TemplatePacket[][] = [];
-  const latest = new Map<string, { fragments: TemplatePacket[]; byOffset: Map<number, TemplatePacket> }>();
+export function groupFragments<P extends IpFrame>(packets: readonly P[]): P[][] {
+  const datagrams: P[][] = [];
+  const latest = new Map<string, { fragments: P[]; byOffset: Map<number, P> }>();
   for (const packet of packets) {
     if (!packet.ip.fragment) continue;
     const key = datagramKey(packet.frame, packet.ip);
@@ -51,7 +50,7 @@ export interface Datagram extends IpFrame {
 }
 
 /** For a group of `groupFragments`. Undefined without the first. */
-export function reassemble(fragments: readonly TemplatePacket[]): Datagram | undefined {
+export function reassemble(fragments: readonly IpFrame[]): Datagram | undefined {
   const [first] = fragments;
   if (first.ip.fragment?.offset !== 0) return undefined;
   const { start } = first.ip.fragment;

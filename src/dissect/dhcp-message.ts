@@ -1,6 +1,10 @@
 // The fields of a DHCP message, by RFC 2131 and RFC 2132. Offsets count in the UDP payload.
-import { read32 } from '../../wire/bytes.js';
-import type { Span } from './editing/streams.js';
+
+import { read32 } from '../wire/bytes.js';
+import { PROTOCOL } from '../wire/ip-layout.js';
+import { readPort } from '../wire/transport.js';
+import type { IpFrame } from './ip-frames.js';
+import { capturedPayload, type Span } from './streams.js';
 
 export const DHCP = {
   operation: 0,
@@ -26,6 +30,17 @@ const ADDRESS_LISTS: ReadonlySet<number> = new Set([
   138, 150,
 ]);
 const CLASSLESS_ROUTES: readonly number[] = [121, 249];
+
+const PORTS: readonly number[] = [67, 68];
+
+export function isDhcp(packet: IpFrame): boolean {
+  const { frame, ip } = packet;
+  return (
+    ip.protocol === PROTOCOL.udp &&
+    PORTS.includes(readPort(frame, ip, 'destination')) &&
+    capturedPayload(packet).length >= DHCP.shortest
+  );
+}
 
 /** The span is its value. */
 export interface DhcpOption extends Span {

@@ -1,13 +1,13 @@
 // For whoever reads a capture once, packet by packet, and must know which conversations belong together.
-import { addressText } from '../../wire/address-text.js';
-import { latin1 } from '../../wire/bytes.js';
-import { addressLength, capturedEnd, destinationAt, sourceAt } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
-import { payloadStart, readPort } from '../../wire/transport.js';
-import type { IpFrame } from '../template/ip-frames.js';
-import { type AnnouncedEnd, endsInDescription, transportsIn } from './announcements.js';
-import { dataPortsIn } from './ftp-commands.js';
-import { isTftpRequest } from './tftp.js';
+
+import { addressText } from '../wire/address-text.js';
+import { latin1 } from '../wire/bytes.js';
+import { addressLength, capturedEnd, destinationAt, sourceAt } from '../wire/ip.js';
+import { PROTOCOL } from '../wire/ip-layout.js';
+import { payloadStart, readPort } from '../wire/transport.js';
+import { type AnnouncedEnd, dataPortsIn, endsInDescription, transportsIn } from './announcements.js';
+import type { IpFrame } from './ip-frames.js';
+import type { Opening } from './roles.js';
 
 /** The plugins whose conversations announce others. */
 export type ControlProtocol = 'ftp' | 'tftp' | 'rtsp' | 'sip';
@@ -25,6 +25,35 @@ const FTP_LINE = /^(?:(?:PASV|EPSV(?: \w+)?)\r?\n|PORT \d+,|EPRT \S\d|22[79] .*\
 const FTP_PORT = 21;
 const START_LINE_BYTES = 512;
 const LONGEST_CARRIED = 8192;
+
+/** To read or to write: the operation, the file's name and the mode, by RFC 1350. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: the operation is a binary number
+const TFTP_REQUEST = /^\0[\x01\x02][^\0]+\0(?:netascii|octet|mail)\0/i;
+
+export function isTftpRequest({ frame, ip }: IpFrame): boolean {
+  const start = payloadStart(frame, ip);
+  return (
+    ip.protocol === PROTOCOL.udp &&
+    frame[start] === 0 &&
+    TFTP_REQUEST.test(latin1(frame, start, capturedEnd(frame, ip)))
+  );
+}
+
+const RTP = { version: 2, shortestPacket: 8 } as const;
+const RTCP_TYPES = { first: 200, last: 207 } as const;
+/** DNS and other well-known services are below this, and may begin like RTP by chance. */
+export const LOWEST_MEDIA_PORT = 1024;
+
+/** What the first payload of a UDP conversation says that it is. */
+export function mediaKind(
+  { protocol, opener, responder }: Opening,
+  { frame, ip }: IpFrame,
+): 'rtp' | 'rtcp' | undefined {
+  if (protocol !== PROTOCOL.udp || Math.min(opener.port, responder.port) < LOWEST_MEDIA_PORT) return undefined;
+  const payload = frame.subarray(payloadStart(frame, ip), capturedEnd(frame, ip));
+  if (payload.length < RTP.shortestPacket || payload[0] >> 6 !== RTP.version) return undefined;
+  return payload[1] >= RTCP_TYPES.first && payload[1] <= RTCP_TYPES.last ? 'rtcp' : 'rtp';
+}
 
 /** The protocol of the control connection that this packet shows its conversation to be, if it does. */
 export function controlProtocolOf(packet: IpFrame): ControlProtocol | undefined {

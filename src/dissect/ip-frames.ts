@@ -1,12 +1,12 @@
-import { fail, type Notify } from '../../base/errors.js';
-import { LIMITS } from '../../base/limits.js';
-import { counted, grouped } from '../../base/wording.js';
-import type { CaptureReader } from '../../capture/reader.js';
-import type { CaptureRecord } from '../../capture/record.js';
-import { findIpHeader } from '../../wire/ethernet.js';
-import { parseIp } from '../../wire/ip.js';
-import type { IpLayout } from '../../wire/ip-layout.js';
-import { asEthernet, whyWithoutIp } from '../../wire/link-types.js';
+import { fail, type Notify } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { counted, grouped } from '../base/wording.js';
+import type { CaptureReader } from '../capture/reader.js';
+import type { CaptureRecord } from '../capture/record.js';
+import { findIpHeader } from '../wire/ethernet.js';
+import { parseIp } from '../wire/ip.js';
+import type { IpLayout } from '../wire/ip-layout.js';
+import { asEthernet, whyWithoutIp } from '../wire/link-types.js';
 
 export interface IpFrame {
   /** Ethernet. It may be lent from the reader, and may go on behind the IP packet. */

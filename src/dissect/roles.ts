@@ -1,4 +1,7 @@
-// What port numbers say of a conversation. The tables decide bytes, so a change to them breaks goldens.
+// Who opened a conversation, by its handshake or else by its port numbers.
+// The tables decide bytes, so a change to them breaks goldens.
+import { PROTOCOL } from '../wire/ip-layout.js';
+import type { Exchange, HostPort } from './conversations.js';
 
 const FIRST_REGISTERED_PORT = 1024;
 const FIRST_EPHEMERAL_PORT = 32768;
@@ -47,7 +50,7 @@ export function areFixedUdpPorts(one: number, other: number): boolean {
 }
 
 /** For two fixed ports. Only DHCP's tell the sides apart. */
-export function isFixedServerPort(port: number, other: number): boolean {
+function isFixedServerPort(port: number, other: number): boolean {
   return port !== other && DHCP_SERVER_PORTS.includes(port);
 }
 
@@ -59,4 +62,44 @@ export function isServiceCalling(source: number, destination: number): boolean {
 /** NFS's clients have ports that count as service ports. */
 export function isNfsCall(source: number, destination: number): boolean {
   return destination === NFS_PORT && source >= FIRST_PRIVILEGED_CLIENT_PORT && source < FIRST_REGISTERED_PORT;
+}
+
+/** Unspecified, broadcast and multicast addresses, as text. */
+const NO_HOST = /^(?:0\.0\.0\.0$|::$|255\.255\.255\.255$|2(?:2[4-9]|3\d)\.|ff[0-9a-f]{2}:)/;
+
+export function isHost({ host }: HostPort): boolean {
+  return !NO_HOST.test(host);
+}
+
+export interface Opening {
+  readonly protocol: number;
+  readonly opener: HostPort;
+  readonly responder: HostPort;
+}
+
+/** `serverPort` is a port that the user has named as the server's. */
+export function openingOf(exchange: Exchange, serverPort?: number): Opening {
+  const { protocol, first, second } = exchange;
+  return firstOpened(exchange, serverPort)
+    ? { protocol, opener: first, responder: second }
+    : { protocol, opener: second, responder: first };
+}
+
+/** The one end that has this TCP or UDP port. */
+export function endWithPort({ protocol, first, second }: Exchange, port: number | undefined): HostPort | undefined {
+  if ((protocol !== PROTOCOL.tcp && protocol !== PROTOCOL.udp) || first.port === second.port) return undefined;
+  if (first.port === port) return first;
+  return second.port === port ? second : undefined;
+}
+
+export function needsBothPorts({ protocol, first, second }: Exchange): boolean {
+  return protocol === PROTOCOL.udp && areFixedUdpPorts(first.port, second.port);
+}
+
+function firstOpened(exchange: Exchange, serverPort: number | undefined): boolean {
+  const { first, second, handshake } = exchange;
+  const server = endWithPort(exchange, serverPort);
+  if (server) return server === second;
+  if (handshake?.shown) return handshake.firstOpened;
+  return !(needsBothPorts(exchange) ? isFixedServerPort : isServicePort)(first.port, second.port);
 }

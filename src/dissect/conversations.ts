@@ -1,11 +1,18 @@
-import { addressText } from '../../wire/address-text.js';
-import { read16, read32 } from '../../wire/bytes.js';
-import { isEcho, isEchoRequest } from '../../wire/icmp.js';
-import { addressLength, destinationAt, sourceAt } from '../../wire/ip.js';
-import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
-import { TCP, TCP_FLAG } from '../../wire/tcp.js';
-import { holdsHeader, readPort } from '../../wire/transport.js';
-import type { Endpoint } from './template.js';
+import { addressText } from '../wire/address-text.js';
+import { read16, read32 } from '../wire/bytes.js';
+import { isEcho, isEchoRequest } from '../wire/icmp.js';
+import { addressLength, destinationAt, sourceAt } from '../wire/ip.js';
+import { type IpLayout, PROTOCOL } from '../wire/ip-layout.js';
+import { TCP, TCP_FLAG } from '../wire/tcp.js';
+import { holdsHeader, readPort } from '../wire/transport.js';
+
+/** One end of a conversation. */
+export interface HostPort {
+  /** The captured address, as text. */
+  readonly host: string;
+  /** -1 for none. */
+  readonly port: number;
+}
 
 const UNKNOWN = -1;
 
@@ -66,8 +73,8 @@ class Handshake {
 export interface Exchange {
   readonly protocol: number;
   /** The sender of its first packet, and the receiver. */
-  readonly first: Endpoint;
-  readonly second: Endpoint;
+  readonly first: HostPort;
+  readonly second: HostPort;
   /** Its first packet's number. */
   readonly begin: number;
   /** Where that packet would belong if it had not started a new connection on the same ports. */
@@ -177,6 +184,6 @@ function pushEnd(words: number[], frame: Uint8Array, ip: IpLayout, end: End): vo
   for (let at = addressAt(ip, end), last = at + addressLength(ip); at < last; at += 2) words.push(read16(frame, at));
 }
 
-function endpoint(frame: Uint8Array, ip: IpLayout, end: End): Endpoint {
+function endpoint(frame: Uint8Array, ip: IpLayout, end: End): HostPort {
   return { host: addressText(frame, addressAt(ip, end), addressLength(ip)), port: readPort(frame, ip, end) };
 }

@@ -1,6 +1,8 @@
+import { controlProtocolOf } from '../../dissect/control-reader.js';
+import type { Exchange } from '../../dissect/conversations.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
 import type { PluginName } from '../../stateful/profile/plugin-names.js';
-import type { Exchange } from '../../stateful/template/conversations.js';
-import type { IpFrame } from '../../stateful/template/ip-frames.js';
+import { faultOfPacket } from '../../stateful/trex/packet-rules.js';
 
 /** One future template: a conversation, with those that its `Linker` adds. */
 export class Part {
@@ -39,4 +41,23 @@ export interface Linker {
   read(packet: IpFrame, part: Part, conversation: number): void;
   /** Why a part with this packet cannot be written. */
   faultOf?(packet: IpFrame): string | undefined;
+}
+
+/** For `--for-trex`: a template holds one conversation, so nothing is linked. */
+export class TrexLinker implements Linker {
+  readonly linksErrors: boolean = false;
+  readonly entersTunnels: boolean = false;
+
+  ownerOf(): undefined {
+    return undefined;
+  }
+
+  /** Notes the plugin that it would have needed, for a warning. */
+  read(packet: IpFrame, part: Part): void {
+    part.plugin ??= controlProtocolOf(packet);
+  }
+
+  faultOf(packet: IpFrame): string | undefined {
+    return faultOfPacket(packet, packet.ip.end);
+  }
 }
