@@ -31,6 +31,8 @@ export class Device implements NetworkEvents {
   onArrival: Hop | undefined = undefined;
   /** This runs after `onArrival`, and may take ownership of the frame. It is for the captures. */
   keepArrival: Hop | undefined = undefined;
+  /** This is lent each frame as it is sent, before any stage has seen it. It is for the captures too. */
+  keepSent: Hop | undefined = undefined;
   private history: History | undefined = undefined;
   private sampleAt: number = Number.POSITIVE_INFINITY;
   private readonly headers: HeaderReader | undefined;
@@ -159,6 +161,7 @@ export class Device implements NetworkEvents {
     packets.frameAt[packet] = this.needsFrames ? packets.frames.store(memory, at, captured) : NONE;
     this.headers?.read(packet);
     this.ledger.send(packet);
+    this.keepSent?.(packet);
     this.moveOn(packet, this.entrance);
   };
 

@@ -6,6 +6,7 @@ import { History } from '../device/history.js';
 import { DeviceNetwork } from '../device/network.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { Outlet } from '../record/sink.js';
+import type { Side } from '../traffic/filter/selection.js';
 import type { Feed, FrameFeed } from '../traffic/traffic.js';
 import type { Plan, PlannedDevice } from './plan/plan.js';
 
@@ -24,8 +25,8 @@ export class DeviceOutlets {
     this.network = new DeviceNetwork(this.device);
   }
 
-  arrived(): Outlet<FrameFeed> {
-    this.arrivals ??= { feed: new ArrivalFeed(this.device), consumers: [] };
+  arrived(tap?: Side): Outlet<FrameFeed> {
+    this.arrivals ??= { feed: new ArrivalFeed(this.device, tap), consumers: [] };
     return this.arrivals;
   }
 

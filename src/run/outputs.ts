@@ -53,12 +53,23 @@ export function goldenFormat(golden: string, options: OutputOptions): CaptureFor
 }
 
 /** The outputs that are written packet by packet. Refuses any output that would do harm or cannot be written. */
-export function planOutputs({ traffic, inputs }: Plan, options: OutputOptions, notify: Notify): StreamedOutput[] {
+export function planOutputs(
+  { traffic, inputs, device }: Plan,
+  options: OutputOptions,
+  notify: Notify,
+): StreamedOutput[] {
   const { json, report, text, golden, updateGolden, force = false } = options;
   const streamed = planStreamedOutputs(traffic, options, notify);
   const small = [json, report, text?.to].flatMap((target) =>
     target === undefined ? [] : [{ target, size: SMALL_FILE_BYTES }],
   );
+  if (options.tap && !device)
+    notify({
+      level: 'warning',
+      message: '--tap has no effect without a device: both sides see each packet as it is sent',
+    });
+  else if (options.tap && options.output === undefined && golden === undefined)
+    notify({ level: 'warning', message: '--tap has no effect without -o or --golden' });
   const isCompared = golden !== undefined && !updateGolden;
   if (isCompared && !existsSync(golden))
     fail('capture', 'there is no golden capture of this name; write it with --update-golden', { file: golden });
@@ -86,7 +97,7 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
     outputs.push({
       target,
       size,
-      connect: (pipeline) => connected(isSent ? pipeline.sent : pipeline.arrived(), encode),
+      connect: (pipeline) => connected(isSent ? pipeline.sent : pipeline.arrived(options.tap), encode),
     });
   };
   const rowBytes = (kind: keyof typeof ROW_BYTES, target: Target): number =>

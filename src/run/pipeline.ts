@@ -6,6 +6,7 @@ import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { ReceiverSummary } from '../record/receiver-summary.js';
 import type { Outlet } from '../record/sink.js';
 import type { Batch } from '../traffic/batch.js';
+import type { Side } from '../traffic/filter/selection.js';
 import type { Feed, FrameFeed } from '../traffic/traffic.js';
 import type { DeviceOutlets } from './device-outlets.js';
 import type { Plan, StartedRun } from './plan/plan.js';
@@ -60,8 +61,9 @@ export class Pipeline {
     return pipeline;
   }
 
-  arrived(): Outlet<FrameFeed> {
-    return this.device?.arrived() ?? this.sent;
+  /** With a `tap`, this is what a capture on that side of the device shows. All callers must name the same. */
+  arrived(tap?: Side): Outlet<FrameFeed> {
+    return this.device?.arrived(tap) ?? this.sent;
   }
 
   /** `readsTuples` is for a consumer that asks for the addresses and ports of conversations. */

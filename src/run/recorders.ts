@@ -102,7 +102,7 @@ export class Recorders {
     const { traffic } = this.plan;
     const golden = this.files.adopt(await (await import('./golden.js')).GoldenCheck.open(options.golden, options));
     requireFormatFits(traffic, golden.format);
-    const arrived = this.pipeline.arrived();
+    const arrived = this.pipeline.arrived(options.tap);
     const encoder = new CaptureEncoder(traffic, arrived.feed, { format: golden.format, annotates: false });
     this.follow(arrived, new Channel(golden, new EncodingSink(encoder, golden)));
     this.golden = golden;

@@ -177,3 +177,23 @@ test("the report's charts add up to the counts, also when the device outlasts th
   expect(Math.max(...latency.series.flatMap(({ values }) => values))).toBeCloseTo(device.latency.max, 4);
   expect([forward.x.length <= 1001, forward.x.at(-1) > 100]).toEqual([true, true]);
 });
+
+test.each([
+  ['client', 0],
+  ['server', 1],
+])('--tap %s holds what that side sent and what arrived there, in the order of time', async (tap, side) => {
+  const options = { ...MIX, ...ROUGH, format: 'pcapng' };
+  const captures = [await capture(options, 'sent'), await capture(options), await capture({ ...options, tap })];
+  const [sent, arrived, tapped] = await Promise.all(captures.map(readCapture));
+  const rows = (packets) => packets.map(({ time, port, frame }) => `${time} ${port} ${frame.toString('base64')}`);
+  const expected = [...arrived, ...sent].filter(({ port }) => (port & 1) === side).sort((a, b) => a.time - b.time);
+  expect(expected.length).toBeGreaterThan(1000);
+  expect(rows(tapped)).toEqual(rows(expected));
+});
+
+test('--tap without a device changes nothing, and says so', async () => {
+  const plain = ['-f', inPackage('cap2/dns.yaml'), '-o', '-'];
+  const { bytes, err } = await cli([...plain, '--tap', 'server']);
+  expect(err).toContain('--tap has no effect without a device');
+  expect(bytes.equals((await cli(plain)).bytes)).toBe(true);
+});

@@ -6,7 +6,7 @@ import { parseIp } from '../../wire/ip.js';
 import { type Fragment, type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
-import { TCP } from '../../wire/tcp.js';
+import { TCP, tcpHeaderLength } from '../../wire/tcp.js';
 import type { Agenda } from './agenda.js';
 import { AgingTable } from './aging-table.js';
 import { NONE } from './frame-store.js';
@@ -25,13 +25,35 @@ export function swapped(ports: number): number {
   return (ports << 16) | (ports >>> 16);
 }
 
-/** 0 for anything but TCP. */
-export function tcpFlagsOf(packets: Packets, packet: number): number {
+/** Says whether the frame holds a TCP header as far as its flags. */
+function hasTcpHeader(packets: Packets, packet: number): boolean {
   const at = packets.transportAt[packet];
   const isTcp = (packets.protocol[packet] & PROTOCOL_BITS) === PROTOCOL.tcp;
-  return isTcp && at !== NONE && at + TCP.flags < packets.captured[packet]
-    ? packets.frames.bytes[packets.frameAt[packet] + at + TCP.flags]
-    : 0;
+  return isTcp && at !== NONE && at + TCP.flags < packets.captured[packet];
+}
+
+/** They are 0 for anything but TCP. */
+export function tcpFlagsOf(packets: Packets, packet: number): number {
+  if (!hasTcpHeader(packets, packet)) return 0;
+  return packets.frames.bytes[packets.frameAt[packet] + packets.transportAt[packet] + TCP.flags];
+}
+
+/** The length of an IP packet with its header, without the frame's padding. */
+export function ipLengthOf(packets: Packets, packet: number): number {
+  const isIpv6 = (packets.protocol[packet] & TRAIT.ipv6) !== 0;
+  const ip = packets.frameAt[packet] + packets.ipAt[packet];
+  const stated = read16(packets.frames.bytes, ip + (isIpv6 ? IPV6.length : IPV4.length));
+  const onWire = packets.length[packet] - packets.ipAt[packet];
+  // Offloads leave a length of 0.
+  return stated === 0 ? onWire : Math.min(onWire, stated + (isIpv6 ? IPV6.headerLength : 0));
+}
+
+/** It is 0 for anything but TCP. */
+export function tcpPayloadLengthOf(packets: Packets, packet: number): number {
+  if (!hasTcpHeader(packets, packet)) return 0;
+  const at = packets.transportAt[packet];
+  const payloadAt = at + tcpHeaderLength(packets.frames.bytes, packets.frameAt[packet] + at);
+  return Math.max(0, packets.ipAt[packet] + ipLengthOf(packets, packet) - payloadAt);
 }
 
 /** It makes objects, so it is for rare packets. */

@@ -1,6 +1,7 @@
 import { grown } from '../../base/numbers.js';
 import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
+import type { Side } from '../../traffic/filter/selection.js';
 import { COPY_STEP, copyFrame } from '../../traffic/record-copy.js';
 import type { FrameFeed } from '../../traffic/traffic.js';
 import { alignedUp } from '../../wire/bytes.js';
@@ -35,7 +36,10 @@ class Arrivals {
 
 const BATCH_COLUMNS = ['time', 'flow', 'step', 'length', 'port', 'thread'] as const;
 
-/** The packets that leave the device, each at its time of arrival and on the receiving port. */
+/**
+ * The packets that leave the device, each at its time of arrival and on the receiving port. With a `tap` it has those
+ * of one side's ports, and between them what these ports sent, in the order in which it happened.
+ */
 export class ArrivalFeed implements FrameFeed {
   readonly batch: Batch = new Batch();
   private readonly packets: Packets;
@@ -49,12 +53,22 @@ export class ArrivalFeed implements FrameFeed {
   /** The rows whose frames are not on the tray, and must be freed. */
   private readonly taken: number[] = [];
 
-  constructor(device: Device) {
+  constructor(device: Device, tap?: Side) {
     this.packets = device.packets;
     this.agenda = device.agenda;
     this.tray = device.packets.frames.allocate(TRAY.bytes);
     device.needsFrames = true;
-    device.keepArrival = this.keep;
+    if (tap === undefined) {
+      device.keepArrival = this.keepArrival;
+      return;
+    }
+    const isSentByTap = (packet: number): boolean => (this.packets.port[packet] & 1) === (tap === 'client' ? 0 : 1);
+    device.keepArrival = (packet) => {
+      if (!isSentByTap(packet)) this.keepArrival(packet);
+    };
+    device.keepSent = (packet) => {
+      if (isSentByTap(packet)) this.keep(packet, this.packets.port[packet], false);
+    };
   }
 
   /** Fills the batch with what has arrived so far. Call it until it gives false, for nothing. */
@@ -78,7 +92,10 @@ export class ArrivalFeed implements FrameFeed {
     };
   }
 
-  private readonly keep = (packet: number): void => {
+  private readonly keepArrival = (packet: number): void => this.keep(packet, this.packets.port[packet] ^ 1, true);
+
+  /** The frame of a packet that has arrived may be taken from it. Any other must be copied. */
+  private readonly keep = (packet: number, port: number, hasArrived: boolean): void => {
     const { arrivals, packets } = this;
     const { frames } = packets;
     const row = this.end++;
@@ -88,7 +105,7 @@ export class ArrivalFeed implements FrameFeed {
     arrivals.flow[row] = packets.flow[packet];
     arrivals.step[row] = packets.step[packet];
     arrivals.length[row] = packets.length[packet];
-    arrivals.port[row] = packets.port[packet] ^ 1;
+    arrivals.port[row] = port;
     arrivals.thread[row] = packets.thread[packet];
     arrivals.captured[row] = captured;
     if (captured <= TRAY.longestFrame && this.trayUsed <= TRAY.bytes - TRAY.longestFrame) {
@@ -96,7 +113,9 @@ export class ArrivalFeed implements FrameFeed {
       copyFrame(frames, packets.frameAt[packet], captured, frames.bytes, frames.view, this.tray + this.trayUsed);
       this.trayUsed += alignedUp(captured, 8);
     } else {
-      arrivals.frameAt[row] = packets.takeFrame(packet);
+      arrivals.frameAt[row] = hasArrived
+        ? packets.takeFrame(packet)
+        : frames.store(frames, packets.frameAt[packet], captured);
       this.taken.push(row);
     }
   };

@@ -12,6 +12,7 @@ import { treeOfObject } from '../../config/yaml/from-object.js';
 import { readYamlFile } from '../../config/yaml/read-file.js';
 import type { Node } from '../../config/yaml/tree.js';
 import type { StageSpec } from '../core/stage.js';
+import { dropShape } from '../stages/drop.js';
 import { firewallShape } from '../stages/firewall.js';
 import { impairShape } from '../stages/impair.js';
 import { linkShape } from '../stages/link.js';
@@ -32,6 +33,7 @@ function stageKinds(): Record<string, Shape<StageSpec>> {
     router: about('Lowers the TTL, and fragments', routerShape()),
     firewall: about('Passes only the conversations that were opened forward', firewallShape()),
     nat: about('Translates forward sources, and back', natShape()),
+    drop: about('Drops the packets whose numbers are listed', dropShape()),
   };
 }
 

@@ -14,7 +14,7 @@ import {
 import { IPV6 } from '../../wire/ipv6.js';
 import { adjustChecksum, patch16 } from '../../wire/patch.js';
 import { NONE } from '../core/frame-store.js';
-import { TRAIT } from '../core/headers.js';
+import { ipLengthOf, TRAIT } from '../core/headers.js';
 import { FLAG, type Packets } from '../core/packets.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
@@ -33,10 +33,7 @@ function startRouter(mtu: number, context: StageContext): Stage {
     if (isIpv6) bytes[ip + IPV6.hopLimit]--;
     else adjustChecksum(bytes, ip + IPV4.checksum, patch16(bytes, ip + IPV4.ttl, read16(bytes, ip + IPV4.ttl) - 0x100));
 
-    // Offloads leave a length of 0.
-    const stated = read16(bytes, ip + (isIpv6 ? IPV6.length : IPV4.length));
-    const onWire = packets.length[packet] - ipAt;
-    const length = stated === 0 ? onWire : Math.min(onWire, stated + (isIpv6 ? IPV6.headerLength : 0));
+    const length = ipLengthOf(packets, packet);
     if (length <= mtu) return VERDICT.pass;
     const field = read16(bytes, ip + IPV4.fragment);
     if (isIpv6 || field & DONT_FRAGMENT || 8 * (field & FRAGMENT_OFFSET) + length > 0xffff) return CAUSE.too_big;

@@ -12,6 +12,7 @@ export const DROP_CAUSES = [
   'no_mapping',
   'no_free_port',
   'stray_fragment',
+  'listed',
 ] as const;
 export type DropCause = (typeof DROP_CAUSES)[number];
 

@@ -15,6 +15,7 @@ import {
   refuseValue,
   STATEFUL,
 } from '../../options/option.js';
+import { SIDES } from '../../traffic/filter/selection.js';
 import { SIMULATION_OPTIONS, type SimulationOptions } from './simulation-options.js';
 
 export interface Progress {
@@ -71,6 +72,11 @@ export const OUTPUT_OPTIONS = {
   ...inGroup('Output ("-" is stdout, and a name that ends in .gz, .zst or .lz4 is compressed):', {
     output: option('-o <file>', 'the capture; .pcap, .cap and .pcapng choose the format, else ERF', TARGET),
     sent: option('--sent <file>', 'a capture of what went into the device', TARGET),
+    tap: option(
+      '--tap <side>',
+      'client or server: -o holds what that side of the device sent and got',
+      choiceOf(SIDES),
+    ),
     format: FORMAT,
     annotate: option('--annotate', "comment each pcapng packet with its flow's id and template", SWITCH),
     text: option('-v <level>', 'print 1: the templates, 2: totals too, 3: every packet too', TEXT),
