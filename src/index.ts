@@ -39,6 +39,8 @@ export { describeReplay, type ReplayResult } from './live/replay-result.js';
 export type { Tester } from './live/tester.js';
 export { describeProbeVerification, type ProbeVerification } from './probes/captures/probe-verification.js';
 export { describeReceiver } from './probes/receiver/receiver-text.js';
+export type { ConnectionResults, ConnectionSummary } from './record/connections/tally.js';
+export { describeConnections } from './record/connections/text.js';
 export type { Delivery } from './record/delivery/delivery.js';
 export type {
   Backlog,
@@ -63,4 +65,5 @@ export type { Progress } from './run/options/run-options.js';
 export type { SimulationOptions } from './run/options/simulation-options.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/plan/load-profile.js';
 export type { StreamDefinition, StreamInstruction } from './streams/profile/definition.js';
+export type { ConnectionOutcome } from './traffic/connections.js';
 export type { Fault } from './traffic/fates.js';

@@ -5,6 +5,7 @@ import { inSeconds, listed } from '../base/wording.js';
 import { run } from '../commands/run.js';
 import type { Target } from '../files/output-files.js';
 import { describeReceiver } from '../probes/receiver/receiver-text.js';
+import { describeConnections } from '../record/connections/text.js';
 import { describeDeviceRun } from '../record/delivery/device-text.js';
 import { bytesWithFcs, type Totals } from '../record/meter.js';
 import { isTerminal } from '../record/tables/table-style.js';
@@ -52,7 +53,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
   );
   const hasDevice = options.device !== undefined || options.impair !== undefined;
   const onlyCounts = written.length === 0 && !hasDevice && golden === undefined && !text && !options.updateGolden;
-  const profile = onlyCounts && !asksForProbes(options) ? await requireStreams(options) : options.profile;
+  const profile = onlyCounts && !asksForProbes(options) ? await requireResults(options) : options.profile;
   if ((output === stdout || sent === stdout) && isTerminal(stdout)) {
     const flag = output === stdout ? '-o' : '--sent';
     fail('usage', `${flag} - would write a binary capture to the terminal; pipe it into a reader, or name a file`);
@@ -69,7 +70,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     showProgress?.(progress);
   };
   const clearStatus = (): void => terminal.clearStatus();
-  const { totals, device, receiver, comparison, endedEarly, stateless } = await run({
+  const { totals, device, receiver, connections, comparison, endedEarly, stateless } = await run({
     ...options,
     profile,
     onProgress,
@@ -81,16 +82,19 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
   if (device) await terminal.print(describeDeviceRun(device), results);
   // What `-v` prints of streams is as TRex has it.
   if (receiver && (device || !text || !stateless)) await terminal.print(describeReceiver(receiver), results);
+  if (connections)
+    await terminal.print([...(device || receiver ? [''] : []), ...describeConnections(connections)], results);
   if (!comparison) return EXIT.success;
   const { describeComparison } = await import('../judge/diff/describe.js');
   await terminal.print(describeComparison(comparison).split('\n'), results);
   return comparison.same ? EXIT.success : EXIT.different;
 }
 
-/** A run without any output only counts, which is of use only for streams and probes. */
-async function requireStreams({ profile, stateless }: RunOptions): Promise<LoadedProfile> {
+/** A run without any output only counts, which is of use only for streams, probes and hosts that react. */
+async function requireResults({ profile, stateless, react }: RunOptions): Promise<LoadedProfile> {
   const loaded = typeof profile === 'string' ? await loadProfile(profile, { stateless }) : profile;
-  if (loaded.streams) return loaded;
+  const { content } = loaded;
+  if ('streams' in content || react || content.templates.some(({ reacts }) => reacts)) return loaded;
   return fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
 }
 

@@ -1,6 +1,7 @@
 import { fail } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { Pacer } from '../base/pacer.js';
+import { toNanosecond } from '../record/delivery/latency.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
 import { flowIdText } from '../record/tables/numbers.js';
 import { takenValue } from '../record/tables/value-cells.js';
@@ -9,6 +10,7 @@ import type { SimulationOptions } from '../run/options/simulation-options.js';
 import { Pipeline } from '../run/pipeline.js';
 import { planRun } from '../run/plan/plan-run.js';
 import type { Batch } from '../traffic/batch.js';
+import { type ConnectionEnd, type ConnectionOutcome, type EndQueue, NO_TIME } from '../traffic/connections.js';
 import { BARE, type FrameWriter, OVERRUN } from '../traffic/envelope.js';
 import { ARRIVED, type Fates, type Fault, faultsIn } from '../traffic/fates.js';
 import { CLIENT_AT, FiveTuple, SERVER_AT } from '../traffic/five-tuple.js';
@@ -120,11 +122,18 @@ export interface Flow {
   readonly lost?: number;
   readonly lostToServer?: number;
   readonly lostToClient?: number;
+  /** With hosts that react. Each is null for a replayed conversation, and a time also where it was never reached. */
+  readonly outcome?: ConnectionOutcome | null;
+  readonly retransmitted?: number | null;
+  readonly connectTime?: number | null;
+  readonly completionTime?: number | null;
 }
 
 interface Rows {
   readonly traffic: Traffic;
   readonly feed: Feed;
+  /** With hosts that react, for a reader of conversations. */
+  readonly ends: EndQueue | undefined;
   /** The feed's batch, each time that it is filled. */
   readonly batches: AsyncGenerator<Batch>;
 }
@@ -147,7 +156,8 @@ async function startRows(options: SimulationOptions, readsTuples: boolean): Prom
     }
     pipeline.finishDevice(notify);
   }
-  return { traffic: plan.traffic, feed, batches: batches() };
+  const ends = readsTuples ? pipeline.started.connections?.queueEnds() : undefined;
+  return { traffic: plan.traffic, feed, ends, batches: batches() };
 }
 
 function fateOf({ names, fate, arrival, faults }: Fates, row: number): Pick<Packet, 'fate' | 'arrival' | 'faults'> {
@@ -201,8 +211,8 @@ export function flows<Name extends string = never>(
 ): AsyncGenerator<Flow & Record<Name, string | null>, void>;
 export function flows(options: SimulationOptions): AsyncGenerator<Flow, void>;
 export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, void> {
-  const { traffic, feed, batches } = await startRows(options, true);
-  const tally = new ConversationTally(traffic, feed);
+  const { traffic, feed, ends, batches } = await startRows(options, true);
+  const tally = new ConversationTally(traffic, feed, ends);
   const take = (entry: number): Flow => {
     options.signal?.throwIfAborted();
     const flow = toFlow(
@@ -210,6 +220,7 @@ export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, v
       tally.endsOf(entry),
       tally.entries.subarray(entry),
     );
+    if (ends) Object.assign(flow, connectionPart(tally.connectionOf(entry)));
     for (const column of traffic.valueColumns ?? [])
       Object.assign(flow, { [column.name]: takenValue(column, tally.originOf(entry), tally.turnOf(entry)) ?? null });
     const [lostToServer, lostToClient] = [tally.lostOf(entry, true), tally.lostOf(entry, false)];
@@ -223,6 +234,16 @@ export async function* flows(options: SimulationOptions): AsyncGenerator<Flow, v
     }
   }
   for (let entry = tally.nextOpen(); entry !== NO_ENTRY; entry = tally.nextOpen()) yield take(entry);
+}
+
+function connectionPart(end: ConnectionEnd | undefined): Partial<Flow> {
+  const orNull = (time: number = NO_TIME): number | null => (time === NO_TIME ? null : toNanosecond(time));
+  return {
+    outcome: end?.outcome ?? null,
+    retransmitted: end?.retransmitted ?? null,
+    connectTime: orNull(end?.connectTime),
+    completionTime: orNull(end?.completionTime),
+  };
 }
 
 function toFlow(template: string, tuple: FiveTuple, entry: Float64Array): Flow {

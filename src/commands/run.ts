@@ -3,6 +3,7 @@ import type { Notice } from '../base/errors.js';
 import { NoticeLog } from '../base/notices.js';
 import { OutputFiles } from '../files/output-files.js';
 import type { Comparison } from '../judge/diff/comparison.js';
+import type { ConnectionSummary } from '../record/connections/tally.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { Totals } from '../record/meter.js';
 import type { ReceiverSummary } from '../record/receiver-summary.js';
@@ -25,6 +26,8 @@ export interface RunResult {
   readonly device?: DeviceSummary;
   /** With probes, receive checks or NAT learning. For `flow_stats` groups: with a device, a summary, or no output at all. */
   readonly receiver?: ReceiverSummary;
+  /** With hosts that react. */
+  readonly connections?: ConnectionSummary;
   /** With `golden`, unless it was updated. */
   readonly comparison?: Comparison;
   /** Every output was a pipe whose reader left, so the run ended early. */

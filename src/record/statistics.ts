@@ -1,4 +1,5 @@
 import type { Batch } from '../traffic/batch.js';
+import type { EndQueue } from '../traffic/connections.js';
 import { NewFlows } from '../traffic/new-flows.js';
 import { STEP } from '../traffic/steps.js';
 import type { Traffic } from '../traffic/traffic.js';
@@ -19,11 +20,13 @@ export class Statistics implements Sink {
   readonly portBytes: Float64Array;
   peakOpenFlows = 0;
   private openFlows = 0;
+  private rowsSeen = 0;
   private readonly newFlows: NewFlows;
 
   constructor(
     private readonly traffic: Traffic,
     private readonly observer: PacketObserver | undefined,
+    private readonly ends?: EndQueue,
   ) {
     this.originPackets = new Float64Array(traffic.origins.length);
     this.originBytes = new Float64Array(traffic.origins.length);
@@ -36,6 +39,7 @@ export class Statistics implements Sink {
   consume(batch: Batch): void {
     const { origin, flags } = this.traffic.steps;
     for (let row = 0; row < batch.count; row++) {
+      if (this.ends) this.closeEnded(this.ends, this.rowsSeen++);
       const step = batch.step[row];
       const port = batch.port[row];
       this.originPackets[origin[step]]++;
@@ -57,4 +61,9 @@ export class Statistics implements Sink {
   }
 
   finish(): void {}
+
+  private closeEnded(ends: EndQueue, rowsSeen: number): void {
+    for (let end = ends.take(rowsSeen); end; end = ends.take(rowsSeen))
+      if (end.endsFlow && this.newFlows.closeSilent(end)) this.openFlows--;
+  }
 }

@@ -1,6 +1,7 @@
 import type { Notice } from '../base/errors.js';
 import type { FlipMode } from '../traffic/ports.js';
 import type { FlowCounts, OriginCopies, OriginRates, OriginTiming, Rates, Traffic } from '../traffic/traffic.js';
+import type { ConnectionResults, ConnectionSummary } from './connections/tally.js';
 import type { DeviceSummary } from './delivery/device-summary.js';
 import type { Totals } from './meter.js';
 import type { ProbeSummarySettings, ReceiverSummary } from './receiver-summary.js';
@@ -21,6 +22,8 @@ export interface RunSummary {
   readonly device?: DeviceSummary;
   /** With probes, receive checks, NAT learning, or streams that have `flow_stats`. */
   readonly receiver?: ReceiverSummary;
+  /** With hosts that react. */
+  readonly connections?: ConnectionSummary;
   readonly warnings: readonly Notice[];
 }
 
@@ -43,6 +46,8 @@ export interface SummarySettings extends TimingSummary, ProbeSummarySettings {
   /** These two are there only when they are given. */
   readonly vary?: readonly string[];
   readonly pad?: true;
+  /** Hosts run some template, by `--react` or by the profile. */
+  readonly react?: true;
   /** These three are there only for streams, which the summary lists as `templates`, each of them one flow. */
   readonly stateless?: true;
   readonly limit?: number;
@@ -57,6 +62,8 @@ export interface TemplateSummary extends OriginTiming, OriginCopies {
   readonly bytes: number;
   readonly expected: OriginRates;
   readonly actual: OriginRates;
+  /** With hosts that react, in a profile of at most 256 templates. */
+  readonly connections?: ConnectionResults;
 }
 
 export interface PortSummary {
@@ -75,12 +82,13 @@ export interface SummaryParts {
   readonly totals: Totals;
   readonly device?: DeviceSummary | undefined;
   readonly receiver?: ReceiverSummary | undefined;
+  readonly connections?: ConnectionSummary | undefined;
   readonly notices: readonly Notice[];
 }
 
 export function buildSummary(
   traffic: Traffic,
-  { settings, seed, statistics, flowCounts, totals, device, receiver, notices }: SummaryParts,
+  { settings, seed, statistics, flowCounts, totals, device, receiver, connections, notices }: SummaryParts,
 ): RunSummary {
   const { duration } = traffic;
   const expected = traffic.expectedRates();
@@ -95,6 +103,7 @@ export function buildSummary(
       flowsPerSecond: perSecond(flowCounts.passes[index]),
       ...ratesOf(packets, bytes),
     };
+    const { name: _name, ...own } = connections?.templates.at(index) ?? {};
     return {
       name,
       flows: statistics.originFlows[index],
@@ -104,6 +113,7 @@ export function buildSummary(
       actual,
       ...timing,
       ...copies,
+      ...('attempted' in own && { connections: own }),
     };
   });
   const ports = expected.ports.map((rates, port) => {
@@ -121,6 +131,7 @@ export function buildSummary(
     ports,
     ...(device && { device }),
     ...(receiver && { receiver }),
+    ...(connections && { connections }),
     warnings,
   };
 }

@@ -132,7 +132,10 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
       target: flows,
       size,
       connect: (pipeline) =>
-        connected(pipeline.settled(true), (feed) => new FlowTable(traffic, feed, tableFormat(flows))),
+        connected(
+          pipeline.settled(true),
+          (feed) => new FlowTable(traffic, feed, tableFormat(flows), pipeline.started.connections?.queueEnds()),
+        ),
     });
   }
   return outputs;

@@ -2,6 +2,7 @@ import type { Notify } from '../base/errors.js';
 import type { History } from '../device/history.js';
 import { type Network, Wire } from '../net/network.js';
 import type { Reception } from '../probes/receiver/reception.js';
+import type { ConnectionSummary } from '../record/connections/tally.js';
 import type { DeviceSummary } from '../record/delivery/device-summary.js';
 import type { ReceiverSummary } from '../record/receiver-summary.js';
 import type { Outlet } from '../record/sink.js';
@@ -15,6 +16,7 @@ import type { Plan, StartedRun } from './plan/plan.js';
 export interface Outcome {
   readonly device?: DeviceSummary;
   readonly receiver?: ReceiverSummary;
+  readonly connections?: ConnectionSummary;
 }
 
 export interface PipelineSettings {
@@ -100,7 +102,8 @@ export class Pipeline {
     this.started.finish(notify);
     const device = this.finishDevice(notify);
     const receiver = this.reception?.finish();
-    return { ...(device && { device }), ...(receiver && { receiver }) };
+    const connections = this.started.connections?.summary();
+    return { ...(device && { device }), ...(receiver && { receiver }), ...(connections && { connections }) };
   }
 
   /** After the last packet, this tells what the device did. */

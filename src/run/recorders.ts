@@ -3,6 +3,7 @@ import type { OutputFiles, Target } from '../files/output-files.js';
 import type { Comparison } from '../judge/diff/comparison.js';
 import { CaptureEncoder, requireFormatFits } from '../record/capture/capture-encoder.js';
 import { Channel } from '../record/channel.js';
+import type { ConnectionHistory } from '../record/connections/tally.js';
 import type { Totals } from '../record/meter.js';
 import { Timeline } from '../record/report/timeline.js';
 import { EncodingSink, type Outlet, type RowEncoder } from '../record/sink.js';
@@ -28,7 +29,9 @@ export class Recorders {
   private readonly channels: Channel[] = [];
   private golden: GoldenCheck | undefined;
   private json: Channel | undefined;
-  private report: { channel: Channel; timeline: Timeline; history: History | undefined } | undefined;
+  private report:
+    | { channel: Channel; timeline: Timeline; history: History | undefined; connections: ConnectionHistory | undefined }
+    | undefined;
   private text: { channel: Channel; verbose: VerboseText } | undefined;
   private statistics: Statistics | undefined;
 
@@ -115,9 +118,10 @@ export class Recorders {
     if (options.report !== undefined) {
       const timeline = new Timeline(plan.traffic);
       const history = pipeline.recordHistory(timeline.width);
-      this.report = { channel: await this.openChannel(options.report), timeline, history };
+      const connections = pipeline.started.connections?.recordHistory(timeline.begin, timeline.width);
+      this.report = { channel: await this.openChannel(options.report), timeline, history, connections };
     }
-    this.statistics = new Statistics(plan.traffic, this.report?.timeline);
+    this.statistics = new Statistics(plan.traffic, this.report?.timeline, pipeline.started.connections?.queueEnds());
     pipeline.sent.consumers.push(this.statistics);
   }
 
@@ -132,10 +136,10 @@ export class Recorders {
 
   private async finishReport(summary: RunSummary): Promise<void> {
     if (!this.report) return;
-    const { channel, timeline, history } = this.report;
+    const { channel, timeline, history, connections } = this.report;
     const { renderReport } = await import('../record/report/render.js');
     const { receiver } = summary;
     const heard = receiver ? (await import('../probes/receiver/receiver-cards.js')).receiverCards(receiver) : [];
-    await channel.finish(renderReport(summary, timeline, history?.result(), heard));
+    await channel.finish(renderReport(summary, timeline, history?.result(), heard, connections));
   }
 }

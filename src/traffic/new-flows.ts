@@ -1,5 +1,6 @@
 import { grown } from '../base/numbers.js';
 import type { Batch } from './batch.js';
+import type { ConnectionEnd } from './connections.js';
 
 /** Tells the first packet that is seen of each flow, in whatever order the flows appear. */
 export class NewFlows {
@@ -26,5 +27,12 @@ export class NewFlows {
   /** After `isNew`, for a flow's last packet. */
   close(batch: Batch, row: number): void {
     this.flows[batch.thread[row]][batch.slot[row]] = 0;
+  }
+
+  /** Closes a flow that ended without a last packet, and says whether it had been seen. */
+  closeSilent({ thread, slot, flow }: ConnectionEnd): boolean {
+    const wasSeen = this.flows[thread][slot] === flow;
+    if (wasSeen) this.flows[thread][slot] = 0;
+    return wasSeen;
   }
 }

@@ -25,6 +25,8 @@ export interface Traffic {
   readonly steps: Steps;
   /** Only streams have these: the groups of `flow_stats`. */
   readonly statsGroups?: readonly StatsGroup[];
+  /** Hosts make the packets as they hear each other, so all that is known beforehand is an estimate. */
+  readonly reacts?: true;
   readonly ports: number;
   /** Those of the whole run, even in a shard. */
   readonly threads: number;

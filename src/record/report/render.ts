@@ -1,5 +1,7 @@
 import { basename } from 'node:path';
 import { counted, grouped, inSeconds, rounded, scaled } from '../../base/wording.js';
+import type { ConnectionHistory } from '../connections/tally.js';
+import { lossText } from '../delivery/delivery-text.js';
 import type { DeviceHistory } from '../delivery/device-summary.js';
 import { timeText } from '../figures.js';
 import type { RunSummary } from '../summary.js';
@@ -7,6 +9,7 @@ import { timingPhrases } from '../timing-settings.js';
 import { COLOURS, packetSizes, portLoad, rankTemplates, templateMix } from './breakdowns.js';
 import { deliveryFigures } from './cards.js';
 import type { ChartData } from './chart-data.js';
+import { connectionCards, connectionFigures } from './connection-cards.js';
 import { deviceCards } from './device-cards.js';
 import { card, embedded, heading } from './html.js';
 import { renderPage } from './shell.js';
@@ -18,8 +21,9 @@ export function renderReport(
   timeline: Timeline,
   history?: DeviceHistory,
   heard: readonly string[] = [],
+  connectionHistory?: ConnectionHistory,
 ): string {
-  const { device } = summary;
+  const { device, connections } = summary;
   const chart = (id: string, label: string): string =>
     `<div class="chart" id="${id}" role="img" aria-label="${label}"></div>`;
   const overTime = (id: string, name: string, remark: string): string =>
@@ -35,16 +39,23 @@ export function renderReport(
     overTime('new-flows', 'New flows', `Flows started a second, ${each}.`),
     overTime('open-flows', 'Open flows', `The most at once, ${each}.`),
   ];
+  const packetFigures = { Packets: grouped(summary.totals.packets), ...(device && { Lost: lossText(device) }) };
   return renderPage({
     title: basename(summary.settings.profile),
     subtitle: (stateless ? describeStreamSettings : describeSettings)(summary),
-    figures: device ? deliveryFigures(device) : totals(summary),
+    figures: connections
+      ? { ...connectionFigures(connections), ...packetFigures }
+      : device
+        ? deliveryFigures(device)
+        : totals(summary),
     warnings: summary.warnings,
     startTime: summary.settings.startTime,
     cards: [
+      ...(connections && connectionHistory ? connectionCards(connections, connectionHistory) : []),
+      ...(connections && device ? [heading('The device')] : []),
       ...(device && history ? deviceCards(device, history) : []),
       ...heard,
-      ...((device && history) || heard.length > 0 ? [heading('What was sent')] : []),
+      ...((device && history) || connections || heard.length > 0 ? [heading('What was sent')] : []),
       overTime('bit-rate', 'Bit rate', `Bits a second without FCS, ${each}.`),
       overTime('packet-rate', 'Packet rate', `Packets a second, ${each}.`),
       ...(stateless ? [] : flowCharts),
@@ -70,6 +81,7 @@ function describeSettings({ settings, seed }: RunSummary): string {
     counted(ports, 'port'),
     cores > 1 && `${cores} threads a pair`,
     coreIndex !== null && `only thread ${coreIndex}`,
+    settings.react && 'hosts react',
     ipv6 && 'as IPv6',
     cutOff && 'open flows cut off',
     ...timingPhrases(settings),

@@ -1,4 +1,5 @@
 import { grown } from '../../base/numbers.js';
+import type { ConnectionEnd, EndQueue } from '../../traffic/connections.js';
 import { ARRIVED } from '../../traffic/fates.js';
 import { FiveTuple, TUPLE_WORDS } from '../../traffic/five-tuple.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
@@ -42,10 +43,16 @@ export class ConversationTally {
   /** By thread and slot: the entry of the flow's first conversation, plus 1. Further ones are rarer. */
   private readonly firstEntries: Int32Array[];
   private readonly furtherEntries: Map<number, number> = new Map();
+  private rowsSeen = 0;
+  /** The entries of connections that have ended, in that order, until they are released. */
+  private readonly ended: Map<number, ConnectionEnd> = new Map();
+  private readonly waiting: number[] = [];
+  private firstWaiting = 0;
 
   constructor(
     { steps, threads, valueColumns }: Traffic,
     private readonly feed: Feed,
+    private readonly ends?: EndQueue,
   ) {
     this.steps = steps;
     this.losses = feed.fates && new Float64Array(lossesAt(this.entries.length));
@@ -53,30 +60,18 @@ export class ConversationTally {
     this.firstEntries = Array.from({ length: threads }, () => new Int32Array(1024));
   }
 
-  /** Counts a packet. If that ends its conversation, returns the entry, which is lent until `release`. */
+  /** Counts a packet. Returns the entry of a conversation that has ended, if any, which is lent until `release`. */
   add(row: number): number {
-    const { batch } = this.feed;
-    const conversation = this.steps.conversation[batch.step[row]];
-    const flags = this.steps.flags[batch.step[row]];
-    const fromClient = (flags & STEP.fromClient) !== 0;
-    const thread = batch.thread[row];
-    const slot = batch.slot[row];
-    let entry = this.find(thread, slot, conversation);
-    // A flow that timed out has left its entry behind, for `nextOpen`.
-    if (entry === NO_ENTRY || this.entries[entry + ENTRY.flow] !== batch.flow[row]) {
-      entry = this.open(row);
-      this.remember(thread, slot, conversation, entry);
-    }
-    const { entries } = this;
-    entries[entry + ENTRY.end] = batch.time[row];
-    entries[entry + ENTRY.packets]++;
-    entries[entry + ENTRY.bytes] += batch.length[row];
-    entries[entry + (fromClient ? ENTRY.packetsToServer : ENTRY.packetsToClient)]++;
-    entries[entry + (fromClient ? ENTRY.bytesToServer : ENTRY.bytesToClient)] += batch.length[row];
-    if (this.losses && this.feed.fates?.fate[row] !== ARRIVED) this.losses[lossesAt(entry) + (fromClient ? 0 : 1)]++;
-    if ((flags & STEP.endsConversation) === 0) return NO_ENTRY;
-    this.remember(thread, slot, conversation, NO_ENTRY);
-    return entry;
+    if (!this.ends) return this.count(row);
+    this.takeEnds(this.rowsSeen++);
+    const entry = this.count(row);
+    if (entry !== NO_ENTRY) this.waiting.push(entry);
+    return this.nextWaiting();
+  }
+
+  /** Undefined for a conversation that was replayed. */
+  connectionOf(entry: number): ConnectionEnd | undefined {
+    return this.ended.get(entry);
   }
 
   /** The result is lent until the next call. */
@@ -102,16 +97,62 @@ export class ConversationTally {
     this.losses?.fill(0, lossesAt(entry), lossesAt(entry) + 2);
     this.entries[entry + ENTRY.step] = -2 - this.firstFree;
     this.firstFree = entry;
+    if (this.ends) this.ended.delete(entry);
   }
 
   /** After the run: the next conversation that was still open, or `NO_ENTRY`. */
   nextOpen(): number {
+    this.takeEnds(Number.POSITIVE_INFINITY);
+    if (this.firstWaiting < this.waiting.length) return this.nextWaiting();
     while (this.restFrom < this.used) {
       const entry = this.restFrom;
       this.restFrom += ENTRY.stride;
       if (this.entries[entry + ENTRY.step] >= 0) return entry;
     }
     return NO_ENTRY;
+  }
+
+  private count(row: number): number {
+    const { batch } = this.feed;
+    const conversation = this.steps.conversation[batch.step[row]];
+    const flags = this.steps.flags[batch.step[row]];
+    const fromClient = (flags & STEP.fromClient) !== 0;
+    const thread = batch.thread[row];
+    const slot = batch.slot[row];
+    let entry = this.find(thread, slot, conversation);
+    // A flow that timed out has left its entry behind, for `nextOpen`.
+    if (entry === NO_ENTRY || this.entries[entry + ENTRY.flow] !== batch.flow[row]) {
+      entry = this.open(row);
+      this.remember(thread, slot, conversation, entry);
+    }
+    const { entries } = this;
+    entries[entry + ENTRY.end] = batch.time[row];
+    entries[entry + ENTRY.packets]++;
+    entries[entry + ENTRY.bytes] += batch.length[row];
+    entries[entry + (fromClient ? ENTRY.packetsToServer : ENTRY.packetsToClient)]++;
+    entries[entry + (fromClient ? ENTRY.bytesToServer : ENTRY.bytesToClient)] += batch.length[row];
+    if (this.losses && this.feed.fates?.fate[row] !== ARRIVED) this.losses[lossesAt(entry) + (fromClient ? 0 : 1)]++;
+    if ((flags & STEP.endsConversation) === 0) return NO_ENTRY;
+    this.remember(thread, slot, conversation, NO_ENTRY);
+    return entry;
+  }
+
+  /** A connection has no entry if a filter left out all its packets. */
+  private takeEnds(rowsSeen: number): void {
+    for (let end = this.ends?.take(rowsSeen); end; end = this.ends?.take(rowsSeen)) {
+      const entry = this.find(end.thread, end.slot, end.conversation);
+      if (entry === NO_ENTRY || this.entries[entry + ENTRY.flow] !== end.flow) continue;
+      this.remember(end.thread, end.slot, end.conversation, NO_ENTRY);
+      this.ended.set(entry, end);
+      this.waiting.push(entry);
+    }
+  }
+
+  private nextWaiting(): number {
+    if (this.firstWaiting === this.waiting.length) return NO_ENTRY;
+    const entry = this.waiting[this.firstWaiting++];
+    if (this.firstWaiting === this.waiting.length) this.waiting.length = this.firstWaiting = 0;
+    return entry;
   }
 
   private find(thread: number, slot: number, conversation: number): number {

@@ -26,8 +26,16 @@ export const LOSS_COLUMNS: readonly Column[] = ['lost', 'lost_to_server', 'lost_
   width: 0,
 }));
 
+/** With hosts that react. The outcome is not text to the style, since a replayed conversation has none. */
+export const CONNECTION_COLUMNS: readonly Column[] = [
+  { name: 'outcome', isText: false, width: 11 },
+  { name: 'retransmitted', isText: false, width: 0 },
+  { name: 'connect_time', isText: false, width: 0 },
+  { name: 'completion_time', isText: false, width: 0 },
+];
+
 /** Whether the flow table may have a column of this name, or the library's flows a member. */
-export function isFlowColumn(name: string): boolean {
+export function isFlowColumn(name: string, columns: readonly Column[] = [...FLOW_COLUMNS, ...LOSS_COLUMNS]): boolean {
   const inTable = name.replace(/(?<=.)[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
-  return [...FLOW_COLUMNS, ...LOSS_COLUMNS].some((column) => column.name === inTable);
+  return columns.some((column) => column.name === inTable);
 }

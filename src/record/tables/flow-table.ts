@@ -1,13 +1,14 @@
 import { largestOf } from '../../base/numbers.js';
 import type { OutputBuffer } from '../../files/output-buffer.js';
+import { type ConnectionEnd, type EndQueue, FAILURES, NO_TIME } from '../../traffic/connections.js';
 import { CLIENT_AT, SERVER_AT } from '../../traffic/five-tuple.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 import { protocolName } from '../../wire/ip-layout.js';
 import type { RowEncoder } from '../sink.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from './conversation-tally.js';
-import { FLOW_COLUMNS, LOSS_COLUMNS } from './flow-columns.js';
+import { CONNECTION_COLUMNS, FLOW_COLUMNS, LOSS_COLUMNS } from './flow-columns.js';
 import { LONGEST_FLOW_ID } from './numbers.js';
-import { type PreparedText, preparedCell, RowWriter } from './row-writer.js';
+import { PreparedText, preparedCell, RowWriter } from './row-writer.js';
 import { type TableFormat, type TableStyle, tableStyle } from './table-style.js';
 import { ValueCells } from './value-cells.js';
 
@@ -23,8 +24,10 @@ export class FlowTable implements RowEncoder {
   private readonly style: TableStyle;
   private readonly names: readonly PreparedText[];
   private readonly protocols: readonly PreparedText[];
+  /** Only with hosts that react. */
+  private readonly outcomes: Readonly<Record<string, PreparedText>> | undefined;
 
-  constructor(traffic: Traffic, feed: Feed, format: TableFormat) {
+  constructor(traffic: Traffic, feed: Feed, format: TableFormat, ends?: EndQueue) {
     const addressWidth = traffic.hasIpv6 ? IPV6_WIDTH : 0;
     const widths = {
       flow: traffic.threads > 1 ? LONGEST_FLOW_ID : 0,
@@ -34,10 +37,18 @@ export class FlowTable implements RowEncoder {
     };
     this.hasLosses = feed.fates !== undefined;
     this.values = new ValueCells(traffic.valueColumns ?? [], format);
-    const columns = [...FLOW_COLUMNS, ...(this.hasLosses ? LOSS_COLUMNS : []), ...this.values.columns];
+    const columns = [
+      ...FLOW_COLUMNS,
+      ...(this.hasLosses ? LOSS_COLUMNS : []),
+      ...(ends ? CONNECTION_COLUMNS : []),
+      ...this.values.columns,
+    ];
     const style = tableStyle(format, columns, widths);
     this.style = style;
-    this.tally = new ConversationTally(traffic, feed);
+    this.tally = new ConversationTally(traffic, feed, ends);
+    const outcomeCell = (outcome: string): PreparedText =>
+      new PreparedText(format === 'jsonl' ? JSON.stringify(outcome) : outcome);
+    this.outcomes = ends && Object.fromEntries(['completed', ...FAILURES].map((each) => [each, outcomeCell(each)]));
     this.names = traffic.origins.map(({ name }) => preparedCell(style, name));
     this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
     this.row = new RowWriter(style, largestOf(this.names, (name) => name.length) + this.values.longest);
@@ -76,7 +87,19 @@ export class FlowTable implements RowEncoder {
       row.count(tally.lostOf(entry, true));
       row.count(tally.lostOf(entry, false));
     }
+    if (this.outcomes) this.writeConnection(tally.connectionOf(entry), this.outcomes);
     if (this.values.columns.length > 0) this.values.write(row, this.style, origin, tally.turnOf(entry));
     tally.release(entry);
   };
+
+  private writeConnection(end: ConnectionEnd | undefined, outcomes: Readonly<Record<string, PreparedText>>): void {
+    const { row } = this;
+    if (end) row.text(outcomes[end.outcome]);
+    else row.small(-1);
+    row.small(end?.retransmitted ?? -1);
+    for (const time of [end?.connectTime ?? NO_TIME, end?.completionTime ?? NO_TIME]) {
+      if (time === NO_TIME) row.small(-1);
+      else row.time(time);
+    }
+  }
 }

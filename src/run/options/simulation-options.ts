@@ -162,6 +162,7 @@ export const SIMULATION_OPTIONS = {
       refusedBy: { search: 'a trial waits for its flows to end; leave it out' },
     }),
     activeFlows: option('--active-flows <n>', 'stretch the gaps so that about n flows are open', ABOVE_ZERO, STATEFUL),
+    react: option('--react', 'have TCP and UDP hosts that hear each other run the templates', SWITCH, ADDED_FOR_FLOWS),
     seed: option('--seed <n>', 'seed all that is random (default 1)', wholeNumber(0, Number.MAX_SAFE_INTEGER)),
     ipv6: option('--ipv6', 'convert IPv4 templates to IPv6', SWITCH, STATEFUL),
     mtu: option(

@@ -6,6 +6,7 @@ import type { DevicePrediction } from '../../device/predict.js';
 import type { Network } from '../../net/network.js';
 import type { Reception } from '../../probes/receiver/reception.js';
 import type { Withheld } from '../../probes/sender/learner.js';
+import type { ConnectionTally } from '../../record/connections/tally.js';
 import type { Totals } from '../../record/meter.js';
 import type { RowEncoder } from '../../record/sink.js';
 import type { SummarySettings } from '../../record/summary.js';
@@ -41,6 +42,8 @@ export interface StartedRun {
   readonly listens?: boolean;
   /** It follows a NAT's translations. */
   readonly learns?: boolean;
+  /** For a source whose hosts react. */
+  readonly connections?: ConnectionTally;
   /** For a source that has a receiver of its own. */
   readonly reception?: Reception;
   /** After the last packet, this tells what was not sent because its flow never learnt a translation. */

@@ -15,6 +15,8 @@ const REFUSED_KEYS: readonly string[] = [
   'jitter',
   'start',
   'stop',
+  'react',
+  'tcp',
   ...Object.keys(TEMPLATE_COPY_KEYS),
 ];
 

@@ -19,6 +19,7 @@ import type { OtherFile } from '../../config/yaml/diagnostics.js';
 import { PROFILE_COPY_KEYS, TEMPLATE_COPY_KEYS } from './copies.js';
 import { PLUGINS } from './plugin-names.js';
 import type { MacOverride } from './profile.js';
+import { REACT_KEYS } from './reacting.js';
 import { replaceRule } from './replace-rules.js';
 import { PROFILE_TIMING_KEYS, TEMPLATE_TIMING_KEYS } from './timing.js';
 import { statedValues } from './value-lists.js';
@@ -113,6 +114,7 @@ const template = mapping(
       mapping({ client: about("On the client's packets", vlanId), server: about("On the server's packets", vlanId) }),
     ),
     ...TEMPLATE_COPY_KEYS,
+    ...REACT_KEYS,
     wlength: legacy,
   },
   ['name', 'cps'],
@@ -149,6 +151,7 @@ const profile = mapping(
       scalar('true, false, 1 or 2', { anyOf: [flag.schema, { const: 2 }] }, parseMacOverride),
     ),
     ...PROFILE_COPY_KEYS,
+    ...REACT_KEYS,
     src_ipv6: about("The upper 96 bits of clients' IPv6 addresses", ipv6Prefix),
     dst_ipv6: about("The upper 96 bits of servers' IPv6 addresses", ipv6Prefix),
     tw: about(

@@ -3,6 +3,7 @@ import type { SessionRange } from '../../capture/sessions/session-index.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import type { CopySettings } from './copies.js';
 import type { PluginName } from './plugin-names.js';
+import type { ReactSettings } from './reacting.js';
 import type { ReplaceRule } from './replace-rules.js';
 import type { ProfileTiming, TemplateTiming } from './timing.js';
 import type { ValueList } from './value-lists.js';
@@ -49,7 +50,7 @@ export interface TimerWheelSpec {
   readonly slotTime: number;
 }
 
-export interface TemplateSpec {
+export interface TemplateSpec extends ReactSettings {
   /** As the profile spells it. */
   readonly name: string;
   /** The file that was found for it. */

@@ -6,6 +6,7 @@ import { PLUGIN_NAMES, type PluginName } from './plugin-names.js';
 import { DEFAULT_POOL, type PoolCatalogue } from './pool-catalogue.js';
 import type { PayloadRule, TemplateSpec } from './profile.js';
 import type { PayloadRuleSection, ProfileSection, TemplateSection } from './profile-keys.js';
+import { readReactSettings } from './reacting.js';
 import { readReplaceRules } from './replace-rules.js';
 import { readTemplateTiming } from './timing.js';
 import type { ValueList } from './value-lists.js';
@@ -81,6 +82,7 @@ export function buildTemplateSpec(section: TemplateSection, context: TemplateCon
     limit: values.limit,
     timing: readTemplateTiming(section, context.profile.values, diagnostics),
     ...specOfCopies(readCopySettings(values, context.profile.values)),
+    ...readReactSettings(values, context.profile.values),
     fixedServer: readFixedServer(section, diagnostics),
     keepsSourcePort: values.keep_src_port ?? false,
     serverPort: values.server_port,

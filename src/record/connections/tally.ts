@@ -1,0 +1,218 @@
+// What became of the connections that hosts ran, whatever kind of profile they came from.
+import { type ConnectionEnd, EndQueue, FAILURES, type Failure, NO_TIME } from '../../traffic/connections.js';
+import type { Origin } from '../../traffic/traffic.js';
+import { type Latency, LatencyHistogram } from '../delivery/latency.js';
+
+/** A connection is a conversation that hosts run, over TCP or as datagrams. `attempted` is `completed` plus all that failed. */
+export interface ConnectionResults {
+  readonly attempted: number;
+  /** The handshake was done. Datagrams have none, and are established once the second side has heard the first. */
+  readonly established: number;
+  readonly completed: number;
+  readonly failed: Readonly<Record<Failure, number>>;
+  /** Conversations that were never attempted, since what came before them in their flow failed. */
+  readonly skipped: number;
+  /** Segments that were sent again, and expiries of the retransmission timer. */
+  readonly retransmitted: number;
+  readonly timeouts: number;
+  /** Bits a second of new payload that was delivered, from the first connection's start to the last delivery. */
+  readonly goodput: number;
+  /** These count from a connection's first packet, and are null when no connection came that far. */
+  readonly connectTime: Latency | null;
+  readonly firstByte: Latency | null;
+  readonly completionTime: Latency | null;
+}
+
+export interface ConnectionSummary extends ConnectionResults {
+  /** By template, with those that are replayed. Empty for a profile of more than 256. */
+  readonly templates: readonly (ConnectionResults & { readonly name: string })[];
+}
+
+/** Each template's histograms take 192 KiB. */
+const MOST_TEMPLATES = 256;
+const MOST_INTERVALS = 1000;
+
+class Counts {
+  attempted = 0;
+  skipped = 0;
+  private established = 0;
+  private completed = 0;
+  private retransmitted = 0;
+  private timeouts = 0;
+  private bytes = 0;
+  private firstStart: number = Number.NaN;
+  private lastDelivery: number = Number.NaN;
+  private readonly failed: Record<Failure, number> = noFailures();
+  private readonly connectTimes: LatencyHistogram = new LatencyHistogram();
+  private readonly firstBytes: LatencyHistogram = new LatencyHistogram();
+  private readonly completionTimes: LatencyHistogram = new LatencyHistogram();
+
+  open(time: number): void {
+    if (this.attempted++ === 0) this.firstStart = time;
+  }
+
+  deliver(bytes: number, time: number): void {
+    this.bytes += bytes;
+    this.lastDelivery = time;
+  }
+
+  end(end: ConnectionEnd): void {
+    if (end.outcome === 'completed') this.completed++;
+    else this.failed[end.outcome]++;
+    if (end.isEstablished) this.established++;
+    this.retransmitted += end.retransmitted;
+    this.timeouts += end.timeouts;
+    if (end.connectTime !== NO_TIME) this.connectTimes.add(end.connectTime);
+    if (end.firstByte !== NO_TIME) this.firstBytes.add(end.firstByte);
+    if (end.completionTime !== NO_TIME) this.completionTimes.add(end.completionTime);
+  }
+
+  results(): ConnectionResults {
+    const { attempted, established, completed, skipped, retransmitted, timeouts } = this;
+    const seconds = this.lastDelivery - this.firstStart;
+    return {
+      ...{ attempted, established, completed, failed: { ...this.failed }, skipped, retransmitted, timeouts },
+      goodput: seconds > 0 ? (8 * this.bytes) / seconds : 0,
+      connectTime: this.connectTimes.figures(),
+      firstByte: this.firstBytes.figures(),
+      completionTime: this.completionTimes.figures(),
+    };
+  }
+}
+
+function noFailures(): Record<Failure, number> {
+  return Object.fromEntries(FAILURES.map((failure) => [failure, 0])) as Record<Failure, number>;
+}
+
+/** What the connections did in one stretch of time. */
+export class ConnectionInterval {
+  bytes = 0;
+  retransmitted = 0;
+  failed = 0;
+  completed = 0;
+  /** The sum and the greatest of the completion times of those that completed. */
+  completionSum = 0;
+  longestCompletion = 0;
+
+  constructor(public mostOpen: number) {}
+
+  absorb(later: ConnectionInterval): void {
+    for (const sum of ['bytes', 'retransmitted', 'failed', 'completed', 'completionSum'] as const)
+      this[sum] += later[sum];
+    for (const peak of ['longestCompletion', 'mostOpen'] as const) this[peak] = Math.max(this[peak], later[peak]);
+  }
+}
+
+/** The connections over time, in a bounded number of intervals of `width` seconds from `begin` on. */
+export class ConnectionHistory {
+  intervals: ConnectionInterval[] = [];
+
+  constructor(
+    readonly begin: number,
+    public width: number,
+  ) {}
+
+  /** `open` connections have been open since the latest call. */
+  intervalAt(time: number, open: number): ConnectionInterval {
+    while ((time - this.begin) / this.width >= MOST_INTERVALS) this.coarsen();
+    const index = Math.max(0, Math.floor((time - this.begin) / this.width));
+    while (index >= this.intervals.length) this.intervals.push(new ConnectionInterval(open));
+    return this.intervals[index];
+  }
+
+  private coarsen(): void {
+    const { intervals } = this;
+    for (let index = 1; index < intervals.length; index += 2) intervals[index - 1].absorb(intervals[index]);
+    this.intervals = intervals.filter((_, index) => index % 2 === 0);
+    this.width *= 2;
+  }
+}
+
+/** A source tells it what its connections do, as that happens. Its results may be read at any time. */
+export class ConnectionTally {
+  private openNow = 0;
+  private history: ConnectionHistory | undefined = undefined;
+  private readonly all: Counts = new Counts();
+  /** By origin, and empty where there are too many. */
+  private readonly parts: readonly Counts[];
+  private readonly listeners: ((end: ConnectionEnd) => void)[] = [];
+
+  constructor(
+    private readonly origins: readonly Origin[],
+    private readonly clock: { readonly now: number },
+  ) {
+    this.parts = origins.length <= MOST_TEMPLATES ? origins.map(() => new Counts()) : [];
+  }
+
+  /** These three are for recorders, who call them before the first packet. */
+  listen(listener: (end: ConnectionEnd) => void): void {
+    this.listeners.push(listener);
+  }
+
+  queueEnds(): EndQueue {
+    const queue = new EndQueue();
+    this.listen(queue.add);
+    return queue;
+  }
+
+  recordHistory(begin: number, width: number): ConnectionHistory {
+    this.history = new ConnectionHistory(begin, width);
+    return this.history;
+  }
+
+  open(origin: number): void {
+    const interval = this.interval();
+    this.all.open(this.clock.now);
+    this.partOf(origin)?.open(this.clock.now);
+    this.openNow++;
+    if (interval) interval.mostOpen = Math.max(interval.mostOpen, this.openNow);
+  }
+
+  skip(origin: number): void {
+    const part = this.partOf(origin);
+    this.all.skipped++;
+    if (part) part.skipped++;
+  }
+
+  /** Counts payload that has reached its receiver for the first time. */
+  deliver(origin: number, bytes: number): void {
+    const interval = this.interval();
+    this.all.deliver(bytes, this.clock.now);
+    this.partOf(origin)?.deliver(bytes, this.clock.now);
+    if (interval) interval.bytes += bytes;
+  }
+
+  /** This only places a retransmission in time. The totals come from the ends. */
+  retransmit(): void {
+    const interval = this.interval();
+    if (interval) interval.retransmitted++;
+  }
+
+  /** Each connection that was opened must end once, even if it is cut off. Listeners keep `end`. */
+  end(end: ConnectionEnd): void {
+    const interval = this.interval();
+    this.all.end(end);
+    this.partOf(end.origin)?.end(end);
+    this.openNow--;
+    for (const listener of this.listeners) listener(end);
+    if (!interval) return;
+    if (end.outcome !== 'completed') interval.failed++;
+    if (end.completionTime === NO_TIME) return;
+    interval.completed++;
+    interval.completionSum += end.completionTime;
+    interval.longestCompletion = Math.max(interval.longestCompletion, end.completionTime);
+  }
+
+  summary(): ConnectionSummary {
+    const templates = this.parts.map((part, origin) => ({ name: this.origins[origin].name, ...part.results() }));
+    return { ...this.all.results(), templates };
+  }
+
+  private partOf(origin: number): Counts | undefined {
+    return origin < this.parts.length ? this.parts[origin] : undefined;
+  }
+
+  private interval(): ConnectionInterval | undefined {
+    return this.history?.intervalAt(this.clock.now, this.openNow);
+  }
+}
