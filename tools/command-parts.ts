@@ -6,8 +6,8 @@ import { hex } from '../src/base/wording.js';
 import { COMMAND_FOLDER, CORE } from '../src/cli/load-command.js';
 
 const MAIN: string = packagePath('src', 'cli', 'main.ts');
-/** Few runs need these, and one is a native module, so the command imports them from node_modules when it does. */
-const UNBUNDLED: readonly string[] = ['@hpcc-js/wasm-zstd', 'lz4-napi', 'xxhash-wasm'];
+/** Few runs need these, and some are native modules, so the command imports them from node_modules when it does. */
+const UNBUNDLED: readonly string[] = ['@hpcc-js/wasm-zstd', 'koffi', 'lz4-napi', 'xxhash-wasm'];
 
 export const FOR_NODE = {
   write: false,

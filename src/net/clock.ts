@@ -22,6 +22,8 @@ const NO_EVENTS: NetworkEvents = { nextTime: () => Number.POSITIVE_INFINITY, ste
  */
 export class Clock {
   now: number = 0;
+  /** Only a real network sets this, with a step of its own. A source then ends its batch, so that the event loop can turn. */
+  wantsPause: boolean = false;
   /** By the number that a timer has in the heap: the timer, and its place in the order of setting. */
   private readonly timers: (Timer | undefined)[] = [];
   private turns: Float64Array = new Float64Array(1024);
@@ -63,6 +65,13 @@ export class Clock {
   /** Lets all happen that is due up to and at `time`. */
   runUntil(time: number): void {
     while (this.step(time));
+  }
+
+  /** Does as `runUntil`, and gives true, unless a pause is wanted first. A time that has passed means now. */
+  runTowards(time: number): boolean {
+    const end = Math.max(time, this.now);
+    while (!this.wantsPause) if (!this.step(end)) return true;
+    return false;
   }
 
   /** Only a network calls this, as a frame arrives. */

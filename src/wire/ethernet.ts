@@ -1,4 +1,4 @@
-import { read16, write16 } from './bytes.js';
+import { read16, read32, write16, write32 } from './bytes.js';
 import { sumOfBytes } from './checksum.js';
 import { parseIp } from './ip.js';
 import { ipv4HeaderLength } from './ipv4.js';
@@ -122,6 +122,16 @@ export function retypeAsIpv6(frame: Uint8Array, typeAt: number): void {
   const type = read16(frame, typeAt);
   if (type === ETHER_TYPE.ipv4) write16(frame, typeAt, ETHER_TYPE.ipv6);
   if (typeAt >= 0 && frame[typeAt + 1] === PPP_PROTOCOL.ipv4) frame[typeAt + 1] = PPP_PROTOCOL.ipv6;
+}
+
+/** Returns a MAC address as a number of 48 bits. */
+export function readMac(bytes: Uint8Array, at: number): number {
+  return read16(bytes, at) * 2 ** 32 + read32(bytes, at + 2);
+}
+
+export function writeMac(bytes: Uint8Array, at: number, mac: number): void {
+  write16(bytes, at, mac / 2 ** 32);
+  write32(bytes, at + 2, mac);
 }
 
 export function isTagType(type: number): boolean {
