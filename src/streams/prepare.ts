@@ -24,7 +24,7 @@ const LARGEST_SPLIT_CACHE = 10_000;
 const LARGEST_LIMIT: Readonly<Record<Size, number>> = { 1: 2 ** 8 - 1, 2: 2 ** 16 - 1, 4: 2 ** 24 - 1, 8: 2 ** 32 - 1 };
 
 /** Of all `cores`, `members` take part. */
-function checkStreamInRun(stream: Stream, cores: number, members: number, diagnostics: Diagnostics): void {
+export function checkStreamInRun(stream: Stream, cores: number, members: number, diagnostics: Diagnostics): void {
   const { coreId, cache, program, at } = stream;
   const count = splitCount(stream, members);
   if (coreId !== undefined && coreId >= members)

@@ -73,7 +73,8 @@ class GroupCounter {
   }
 }
 
-const COUNTERS = 128;
+/** There are this many groups of each type at most. */
+export const COUNTERS = 128;
 /** UDP's header and VXLAN's. */
 const BEFORE_INNER_FRAME = 16;
 
@@ -89,15 +90,35 @@ function tagOf(frame: FrameHeaders): number {
   return tag >= TAG.first && tag <= TAG.latency ? tag : 0;
 }
 
+/** Finds a packet's tag, in its outermost IP header or within VXLAN. */
+export class TagReader {
+  private readonly inner: FrameHeaders = new FrameHeaders();
+
+  /** Gives 0 for none. A frame without IP has no place for a tag, and may still end in a trailer. */
+  read(frame: FrameHeaders): number {
+    return frame.version === 0 ? TAG.latency : tagOf(frame) || this.innerTagOf(frame);
+  }
+
+  private innerTagOf(frame: FrameHeaders): number {
+    if (frame.protocol() !== PROTOCOL.udp || !frame.holds(BEFORE_INNER_FRAME + ETHERNET.headerLength)) return 0;
+    const start = frame.transportAt + BEFORE_INNER_FRAME;
+    // Most payloads are no frame, and this spares them the search for other link headers.
+    const typeByte = frame.bytes[start + ETHERNET.type];
+    if (typeByte !== 0x08 && typeByte !== 0x86 && typeByte !== 0x81 && typeByte !== 0x88) return 0;
+    this.inner.read(frame.bytes, start, frame.end - start, frame.wireEnd - start);
+    return tagOf(this.inner);
+  }
+}
+
 /** Sorts packets into the `flow_stats` groups of streams, by their tags and trailers. */
 export class StreamGroups {
   /** By counter. */
   private readonly counters: Record<StatsGroup['type'], GroupCounter[]> = { stats: [], latency: [] };
-  private readonly inner: FrameHeaders = new FrameHeaders();
+  private readonly tags: TagReader = new TagReader();
 
   /** Returns whether the frame belongs to a group. */
   take(frame: FrameHeaders, arrival: number, clock: StampClock): boolean {
-    const tag = frame.version === 0 ? TAG.latency : tagOf(frame) || this.innerTagOf(frame);
+    const tag = this.tags.read(frame);
     if (tag === 0) return false;
     const isIp = frame.version !== 0;
     if (tag !== TAG.latency) {
@@ -126,20 +147,10 @@ export class StreamGroups {
     this.counters[type][counter] ??= new GroupCounter(type, counter);
     return this.counters[type][counter];
   }
-
-  private innerTagOf(frame: FrameHeaders): number {
-    if (frame.protocol() !== PROTOCOL.udp || !frame.holds(BEFORE_INNER_FRAME + ETHERNET.headerLength)) return 0;
-    const start = frame.transportAt + BEFORE_INNER_FRAME;
-    // Most payloads are no frame, and this spares them the search for other link headers.
-    const typeByte = frame.bytes[start + ETHERNET.type];
-    if (typeByte !== 0x08 && typeByte !== 0x86 && typeByte !== 0x81 && typeByte !== 0x88) return 0;
-    this.inner.read(frame.bytes, start, frame.end - start, frame.wireEnd - start);
-    return tagOf(this.inner);
-  }
 }
 
 /** It ends the frame, unless a capture kept the FCS or a link added padding. */
-function findTrailer(frame: FrameHeaders): number {
+export function findTrailer(frame: FrameHeaders): number {
   const { wireEnd } = frame;
   if (endsTrailer(frame, wireEnd)) return wireEnd - TRAILER.length;
   if (frame.version === 0) return ABSENT;

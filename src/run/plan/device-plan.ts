@@ -6,6 +6,19 @@ import { type DevicePrediction, predict } from '../../device/predict.js';
 import type { SimulationOptions } from '../options/simulation-options.js';
 import type { Plan } from './plan.js';
 
+/** Reads the stages of `--device` and `--impair`, and gives the device's file if it has one. */
+export async function readStages(
+  { device, impair }: Pick<SimulationOptions, 'device' | 'impair'>,
+  notify: Notify,
+): Promise<{ stages: StageSpec[]; file: string | undefined }> {
+  const file = typeof device === 'string' ? findDeviceFile(device, notify) : undefined;
+  const stages: StageSpec[] = [];
+  if (file !== undefined) stages.push(...(await readDeviceFile(file, notify)));
+  if (typeof device === 'object') stages.push(...readDeviceObject(device, notify));
+  if (impair !== undefined) stages.push(readImpairFlag(impair, notify));
+  return { stages, file };
+}
+
 /** The same plan with the device of `--device` and `--impair`. Its traffic stays what is sent. */
 export async function withDevice(
   plan: Plan,
@@ -14,11 +27,7 @@ export async function withDevice(
 ): Promise<Plan> {
   if (coreIndex !== undefined)
     fail('usage', '--core_index cannot be used with a device, since all threads share it; leave one of them out');
-  const file = typeof device === 'string' ? findDeviceFile(device, notify) : undefined;
-  const stages: StageSpec[] = [];
-  if (file !== undefined) stages.push(...(await readDeviceFile(file, notify)));
-  if (typeof device === 'object') stages.push(...readDeviceObject(device, notify));
-  if (impair !== undefined) stages.push(readImpairFlag(impair, notify));
+  const { stages, file } = await readStages({ device, impair }, notify);
   for (const stage of stages) stage.vet?.(plan.traffic.origins);
 
   const prediction = (): DevicePrediction => predict(stages, plan.traffic, plan.settings);

@@ -11,7 +11,7 @@ import { ETHERNET, SHORTEST_FRAME } from '../../wire/ethernet.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { StreamSection } from './stream-keys.js';
 
-const LONGEST_FRAME = 9238;
+export const LONGEST_FRAME = 9238;
 
 /** Gives each stream its frame, from base64 or from a capture. */
 export class FrameSource {

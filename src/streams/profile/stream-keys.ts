@@ -11,7 +11,7 @@ export const rateValue: Shape<number> = numberThat(
   (value) => value > 0,
 );
 
-const base64: Shape<Uint8Array> = scalar('the packet in base64', { type: 'string' }, (text) => {
+export const base64: Shape<Uint8Array> = scalar('the packet in base64', { type: 'string' }, (text) => {
   const digits = text.replace(/\s+/g, '').replace(/==?$/, '');
   return /[^A-Za-z0-9+/]/.test(digits) || digits.length % 4 === 1 ? undefined : Buffer.from(digits, 'base64');
 });
@@ -69,7 +69,7 @@ const STREAM_KEYS = {
   isg: about('The wait before the first packet, in microseconds', gap),
   enabled: truth,
   self_start: about("False: it starts only as another stream's next", truth),
-  action_count: about('FiveTuple a loop after this many rounds; 0 is never', count(0)),
+  action_count: about('Ends a loop after this many rounds; 0 is never', count(0)),
   start_paused: truth,
   flags: about('1: keep the source MAC, 2: keep the destination MAC, 8: send nothing', count(0, 0xffff)),
   mac_src_override_by_pkt: about('Without flags: keep the source MAC', truth),

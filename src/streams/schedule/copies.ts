@@ -4,7 +4,7 @@ import { isDummy, isLatency, type Stream } from '../profile/profile.js';
 import { type Share, WHOLE } from '../program/variable.js';
 
 /** In seconds. */
-const PAUSED_INTERVAL = 0.1;
+export const PAUSED_INTERVAL = 0.1;
 
 /** Times are in seconds. */
 export interface Copy {

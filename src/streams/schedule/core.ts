@@ -79,11 +79,11 @@ export class Core {
   isOver = false;
   /** How many copies are running. */
   private running = 0;
-  private readonly heap: TimeHeap;
+  protected readonly heap: TimeHeap;
   private readonly sync: Sync;
-  private readonly interval: Float64Array;
-  private readonly isSilent: Uint8Array;
-  private readonly turnsLeft: Float64Array;
+  protected readonly interval: Float64Array;
+  protected readonly isSilent: Uint8Array;
+  protected readonly turnsLeft: Float64Array;
   /** 0 for a copy that is not running. */
   private readonly burstsLeft: Float64Array;
   private readonly actionsLeft: Float64Array;
@@ -91,10 +91,11 @@ export class Core {
   private readonly startedAt: Float64Array;
   private readonly vainHandOvers: Int32Array;
 
-  /** `duration` is Infinity for none. */
+  /** `duration` is Infinity for none. A run that `mayBeEndless` is stopped from outside. */
   constructor(
     readonly plan: CorePlan,
-    private readonly duration: number,
+    protected readonly duration: number,
+    private readonly mayBeEndless: boolean = false,
   ) {
     const { copies } = plan;
     // With room for the stop and the sync.
@@ -185,7 +186,7 @@ export class Core {
   private requireEnd(index: number, next: number, begin: number, isCounted: boolean): void {
     const { copies } = this.plan;
     const { burst, stream } = copies[next];
-    const hasDuration = this.duration < Infinity;
+    const hasDuration = this.duration < Infinity || this.mayBeEndless;
     const nearsEnd = isCounted || (hasDuration && begin > this.startedAt[index]);
     this.vainHandOvers[next] = nearsEnd ? 0 : this.vainHandOvers[index] + 1;
     const isEndless = burst * stream.mode.bursts === Infinity;

@@ -80,6 +80,11 @@ export function forecastCore(plan: CorePlan, duration: number): CoreForecast {
   return { sends, end: tidied(end), span: tidied(span) };
 }
 
+/** Returns a copy that sends for ever without taking time, if there is one. */
+export function findTimelessLoop(plan: CorePlan): Copy | undefined {
+  return startsOn(plan).find((start) => start.turnsBy(start.begin) === Infinity)?.copy;
+}
+
 /** A product in which 0 wins over Infinity. */
 function times(count: number, each: number): number {
   return count === 0 || each === 0 ? 0 : count * each;

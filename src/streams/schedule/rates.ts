@@ -13,7 +13,7 @@ const LINE_OVERHEAD = 20;
 const SHORT_BURST = 1000;
 const SHORT_BURST_LOAD: Load = { pps: 1, bps: 112, bpsl1: 272 };
 /** A batch without `force` may exceed the line rate by this factor, and is then slowed down. */
-const TOLERATED = 1.0001;
+export const TOLERATED = 1.0001;
 /** What rounding may add to 100%. */
 const ROUNDING = 1 + 1e-9;
 
@@ -27,6 +27,20 @@ export interface Peak {
   readonly scaled: Load;
   /** The latency streams. */
   readonly fixed: Load;
+  /** By time. */
+  readonly changes: readonly LoadChange[];
+}
+
+/** A stream begins (1) or ends (-1). The time is in microseconds. */
+export interface LoadChange {
+  readonly time: number;
+  readonly sign: number;
+  readonly load: Load;
+  readonly stream: Stream;
+}
+
+export function isShortBurst({ mode }: Stream): boolean {
+  return mode.burst < SHORT_BURST;
 }
 
 function loadBy(value: (measure: keyof Load) => number): Load {
@@ -50,10 +64,9 @@ export function peakOf(
   loads: readonly Load[],
   trustsBursts: boolean,
 ): Peak {
-  const isShort = ({ mode }: Stream): boolean => mode.burst < SHORT_BURST;
-  const countsTruly = trustsBursts && streams.every((each) => !each.isEnabled || isLatency(each) || isShort(each));
+  const countsTruly = trustsBursts && streams.every((each) => !each.isEnabled || isLatency(each) || isShortBurst(each));
   const fixed = loadBy(() => 0);
-  const changes: { time: number; sign: number; load: Load }[] = [];
+  const changes: LoadChange[] = [];
   for (const first of ordered.filter((stream) => stream.isEnabled && stream.startsItself)) {
     let at = 0;
     for (const stream of chainFrom(first, streams)) {
@@ -63,14 +76,14 @@ export function peakOf(
         continue;
       }
       const { type, burst, bursts, ibg } = stream.mode;
-      const load = isShort(stream) && !countsTruly ? SHORT_BURST_LOAD : own;
+      const load = isShortBurst(stream) && !countsTruly ? SHORT_BURST_LOAD : own;
       const begin = at + stream.isg;
-      changes.push({ time: begin, sign: 1, load });
+      changes.push({ time: begin, sign: 1, load, stream });
       if (type === 'continuous') continue;
       const length = ((burst - 1) / own.pps) * 1000 * 1000;
       // TRex multiplies by the count as it is written, so endless bursts end where they begin.
       at = type === 'single_burst' ? begin + length : begin + (length + ibg) * (bursts === Infinity ? 0 : bursts);
-      changes.push({ time: at, sign: -1, load });
+      changes.push({ time: at, sign: -1, load, stream });
     }
   }
   changes.sort((a, b) => a.time - b.time);
@@ -82,7 +95,7 @@ export function peakOf(
     }
     return most;
   };
-  return { scaled: loadBy(highest), fixed };
+  return { scaled: loadBy(highest), fixed, changes };
 }
 
 export function loadAt({ scaled, fixed }: Peak, factor: number): Load {
