@@ -1,8 +1,9 @@
 import { createRequire } from 'node:module';
 import type * as os from 'node:os';
 import { compressionOfName } from '../capture/packed/compressions.js';
+import { Ending } from './ending.js';
 import { loadCommand } from './load-command.js';
-import { prepareExit, tuneV8 } from './tune-v8.js';
+import { tuneV8 } from './tune-v8.js';
 
 const USUAL_THREADS = 4;
 const MOST_THREADS = 32;
@@ -16,14 +17,7 @@ function widenThreadPool(argv: readonly string[], variables: Record<string, stri
 
 widenThreadPool(process.argv, process.env);
 const { main } = loadCommand();
-const interruption = new AbortController();
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const) {
-  // The abort removes unfinished files before it returns. Dying of the signal then tells the shell what happened.
-  process.once(signal, () => {
-    interruption.abort();
-    process.kill(process.pid, signal);
-  });
-}
+const ending = new Ending();
 // A closed pipe is no fault, and any other failure also reaches the write that caused it.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
@@ -31,12 +25,8 @@ const environment = {
   stdout: process.stdout,
   stderr: process.stderr,
   variables: process.env,
-  signal: interruption.signal,
+  signal: ending.signal,
+  windDownOn: ending.windDownOn,
   tune: tuneV8,
 };
-void main(process.argv.slice(2), environment).then((code) => {
-  process.exitCode = code;
-  prepareExit();
-  // When nothing is left to do, this is quicker than letting Node take itself apart.
-  process.once('beforeExit', () => process.exit());
-});
+void main(process.argv.slice(2), environment).then((code) => ending.exit(code));

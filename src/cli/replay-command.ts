@@ -2,7 +2,7 @@ import { REPLAY_OPTIONS, replay } from '../commands/replay.js';
 import type { ReplayProgress } from '../live/exchange.js';
 import { describeReplay } from '../live/replay-result.js';
 import { addDeviceTestFlags, readDeviceTestFlags } from './device-test-flags.js';
-import { statusLine } from './status-line.js';
+import { statusLine } from './progress.js';
 import type { Subcommand } from './subcommand.js';
 import { EXIT } from './subcommand.js';
 

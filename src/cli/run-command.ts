@@ -13,7 +13,7 @@ import { asksForProbes } from '../run/options/probe-settings.js';
 import type { Progress, RunOptions } from '../run/options/run-options.js';
 import { goldenFormat, mainFormat } from '../run/outputs.js';
 import { type LoadedProfile, loadProfile } from '../run/plan/load-profile.js';
-import { progressPrinter } from './progress.js';
+import { statusLine, trafficProgress } from './progress.js';
 import { EXIT } from './subcommand.js';
 import type { Terminal } from './terminal.js';
 
@@ -64,7 +64,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
   // A status line would be torn by rows that scroll past on the same terminal.
   const scrolls =
     (isTerminal(stdout) && written.includes(stdout)) || (text?.level === 3 && isTerminal(text.to as typeof stdout));
-  const showProgress = terminal.isInteractive && !scrolls ? progressPrinter(terminal) : undefined;
+  const showProgress = scrolls ? undefined : statusLine(terminal, trafficProgress('simulated'));
   const onProgress = (progress: Progress): void => {
     if (progress.packets === 0 && progress.expectedPackets > LONG_RUN_PACKETS) terminal.environment.tune?.(hasDevice);
     showProgress?.(progress);

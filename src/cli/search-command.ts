@@ -2,7 +2,7 @@ import { SEARCH_PROFILE_OPTIONS, type SearchProgress } from '../commands/search/
 import { searchProfile } from '../commands/search/search-profile.js';
 import { describeSearch, goalsIn, loadText } from '../judge/search/describe.js';
 import { addDeviceTestFlags, readDeviceTestFlags } from './device-test-flags.js';
-import { statusLine } from './status-line.js';
+import { statusLine } from './progress.js';
 import type { Subcommand } from './subcommand.js';
 import { EXIT } from './subcommand.js';
 

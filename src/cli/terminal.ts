@@ -10,7 +10,13 @@ export interface Environment {
   readonly stdout: Writable;
   readonly stderr: Writable;
   readonly variables: Readonly<Record<string, string | undefined>>;
+  /** When this is aborted, the work ends at once and leaves every file as it was. */
   readonly signal?: AbortSignal;
+  /**
+   * After this call, the first of these signals aborts only the AbortSignal that is returned. The command then winds down
+   * in order, and chooses its exit code. Another one, a second or more later, aborts `signal` and ends the process.
+   */
+  readonly windDownOn?: (signals: readonly NodeJS.Signals[]) => AbortSignal;
   /** Called before a simulation that is long enough for the process to be tuned for it. */
   readonly tune?: (hasDevice?: boolean) => void;
 }

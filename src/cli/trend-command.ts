@@ -3,7 +3,7 @@ import { TREND_OPTIONS, trend } from '../judge/trend/trend.js';
 import { SWITCH } from '../options/kinds.js';
 import { option } from '../options/option.js';
 import { addFlags, readFlags } from './flags.js';
-import { statusLine } from './status-line.js';
+import { statusLine } from './progress.js';
 import type { Subcommand } from './subcommand.js';
 import { EXIT } from './subcommand.js';
 

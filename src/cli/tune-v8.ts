@@ -1,9 +1,11 @@
-import { createRequire } from 'node:module';
-import type * as v8 from 'node:v8';
-import { runInNewContext } from 'node:vm';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext, runInThisContext } from 'node:vm';
 
 /** V8 complains on stderr about a flag that it does not know, so only versions that were tried get these. */
 const NEWEST_TRIED = 13;
+/** Later versions also make their baseline code on other threads, for which V8 offers no wait. */
+const NEWEST_THAT_WAITS = 12;
+const V8_VERSION: number = Number.parseInt(process.versions.v8, 10);
 
 const FLAGS: readonly string[] = [
   // The hot loops return after each batch, so they need no on-stack replacement, and can get stuck in its slower code.
@@ -21,25 +23,23 @@ const DEVICE_FLAGS: readonly string[] = [
 
 /** This changes the whole process, so it is for the command alone and not for the library. */
 export function tuneV8(hasDevice = false): void {
-  if (Number.parseInt(process.versions.v8, 10) <= NEWEST_TRIED)
-    setFlags(hasDevice ? [...FLAGS, ...DEVICE_FLAGS] : FLAGS);
+  if (V8_VERSION <= NEWEST_TRIED) setFlags(hasDevice ? [...FLAGS, ...DEVICE_FLAGS] : FLAGS);
 }
 
-/** A run of less processor time than this has not filled the heap to its limit. */
-const SHORT_RUN_MICROSECONDS = 300_000;
-
 /**
- * At its end Node waits for V8's compiler threads, and meanwhile collects no garbage. A thread that finds the heap at its
- * limit then waits for a collection for ever. One collection beforehand leaves it room.
+ * This must be the last thing that the process does. At its exit Node waits for V8's compiler threads, and meanwhile
+ * collects no garbage, so a thread that finds the heap at its limit waits for ever (Node's bug 54918). V8's own wait first
+ * serves such a thread, and lets the others pass the limit, so no thread is left for Node to wait for.
+ *
+ * A later V8 gets a full collection instead. That leaves the threads megabytes of room, and takes about 8 ms longer.
  */
-export function prepareExit(): void {
-  if (process.cpuUsage().user < SHORT_RUN_MICROSECONDS) return;
-  setFlags(['--expose-gc']);
-  runInNewContext('globalThis.gc?.()');
+export function awaitCompilers(): void {
+  const canWait = V8_VERSION <= NEWEST_THAT_WAITS;
+  setFlags([canWait ? '--allow-natives-syntax' : '--expose-gc']);
+  if (canWait) runInThisContext('%WaitForBackgroundOptimization()');
+  else runInNewContext('globalThis.gc?.()');
 }
 
 function setFlags(flags: readonly string[]): void {
-  // Loaded only now, because small runs would notice the time that it takes.
-  const { setFlagsFromString } = createRequire(import.meta.url)('node:v8') as typeof v8;
   for (const flag of flags) setFlagsFromString(flag);
 }

@@ -8,7 +8,7 @@ import { inGroup, option } from '../options/option.js';
 import { describeProbeVerification } from '../probes/captures/probe-verification.js';
 import { addFlags, readFlags } from './flags.js';
 import { addLiveFlags, reviewLiveFlags } from './live-flags.js';
-import { progressPrinter } from './progress.js';
+import { statusLine, trafficProgress } from './progress.js';
 import type { Subcommand } from './subcommand.js';
 import { EXIT } from './subcommand.js';
 
@@ -51,12 +51,12 @@ export const VERIFY_COMMAND: Subcommand = {
     if (json && takesStdout)
       fail('usage', 'two outputs would be mixed in one stream; with --json, name a file in place of "-"');
 
-    const showProgress = terminal.isInteractive ? progressPrinter(terminal, Date.now, 'verified') : undefined;
+    const showProgress = statusLine(terminal, trafficProgress('verified'));
     let isTuned = false;
     const onProgress = (progress: VerifyProgress): void => {
       if (!isTuned && progress.expectedPackets > LONG_WORK_PACKETS) terminal.environment.tune?.();
       isTuned = true;
-      showProgress?.(progress);
+      showProgress(progress);
     };
     const given = { ...options, received, onProgress };
     const judged = probes ? verifyProbes(given) : verify({ ...given, sent });

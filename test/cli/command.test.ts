@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { progressPrinter } from '../../src/cli/progress.js';
+import { statusLine, trafficProgress } from '../../src/cli/progress.js';
 import { Terminal } from '../../src/cli/terminal.js';
 import { inPackage, scratch } from '../support/files.js';
 import { cli, collector, shell } from '../support/run.js';
@@ -110,9 +110,11 @@ test('colour is for a terminal without NO_COLOR, and a capture never goes to one
 test('progress shows after a second, and is wiped before a message', () => {
   const stderr = collector({ isTTY: true });
   const terminal = new Terminal({ stdout: collector(), stderr, variables: { NO_COLOR: '1' } });
-  const times = [0, 900, 2000];
-  const show = progressPrinter(terminal, () => times.shift());
-  for (let call = 0; call < 2; call++) show({ seconds: 12.5, packets: 1000, bytes: 2.5e6, expectedPackets: 4000 });
+  const times = [0, 900, 2000, 2050];
+  const clock = vi.spyOn(Date, 'now').mockImplementation(() => times.shift());
+  const show = statusLine(terminal, trafficProgress('simulated'));
+  for (let call = 0; call < 3; call++) show({ seconds: 12.5, packets: 1000, bytes: 2.5e6, expectedPackets: 4000 });
+  clock.mockRestore();
   terminal.say('note', { message: 'done' });
   expect(stderr.bytes().toString()).toBe(
     '\r\x1b[K25%  12.5 s simulated, 1,000 packets, 2.5 MB, 6 s left\r\x1b[Knote: done\n',
