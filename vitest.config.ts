@@ -1,11 +1,22 @@
 import { defineConfig } from 'vitest/config';
+import { COMPILED, compiledSource } from './test/support/compile.js';
+
+/** These wait on real time or real interfaces. */
+const SLOW = 'test/**/*.slow.test.ts';
 
 export default defineConfig({
+  plugins: [compiledSource],
   test: {
-    include: ['test/**/*.test.ts'],
+    projects: [
+      { extends: true, test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: [SLOW] } },
+      { extends: true, test: { name: 'slow', include: [SLOW] } },
+    ],
     maxWorkers: '100%',
+    // The source has no globals, so a worker loads it once for all its test files.
+    isolate: false,
+    server: { deps: { external: [COMPILED] } },
     setupFiles: ['test/support/setup.ts'],
-    // Only a guard against hangs. No test measures speed.
+    // This only guards against hangs. No test measures speed.
     testTimeout: 120_000,
     hookTimeout: 120_000,
   },

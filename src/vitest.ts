@@ -1,6 +1,8 @@
 // Importing this module adds the matchers `toMatchGoldenCapture` and `toArriveIn` to Vitest.
 import { existsSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+// This import stays in the declarations, so that the matchers' types hold whichever module a test imports first.
+import 'vitest';
 import { expect, type MatcherState } from 'vitest';
 import { describeProblem } from './base/errors.js';
 import { compareWithGolden, type GoldenSubject, writeGolden } from './commands/golden-subject.js';

@@ -5,7 +5,7 @@ import { PassThrough, type Writable } from 'node:stream';
 import { buildSync } from 'esbuild';
 import { packagePath } from '../src/base/package-files.js';
 import { CACHE_FILE, COMMAND_FOLDER, CORE, loadCommand, runtimeStamp } from '../src/cli/load-command.js';
-import { asAscii, commandParts, FOR_NODE, PROLOGUE, withoutSlowModules } from './command-parts.js';
+import { asAscii, commandParts, FOR_NODE, PROLOGUE, rewritten, WITHOUT_NODE_MODULE } from './command-parts.js';
 import { trimLibrary } from './trim-library.js';
 
 /** A comment with the licences of the packages that a bundle contains. */
@@ -52,7 +52,7 @@ const [launcher] = buildSync({
 }).outputFiles;
 writeFileSync(
   packagePath('dist', 'bp-sim.cjs'),
-  `#!/usr/bin/env node\n${PROLOGUE}${withoutSlowModules(launcher.text)}`,
+  `#!/usr/bin/env node\n${PROLOGUE}${rewritten([launcher.text], [WITHOUT_NODE_MODULE])[0]}`,
   { mode: 0o755 },
 );
 

@@ -1,7 +1,7 @@
 import { readFileSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import * as api from '../../src/index.js';
-import { inPackage, scratch } from '../support/files.js';
+import { inPackage, LINKED_VITEST_CONFIG, scratch } from '../support/files.js';
 import { collector, shell } from '../support/run.js';
 
 test('the public names stay', () => {
@@ -91,6 +91,7 @@ test("the docs' examples compile against the built package, and print what the d
       compilerOptions: { strict: true, module: 'nodenext', target: 'es2022', types: ['node'], skipLibCheck: true },
     }),
   );
+  file('vitest.config.mjs', LINKED_VITEST_CONFIG);
   file('node_modules/.keep', '');
   symlinkSync(inPackage(), file('node_modules/bp-sim'));
   for (const name of ['@types', 'vitest']) symlinkSync(inPackage('node_modules', name), file(`node_modules/${name}`));

@@ -1,11 +1,14 @@
-import { expect, expectTypeOf, test } from 'vitest';
-import { type CompareOptions, compareCaptures, type Ignorable, type RunOptions, run } from '../../src/index.js';
+import { expect, test } from 'vitest';
+import { type CompareOptions, compareCaptures, type RunOptions, run } from '../../src/index.js';
 import { inPackage } from '../support/files.js';
-import { collector } from '../support/run.js';
+import { collector, shell } from '../support/run.js';
 
-test("Ignorable keeps its five words, and 'start' can be ignored all the same", async () => {
-  expectTypeOf<Ignorable>().toEqualTypeOf<'time' | 'checksums' | 'macs' | 'ttl' | 'interface'>();
-  expectTypeOf<RunOptions['ignore']>().toEqualTypeOf<readonly Ignorable[] | undefined>();
+test('the programs of all releases compile against the built types', () => {
+  const compiled = shell('node node_modules/typescript/bin/tsc -p test/releases', { cwd: inPackage() });
+  expect(compiled).toMatchObject({ code: 0, out: '' });
+});
+
+test("'start' can be ignored, though Ignorable lacks the word", async () => {
   const dated = async (startTime) => {
     const output = collector();
     const options: RunOptions = { profile: inPackage('cap2/dns.yaml'), startTime, output };

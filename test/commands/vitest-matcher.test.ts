@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { inPackage, scratch } from '../support/files.js';
+import { inPackage, LINKED_VITEST_CONFIG, scratch } from '../support/files.js';
 import { shell } from '../support/run.js';
 
 const USERS_TEST = `
@@ -21,6 +21,7 @@ test('a file and its bytes', async () => {
 test('toMatchGoldenCapture writes a missing golden, updates it with -u, and never writes in CI', () => {
   const file = scratch();
   file('test/users.test.js', USERS_TEST);
+  file('vitest.config.mjs', LINKED_VITEST_CONFIG);
   file('node_modules/.keep', '');
   symlinkSync(inPackage(), file('node_modules/bp-sim'));
   symlinkSync(inPackage('node_modules/vitest'), file('node_modules/vitest'));

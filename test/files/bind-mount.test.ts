@@ -1,29 +1,27 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import fs, { readdirSync, readFileSync, statSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { beforeEach, expect, test, vi } from 'vitest';
 import { inPackage, scratch } from '../support/files.js';
 import { cli } from '../support/run.js';
 
-// The setup file has loaded the source with the real node:fs.
-const faults = vi.hoisted(() => {
-  vi.resetModules();
-  return new Map();
-});
+const faults = new Map();
 
-vi.mock('node:fs', async (original) => {
-  const fs = await original();
-  const failing =
-    (name) =>
-    (...args) => {
+beforeEach(() => {
+  for (const name of ['renameSync', 'accessSync', 'openSync']) {
+    const original = fs[name];
+    vi.spyOn(fs, name).mockImplementation((...args) => {
       const code = faults.get(name)?.(...args);
       if (code) throw Object.assign(new Error(`${code}: ${name}`), { code });
-      return fs[name](...args);
-    };
-  return {
-    ...fs,
-    ...Object.fromEntries(['renameSync', 'accessSync', 'openSync'].map((name) => [name, failing(name)])),
+      return original(...args);
+    });
+  }
+  syncBuiltinESMExports();
+  return () => {
+    faults.clear();
+    vi.restoreAllMocks();
+    syncBuiltinESMExports();
   };
 });
-beforeEach(() => faults.clear());
 
 const DNS = ['-f', inPackage('cap2/dns.yaml')];
 const RESULT = readFileSync(inPackage('sim-output/dns.erf'));

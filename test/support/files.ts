@@ -39,3 +39,7 @@ export function profileData(templates, { generator = {}, ...top } = {}) {
 export function profileFile(file, templates, top?) {
   return file('profile.yaml', stringify([profileData(templates, top)]));
 }
+
+/** For a user's project that links to this package: Vitest leaves it alone, as it does an installed one. */
+export const LINKED_VITEST_CONFIG =
+  'export default { test: { server: { deps: { external: [/\\/dist\\/lib\\//] } } } };';

@@ -19,7 +19,16 @@ export function collector(properties = {}) {
 /** Runs the command in this process. */
 export async function cli(args, { stdout = collector(), stderr = collector(), variables = {} } = {}) {
   const code = await main(args.map(String), { stdout, stderr, variables });
-  return { code, out: stdout.bytes().toString(), err: stderr.bytes().toString(), bytes: stdout.bytes() };
+  const bytes = stdout.bytes();
+  return {
+    code,
+    // Decoding a large capture would take longer than writing it.
+    get out() {
+      return bytes.toString();
+    },
+    err: stderr.bytes().toString(),
+    bytes,
+  };
 }
 
 /** Runs a shell line in which $BP is the built command. */
