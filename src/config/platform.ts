@@ -1,7 +1,7 @@
 import { fail, type Location, type Notify } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { findYamlFile } from './find-file.js';
-import { gatewayMac, type LinkOverride } from './link-override.js';
+import { type LinkOverride, ownAddresses, viaGateway } from './link-override.js';
 import { ipAddress, macAddress } from './shapes/addresses.js';
 import { documentOf, hasTopKey, mapping, type ValueOf } from './shapes/mapping.js';
 import { vlanId, whole } from './shapes/scalars.js';
@@ -25,7 +25,6 @@ export interface DummyPort {
 }
 
 const hardware: Shape<true> = ignored('it concerns hardware');
-const unresolved: Shape<true> = ignored('nothing is resolved on a link');
 const labels: Shape<true> = ignored('MPLS labels are not written');
 
 /** Gives the place of a dummy, and false for any other. */
@@ -50,8 +49,8 @@ const portInfo = mapping({
   src_mac: about('Their source MAC', macAddress),
   vlan: about('Their VLAN tag', vlanId),
   default_gw: about('Gives the destination MAC when dest_mac does not', ipAddress),
-  ip: unresolved,
-  mask: unresolved,
+  ip: ownAddresses,
+  mask: ignored('a port sends all to its gateway'),
   mpls: labels,
   eompls: labels,
 });
@@ -93,8 +92,10 @@ export async function readPlatformFile(
     );
   }
   const portLinks = (section?.values.port_info ?? []).map((port) => ({
-    destination:
-      port.values.dest_mac ?? gatewayMac('default_gw', port.values.default_gw, port.at('default_gw'), diagnostics),
+    ...(port.values.dest_mac === undefined
+      ? viaGateway('default_gw', port.values.default_gw, port.at('default_gw'), diagnostics)
+      : { destination: port.values.dest_mac }),
+    ownAddresses: port.values.ip,
     source: port.values.src_mac,
     // TRex writes 0 for a port without a tag.
     vlan: port.values.vlan || undefined,

@@ -52,6 +52,7 @@ export class Span {
  * a timer's own time, and running it blocks. Frames leave in batches: before it waits, and at `flush`.
  */
 export class LiveNetwork extends Network {
+  override readonly isReal: boolean = true;
   adapter: Adapter | undefined;
   observer: Observer | undefined;
   /** For frames that are no part of the test, such as ARP. They leave at once, and are neither counted nor observed. */
@@ -237,7 +238,7 @@ export class LiveNetwork extends Network {
     return earliest;
   }
 
-  /** Hands a ring's first frame on. What came before the run concerns only the adapter. */
+  /** Hands a ring's first frame on. Where there is an adapter, what came before the run concerns only that. */
   private pass(index: number, time: number): void {
     const { all } = this.ports;
     const { ring } = all[index];
@@ -248,8 +249,9 @@ export class LiveNetwork extends Network {
       frame.time = time;
       const isDeparture = ring.isDeparture();
       const isTaken = !isDeparture && this.adapter?.take(frame) === true;
-      if (time >= begin && isDeparture) this.observer?.departed(frame);
-      else if (time >= begin) {
+      const isStale = time < begin && this.adapter !== undefined;
+      if (!isStale && isDeparture) this.observer?.departed(frame);
+      if (!isStale && !isDeparture) {
         this.observer?.arrived(frame, isTaken);
         if (!isTaken) this.deliver(frame);
       }

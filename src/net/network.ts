@@ -57,6 +57,8 @@ export abstract class Network {
   readonly clock: Clock;
   /** Every frame arrives unchanged while it is being sent. */
   readonly isInstant: boolean = false;
+  /** Its ports are real interfaces, so frames may come from others than its endpoints. */
+  readonly isReal: boolean = false;
   protected readonly endpoints: Endpoint[] = [];
   private isDelivering: boolean = false;
 

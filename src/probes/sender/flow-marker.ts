@@ -85,7 +85,7 @@ export class FlowMarker {
   }
 
   /** For each of the source's rows, in order. False for a packet that is not sent, since its flow has timed out. */
-  add(row: number): boolean {
+  add(row: number, leavingTime: number): boolean {
     const { rows, frame, checks, learner, retouch } = this;
     const { batch, bytes, view } = rows;
     const from = this.source.batch;
@@ -107,7 +107,7 @@ export class FlowMarker {
     }
     if (learner?.edit(frame, from, row) === false) return false;
     if (isSampled)
-      checks?.write(frame, view, from, row, inNanoseconds(from.time[row], this.probing.prepared.rules.rounding));
+      checks?.write(frame, view, from, row, inNanoseconds(leavingTime, this.probing.prepared.rules.rounding));
     if (frame.version === 4) setIpv4Checksum(bytes, frame.ipAt);
     retouch?.(frame, batch, own);
     rows.keep(frame.start, frame.end - frame.start, frame.wireEnd - frame.start);

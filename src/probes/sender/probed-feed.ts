@@ -70,6 +70,7 @@ export class ProbedFeed implements Feed, Reception {
 
   advance(): boolean {
     const { rows, rounds, marker } = this;
+    const { clock } = this.network;
     const from = this.source.batch;
     rows.clear();
     if (this.nextRow === from.count && this.sourceHasMore && !this.isRoundDueBy(this.pausedAt())) {
@@ -80,11 +81,12 @@ export class ProbedFeed implements Feed, Reception {
       const hasRow = this.nextRow < from.count;
       const horizon = hasRow ? from.time[this.nextRow] : this.sourceHasMore ? this.pausedAt() : Number.MAX_VALUE;
       if (rounds && this.isRoundDueBy(horizon)) {
+        if (!clock.runTowards(rounds.nextTime)) break;
         this.sendRound(rounds);
       } else if (hasRow) {
-        this.network.clock.runUntil(horizon);
+        if (!clock.runTowards(horizon)) break;
         this.sourceRow[this.batch.count] = this.nextRow;
-        if (marker.add(this.nextRow++)) rows.send(this.batch.count - 1, this.network);
+        if (marker.add(this.nextRow++, this.leavingTime(horizon))) rows.send(this.batch.count - 1, this.network);
       } else {
         return this.sourceHasMore;
       }
@@ -144,6 +146,11 @@ export class ProbedFeed implements Feed, Reception {
     return this.network.isInstant ? NOT_PAUSED : (this.flows.engine.pausedAt ?? NOT_PAUSED);
   }
 
+  /** Marks are stamped as they leave, which on real interfaces is after they are due. */
+  private leavingTime(due: number): number {
+    return this.network.isReal ? this.network.clock.now : due;
+  }
+
   private isRoundDueBy(time: number): boolean {
     return this.rounds !== undefined && this.rounds.nextTime <= time;
   }
@@ -153,12 +160,11 @@ export class ProbedFeed implements Feed, Reception {
     const { rows, batch, traffic } = this;
     const time = rounds.nextTime;
     const first = batch.count;
-    this.network.clock.runUntil(time);
     for (const prober of rounds.senders) {
       if (!prober.isReady()) continue;
       const { port, frame } = prober;
       const row = batch.count;
-      prober.prepare(inNanoseconds(time, traffic.captureRules.rounding));
+      prober.prepare(inNanoseconds(this.leavingTime(time), traffic.captureRules.rounding));
       rows.bytes.set(frame, rows.nextAt());
       batch.time[row] = time;
       batch.step[row] = traffic.steps.count - 2 + (port & 1);

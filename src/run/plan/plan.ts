@@ -1,5 +1,6 @@
 import type { Notify } from '../../base/errors.js';
 import type { CaptureFormat } from '../../capture/record.js';
+import type { Links } from '../../config/link-override.js';
 import type { DummyPort } from '../../config/platform.js';
 import type { StageSpec } from '../../device/core/stage.js';
 import type { DevicePrediction } from '../../device/predict.js';
@@ -21,6 +22,8 @@ export interface Plan<Started extends StartedRun = StartedRun> {
   readonly inputs: readonly string[];
   /** The platform file's. `planRun` leaves their packets out. */
   readonly dummyPorts?: readonly DummyPort[];
+  /** Real interfaces take their addresses and gateways from these. */
+  readonly links?: Links;
   /** What `check` prints. It throws what only the run would otherwise find. `written` is what a filter leaves of the traffic. */
   describe(written?: Traffic): string[];
   /** A source that listens sends its own packets on `network`. Any other leaves that to the caller. */

@@ -81,6 +81,7 @@ export async function planStateful(profile: Profile, options: SimulationOptions,
       profile.valueLists.flatMap(({ file }) => file ?? []),
     ].flat(),
     dummyPorts: platform?.dummyPorts,
+    links: { ports: platform?.portLinks ?? [], groups: clientGroups?.groups },
     describe: (written = traffic) => describeProfile(prepared, written, unused()),
     start: () => startedRun(prepared, traffic.start()),
   };

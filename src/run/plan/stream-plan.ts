@@ -48,6 +48,7 @@ export async function planStreams(profile: StreamProfile, options: RunOptions, n
     seed: run.seed,
     inputs: [profile.file, platform?.file ?? [], profile.captures].flat(),
     dummyPorts: platform?.dummyPorts,
+    links: { ports: platform?.portLinks ?? [] },
     describe: () => describeStreams(run, traffic),
     start: () => startedRun(run, traffic.start(), options),
   };

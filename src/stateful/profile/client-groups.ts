@@ -1,7 +1,7 @@
 import { fail, type Location, type Notify } from '../../base/errors.js';
 import { countWhile } from '../../base/numbers.js';
 import { findYamlFile } from '../../config/find-file.js';
-import { gatewayMac, type LinkOverride } from '../../config/link-override.js';
+import { type GroupLinks, type LinkOverride, ownAddresses, viaGateway } from '../../config/link-override.js';
 import { PLATFORM_FILE } from '../../config/platform.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import {
@@ -15,7 +15,7 @@ import {
 } from '../../config/shapes/addresses.js';
 import { documentOf, mapping, type ValueOf } from '../../config/shapes/mapping.js';
 import { flag, vlanId, whole } from '../../config/shapes/scalars.js';
-import { about, ignored, listOf, type Shape } from '../../config/shapes/shape.js';
+import { about, listOf, type Shape } from '../../config/shapes/shape.js';
 import { Diagnostics, type OtherFile } from '../../config/yaml/diagnostics.js';
 import { readYamlFile } from '../../config/yaml/read-file.js';
 import { ipv4Text } from '../../wire/address-text.js';
@@ -28,15 +28,9 @@ export interface ClientGroups {
   readonly groups: readonly ClientGroup[];
 }
 
-export interface ClientGroup extends AddressRange {
-  /** How many devices, with consecutive MACs, the clients are spread over. */
-  readonly count: number;
-  /** For the even port and the odd port. */
-  readonly sides: readonly [LinkOverride, LinkOverride];
+export interface ClientGroup extends AddressRange, GroupLinks {
   readonly location: Location;
 }
-
-const unresolved: Shape<true> = ignored('nothing is resolved on a link');
 
 const side = mapping({
   vlan: about('The VLAN tag', vlanId),
@@ -44,8 +38,8 @@ const side = mapping({
   src_mac: about('The first source MAC', macAddress),
   next_hop: about('Gives the destination MAC when dst_mac does not', ipv4Address),
   ipv6_next_hop: about('Gives the destination MAC when dst_mac does not', ipv6Address),
-  src_ip: unresolved,
-  src_ipv6: unresolved,
+  src_ip: ownAddresses,
+  src_ipv6: ownAddresses,
 });
 
 const group = mapping(
@@ -107,10 +101,14 @@ function readSide(
       : 'has a vlan, but the file says vlan: false; remove it';
     diagnostics.error(section?.at('vlan') ?? owner.location, `${key} ${fault}`);
   }
-  const hopKey = section?.has('next_hop') ? 'next_hop' : 'ipv6_next_hop';
-  const destination =
-    section && (section.values.dst_mac ?? gatewayMac(hopKey, section.values[hopKey], section.at(hopKey), diagnostics));
-  return { destination, source: section?.values.src_mac, vlan: section?.values.vlan };
+  if (!section) return { destination: undefined, source: undefined, vlan: undefined };
+  const { dst_mac, src_mac, vlan, src_ip = [], src_ipv6 = [] } = section.values;
+  const hopKey = section.has('next_hop') ? 'next_hop' : 'ipv6_next_hop';
+  const to =
+    dst_mac === undefined
+      ? viaGateway(hopKey, section.values[hopKey], section.at(hopKey), diagnostics)
+      : { destination: dst_mac };
+  return { ...to, source: src_mac, vlan, ownAddresses: [...src_ip, ...src_ipv6] };
 }
 
 export function findGroup({ groups }: ClientGroups, client: number): ClientGroup | undefined {
