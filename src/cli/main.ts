@@ -10,12 +10,38 @@ import type { Subcommand } from './subcommand.js';
 import { EXIT } from './subcommand.js';
 import { type Environment, Terminal } from './terminal.js';
 
-const EXAMPLES = `
+/** `-h` fits a screen of 24 lines and 80 columns. */
+const SHORT_HELP: string = `bp-sim replays the captures of a TRex profile as many flows, into one capture.
+
+  -f <file>         a profile, a shipped one's name, or a capture of your own
+  -o <file>         the capture to write: .erf, .pcap or .pcapng
+  -d <time>         how long flows start, such as 30 or 5m
+  -m <factor>       multiply every rate, or reach a rate such as 2gbps
+  -v <level>        print 1: the templates, 2: totals too, 3: every packet too
+  --flows <file>    a CSV table of the flows; --report <file> draws charts
+  --react           run the flows on a real TCP, which reacts to loss
+  --impair <words>  go through a line in tc's words; --device <file> does more
+
+Commands, as in "bp-sim list":
+  list     show the shipped profiles       check   say what a run would do
+  import   make a profile from a capture   diff    compare two captures
+  verify   tell what a device did          replay  send through a real device
+  search   find a device's throughput      trend   tell a change from noise
+  serve    stand in for a TRex server
+
+Examples:
+  bp-sim -f dns.yaml -o out.erf -v 3
+  bp-sim -f office.pcap -m 10 -o ten.pcap
+  bp-sim -f http_simple.yaml --react --impair 'loss 2%' -o lossy.pcap
+"bp-sim --help" has every flag, and "bp-sim COMMAND --help" has a command's.`;
+
+const EXAMPLES: string = `
 Examples:
   bp-sim -f dns.yaml -o out.erf -v 3                  the TRex manual's first example
   bp-sim -f sfr_delay_10_1g.yaml -d 5 --report r.html a mix of 18 templates, as charts
   bp-sim -f dns.yaml -o - --pcap | tshark -r -        straight into tshark
-  bp-sim import office.pcapng --out office            your own capture as a profile
+  bp-sim -f office.pcap -m 10 -o ten.pcap             ten copies of your own capture
+  bp-sim import office.pcapng --out office            the same as a profile to edit
   bp-sim check office/profile.yaml -m 100             what a run would do
   bp-sim -f dns.yaml --golden dns.pcap                a regression test
   bp-sim verify in.pcap out.pcap                      what a device did to the traffic
@@ -39,6 +65,10 @@ type Action = Subcommand['run'];
 
 async function defaultAction(command: Command, terminal: Terminal): Promise<number> {
   const [stray] = command.args;
+  if (command.opts().h) {
+    await terminal.print(SHORT_HELP.split('\n'));
+    return EXIT.success;
+  }
   if (stray === undefined && command.opts().version) {
     await terminal.print([packageVersion()]);
     return EXIT.success;
@@ -71,14 +101,15 @@ export function buildProgram(
   addRunFlags(program)
     .optionsGroup('Other:')
     .option('--version', 'print the version')
-    .helpOption('-h, --help', 'print this help');
+    .option('-h', 'print the main flags and the commands, on one screen')
+    .helpOption('--help', 'print this help');
   return bind(program.allowExcessArguments(), defaultAction);
 }
 
 /** Loading all subcommands would slow every start, and only the help needs them all. */
 export function subcommandsFor(argv: readonly string[]): Promise<Subcommand[]> {
-  const mayAskForHelp = argv.some((argument) => /^-(?:-help|[a-z]*h)/.test(argument));
-  return Promise.all(NAMES.filter((name) => mayAskForHelp || argv.includes(name)).map((name) => SUBCOMMANDS[name]()));
+  const asksForHelp = argv.includes('--help');
+  return Promise.all(NAMES.filter((name) => asksForHelp || argv.includes(name)).map((name) => SUBCOMMANDS[name]()));
 }
 
 /** The whole command. Returns its exit code. */

@@ -132,3 +132,15 @@ test('progress reaches a terminal and never a pipe', async () => {
   expect(await errorText(true)).toContain('s simulated');
   expect(await errorText(false)).toBe('');
 });
+
+test('-h fits a screen, and agrees with --help on the flags and the commands', async () => {
+  const [short, whole] = [await cli(['-h']), await cli(['--help'])];
+  const lines = short.out.trimEnd().split('\n');
+  expect([short.code, lines.length < 24, lines.filter((line) => line.length > 79)]).toEqual([0, true, []]);
+  const flags = [...short.out.matchAll(/ (--?[a-z]+) /g)].map(([, flag]) => flag);
+  expect(flags.length).toBeGreaterThan(8);
+  expect(flags.filter((flag) => !whole.out.includes(`\n  ${flag}`))).toEqual([]);
+  const commands = /bp-sim ([\w|]+) \.\.\./.exec(whole.out)[1].split('|');
+  expect(commands.filter((name) => !short.out.includes(`  ${name}  `))).toEqual([]);
+  expect((await cli(['diff', '-h'])).out).toContain('Usage: bp-sim diff');
+});
