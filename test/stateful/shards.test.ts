@@ -1,30 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { DNS, HTTP, inPackage, profileFile, scratch, UDP } from '../support/files.js';
-import { readCapture } from '../support/frames.js';
+import { inPackage, scratch } from '../support/files.js';
 import { COMMAND, cli, shell } from '../support/run.js';
+import { busyProfile, packetsOf, rowsOf } from '../support/shards.js';
 import { testWith } from '../support/tools.js';
-
-const rowsOf = (...files) => files.flatMap((file) => readFileSync(file, 'utf8').trimEnd().split('\n').slice(1)).sort();
-const packetsOf = async (...files) =>
-  (await Promise.all(files.map(readCapture)))
-    .flat()
-    .map(({ time, port, frame }) => `${time} ${port} ${frame.toString('hex')}`)
-    .sort();
-
-function busyProfile(file) {
-  const templates = [
-    { name: HTTP, cps: 40, plugin_id: 4 },
-    { name: inPackage('cap2/sip_short.pcap'), cps: 30, plugin_id: 2 },
-    { name: DNS, cps: 900, dyn_pyload: [{ pkt_id: 0, pyld_offset: 0 }] },
-    { name: UDP, cps: 500, limit: 7 },
-  ];
-  return profileFile(file, templates, {
-    duration: 1,
-    generator: { distribution: 'random', dual_port_mask: '1.0.0.0' },
-  });
-}
 
 testWith('parallel', 'mergecap')(
   'shards from GNU parallel, merged by mergecap, hold exactly the packets and flow rows of the whole run',
