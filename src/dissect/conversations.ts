@@ -1,10 +1,27 @@
 import { addressText } from '../wire/address-text.js';
 import { read16, read32 } from '../wire/bytes.js';
 import { isEcho, isEchoRequest } from '../wire/icmp.js';
-import { addressLength, destinationAt, sourceAt } from '../wire/ip.js';
+import { addressLength, capturedEnd, destinationAt, sourceAt } from '../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../wire/ip-layout.js';
 import { TCP, TCP_FLAG } from '../wire/tcp.js';
-import { holdsHeader, readPort } from '../wire/transport.js';
+import { holdsHeader, payloadStart, readPort } from '../wire/transport.js';
+
+/** The header of a call in ONC RPC (RFC 5531), which NFS and its helpers speak. Over TCP a record mark precedes it. */
+const RPC = { type: 4, version: 8, program: 12, credentialsLength: 28, shortest: 40, markLength: 4 } as const;
+const RPC_CALL = { type: 0, version: 2, firstProgram: 100_000, longestCredentials: 400 } as const;
+
+export function isRpcCall(frame: Uint8Array, ip: IpLayout): boolean {
+  if (ip.protocol !== PROTOCOL.tcp && ip.protocol !== PROTOCOL.udp) return false;
+  const start = payloadStart(frame, ip) + (ip.protocol === PROTOCOL.tcp ? RPC.markLength : 0);
+  return (
+    start + RPC.shortest <= capturedEnd(frame, ip) &&
+    read32(frame, start + RPC.version) === RPC_CALL.version &&
+    read32(frame, start + RPC.type) === RPC_CALL.type &&
+    read32(frame, start + RPC.program) >= RPC_CALL.firstProgram &&
+    read32(frame, start + RPC.credentialsLength) <= RPC_CALL.longestCredentials &&
+    !ip.fragment?.offset
+  );
+}
 
 /** One end of a conversation. */
 export interface HostPort {
@@ -82,6 +99,8 @@ export interface Exchange {
   readonly handshake: Handshake | undefined;
   /** The second side has sent something. */
   isAnswered: boolean;
+  /** Without a handshake: the side that sent the first call of ONC RPC. */
+  caller: HostPort | undefined;
 }
 
 export interface Sighting {
@@ -115,6 +134,8 @@ export class ConversationFinder {
     const exchange = this.exchanges[sighting.conversation];
     exchange.isAnswered ||= !sighting.fromFirst;
     if (isSegment) exchange.handshake?.add(frame, ip.transportStart, sighting.fromFirst);
+    if (!exchange.handshake?.shown && !exchange.caller && isRpcCall(frame, ip))
+      exchange.caller = sighting.fromFirst ? exchange.first : exchange.second;
     return sighting;
   }
 
@@ -160,6 +181,7 @@ export function exchangeFrom(frame: Uint8Array, ip: IpLayout, begin: number, pre
     predecessor,
     handshake: ip.protocol === PROTOCOL.tcp ? new Handshake() : undefined,
     isAnswered: false,
+    caller: undefined,
   };
 }
 

@@ -101,5 +101,7 @@ function firstOpened(exchange: Exchange, serverPort: number | undefined): boolea
   const server = endWithPort(exchange, serverPort);
   if (server) return server === second;
   if (handshake?.shown) return handshake.firstOpened;
+  if (isNfsCall(first.port, second.port) || isNfsCall(second.port, first.port)) return second.port === NFS_PORT;
+  if (exchange.caller) return exchange.caller === first;
   return !(needsBothPorts(exchange) ? isFixedServerPort : isServicePort)(first.port, second.port);
 }

@@ -37,11 +37,8 @@ function portOwnerOf(
   if (needsBothPorts(exchange)) return 'nobody';
   if (endWithPort(exchange, serverPort)) return 'opener';
   const shown = exchange.handshake?.shown;
-  if (!shown) {
-    // A first packet to a group, or to NFS, is a call to that port, however low the port that it comes from.
-    const isCalled = opener === exchange.second && (!isHost(opener) || isNfsCall(responder.port, opener.port));
-    return isCalled ? 'nobody' : 'opener';
-  }
+  // A first packet to a group is a call to that port, however low the port that it comes from.
+  if (!shown) return opener === exchange.second && !isHost(opener) ? 'nobody' : 'opener';
   // SYN-ACKs that nothing answers, sent to a service, are a flood and no handshake.
   if (shown === 'syn-ack' && !exchange.isAnswered && isServicePort(opener.port, responder.port))
     return isNfsCall(opener.port, responder.port) ? 'opener' : 'responder';

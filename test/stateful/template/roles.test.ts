@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { COMMON_PORTS } from '../../../src/dissect/roles.js';
-import { udpFrame } from '../../../tools/templates/packets.js';
+import { be32, bytes, udpFrame } from '../../../tools/templates/packets.js';
 import { DNS, inPackage, profileFile, scratch } from '../../support/files.js';
 import { dissect, readCapture } from '../../support/frames.js';
 import { captureOf, cli, replay, simulate } from '../../support/run.js';
@@ -24,12 +24,31 @@ describe('without a handshake', () => {
     [50001, 8080, 'C:1024 S:8080, S:8080 C:1024'],
     [4321, 50001, 'C:1024 S:50001, S:50001 C:1024'],
     [123, 123, 'C:1024 S:123, S:123 C:1024'],
-    [2049, 800, 'C:1024 S:800, S:800 C:1024'],
-    [800, 2049, 'S:800 C:2049, C:2049 S:800'],
+    [2049, 800, 'S:2049 C:1024, C:1024 S:2049'],
+    [800, 2049, 'C:1024 S:2049, S:2049 C:1024'],
+    [1023, 2049, 'C:1024 S:2049, S:2049 C:1024'],
+    [443, 2049, 'S:443 C:1024, C:1024 S:443'],
   ])('a first packet from port %i to %i', async (from, to, expected) => {
     const [one, other] = [at(1, from), at(2, to)];
     expect(await endsOf(exchange(one, other))).toBe(expected);
     expect(await endsOf([segment(one, other, ACK), segment(other, one, ACK)])).toBe(expected);
+  });
+
+  test.each([20_048, 4045, 111])('the caller of an RPC service on port %i is the client', async (port) => {
+    const [caller, service] = [at(1, 900), at(2, port)];
+    const call = be32(7, 0, 2, 100_005, 3, 0, 0, 0, 0, 0);
+    const reply = be32(7, 1, 0, 0, 0, 0);
+    const [called, replied] = [`C:1024 S:${port}`, `S:${port} C:1024`];
+    const datagrams = [udpFrame(caller, service, call), udpFrame(service, caller, reply)];
+    const marked = (message) => bytes(be32(0x8000_0000 + message.length), message);
+    const segments = [
+      segment(caller, service, ACK, 1, 1, marked(call)),
+      segment(service, caller, ACK, 1, 45, marked(reply)),
+    ];
+    for (const frames of [datagrams, segments]) {
+      expect(await endsOf(frames)).toBe(`${called}, ${replied}`);
+      expect(await endsOf(frames.toReversed())).toBe(`${replied}, ${called}`);
+    }
   });
 
   test.each([
