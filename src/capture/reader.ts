@@ -1,16 +1,20 @@
+import { statSync } from 'node:fs';
 import { fail } from '../base/errors.js';
 import { KIB, MIB } from '../base/limits.js';
 import { grouped } from '../base/wording.js';
 import { latin1, viewOf } from '../wire/bytes.js';
-import { type ByteSource, fileSource } from './byte-source.js';
+import { type ByteSource, fileSource, readFully } from './byte-source.js';
+import { ERF } from './erf.js';
 import { ErfDecoder, looksLikeErf } from './erf-reader.js';
-import { unpacked } from './packed/unpack.js';
+import { KeptFile } from './kept-file.js';
+import { isPacked, unpacked } from './packed/unpack.js';
 import { looksLikePcap, PcapDecoder } from './pcap-reader.js';
 import { looksLikePcapng, PcapngDecoder } from './pcapng-reader.js';
 import { type CaptureFormat, CaptureRecord, type Decoder, Input } from './record.js';
 
 const FIRST_READ = 16 * KIB;
 const LARGEST_READ = MIB;
+const WORTH_READING_AHEAD: number = 4 * MIB;
 /** Enough to tell the formats apart. */
 const SIGNATURE_LENGTH = 24;
 
@@ -19,8 +23,9 @@ const LEGACY_LZ4 = '\x02\x21\x4c\x18';
 /** Streams the packets of a pcap, pcapng or ERF capture, compressed or not. */
 export class CaptureReader {
   readonly input: Input;
-  /** Set this to own every frame: no buffer is then reused. */
-  givesFramesAway = false;
+  /** The caller owns every frame, so no buffer is reused. */
+  private givesFramesAway = false;
+  private keptFile: KeptFile | undefined = undefined;
   private decoder: Decoder = new ErfDecoder();
   /** Grows as a file proves long, so that a small one costs little. */
   private readSize = FIRST_READ;
@@ -34,6 +39,16 @@ export class CaptureReader {
 
   static async openFile(file: string): Promise<CaptureReader> {
     return CaptureReader.open(await fileSource(file), file);
+  }
+
+  /** For a caller that keeps the frames, and may change them. */
+  static async openToKeep(file: string): Promise<CaptureReader> {
+    const reader = await CaptureReader.openFile(file);
+    const stats = statSync(file);
+    reader.givesFramesAway = true;
+    if (stats.isFile() && !reader.isPacked && stats.size > WORTH_READING_AHEAD)
+      reader.keptFile = new KeptFile(reader.input, stats.size);
+    return reader;
   }
 
   /** Takes the source over: closing the reader closes it. */
@@ -78,7 +93,7 @@ export class CaptureReader {
     return false;
   }
 
-  /** The record's frame, lent until the next refill unless `givesFramesAway`. */
+  /** The record's frame, lent until the next refill unless the reader was opened to keep it. */
   frameOf(record: CaptureRecord): Uint8Array {
     return this.input.bytes.subarray(record.start, record.start + record.capturedLength);
   }
@@ -101,6 +116,7 @@ export class CaptureReader {
   }
 
   private async readMore(kept: readonly CaptureRecord[]): Promise<boolean> {
+    if (this.keptFile) return this.keptFile.readMore();
     const { input } = this;
     const size = Math.max(this.readSize, input.wanted - (input.end - input.at));
     if (input.end + size > input.bytes.length) this.makeRoom(size, kept);
@@ -127,6 +143,33 @@ export class CaptureReader {
     input.at -= from;
     input.end = held;
   }
+}
+
+/** The longest record of ERF, and the header of the next. */
+const TELLING_BYTES: number = 64 * KIB + ERF.headerLength;
+
+/** Whether a regular file is a capture or is compressed, and so cannot be text in any encoding. */
+export async function isCaptureFile(file: string): Promise<boolean> {
+  const head = Buffer.allocUnsafe(TELLING_BYTES);
+  let length = 0;
+  try {
+    if (!statSync(file).isFile()) return false;
+    const source = await fileSource(file);
+    length = await readFully(source, head).finally(source.close);
+  } catch {
+    // Whoever reads the file as text will name the trouble.
+    return false;
+  }
+  const inputAt = (start: number): Input => {
+    const bytes = head.subarray(start, length);
+    return Object.assign(new Input(file), { bytes, view: viewOf(bytes), end: bytes.length });
+  };
+  const first = inputAt(0);
+  if (!first.bytes.includes(0)) return false;
+  if (isPacked(head) || looksLikePcap(first) || looksLikePcapng(first)) return true;
+  // One header of ERF may occur in UTF-16 by chance.
+  const second = looksLikeErf(first) && first.view.getUint16(ERF.recordLength);
+  return second !== false && (second === length || looksLikeErf(inputAt(second)));
 }
 
 function chooseDecoder(input: Input): Decoder {

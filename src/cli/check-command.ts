@@ -10,7 +10,7 @@ export const CHECK_COMMAND: Subcommand = {
     addRunFlags(
       addFlags(command, CHECK_OPTIONS)
         .description('validate a profile, and say what a run would do')
-        .argument('[profile]', 'the YAML profile; the flags are those of a run'),
+        .argument('[profile]', 'a profile or a capture; the flags are those of a run'),
     ),
   async run(command, terminal): Promise<number> {
     const options = {

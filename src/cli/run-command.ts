@@ -91,8 +91,8 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
 }
 
 /** A run without any output only counts, which is of use only for streams, probes and hosts that react. */
-async function requireResults({ profile, stateless, react }: RunOptions): Promise<LoadedProfile> {
-  const loaded = typeof profile === 'string' ? await loadProfile(profile, { stateless }) : profile;
+async function requireResults({ profile, stateless, react, signal }: RunOptions): Promise<LoadedProfile> {
+  const loaded = typeof profile === 'string' ? await loadProfile(profile, { stateless, signal }) : profile;
   const { content } = loaded;
   if ('streams' in content || react || content.templates.some(({ reacts }) => reacts)) return loaded;
   return fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');

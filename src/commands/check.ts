@@ -21,6 +21,10 @@ async function requireTrexLoads(
   options: SimulationOptions,
   notify: Notify,
 ): Promise<string> {
+  if ('templates' in content && content.held)
+    fail('usage', 'TRex loads no capture in place of a profile; make one with bp-sim import --for-trex', {
+      file: content.file,
+    });
   if ('streams' in content || !document)
     fail('usage', '--for-trex knows the rules for stateful profiles, and this one is stateless; leave it out', {
       file: content.file,
@@ -61,9 +65,10 @@ export async function checkProfile(all: CheckOptions): Promise<CheckResult> {
   const { forTrex, ...options } = all;
   checkRunOptions(options);
   const { notify, notices } = new NoticeLog(options.onNotice);
-  const { profile, stateless } = options;
+  const { profile, stateless, signal } = options;
   const loaded =
-    forTrex && (typeof profile === 'string' ? await loadProfile(profile, { onNotice: notify, stateless }) : profile);
+    forTrex &&
+    (typeof profile === 'string' ? await loadProfile(profile, { onNotice: notify, stateless, signal }) : profile);
   const plan = await planRun(loaded ? { ...options, profile: loaded } : options, notify);
   const verdict = loaded ? [await requireTrexLoads(loaded, plan, options, notify)] : [];
   planOutputs(plan, options, notify);

@@ -1,4 +1,5 @@
 // `bp-sim import`: a capture in, templates and a profile out.
+
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { withCleanUp } from '../base/clean-up.js';
@@ -10,14 +11,9 @@ import { counted, listed } from '../base/wording.js';
 import { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
 import { type IpFrame, IpFramePicker } from '../dissect/ip-frames.js';
-import type { ImportPlan, LeftOut, Source } from '../import/plans/import-plan.js';
-import { planPlain } from '../import/plans/plain-plan.js';
-import { planSessions, planWhole } from '../import/plans/session-plan.js';
-import { planForTrex } from '../import/plans/trex-plan.js';
-import { type Linker, type Part, TrexLinker } from '../import/survey/linker.js';
-import { PlainLinker } from '../import/survey/plain-linker.js';
-import { SessionLinker } from '../import/survey/session-linker.js';
-import { type Jump, SECONDS_A_DAY, Survey } from '../import/survey/survey.js';
+import { type ImportStyle, planImport, startSurvey } from '../import/plan-import.js';
+import type { LeftOut } from '../import/plans/import-plan.js';
+import type { Part } from '../import/survey/linker.js';
 import { StagedFolder } from '../import/writing/staging.js';
 import { recordBytesOf, TemplateWriter } from '../import/writing/template-writer.js';
 import { CALLER_OPTIONS } from '../options/common.js';
@@ -39,14 +35,12 @@ export const IMPORT_OPTIONS = {
   ...CALLER_OPTIONS,
 };
 
-interface ImportOptions extends OptionsOf<typeof IMPORT_OPTIONS> {
+export interface ImportOptions extends OptionsOf<typeof IMPORT_OPTIONS> {
   /** The capture's path. */
   readonly capture: string;
   /** `--out`. */
   readonly folder: string;
 }
-
-type ImportStyle = keyof typeof STYLE_OPTIONS | 'sessions';
 
 /** Checks the options, and returns the style that they ask for. */
 function checkImportOptions(options: ImportOptions): ImportStyle {
@@ -58,8 +52,6 @@ function checkImportOptions(options: ImportOptions): ImportStyle {
   if (styles.length > 1) fail('usage', `${listed(flags, 'and')} write different profiles; give one of them`);
   return styles.at(0) ?? 'sessions';
 }
-
-export type { ImportOptions };
 
 const PROFILE_NAME = 'profile.yaml';
 
@@ -76,20 +68,6 @@ export interface ImportResult {
   readonly notices: readonly Notice[];
 }
 
-interface Style {
-  readonly linker: new () => Linker;
-  /** Whether the rates leave out the jumps in the capture's time. */
-  readonly skipsJumps: boolean;
-  plan(found: readonly Part[], source: Source): ImportPlan;
-}
-
-const STYLES: Readonly<Record<ImportStyle, Style>> = {
-  sessions: { linker: SessionLinker, skipsJumps: true, plan: planSessions },
-  whole: { linker: SessionLinker, skipsJumps: false, plan: planWhole },
-  forTrex: { linker: TrexLinker, skipsJumps: true, plan: planForTrex },
-  plain: { linker: PlainLinker, skipsJumps: false, plan: planPlain },
-};
-
 interface Visitor {
   add(packet: IpFrame, record: CaptureRecord, number: number): void;
 }
@@ -100,26 +78,10 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
   const { capture, folder, top, signal } = options;
   const { notify, notices } = new NoticeLog(options.onNotice);
   const warn = (message: string): void => notify({ level: 'warning', message, location: { file: capture } });
-  const survey = new Survey(capture, new STYLES[style].linker());
+  const survey = startSurvey(capture, style);
   (await visitPackets(capture, signal, survey)).report(notify);
-  survey.finish();
-  const { span, busySpan, jumps } = survey.times.measure();
-  const { skipsJumps } = STYLES[style];
-  if (jumps.length > 0) warn(describeJumps(jumps, skipsJumps));
-
-  let dropped: ReadonlySet<Part> = new Set();
-  const choose = (parts: readonly Part[]): Part[] => {
-    if (top !== undefined) dropped = new Set(parts.toSorted((a, b) => b.bytes - a.bytes).slice(top));
-    return parts.filter((part) => !dropped.has(part));
-  };
-  const { files, profile, ...forTrex } = STYLES[style].plan(survey.parts, {
-    capture,
-    span,
-    period: skipsJumps ? busySpan : span,
-    choose,
-    notify,
-  });
-  const kept = files.flatMap(({ parts }) => parts);
+  const { files, profile, kept, dropped, lackOfHandshakes, ...forTrex } = planImport(survey, style, top, notify);
+  if (lackOfHandshakes) notify(lackOfHandshakes);
   const packets = sumOf(kept, packetsOf);
   if (packets > LIMITS.templatePackets || sumOf(kept, recordBytesOf) > LIMITS.templateBytes)
     warn('together these templates are more than one run may load; keep the largest with --top N');
@@ -150,15 +112,6 @@ export async function importCapture(options: ImportOptions): Promise<ImportResul
     ...forTrex,
     notices,
   };
-}
-
-function describeJumps(jumps: readonly Jump[], areSkipped: boolean): string {
-  const days = counted(Math.round(sumOf(jumps, ({ seconds }) => seconds) / SECONDS_A_DAY), 'day');
-  const where = `${jumps.length > 1 ? `in ${counted(jumps.length, 'step')}, first ` : ''}at packet ${jumps[0].packet}`;
-  const effect = areSkipped
-    ? 'the rates leave that time out, but a template that spans it keeps the gap'
-    : 'the profile keeps that time, so import one side of it (editcap -r) unless you mean to';
-  return `time jumps by ${days} ${where}, as when a clock is set or captures are joined; ${effect}`;
 }
 
 function packetsOf(part: Part): number {

@@ -44,6 +44,12 @@ function isSkippable(magic: number): boolean {
   return (magic & ~0xf) === SKIPPABLE_MAGIC;
 }
 
+/** By a file's first four bytes. */
+export function isPacked(head: Buffer): boolean {
+  const magic = head.readUInt32LE();
+  return head.readUIntLE(0, 3) === GZIP_MAGIC || magic === ZSTD.magic || magic === LZ4.magic || isSkippable(magic);
+}
+
 /** The same bytes, unpacked if they are gzip, zstd or lz4. */
 export async function unpacked(source: ByteSource, file: string): Promise<ByteSource> {
   const peek = Buffer.alloc(4);
@@ -54,8 +60,7 @@ export async function unpacked(source: ByteSource, file: string): Promise<ByteSo
     close: (): Promise<void> => source.close(),
   };
   if (peek.readUIntLE(0, 3) === GZIP_MAGIC) return gunzipped(whole, file);
-  const magic = peek.readUInt32LE();
-  if (magic !== ZSTD.magic && magic !== LZ4.magic && !isSkippable(magic)) return whole;
+  if (!isPacked(peek)) return whole;
   const plain = chunkSource(readFrames(new FrameInput(whole, file)));
   return {
     isPacked: true,

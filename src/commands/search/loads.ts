@@ -47,7 +47,7 @@ export class Loads {
   static async of({ count, ...given }: SimulationOptions, notify: Notify): Promise<Loads> {
     const profile =
       typeof given.profile === 'string'
-        ? await loadProfile(given.profile, { onNotice: notify, stateless: given.stateless })
+        ? await loadProfile(given.profile, { onNotice: notify, stateless: given.stateless, signal: given.signal })
         : given.profile;
     if (profile.streams && given.limitOrLatency !== undefined)
       fail('usage', '-l: a trial is bounded by its duration; use -d');

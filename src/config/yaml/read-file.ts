@@ -106,9 +106,13 @@ export async function readYamlFile(
   const source = await fileSource(file, 'profile', what);
   const { text, isLegacy, length, limit } = await readText(source, isExport).finally(source.close);
   if (text.includes('\0')) {
-    fail('profile', `found binary data, expected a YAML ${what}; to replay a capture, run bp-sim import on it first`, {
-      file,
-    });
+    fail(
+      'profile',
+      `found binary data, expected a YAML ${what}; a capture goes with -f, as a file and not a pipe, in pcap, pcapng or ERF`,
+      {
+        file,
+      },
+    );
   }
   refusePython(file, text);
   if (length > limit) {

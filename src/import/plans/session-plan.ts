@@ -37,7 +37,7 @@ function lacksPorts(parts: readonly Part[], plugin: PluginName | undefined): boo
   return ports > sizeOf(VARIED_RANGE);
 }
 
-/** The usual rules would take the privileged port of an NFS client for the service's. */
+/** Such sessions have a key, and so an indexed capture, of their own. The order of templates in goldens rests on that. */
 function beginsWithNfsAnswer({ first: { first, second, handshake } }: Part): boolean {
   return !handshake?.shown && isNfsCall(second.port, first.port);
 }

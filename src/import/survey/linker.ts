@@ -9,6 +9,8 @@ export class Part {
   /** Set once its packets show that this plugin has work in it. */
   plugin: PluginName | undefined = undefined;
   isTunnelled = false;
+  /** The capture lacks the SYN of one of its TCP connections. */
+  lacksHandshake = false;
   conversations = 0;
   /** Media streams and data connections that it announces, captured or not. */
   announcements = 0;

@@ -86,18 +86,19 @@ export class Survey {
   private readonly partsOf: Part[] = [];
   private readonly keyed: Map<string, Part> = new Map();
   private readonly datagrams: Map<string, Part> = new Map();
-  /** Orphans: waiting by datagram, and then placed by packet number. */
+  /** Orphans wait by datagram, and are then placed by packet number. */
   private readonly waiting: Map<string, Orphan[]> = new Map();
-  private readonly placed: Map<number, Part> = new Map();
+  readonly placed: Map<number, Part> = new Map();
   /** That of the packet last sorted, or -1. */
   private conversation = -1;
 
   constructor(
-    private readonly file: string,
+    readonly file: string,
     private readonly linker: Linker,
   ) {}
 
-  add(outer: IpFrame, record: CaptureRecord, number: number): void {
+  /** Returns the packet's part. That of a fragment which precedes its datagram's first is known only after `finish`. */
+  add(outer: IpFrame, record: CaptureRecord, number: number): Part | undefined {
     this.times.add(record, number);
     this.hasNanoseconds ||= record.nanoseconds % 1000 !== 0;
     this.longestFrame = Math.max(this.longestFrame, outer.frame.length);
@@ -112,12 +113,13 @@ export class Survey {
     const part = this.sort(outer, packet, number);
     if (!part) {
       this.keepOrphan(packet, share, number);
-      return;
+      return undefined;
     }
     count(part, share);
     this.linker.read(packet, part, this.conversation);
     this.adopt(outer, part);
     if (packet !== outer) this.adopt(packet, part);
+    return part;
   }
 
   /** Readies the survey for the second pass. */
@@ -125,6 +127,8 @@ export class Survey {
     this.placeOrphans(Number.POSITIVE_INFINITY);
     this.datagrams.clear();
     this.isFinished = true;
+    for (const [conversation, { handshake, first }] of this.finder.exchanges.entries())
+      if (handshake && handshake.shown !== 'syn' && first.port >= 0) this.partsOf[conversation].lacksHandshake = true;
   }
 
   /** For the second pass. */

@@ -86,7 +86,7 @@ export class TemplateWriter {
     const { frame, ip } = packet;
     const length = capturedEnd(frame, ip);
     const at = length > this.survey.longestFrame ? -1 : sorter.reserve(slot, pcap.recordLength(length));
-    if (at < 0) this.refuseChange();
+    if (at < 0) refuseChange(this.capture);
     sorter.bytes.set(length === frame.length ? frame : frame.subarray(0, length), at + pcap.frameOffset);
     pcap.wrap(sorter.view, at, length, ip.end);
     const carry = Math.floor(nanoseconds / 1e9);
@@ -98,7 +98,7 @@ export class TemplateWriter {
   finish(): void {
     this.sorter.flush();
     for (const [{ index }, slots] of this.slotsOfFiles) {
-      if (slots.some(({ position, end }) => position !== end)) this.refuseChange();
+      if (slots.some(({ position, end }) => position !== end)) refuseChange(this.capture);
       if (index) this.folder.write(index, encodeIndex(slots));
     }
   }
@@ -108,10 +108,8 @@ export class TemplateWriter {
     slot.latest = Math.max(slot.latest, microseconds);
     this.pcap.stampParts(this.sorter.view, at, Math.floor(slot.latest / 1e6), (slot.latest % 1e6) / 1e6);
   }
+}
 
-  private refuseChange(): never {
-    return fail('capture', 'the file changed while it was imported; stop what writes it, or import a copy', {
-      file: this.capture,
-    });
-  }
+export function refuseChange(file: string): never {
+  return fail('capture', 'the file changed while it was imported; stop what writes it, or import a copy', { file });
 }

@@ -139,7 +139,7 @@ const FLIP: Option<FlipMode> = {
 /** What is simulated. */
 export const SIMULATION_OPTIONS = {
   ...inGroup('Traffic:', {
-    profile: option('-f <profile>', 'the profile: a file, or a shipped one that "bp-sim list" shows', PROFILE),
+    profile: option('-f <profile>', 'a profile, a capture, or a shipped profile from "bp-sim list"', PROFILE),
     duration: option(
       '-d <time>',
       "how long flows start, in place of the profile's duration: seconds, 5m or 2h",

@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import type { Notice } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { NoticeLog } from '../../base/notices.js';
+import { isCaptureFile } from '../../capture/reader.js';
 import { findYamlFile } from '../../config/find-file.js';
 import { hasTopKey } from '../../config/shapes/mapping.js';
 import { Diagnostics } from '../../config/yaml/diagnostics.js';
@@ -24,6 +25,8 @@ export interface LoadOptions {
   readonly stateless?: boolean;
   /** Called with each warning and note as it arises. */
   readonly onNotice?: (notice: Notice) => void;
+  /** Stops the reading of a capture. */
+  readonly signal?: AbortSignal;
 }
 
 /** A validated profile. Any number of runs can share it. */
@@ -58,14 +61,22 @@ export class LoadedProfile {
   }
 }
 
-/** Reads and validates a file, or an object with the same keys. Its content says whether it is stateful or stateless. */
+/**
+ * Reads and validates a file, or an object with the same keys. Its content says whether it is stateful, stateless, or
+ * a capture, which is imported into memory.
+ */
 export async function loadProfile(
   source: string | readonly StreamDefinition[] | object,
-  { folder = '.', stateless = false, onNotice }: LoadOptions = {},
+  { folder = '.', stateless = false, onNotice, signal }: LoadOptions = {},
 ): Promise<LoadedProfile> {
   const { notify, notices } = new NoticeLog(onNotice);
   const diagnostics = new Diagnostics(notify);
   const file = typeof source === 'string' ? findYamlFile(source, notify) : OBJECT_NAME;
+  if (typeof source === 'string' && !stateless && (await isCaptureFile(file))) {
+    const { importToMemory } = await import('../../import/import-to-memory.js');
+    const { root, templates } = await importToMemory(file, diagnostics, notify, signal);
+    return new LoadedProfile(buildProfile({ root, isLegacy: false }, file, folder, diagnostics, templates), notices);
+  }
   const document =
     typeof source === 'string'
       ? await readYamlFile(file, 'profile', diagnostics, (text) => stateless || looksStateless(text))

@@ -30,7 +30,7 @@ export async function planRun(options: SimulationOptions, notify: Notify): Promi
   signal?.throwIfAborted();
   const loaded =
     typeof profile === 'string'
-      ? await loadProfile(profile, { onNotice: notify, stateless: options.stateless })
+      ? await loadProfile(profile, { onNotice: notify, stateless: options.stateless, signal })
       : profile;
   for (const notice of loaded.notices) notify(notice);
   const written = withStartTime(await planSource(loaded, options, notify), options.startTime);

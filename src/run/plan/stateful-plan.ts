@@ -31,6 +31,7 @@ export interface FlowPlan extends Plan<StartedFlows> {
 
 export async function planStateful(profile: Profile, options: SimulationOptions, notify: Notify): Promise<FlowPlan> {
   const { platformFile, clientFile, activeFlows } = options;
+  if (profile.held?.lackOfHandshakes && !options.react) notify(profile.held.lackOfHandshakes);
   const platform =
     platformFile === undefined ? undefined : await readPlatformFile(platformFile, notify, [PROFILE_FILE, CLIENT_FILE]);
   const clientGroups = clientFile === undefined ? undefined : await readClientGroups(clientFile, notify);

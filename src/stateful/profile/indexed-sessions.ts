@@ -7,7 +7,7 @@ import { grouped, quoted } from '../../base/wording.js';
 import { decodeIndex, LONGEST_INDEX, type SessionRange } from '../../capture/sessions/session-index.js';
 import { findTemplate } from '../../config/find-file.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
-import type { TemplateSpec } from './profile.js';
+import type { HeldTemplates, TemplateSpec } from './profile.js';
 import type { TemplateSection } from './profile-keys.js';
 
 /** The templates of one entry. Its sessions share every setting, and are named such as "office.pcap#17". */
@@ -15,7 +15,10 @@ export function expandSessions(
   spec: TemplateSpec,
   { values }: TemplateSection,
   diagnostics: Diagnostics,
+  held: HeldTemplates | undefined,
 ): TemplateSpec[] {
+  const entry = held?.entries.get(spec.name);
+  if (entry) return entry.isIndexed ? numbered(spec, entry.sessions) : [{ ...spec, session: entry.sessions[0] }];
   const name = values.index;
   if (!name) return [spec];
   const found = findTemplate([name.text, name.verbatim ?? name.text], dirname(spec.path));
@@ -24,12 +27,12 @@ export function expandSessions(
     return [];
   }
   if (found.remark) diagnostics[found.remark.level === 'note' ? 'note' : 'warn'](name.location, found.remark.message);
+  return numbered(spec, readIndex(found.path, spec.path));
+}
+
+function numbered(spec: TemplateSpec, sessions: readonly TemplateSpec['session'][]): TemplateSpec[] {
   const shared: TemplateSpec = { ...spec, session: undefined };
-  return readIndex(found.path, spec.path).map((session, at) => ({
-    ...shared,
-    name: `${spec.name}#${at + 1}`,
-    session,
-  }));
+  return sessions.map((session, at) => ({ ...shared, name: `${spec.name}#${at + 1}`, session }));
 }
 
 function readIndex(index: string, capture: string): SessionRange[] {
@@ -48,6 +51,6 @@ function readIndex(index: string, capture: string): SessionRange[] {
 /** Every file that these templates are read from. */
 export function filesOf(templates: readonly TemplateSpec[]): string[] {
   const files = new Set<string>();
-  for (const { path, session } of templates) files.add(path).add(session?.index ?? path);
+  for (const { path, session } of templates) files.add(path).add(session && 'index' in session ? session.index : path);
   return [...files];
 }

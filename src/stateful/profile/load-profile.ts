@@ -7,7 +7,7 @@ import type { Node } from '../../config/yaml/tree.js';
 import { CLIENT_FILE } from './client-groups.js';
 import { expandSessions } from './indexed-sessions.js';
 import { PoolCatalogue } from './pool-catalogue.js';
-import type { Profile, ProfileVlan, TemplateSpec } from './profile.js';
+import type { HeldTemplates, Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
 import { listsInUse, warnOfGuessedText } from './replace-rules.js';
 import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
@@ -22,6 +22,7 @@ export function buildProfile(
   file: string,
   folder: string,
   diagnostics: Diagnostics,
+  held?: HeldTemplates,
 ): Profile {
   refuseOtherFiles(root);
   diagnostics.otherFiles = [PLATFORM_FILE, CLIENT_FILE];
@@ -38,11 +39,11 @@ export function buildProfile(
     folder,
     isLegacyText: isLegacy,
     diagnostics,
-    paths: new Map(),
+    paths: new Map<string, string | undefined>(held && [...held.entries.keys()].map((name) => [name, held.capture])),
   };
   const templates = (values.cap_info ?? []).flatMap((entry) => {
     const spec = buildTemplateSpec(entry, context);
-    return spec ? expandSessions(spec, entry, diagnostics) : [];
+    return spec ? expandSessions(spec, entry, diagnostics, held) : [];
   });
   if (values.cap_info?.length === 0)
     diagnostics.error(section.at('cap_info'), 'cap_info: found an empty list, expected one template or more');
@@ -72,6 +73,7 @@ export function buildProfile(
     usesCapturedGaps: values.cap_ipg ?? false,
     locations: { ...values.generator?.locations, ...section.locations },
     unused: diagnostics.unused,
+    held,
   });
 }
 

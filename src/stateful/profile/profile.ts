@@ -1,4 +1,5 @@
-import type { Location, Problem } from '../../base/errors.js';
+import type { Location, Notice, Problem } from '../../base/errors.js';
+import type { HeldSession } from '../../capture/sessions/held-capture.js';
 import type { SessionRange } from '../../capture/sessions/session-index.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import type { CopySettings } from './copies.js';
@@ -34,6 +35,17 @@ export interface Profile {
   readonly locations: Readonly<Partial<Record<string, Location>>>;
   /** Settings that do nothing, whatever the flags. */
   readonly unused: readonly Problem[];
+  /** For a capture that was given in place of a profile. */
+  readonly held?: HeldTemplates | undefined;
+}
+
+/** What stands for the files that `import` would have written. */
+export interface HeldTemplates {
+  readonly capture: string;
+  /** By an entry's `name`. */
+  readonly entries: ReadonlyMap<string, { readonly isIndexed: boolean; readonly sessions: readonly HeldSession[] }>;
+  /** A warning that does not hold for a run whose hosts react. */
+  readonly lackOfHandshakes: Notice | undefined;
 }
 
 export interface ProfileVlan {
@@ -55,8 +67,8 @@ export interface TemplateSpec extends ReactSettings {
   readonly name: string;
   /** The file that was found for it. */
   readonly path: string;
-  /** With `index`: the part of that file which is this template. */
-  readonly session?: SessionRange | undefined;
+  /** With `index`, or a capture in place of a profile: the part of that file which is this template. */
+  readonly session?: SessionRange | HeldSession | undefined;
   readonly cps: number;
   readonly ipg: number | undefined;
   readonly rtt: number | undefined;

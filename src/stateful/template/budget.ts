@@ -1,9 +1,12 @@
+import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type * as os from 'node:os';
 import type * as v8 from 'node:v8';
 import { fail } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
+import { CaptureReader } from '../../capture/reader.js';
+import type { CaptureRecord } from '../../capture/record.js';
 
 /** What these take of the JavaScript heap, with a margin: a packet while its template is prepared, and what stays after that. */
 const HEAP_BYTES = { packet: 800, template: 3200, object: 600 } as const;
@@ -53,6 +56,38 @@ export class TemplateBudget {
     this.packets += packets;
     const passed = this.passedLimit();
     if (passed !== undefined) fail('limit', passed, { file });
+  }
+
+  /** Opens a capture whose frames will be kept. One that is too large is refused before any of it is. */
+  async openToKeep(file: string, signal: AbortSignal | undefined): Promise<CaptureReader> {
+    const reader = await CaptureReader.openToKeep(file);
+    try {
+      const stats = statSync(file);
+      if (stats.isFile() && reader.isPacked)
+        await this.copy().read(await CaptureReader.openFile(file), signal, () => {});
+      else this.copy().foresee(stats.size, 0, file);
+    } catch (error) {
+      await reader.close();
+      throw error;
+    }
+    return reader;
+  }
+
+  /** Visits every packet, and counts what has been read. */
+  read(reader: CaptureReader, signal: AbortSignal | undefined, visit: (record: CaptureRecord) => void): Promise<void> {
+    const { input } = reader;
+    let [bytes, packets] = [0, 0];
+    return reader.forEach(visit, () => {
+      signal?.throwIfAborted();
+      this.foresee(input.offset + input.end - bytes, input.packets - packets, input.file);
+      [bytes, packets] = [input.offset + input.end, input.packets];
+    });
+  }
+
+  /** For a packet that is counted already, and now becomes an object. */
+  spendObject(file: string): void {
+    this.openPackets++;
+    this.foresee(0, 0, file);
   }
 
   /** The template is stored. The numbers are those of the run so far. */

@@ -25,13 +25,14 @@ class SessionNotices {
 }
 
 /** Loads every template of the profile, and reports the faults of all of them together. */
-export async function loadTemplates(settings: TemplateSettings): Promise<Template[]> {
+export async function loadTemplates(given: Omit<TemplateSettings, 'sessionReaders'>): Promise<Template[]> {
+  const settings = { ...given, sessionReaders: new Map() };
   const { budget, store } = settings;
   reserveForSessions(settings);
   const templates: Template[] = [];
   const distinct = new Map<string, BpSimError>();
   const sessionNotices = new SessionNotices();
-  const forSessions = { ...settings, notify: sessionNotices.notify, sessionReaders: new Map() };
+  const forSessions = { ...settings, notify: sessionNotices.notify };
   const pacer = new Pacer(settings.signal);
   for (const spec of settings.profile.templates) {
     try {

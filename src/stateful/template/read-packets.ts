@@ -1,8 +1,8 @@
-import { statSync } from 'node:fs';
 import type { Notify } from '../../base/errors.js';
-import { MIB } from '../../base/limits.js';
 import { CaptureReader } from '../../capture/reader.js';
 import type { CaptureRecord } from '../../capture/record.js';
+import { HeldCapture, type HeldSession } from '../../capture/sessions/held-capture.js';
+import type { SessionRange } from '../../capture/sessions/session-index.js';
 import { SessionReader } from '../../capture/sessions/session-reader.js';
 import { type IpFrame, IpFramePicker } from '../../dissect/ip-frames.js';
 import { DEEPEST_NESTING } from '../../dissect/nested.js';
@@ -69,17 +69,14 @@ function mendRareChecksum(frame: Uint8Array, ip: IpLayout): void {
   if (at >= 0) setChecksum(frame, 0, ip, { at, end, rest: end - transportStart }, 0);
 }
 
-/** A capture of this size, unpacked, takes little memory whatever it holds. */
-const SURELY_SMALL = 8 * MIB;
-
 export interface ReadSettings {
   readonly budget: TemplateBudget;
   readonly notify: Notify;
   readonly signal: AbortSignal | undefined;
   /** `--pad`. */
   readonly pads: boolean;
-  /** By file, so that the sessions of an indexed capture share their reads. */
-  readonly sessionReaders?: Map<string, SessionReader>;
+  /** By file, so that the sessions of one capture share their reads. */
+  readonly sessionReaders: Map<string, SessionReader | HeldCapture>;
 }
 
 export interface ReadCapture extends Pick<Template, 'lostVlans' | 'wasPadded'> {
@@ -90,7 +87,9 @@ export interface ReadCapture extends Pick<Template, 'lostVlans' | 'wasPadded'> {
 export async function readPackets(spec: TemplateSpec, settings: ReadSettings): Promise<ReadCapture> {
   const { path: file, session, innerHeaderOffset, copies } = spec;
   const { budget, notify, signal } = settings;
-  const reader = session ? sessionReaderOf(file, settings) : await openWhole(file, settings);
+  const reader = session
+    ? (settings.sessionReaders.get(file) ?? (await openSessions(file, session, settings)))
+    : await budget.openToKeep(file, signal);
   const picker = new IpFramePicker(reader);
   const packets: TemplatePacket[] = [];
   let [lostVlans, wasPadded] = [false, false];
@@ -106,6 +105,7 @@ export async function readPackets(spec: TemplateSpec, settings: ReadSettings): P
       picked = padded(picked);
       wasPadded = true;
     }
+    budget.spendObject(file);
     const packet = new TemplatePacket(
       reader.input.packets,
       record.seconds,
@@ -118,44 +118,22 @@ export async function readPackets(spec: TemplateSpec, settings: ReadSettings): P
     packets.push(packet);
   };
   if (reader instanceof CaptureReader) {
-    await readWithin(reader, budget, signal, keep);
+    await budget.read(reader, signal, keep);
   } else if (session) {
-    budget.spend(session.bytes, session.packets, file);
-    await reader.forEach(session, keep);
+    budget.foresee(session.bytes, session.packets, file);
+    if (reader instanceof HeldCapture && 'open' in session) reader.forEach(session, keep);
+    else if (reader instanceof SessionReader && 'index' in session) await reader.forEach(session, keep);
   }
   picker.report(notify);
   return { packets, lostVlans, wasPadded };
 }
 
-function sessionReaderOf(file: string, { sessionReaders }: ReadSettings): SessionReader {
-  const reader = sessionReaders?.get(file) ?? new SessionReader(file);
-  sessionReaders?.set(file, reader);
+async function openSessions(
+  file: string,
+  session: SessionRange | HeldSession,
+  { sessionReaders, signal }: ReadSettings,
+): Promise<SessionReader | HeldCapture> {
+  const reader = await ('open' in session ? session.open(signal) : SessionReader.open(file));
+  sessionReaders.set(file, reader);
   return reader;
-}
-
-async function openWhole(file: string, { budget, signal }: ReadSettings): Promise<CaptureReader> {
-  // A dry run refuses a capture that is too large before any of it is kept.
-  let reader = await CaptureReader.openFile(file);
-  const stats = statSync(file);
-  if (stats.isFile() && (reader.isPacked || stats.size > SURELY_SMALL)) {
-    await readWithin(reader, budget.copy(), signal, () => {});
-    reader = await CaptureReader.openFile(file);
-  }
-  reader.givesFramesAway = true;
-  return reader;
-}
-
-function readWithin(
-  reader: CaptureReader,
-  budget: TemplateBudget,
-  signal: AbortSignal | undefined,
-  visit: (record: CaptureRecord) => void,
-): Promise<void> {
-  const { input } = reader;
-  let [bytes, packets] = [0, 0];
-  return reader.forEach(visit, () => {
-    signal?.throwIfAborted();
-    budget.spend(input.offset + input.end - bytes, input.packets - packets, input.file);
-    [bytes, packets] = [input.offset + input.end, input.packets];
-  });
 }

@@ -25,7 +25,9 @@ export async function checkForTrex(profile: Profile, root: Node, run: TrexRun, n
   const doubts = new Map<string, Problem>();
   const facts = new Map<string, CaptureFacts>();
   // The sessions of an indexed capture are one entry, and one template to TRex.
-  for (const spec of profile.templates.filter(({ session }) => !session?.packetsBefore)) {
+  for (const spec of profile.templates.filter(
+    ({ session }) => !(session && 'index' in session && session.packetsBefore),
+  )) {
     const reading = `${spec.innerHeaderOffset} ${spec.path}`;
     const known = facts.get(reading) ?? (await readFacts(spec, run.signal));
     facts.set(reading, known);

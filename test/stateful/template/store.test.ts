@@ -69,11 +69,11 @@ test('long and short sums agree with a sum of words, at any offset', () => {
   }
 });
 
-test('sessions come whole across reads, also where a record is longer than the room before a read', async () => {
-  const lengths = [...new Array(3000).fill(1500), 1.5e6, 1.5e6, 3e6, ...new Array(2000).fill(1499)];
+test('sessions come whole across reads', async () => {
+  const lengths = [...new Array(3000).fill(1500), 1.5e6, 1.5e6, 13e6, ...new Array(2000).fill(1499)];
   const frames = lengths.map((length, at) => Buffer.alloc(length, `${at},`));
   const capture = captureOf(frames);
-  const reader = new SessionReader(scratch()('sessions.pcap', capture));
+  const reader = await SessionReader.open(scratch()('sessions.pcap', capture));
   const read = [];
   for (let start = 24, at = 0; at < frames.length; start += 16 + lengths[at++]) {
     const range = {

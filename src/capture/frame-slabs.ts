@@ -1,0 +1,64 @@
+import { KIB, MIB } from '../base/limits.js';
+
+const SLAB_BYTES: number = MIB;
+/** A buffer of this size is a stretch of a capture as it was read. */
+const WORTH_ADOPTING: number = 64 * KIB;
+/** Up to this length a loop copies faster than a call into the runtime. */
+const LONGEST_LOOP = 64;
+
+export interface Slab {
+  readonly buffer: ArrayBufferLike;
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+}
+
+/** Holds frames in few large buffers. `keep` and `copy` leave a frame's place in `slab` and `offset`. */
+export class FrameSlabs {
+  slab = 0;
+  offset = 0;
+  readonly slabs: Slab[] = [];
+  private readonly numbers: Map<ArrayBufferLike, number> = new Map();
+  private lastAdopted = -1;
+  /** The slab that takes copies, and how much of it is free. */
+  private room = -1;
+  private free = 0;
+
+  /** A frame that still lies where it was read stays there. */
+  keep(frame: Uint8Array): void {
+    // The offset comes first, since a short array gets its buffer only when it is asked for it.
+    const buffer = frame.byteOffset > 0 ? frame.buffer : undefined;
+    if (this.lastAdopted < 0 || buffer !== this.slabs[this.lastAdopted].buffer) {
+      if (!buffer || buffer.byteLength < WORTH_ADOPTING) {
+        this.copy(frame, frame.length, frame.length);
+        return;
+      }
+      this.lastAdopted = this.numbers.get(buffer) ?? this.add(buffer);
+    }
+    this.slab = this.lastAdopted;
+    this.offset = frame.byteOffset;
+  }
+
+  /** Copies the frame up to `end`, and pads that with zeros to `length`. */
+  copy(frame: Uint8Array, end: number, length: number): void {
+    if (length > this.free) {
+      this.free = Math.max(SLAB_BYTES, length);
+      this.room = this.add(new ArrayBuffer(this.free));
+    }
+    const { bytes } = this.slabs[this.room];
+    const offset = bytes.length - this.free;
+    if (end > LONGEST_LOOP) bytes.set(end === frame.length ? frame : frame.subarray(0, end), offset);
+    else for (let at = 0; at < end; at++) bytes[offset + at] = frame[at];
+    this.slab = this.room;
+    this.offset = offset;
+    this.free -= length;
+  }
+
+  frameAt(slab: number, offset: number, length: number): Uint8Array {
+    return new Uint8Array(this.slabs[slab].buffer, offset, length);
+  }
+
+  private add(buffer: ArrayBufferLike): number {
+    this.numbers.set(buffer, this.slabs.length);
+    return this.slabs.push({ buffer, bytes: new Uint8Array(buffer), view: new DataView(buffer) }) - 1;
+  }
+}

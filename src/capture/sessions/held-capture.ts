@@ -1,0 +1,101 @@
+// The sessions of a capture that was imported into memory. Their frames stay where they were read.
+import { grown } from '../../base/numbers.js';
+import { LINK_TYPE } from '../../wire/link-types.js';
+import { FrameSlabs } from '../frame-slabs.js';
+import { CaptureRecord, Input } from '../record.js';
+import { nearestUnit } from '../writer.js';
+
+/** `next` is the row of the session's next packet. */
+const ROW = {
+  slab: 0,
+  offset: 1,
+  capturedLength: 2,
+  wireLength: 3,
+  seconds: 4,
+  nanoseconds: 5,
+  number: 6,
+  next: 7,
+  length: 8,
+} as const;
+const FIRST_ROWS = 1024;
+/** Rows cost no memory until they are written, but every copy of them does. */
+const GROWTH = 4;
+const NO_ROW = -1;
+
+export interface HeldSession {
+  /** Of its records, as a file of its own would hold them. */
+  readonly bytes: number;
+  readonly packets: number;
+  /** In order of appearance, from 0. */
+  readonly number: number;
+  /** Gives the packets of all sessions. A run changes their frames, so each call gives others. */
+  readonly open: (signal: AbortSignal | undefined) => Promise<HeldCapture>;
+}
+
+/** Takes a capture's Ethernet frames in order, and then gives each session's as the file that `import` writes would. */
+export class HeldCapture {
+  readonly input: Input;
+  private readonly slabs: FrameSlabs = new FrameSlabs();
+  private readonly record: CaptureRecord = new CaptureRecord();
+  private rows: Int32Array = new Int32Array(FIRST_ROWS * ROW.length);
+  private end = 0;
+  /** By session. */
+  private firstRows: Int32Array = new Int32Array(0);
+  /** That of the packet that is being visited. */
+  private slab = 0;
+
+  constructor(file: string) {
+    this.input = new Input(file);
+    this.record.linkType = LINK_TYPE.ethernet;
+  }
+
+  /** The frame counts up to `wireLength`. `session` is -1 if it is not known yet. */
+  add(frame: Uint8Array, wireLength: number, time: CaptureRecord, number: number, session: number): void {
+    if (this.end === this.rows.length) this.rows = grown(this.rows, GROWTH * this.end);
+    const { rows, slabs, end: row } = this;
+    this.end += ROW.length;
+    slabs.keep(frame);
+    rows[row + ROW.slab] = slabs.slab;
+    rows[row + ROW.offset] = slabs.offset;
+    rows[row + ROW.capturedLength] = Math.min(frame.length, wireLength);
+    rows[row + ROW.wireLength] = wireLength;
+    const carry = Math.floor(time.nanoseconds / 1e9);
+    const nanoseconds = nearestUnit(time.nanoseconds / 1e9 - carry, 1e9);
+    rows[row + ROW.seconds] = time.seconds + carry + (nanoseconds === 1e9 ? 1 : 0);
+    rows[row + ROW.nanoseconds] = nanoseconds === 1e9 ? 0 : nanoseconds;
+    rows[row + ROW.number] = number;
+    // Until the packets are linked, this field holds the session.
+    rows[row + ROW.next] = session;
+  }
+
+  /** Follows the last `add`. `sessionOf` tells by a packet's number the session that was not known. */
+  link(sessions: number, sessionOf: (number: number) => number): void {
+    const { rows } = this;
+    const firstRows = new Int32Array(sessions).fill(NO_ROW);
+    for (let row = this.end - ROW.length; row >= 0; row -= ROW.length) {
+      const session = rows[row + ROW.next] < 0 ? sessionOf(rows[row + ROW.number]) : rows[row + ROW.next];
+      rows[row + ROW.next] = firstRows[session];
+      firstRows[session] = row;
+    }
+    this.firstRows = firstRows;
+  }
+
+  /** Visits the session's packets. Meanwhile `input.packets` is the packet's number in the capture. */
+  forEach({ number }: HeldSession, visit: (record: CaptureRecord) => void): void {
+    const { rows, record, input } = this;
+    for (let row = this.firstRows[number]; row !== NO_ROW; row = rows[row + ROW.next]) {
+      this.slab = rows[row + ROW.slab];
+      record.start = rows[row + ROW.offset];
+      record.capturedLength = rows[row + ROW.capturedLength];
+      record.wireLength = rows[row + ROW.wireLength];
+      record.seconds = rows[row + ROW.seconds] >>> 0;
+      record.nanoseconds = rows[row + ROW.nanoseconds];
+      input.packets = rows[row + ROW.number];
+      visit(record);
+    }
+  }
+
+  frameOf({ start, capturedLength }: CaptureRecord): Uint8Array {
+    return this.slabs.frameAt(this.slab, start, capturedLength);
+  }
+}
