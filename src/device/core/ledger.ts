@@ -135,11 +135,12 @@ export class Ledger {
 
     const latency = this.agenda.now - packets.sentAt[packet];
     const bucket = this.total.latencies.bucketOf(latency);
-    const direction = this.directions[packets.port[packet] & 1];
-    this.total.arrive(latency, isReordered, isDamaged, bucket);
-    direction.arrive(latency, isReordered, isDamaged, bucket);
+    const side = packets.port[packet] & 1;
+    const direction = this.directions[side];
+    this.total.arrive(latency, isReordered, isDamaged, bucket, side);
+    direction.arrive(latency, isReordered, isDamaged, bucket, side);
     if (this.origins.length > 0)
-      this.origins[this.originOf[packets.step[packet]]].arrive(latency, isReordered, isDamaged, bucket);
+      this.origins[this.originOf[packets.step[packet]]].arrive(latency, isReordered, isDamaged, bucket, side);
     direction.recentCount++;
     direction.recentSum += latency;
     if (latency > direction.recentMax) direction.recentMax = latency;

@@ -28,9 +28,9 @@ export class DeliveryTally {
   private damaged = 0;
   readonly latencies: LatencyHistogram = new LatencyHistogram();
 
-  /** For a packet's first copy, in order of arrival. `bucket` is the latency's, if it is known. */
-  arrive(latency: number, isReordered: boolean, isDamaged: boolean, bucket?: number): void {
-    this.latencies.add(latency, bucket);
+  /** For a packet's first copy, in order of arrival. `bucket` is the latency's, and `direction` is 0 or 1. */
+  arrive(latency: number, isReordered: boolean, isDamaged: boolean, bucket: number, direction: number): void {
+    this.latencies.add(latency, bucket, direction);
     if (isReordered) this.reordered++;
     if (isDamaged) this.damaged++;
   }

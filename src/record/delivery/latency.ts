@@ -6,7 +6,7 @@ export interface Latency {
   readonly p99: number;
   readonly p999: number;
   readonly max: number;
-  /** RFC 3550's running estimate, after the last packet. */
+  /** RFC 3550's running estimate after the last packet. Each direction has its own, and this is the greater. */
   readonly jitter: number;
 }
 
@@ -25,19 +25,27 @@ export class LatencyHistogram {
   min: number = Number.POSITIVE_INFINITY;
   max: number = Number.NEGATIVE_INFINITY;
   private sum = 0;
-  private previous = 0;
-  private jitter = 0;
+  /** Each direction is a sender in the sense of RFC 3550. Its previous latency is NaN before its first packet. */
+  private readonly previous: Float64Array = Float64Array.of(Number.NaN, Number.NaN);
+  private readonly jitters: Float64Array = new Float64Array(2);
   private readonly buckets: Float64Array = new Float64Array(BUCKETS);
   private readonly bits: DataView = new DataView(new ArrayBuffer(8));
 
   /** Call it in order of arrival, on which the jitter depends. For the percentiles, all below 1 ns counts as 0. */
-  add(seconds: number, bucket: number = this.bucketOf(seconds)): void {
-    if (this.count++ > 0) this.jitter += (Math.abs(seconds - this.previous) - this.jitter) * JITTER_GAIN;
-    this.previous = seconds;
+  add(seconds: number, bucket: number = this.bucketOf(seconds), direction = 0): void {
+    const { previous, jitters } = this;
+    const step = Math.abs(seconds - previous[direction]);
+    if (step >= 0) jitters[direction] += (step - jitters[direction]) * JITTER_GAIN;
+    previous[direction] = seconds;
+    this.count++;
     this.sum += seconds;
     if (seconds < this.min) this.min = seconds;
     if (seconds > this.max) this.max = seconds;
     this.buckets[bucket]++;
+  }
+
+  copy(): LatencyHistogram {
+    return Object.assign(new LatencyHistogram(), structuredClone(this));
   }
 
   /** It is the same in every histogram. */
@@ -68,7 +76,7 @@ export class LatencyHistogram {
       p99: toNanosecond(this.percentile(0.99) - base),
       p999: toNanosecond(this.percentile(0.999) - base),
       max: toNanosecond(this.max - base),
-      jitter: toNanosecond(this.jitter),
+      jitter: toNanosecond(Math.max(...this.jitters)),
     };
   }
 }

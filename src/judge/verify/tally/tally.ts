@@ -59,9 +59,10 @@ export class Tally {
   arrive(entry: number, latency: number, isReordered: boolean, isDamaged: boolean, changes: number): void {
     const part = this.count(entry);
     const serial = this.pending.serialOf(entry);
-    this.all.arrive(latency, isReordered, isDamaged);
-    this.directions[part & 1].arrive(latency, isReordered, isDamaged);
-    this.parts.tallies[part >> 1].arrive(latency, isReordered, isDamaged);
+    const bucket = this.all.latencies.bucketOf(latency);
+    this.all.arrive(latency, isReordered, isDamaged, bucket, part & 1);
+    this.directions[part & 1].arrive(latency, isReordered, isDamaged, bucket, part & 1);
+    this.parts.tallies[part >> 1].arrive(latency, isReordered, isDamaged, bucket, part & 1);
     this.changes.add(changes);
     if (serial < this.firstArrived) this.firstArrived = serial;
     if (serial > this.lastArrived) this.lastArrived = serial;
