@@ -120,3 +120,26 @@ test.each([
   });
   expect([`${frame.toString('hex', 0, 6)} ${frame.toString('hex', 6, 12)}`, frame.length]).toEqual([expected, 60]);
 });
+
+test.each([
+  // The version and the stream's own tag; what is sent alone, beside a marked stream, and under --compat v3.
+  [4, 0xffaa, 0xffaa, 0xefaa, 0xefaa],
+  [4, 0xfeff, 0xfeff, 0xfeff, 0xfeff],
+  [6, 0x0_ff00, 0x0_ff00, 0x0_ef00, 0x0_ef00],
+  [6, 0x5_4321, 0x5_4321, 0x5_4321, 0x0_4321],
+  [6, 0x5_ffaa, 0x5_ffaa, 0x5_ffaa, 0x0_efaa],
+])(
+  'an IPv%i stream with the tag %i loses it only where it could be taken for a mark',
+  async (version, tag, ...wanted) => {
+    const frame = udp(80, version);
+    const place = version === 4 ? [18, 2] : [15, 3];
+    frame.writeUIntBE(tag, ...place);
+    const tagSent = async (others, options = {}) =>
+      (await send([stream({ frame }), ...others], { limit: 4, ...options }))
+        .find((packet) => packet.frame.length === 80)
+        .frame.readUIntBE(...place);
+    expect([await tagSent([]), await tagSent([stream(marks('stats'))]), await tagSent([], { compat: 'v3' })]).toEqual(
+      wanted,
+    );
+  },
+);

@@ -1,6 +1,6 @@
 import { V3_CAPTURE_RULES } from '../../traffic/compat/capture-rules.js';
 import type { CompatMode } from '../../traffic/compat/modes.js';
-import { TRAILER } from '../../traffic/stream-marks.js';
+import { TAG, TRAILER } from '../../traffic/stream-marks.js';
 import { type Trailer, writeTrailerHead } from '../frames/trailer.js';
 import type { Instruction } from '../profile/instructions.js';
 import { FLAG, type StreamProfile } from '../profile/profile.js';
@@ -42,6 +42,7 @@ const V3_RULES: StreamRules = {
   trustsBursts: false,
   keepsSourceMac: (flags) =>
     STANDARD_RULES.keepsSourceMac(flags) && (flags & FLAG.destinationMode) <= FLAG.keepsDestination,
+  lowersTag: (tag) => tag >= TAG.first,
   program: V3_PROGRAM_RULES,
   trailer: (counter) => new ConstantTrailer(counter),
   mergeKey(time: number): number {

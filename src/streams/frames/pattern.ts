@@ -1,4 +1,4 @@
-import { type StatsGroup, TAG } from '../../traffic/stream-marks.js';
+import type { StatsGroup } from '../../traffic/stream-marks.js';
 import { read16, read32, write16, write32 } from '../../wire/bytes.js';
 import { checksumOf } from '../../wire/checksum.js';
 import { ETHERNET, MAC_LENGTH } from '../../wire/ethernet.js';
@@ -15,12 +15,15 @@ import type { Trailer } from './trailer.js';
 const UNMARKED = 0xefff;
 const LOWEST_CLASS_BIT = 0x10_0000;
 
-/** Gives the IP header a group's tag, or else makes sure that it has none. */
-function mark(frame: Uint8Array, { isIpv4, start }: IpHeaders, tag: number | undefined): void {
+function tagOf(frame: Uint8Array, { isIpv4, start }: IpHeaders): number {
+  return isIpv4 ? read16(frame, start + IPV4.id) : read32(frame, start) & FLOW_LABEL;
+}
+
+/** Gives the IP header a group's tag, or else lowers its own. */
+function mark(frame: Uint8Array, ip: IpHeaders, tag: number | undefined): void {
+  const { isIpv4, start } = ip;
   const firstWord = read32(frame, start);
-  const own = isIpv4 ? read16(frame, start + IPV4.id) : firstWord & FLOW_LABEL;
-  if (tag === undefined && own < TAG.first) return;
-  const value = tag ?? own & UNMARKED;
+  const value = tag ?? tagOf(frame, ip) & UNMARKED;
   if (!isIpv4) {
     write32(frame, start, (firstWord & ~FLOW_LABEL) | value | (tag === undefined ? 0 : LOWEST_CLASS_BIT));
     return;
@@ -48,16 +51,18 @@ export interface PortMacs {
   readonly destination: number;
 }
 
+/** `hasMarks` says whether marked packets may travel beside this stream's, as they always may in a server. */
 export function patternOf(
   stream: Stream,
   groups: ReadonlyMap<number, StatsGroup>,
   macs: PortMacs,
   rules: StreamRules,
+  hasMarks: boolean = groups.size > 0,
 ): Pattern {
   const frame = Buffer.from(stream.frame);
   const group = stream.stats && !isDummy(stream) ? groups.get(stream.stats.group) : undefined;
   const ip = markedIp(stream);
-  if (ip) mark(frame, ip, group?.tag);
+  if (ip && (group || rules.lowersTag(tagOf(frame, ip), hasMarks))) mark(frame, ip, group?.tag);
   if (!rules.keepsSourceMac(stream.flags)) frame.writeUIntBE(macs.source, ETHERNET.source, MAC_LENGTH);
   if ((stream.flags & FLAG.destinationMode) !== FLAG.keepsDestination)
     frame.writeUIntBE(macs.destination, ETHERNET.destination, MAC_LENGTH);
