@@ -7,8 +7,13 @@ import { editSdp } from './sdp.js';
 import { applySignalling, type SignallingMessage } from './signalling.js';
 
 const DEFAULT_PORT = 5060;
-/** Lines whose host says where to send: a request line, Via and Contact. Others only name a party or a call. */
-const ROUTING_LINE = /^(?:[A-Z]+ sips?:|(?:via|v|contact|m)[ \t]*:)/i;
+/** The hosts in these lines say where to send. Those in others only name a party or a call. */
+const ROUTING_LINE: RegExp =
+  /^(?:[A-Z]+ sips?:|(?:via|v|contact|m|(?:record-|service-)?route|path|refer-to|r)[ \t]*:)/i;
+/** A line that begins with white space goes on with the header before it. */
+const FOLD: RegExp = /\r?\n[ \t]/g;
+/** The headers that a URI carries behind its question mark may name a call by its host. */
+const WITHIN_URI_HEADERS: RegExp = /\?[^<>"\s]*$/;
 /** How far back the start of a line is looked for. */
 const LONGEST_LINE = 2048;
 
@@ -45,6 +50,7 @@ function editHead(message: SignallingMessage): void {
 }
 
 function isOnRoutingLine(head: string, at: number): boolean {
-  const before = head.slice(Math.max(0, at - LONGEST_LINE), at);
-  return ROUTING_LINE.test(before.slice(before.lastIndexOf('\n') + 1));
+  const before = head.slice(Math.max(0, at - LONGEST_LINE), at).replace(FOLD, ' ');
+  const line = before.slice(before.lastIndexOf('\n') + 1);
+  return ROUTING_LINE.test(line) && !WITHIN_URI_HEADERS.test(line);
 }
