@@ -100,10 +100,34 @@ test('frames follow each other, with skippable ones anywhere', async () => {
 });
 
 test.each([
-  ['a dictionary', [0x01, 0x50, 7]],
-  ['a window above the limit of 128 MiB', [0x00, 0x90]],
-])('zstd that needs %s says so', async (need, header) => {
-  await expect(unpack(bytes([0x28, 0xb5, 0x2f, 0xfd], header, [1, 0, 0]))).rejects.toThrow(`needs ${need}; unpack it`);
+  ['a dictionary', [0x01, 0x50, 7], '-D DICTIONARY'],
+  ['a window above the limit of 128 MiB', [0x00, 0x90], '--long=31'],
+])('zstd that needs %s says so', async (need, header, flag) => {
+  await expect(unpack(bytes([0x28, 0xb5, 0x2f, 0xfd], header, [1, 0, 0]))).rejects.toThrow(
+    `needs ${need}; unpack it with zstd -d ${flag} first`,
+  );
+});
+
+testWith('zstd', 'lz4').each([
+  'zstd --long=28',
+  'zstd -D DICTIONARY',
+  'zstd --patch-from DICTIONARY',
+  'lz4 -D DICTIONARY',
+])('the advice for what %s writes works', async (line) => {
+  const dictionary = scratch()('dictionary', noise(4000));
+  const content = bytes(noise(4000), text(100));
+  const words = (text) => text.replace('DICTIONARY', dictionary).split(' ');
+  const [command, ...flags] = words(line);
+  const packed = through(
+    command,
+    content,
+    ...flags,
+    ...(line.includes('patch') ? [`--stream-size=${content.length}`] : []),
+  );
+  const { message } = await unpack(packed).catch((error) => error);
+  expect(message).toContain(line.includes('DICTIONARY') ? 'a dictionary' : 'a window');
+  const [program, ...advised] = words(/unpack it with (.*) first/.exec(message)[1]);
+  expect(through(program, packed, ...advised).equals(content)).toBe(true);
 });
 
 testWith(

@@ -31,7 +31,7 @@ const hasWritten = (file, bytes) => () => readdirSync(file()).some((name) => sta
 
 /** A program that ends as the command does. */
 function programWith(body) {
-  const [{ text }] = buildSync({
+  const { outputFiles } = buildSync({
     stdin: {
       contents: `import { Ending } from './ending.ts'; const ending = new Ending(); ${body}`,
       resolveDir: inPackage('src/cli'),
@@ -41,7 +41,7 @@ function programWith(body) {
     platform: 'node',
     define: { 'import.meta.url': '__filename' },
   });
-  return scratch()('program.cjs', text);
+  return scratch()('program.cjs', outputFiles[0].text);
 }
 
 test.each([

@@ -4,6 +4,7 @@ import { type ByteSource, readFully } from '../byte-source.js';
 import type { Compression } from './compressions.js';
 
 const SKIPPED_AT_ONCE = 64 * KIB;
+const DICTIONARY_FLAG = '-D DICTIONARY';
 
 /** The bytes of a zstd or lz4 file, taken field by field. */
 export class FrameInput {
@@ -40,10 +41,24 @@ export class FrameInput {
     return failOnDamage(this.compression, cause, this.file);
   }
 
-  /** For a sound frame that cannot be read here. */
-  unsupported(need: string): never {
+  /** A frame need not say that it was made with a dictionary, and its blocks then look damaged. */
+  undecodable(): never {
     const { compression, file } = this;
-    return fail('capture', `the ${compression} data needs ${need}; unpack it with ${compression} -d first`, { file });
+    const causes = `the ${compression} data is damaged, or was made with a dictionary (a block cannot be decoded)`;
+    const fix = `copy the file again, or unpack it with ${compression} -d ${DICTIONARY_FLAG} first`;
+    return fail('capture', `${causes}; ${fix}`, { file });
+  }
+
+  needsDictionary(): never {
+    return this.unsupported('a dictionary', DICTIONARY_FLAG);
+  }
+
+  /** For a sound frame that cannot be read here. With `flag`, the format's own program can read it. */
+  unsupported(need: string, flag: string): never {
+    const { compression, file } = this;
+    return fail('capture', `the ${compression} data needs ${need}; unpack it with ${compression} -d ${flag} first`, {
+      file,
+    });
   }
 }
 

@@ -23,7 +23,7 @@ export async function* readLz4Frame(input: FrameInput): AsyncGenerator<Uint8Arra
     try {
       return lz4.uncompressSync(joined(littleEndian32(largestBlock), block), history);
     } catch {
-      return input.damaged('a block cannot be decoded');
+      return input.undecodable();
     }
   };
   for (let word = await input.takeWord(); word !== 0; word = await input.takeWord()) {
@@ -53,6 +53,6 @@ async function takeHeader(input: FrameInput, xxhash: XXHashAPI): Promise<FrameHe
     (flags & LZ4_FLAG.versionAndReserved) === LZ4_FLAG.version &&
     checksum === lz4HeaderChecksum(xxhash, joined(start, size, dictionaryId));
   if (!isSound || !largestBlock) return input.damaged('a frame has no valid header');
-  if (dictionaryId.length > 0) input.unsupported('a dictionary');
+  if (dictionaryId.length > 0) input.needsDictionary();
   return { flags, largestBlock, contentSize: size.length > 0 ? Number(size.readBigUInt64LE()) : undefined };
 }

@@ -25,7 +25,7 @@ export async function* readZstdFrame(input: FrameInput): AsyncGenerator<Uint8Arr
       const plain = stream.decompress(
         joined(blockHeader, await input.take(type === BLOCK_TYPE.repeatedByte ? 1 : size)),
       );
-      if (size > 0 && plain.length === 0) input.damaged('a block cannot be decoded');
+      if (size > 0 && plain.length === 0) input.undecodable();
       hash?.update(plain);
       yield plain;
     }
@@ -42,11 +42,11 @@ async function takeHeader(input: FrameInput): Promise<Uint8Array> {
   const window = await input.take(isSingleSegment ? 0 : 1);
   const dictionaryId = await input.take(DICTIONARY_ID_LENGTHS[flags & ZSTD_FLAG.dictionaryId]);
   const contentSize = await input.take(flags >> 6 > 0 || isSingleSegment ? 1 << (flags >> 6) : 0);
-  if (dictionaryId.some((byte) => byte !== 0)) input.unsupported('a dictionary');
+  if (dictionaryId.some((byte) => byte !== 0)) input.needsDictionary();
   const windowBytes = isSingleSegment
     ? contentSize.reduceRight((size, byte) => size * 256 + byte, 0)
     : 2 ** (10 + (window[0] >> 3)) * (1 + (window[0] & 7) / 8);
   if (windowBytes > LIMITS.zstdWindowBytes)
-    input.unsupported(`a window above the limit of ${LIMITS.zstdWindowBytes / MIB} MiB`);
+    input.unsupported(`a window above the limit of ${LIMITS.zstdWindowBytes / MIB} MiB`, '--long=31');
   return joined(littleEndian32(ZSTD.magic), Uint8Array.of(flags), window, dictionaryId, contentSize);
 }

@@ -1,5 +1,6 @@
 // From the bytes that people save and paste to the text that they meant. Lines keep their numbers.
 import { isUtf8 } from 'node:buffer';
+import { quoted } from '../../base/wording.js';
 
 /** Windows-1252 where it differs from Latin-1: the bytes 0x80 to 0x9f. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
@@ -8,6 +9,9 @@ const INVISIBLE = /[\u200b\u2060\ufeff]/g;
 /** A whole value in typographic quotes. An apostrophe within a name does not match. */
 const CURLY_DOUBLE = /(?<=^|[\s:[{,])[“”„«"]([^“”„«»"\n]{0,4096})[“”»"](?=$|[\s:\]},])/gm;
 const CURLY_SINGLE = /(?<=^|[\s:[{,])[‘’‚]([^‘’‚'\n]{0,4096})[‘’'](?=$|[\s:\]},])/gm;
+
+/** A code page matters only for these characters. */
+export const BEYOND_ASCII: RegExp = /\P{ASCII}+/u;
 
 export interface DecodedText {
   readonly text: string;
@@ -18,6 +22,17 @@ export interface DecodedText {
 export function decodeText(bytes: Buffer): DecodedText {
   const unicode = decodeUnicode(bytes);
   return { text: normalised(unicode ?? decodeLegacy(bytes)), isLegacy: unicode === undefined };
+}
+
+/** The warning for a text from a file that is not Unicode. */
+export function mayBeMisread(text: string): string {
+  return `the file is not UTF-8 and is read as Windows-1252, so ${quoted(text)} may be misread; save it as UTF-8`;
+}
+
+/** The line and column of an offset, both from 1. */
+export function placeIn(text: string, offset: number): { line: number; column: number } {
+  const lines = text.slice(0, offset).split('\n');
+  return { line: lines.length, column: lines[lines.length - 1].length + 1 };
 }
 
 /** Undefined for bytes that are not UTF-8, UTF-16 or UTF-32. A byte-order mark stays. */

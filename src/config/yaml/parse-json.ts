@@ -1,11 +1,39 @@
 // JSON as the tree that YAML would give, many times faster, and with numbers still text.
-import type { Location } from '../../base/errors.js';
+import { type ErrorCode, fail, type Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
+import { placeIn } from './decode.js';
 import type { Diagnostics } from './diagnostics.js';
 import { countValues, type Tally } from './from-yaml.js';
 import type { Entry, Node } from './tree.js';
 
 const WORD = /true|false|null|-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?/y;
+
+/** This matches strings, so as to pass over them, and captures the comments of JavaScript. */
+const COMMENT: RegExp = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|(\/\/.*|\/\*[\s\S]*?(?:\*\/|$))/g;
+const LAST_COMMA: RegExp = /,(?=\s*[\]}])/g;
+
+/** Refuses a text that would be JSON without its comments. YAML would take those for parts of keys and values. */
+export function refuseJsonComments(text: string, file: string, code: ErrorCode = 'profile'): void {
+  if (!/^\s*(?:[[{]|\/[/*])/.test(text)) return;
+  const offsets: number[] = [];
+  const bare = text.replace(COMMENT, (whole, comment, offset) => {
+    if (comment === undefined) return whole;
+    offsets.push(offset);
+    return ' ';
+  });
+  if (offsets.length === 0 || !isJson(bare.replace(LAST_COMMA, ''))) return;
+  const fix = offsets.length > 1 ? `remove all ${offsets.length}` : 'remove it';
+  fail(code, `found a comment, which JSON does not allow; ${fix}`, { file, ...placeIn(text, offsets[0]) });
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 /** The place where a text stops being JSON. */
 export class NotJson extends Error {

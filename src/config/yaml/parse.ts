@@ -4,6 +4,7 @@ import { LIMITS } from '../../base/limits.js';
 import { grouped, quoted } from '../../base/wording.js';
 import type { Diagnostics } from './diagnostics.js';
 import { newTally, type Tally, TreeBuilder } from './from-yaml.js';
+import { refuseJsonComments } from './parse-json.js';
 import type { Node } from './tree.js';
 
 type Locate = (offset: number) => Location;
@@ -29,6 +30,7 @@ export function parseYaml(
     const { line, col } = lines.linePos(offset);
     return { file, line: linesBefore + Math.max(1, line), column: col };
   };
+  refuseJsonComments(text, file);
   requireFewTokens(text, file);
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
   const documents = [...composer.compose(tokenise(text, lines, locate), true, text.length)];
@@ -104,6 +106,11 @@ function explainSyntax(
 }
 
 function typingMistake(line: string): { column: number; message: string } | undefined {
+  const comment = /^(\s*)(\/[/*])/.exec(line);
+  if (comment) {
+    const message = `found a comment that starts with ${comment[2]}, which neither YAML nor JSON allows; remove it, or start it with #`;
+    return { column: comment[1].length + 1, message };
+  }
   if (/^ *\t\s*[^\s#]/.test(line)) {
     return {
       column: line.indexOf('\t') + 1,

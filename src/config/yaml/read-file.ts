@@ -4,14 +4,14 @@ import { fail } from '../../base/errors.js';
 import { KIB, LIMITS, MIB } from '../../base/limits.js';
 import { nearest } from '../../base/nearest.js';
 import { type ByteSource, fileSource, readFully } from '../../capture/byte-source.js';
-import { refusePython } from '../python-profile.js';
+import { blamePrinting, refusePython } from '../python-profile.js';
 import { listShipped } from '../shipped.js';
-import { type DecodedText, decodeText } from './decode.js';
+import { BEYOND_ASCII, type DecodedText, decodeText, mayBeMisread } from './decode.js';
 import type { Diagnostics } from './diagnostics.js';
 import { newTally } from './from-yaml.js';
 import { parseYaml } from './parse.js';
-import { JsonParser, NotJson } from './parse-json.js';
-import type { Node } from './tree.js';
+import { JsonParser, NotJson, refuseJsonComments } from './parse-json.js';
+import type { Node, Scalar } from './tree.js';
 
 // A file that a program wrote may be far longer than one that people type.
 
@@ -25,6 +25,7 @@ function parseExport(text: string, file: string, diagnostics: Diagnostics): Node
   } catch (error) {
     if (!(error instanceof NotJson)) throw error;
     if (text.length <= LIMITS.yamlTokens) return parseYaml(text, file, diagnostics);
+    refuseJsonComments(text, file);
     return fail('profile', 'not valid JSON from here on; check the commas, quotes and brackets', error.location);
   }
 }
@@ -90,6 +91,8 @@ function isMissing(file: string): boolean {
 export interface YamlFile {
   readonly root: Node;
   readonly isLegacy: boolean;
+  /** It is absent for a document that came as an object. */
+  readonly text?: string;
 }
 
 /** `what` names the kind of file in messages. A file whose text passes `isExport` has the higher limits of exports. */
@@ -118,7 +121,31 @@ export async function readYamlFile(
   if (length > limit) {
     fail('limit', `larger than the limit of ${limit / MIB} MiB for a ${what}; split it`, { file });
   }
-  return { root: (limit > LIMITS.yamlBytes ? parseExport : parseYaml)(text, file, diagnostics), isLegacy };
+  try {
+    const root = (limit > LIMITS.yamlBytes ? parseExport : parseYaml)(text, file, diagnostics);
+    const guess = isLegacy ? firstBeyondAscii(root) : undefined;
+    if (guess) diagnostics.warn(guess.location, mayBeMisread(guess.text));
+    return { root, isLegacy, text };
+  } catch (error) {
+    return blamePrinting(error, file, text);
+  }
+}
+
+/** The first key or value that a code page could change. Comments do not matter. */
+function firstBeyondAscii(node: Node): Pick<Scalar, 'text' | 'location'> | undefined {
+  if (node.kind === 'scalar') return BEYOND_ASCII.test(node.text) ? node : undefined;
+  const children: readonly Node[] =
+    node.kind === 'list'
+      ? node.items
+      : [...node.entries].flatMap(([text, entry]) => [
+          { kind: 'scalar', text, location: entry.keyLocation },
+          entry.value,
+        ]);
+  for (const child of children) {
+    const found = firstBeyondAscii(child);
+    if (found) return found;
+  }
+  return undefined;
 }
 
 async function readText(

@@ -3,7 +3,8 @@ import { fail, type Notify } from '../../base/errors.js';
 import { LIMITS, MIB } from '../../base/limits.js';
 import { listed } from '../../base/wording.js';
 import { fileSource, readFully } from '../../capture/byte-source.js';
-import { decodeText } from '../../config/yaml/decode.js';
+import { BEYOND_ASCII, decodeText, mayBeMisread, placeIn } from '../../config/yaml/decode.js';
+import { refuseJsonComments } from '../../config/yaml/parse-json.js';
 import { GOAL_NAMES, GOAL_TITLES, type GoalName } from '../search/goals.js';
 import { isTrendRun, RUN_EXPECTED, type TrendRun } from './groups.js';
 
@@ -25,19 +26,22 @@ const EXPECTED = 'what bp-sim search --json prints, or a list of numbers';
 export class JsonReader {
   private readonly bytes: Buffer = Buffer.allocUnsafe(LIMITS.resultBytes + 1);
 
-  async read(file: string): Promise<unknown> {
+  async read(file: string, notify: Notify): Promise<unknown> {
     const source = await fileSource(file, 'usage', 'result');
     const length = await readFully(source, this.bytes).finally(source.close);
     if (length > LIMITS.resultBytes)
       fail('limit', `larger than the limit of ${LIMITS.resultBytes / MIB} MiB for a result`, { file });
-    const { text } = decodeText(this.bytes.subarray(0, length));
+    const { text, isLegacy } = decodeText(this.bytes.subarray(0, length));
+    const guess = isLegacy ? BEYOND_ASCII.exec(text) : null;
+    if (guess)
+      notify({ level: 'warning', message: mayBeMisread(guess[0]), location: { file, ...placeIn(text, guess.index) } });
     if (text.trim() === '') fail('usage', `the file is empty, expected ${EXPECTED}; did its search fail?`, { file });
     try {
       return JSON.parse(text);
     } catch (error) {
+      refuseJsonComments(text, file, 'usage');
       const position = /at position (\d+)/.exec((error as Error).message)?.[1];
-      const lines = text.slice(0, Number(position)).split('\n');
-      const place = position === undefined ? {} : { line: lines.length, column: (lines.at(-1) ?? '').length + 1 };
+      const place = position === undefined ? {} : placeIn(text, Number(position));
       return fail('usage', `this is not JSON, or it is cut short; expected ${EXPECTED}`, { file, ...place });
     }
   }

@@ -51,7 +51,9 @@ export async function trend(
     options.signal?.throwIfAborted();
     const isFile = typeof input === 'string';
     read.push(
-      isFile ? entriesOf(await reader.read(input), input, notify) : entriesOfRun(input, `run ${index + 1}`, notify),
+      isFile
+        ? entriesOf(await reader.read(input, notify), input, notify)
+        : entriesOfRun(input, `run ${index + 1}`, notify),
     );
   }
 

@@ -4,6 +4,7 @@ import { LIMITS } from '../../base/limits.js';
 import { NoticeLog } from '../../base/notices.js';
 import { isCaptureFile } from '../../capture/reader.js';
 import { findYamlFile } from '../../config/find-file.js';
+import { blamePrinting } from '../../config/python-profile.js';
 import { hasTopKey } from '../../config/shapes/mapping.js';
 import { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { treeOfObject } from '../../config/yaml/from-object.js';
@@ -82,10 +83,14 @@ export async function loadProfile(
       ? await readYamlFile(file, 'profile', diagnostics, (text) => stateless || looksStateless(text))
       : documentOfObject(source, stateless);
   const home = typeof source === 'string' ? dirname(file) : folder;
-  if (!stateless && !hasTopKey(document.root, STATELESS_KEYS))
-    return new LoadedProfile(buildProfile(document, file, home, diagnostics), notices, document.root);
-  const { buildStreamProfile } = await import('../../streams/profile/load-profile.js');
-  return new LoadedProfile(await buildStreamProfile(diagnostics.settle(document.root), home, notify), notices);
+  try {
+    if (!stateless && !hasTopKey(document.root, STATELESS_KEYS))
+      return new LoadedProfile(buildProfile(document, file, home, diagnostics), notices, document.root);
+    const { buildStreamProfile } = await import('../../streams/profile/load-profile.js');
+    return new LoadedProfile(await buildStreamProfile(diagnostics.settle(document.root), home, notify), notices);
+  } catch (error) {
+    return blamePrinting(error, file, document.text ?? '');
+  }
 }
 
 function documentOfObject(data: object, stateless: boolean): YamlFile {

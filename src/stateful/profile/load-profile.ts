@@ -9,7 +9,7 @@ import { expandSessions } from './indexed-sessions.js';
 import { PoolCatalogue } from './pool-catalogue.js';
 import type { HeldTemplates, Profile, ProfileVlan, TemplateSpec } from './profile.js';
 import { type ProfileSection, profileDocument } from './profile-keys.js';
-import { listsInUse, warnOfGuessedText } from './replace-rules.js';
+import { listsInUse } from './replace-rules.js';
 import { buildTemplateSpec, fromMicroseconds } from './template-spec.js';
 import { readProfileTiming } from './timing.js';
 import { loadValueLists } from './value-lists.js';
@@ -51,7 +51,6 @@ export function buildProfile(
   servers?.reportUnused();
   reportUnusedOverrides(section, templates, diagnostics);
   const replaceRules = templates.flatMap((template) => template.replaceRules);
-  if (isLegacy) warnOfGuessedText(replaceRules, diagnostics);
 
   return diagnostics.settle({
     file,

@@ -78,20 +78,6 @@ function readPlaceholder(name: string, lists: ValueLists, wrong: (problem: strin
   );
 }
 
-/** For a profile in a legacy code page. A file of values has an encoding of its own. */
-export function warnOfGuessedText(rules: readonly ReplaceRule[], diagnostics: Diagnostics): void {
-  const textsOf = (part: TextPart): readonly string[] => {
-    if (part.kind === 'text') return [part.text];
-    return part.kind === 'value' && part.list.file === undefined ? part.list.values : [];
-  };
-  for (const { find, parts, withLocation } of new Set(rules)) {
-    const guessed = [find, ...parts.flatMap(textsOf)].find((text) => /[^\p{ASCII}]/u.test(text));
-    if (guessed === undefined) continue;
-    const cause = `the profile is in a legacy code page, so ${quoted(guessed)} may be misread`;
-    diagnostics.warn(withLocation, `replace: ${cause}; save the profile as UTF-8`);
-  }
-}
-
 /** The lists that these rules take values from. */
 export function listsIn(rules: readonly ReplaceRule[]): ValueList[] {
   return rules.flatMap(({ parts }) => parts.flatMap((part) => (part.kind === 'value' ? part.list : [])));
