@@ -9,6 +9,7 @@ export { type ReplayOptions, replay } from './commands/replay.js';
 export { type RunResult, run } from './commands/run.js';
 export type { SearchProfileOptions, SearchProgress } from './commands/search/options.js';
 export { searchProfile } from './commands/search/search-profile.js';
+export { type RunningServer, type ServeOptions, serve } from './commands/serve.js';
 export { type VerifyOptions, verify } from './commands/verify.js';
 export { type VerifyProbesOptions, verifyProbes } from './commands/verify-probes.js';
 export { listShipped, type ShippedFile, type ShippedKind } from './config/shipped.js';

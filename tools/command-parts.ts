@@ -7,7 +7,7 @@ import { COMMAND_FOLDER, CORE } from '../src/cli/load-command.js';
 
 const MAIN: string = packagePath('src', 'cli', 'main.ts');
 /** Few runs need these, and some are native modules, so the command imports them from node_modules when it does. */
-const UNBUNDLED: readonly string[] = ['@hpcc-js/wasm-zstd', 'koffi', 'lz4-napi', 'xxhash-wasm'];
+const UNBUNDLED: readonly string[] = ['@hpcc-js/wasm-zstd', 'koffi', 'lz4-napi', 'xxhash-wasm', 'zeromq'];
 
 export const FOR_NODE = {
   write: false,

@@ -53,6 +53,13 @@ export function respell(argument: string): string {
   return argument.replace(HYPHENATED, (_, name) => `--${name.replace('-', '_')}`);
 }
 
+/** TRex's own `-i` has no value, and starts its server. Ours is the port that sends streams. */
+export function refuseInteractive(argv: readonly string[]): void {
+  if (!argv.some((argument, index) => argument === '-i' && /^--?[a-z]/i.test(argv[index + 1] ?? '--end'))) return;
+  const server = "to start a server as TRex's -i does, run bp-sim serve, which needs no --cfg";
+  fail('usage', `-i has no port here; ${server}; to send a stream profile from port 1, give -i 1`);
+}
+
 function nameOf(flags: string): string {
   const [name] = flags.split(' ');
   return ONE_HYPHEN_FLAGS.includes(name.slice(1)) ? name.slice(1) : name;

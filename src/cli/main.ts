@@ -3,7 +3,7 @@ import { BpSimError, fail } from '../base/errors.js';
 import { nearest } from '../base/nearest.js';
 import { packageVersion } from '../base/package-files.js';
 import { quoted } from '../base/wording.js';
-import { respell } from './live-flags.js';
+import { refuseInteractive, respell } from './live-flags.js';
 import { runCommand } from './run-command.js';
 import { addRunFlags, readRunFlags } from './run-flags.js';
 import type { Subcommand } from './subcommand.js';
@@ -57,6 +57,7 @@ const SUBCOMMANDS: Readonly<Record<string, () => Promise<Subcommand>>> = {
   replay: async () => (await import('./replay-command.js')).REPLAY_COMMAND,
   search: async () => (await import('./search-command.js')).SEARCH_COMMAND,
   trend: async () => (await import('./trend-command.js')).TREND_COMMAND,
+  serve: async () => (await import('./serve-command.js')).SERVE_COMMAND,
   list: async () => (await import('./list-command.js')).LIST_COMMAND,
 };
 const NAMES: readonly string[] = Object.keys(SUBCOMMANDS);
@@ -86,7 +87,7 @@ export function buildProgram(
 ): Command {
   const program = new Command('bp-sim')
     .description(
-      'Simulates the traffic of a TRex profile, stateful or stateless, and writes captures and tables. Only replay and search --interfaces send packets.',
+      'Simulates the traffic of a TRex profile, stateful or stateless, and writes captures and tables. Only --interfaces sends packets.',
     )
     .usage(`-f <profile> [flags]\n       bp-sim ${NAMES.join('|')} ...`)
     .enablePositionalOptions()
@@ -121,6 +122,7 @@ export async function main(argv: readonly string[], environment: Environment): P
       start = (): Promise<number> => action(command, terminal);
     };
     const program = buildProgram(terminal, choose, await subcommandsFor(argv));
+    if (!NAMES.includes(argv[0])) refuseInteractive(argv);
     program.parse(argv.map(respell), { from: 'user' });
     return await start();
   } catch (error) {

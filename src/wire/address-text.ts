@@ -92,3 +92,8 @@ export function endpointText({ host, port }: { readonly host: string; readonly p
 export function ipv4Text(address: number): string {
   return `${address >>> 24}.${(address >>> 16) & 0xff}.${(address >>> 8) & 0xff}.${address & 0xff}`;
 }
+
+/** For a MAC address of 48 bits. */
+export function macText(mac: number): string {
+  return mac.toString(16).padStart(12, '0').replace(/..\B/g, '$&:');
+}

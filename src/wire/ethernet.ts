@@ -7,6 +7,8 @@ export const ETHERNET = { destination: 0, source: 6, type: 12, headerLength: 14 
 export const ETHER_TYPE = { ipv4: 0x0800, ipv6: 0x86dd, vlan: 0x8100, mpls: 0x8847, mplsMulticast: 0x8848 } as const;
 export const MAC_LENGTH = 6;
 export const TAG_LENGTH = 4;
+/** The bits of a tag that hold its id. */
+export const VLAN_ID: number = 0x0fff;
 export const FCS_LENGTH = 4;
 /** What a frame takes on the line besides its own bytes: the FCS, the preamble and the gap to the next. */
 export const LINE_OVERHEAD = 24;
@@ -140,5 +142,5 @@ export function isTagType(type: number): boolean {
 
 /** The id in the frame's outermost tag, or -1. */
 export function outerVlan(frame: Uint8Array): number {
-  return isTagType(read16(frame, ETHERNET.type)) ? read16(frame, ETHERNET.headerLength) & 0x0fff : -1;
+  return isTagType(read16(frame, ETHERNET.type)) ? read16(frame, ETHERNET.headerLength) & VLAN_ID : -1;
 }

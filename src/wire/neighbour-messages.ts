@@ -8,10 +8,10 @@ import { IPV6 } from './ipv6.js';
 import { setChecksum } from './transport.js';
 
 export const ARP_TYPE: number = 0x0806;
-const ARP = { operation: 6, senderMac: 8, sender: 14, targetMac: 18, target: 24, length: 28 } as const;
+export const ARP = { operation: 6, senderMac: 8, sender: 14, targetMac: 18, target: 24, length: 28 } as const;
 /** The start of every message for IPv4 on Ethernet: the two kinds of address, and their lengths. */
 const ARP_START: readonly number[] = [0, 1, 0x08, 0, MAC_LENGTH, 4];
-const ARP_OPERATION = { request: 1, reply: 2 } as const;
+export const ARP_OPERATION = { request: 1, reply: 2 } as const;
 
 const ND = { flags: 4, target: 8, options: 24, length: 32 } as const;
 const ND_TYPE = { solicitation: 135, advertisement: 136 } as const;

@@ -8,6 +8,7 @@ import { IMPORT_OPTIONS } from '../../src/commands/import.js';
 import { jsonSchemas } from '../../src/commands/json-schemas.js';
 import { REPLAY_OPTIONS } from '../../src/commands/replay.js';
 import { SEARCH_PROFILE_OPTIONS } from '../../src/commands/search/options.js';
+import { SERVE_OPTIONS } from '../../src/commands/serve.js';
 import { VERIFY_OPTIONS } from '../../src/commands/verify.js';
 import { TREND_OPTIONS } from '../../src/judge/trend/trend.js';
 import { RUN_OPTIONS } from '../../src/run/options/run-options.js';
@@ -51,6 +52,7 @@ test("the library's page names every export and option", () => {
     REPLAY_OPTIONS,
     SEARCH_PROFILE_OPTIONS,
     TREND_OPTIONS,
+    SERVE_OPTIONS,
   ];
   const page = read('docs/api.md');
   expect(exported.length).toBeGreaterThan(50);

@@ -9,10 +9,14 @@ import { nextOf } from './read-list.js';
 import { type Reading, readStream, type UnlinkedStream } from './read-stream.js';
 import { count, exact, noise, numberThat, record, truth, unread } from './values.js';
 
-const UNITS = { raw: undefined, pps: 'pps', bps: 'bps', bpsl1: 'bpsl1', percentage: '%' } as const satisfies Record<
-  string,
-  RateUnit | undefined
->;
+/** The unit of `-m` for each `type` of a multiplier. */
+export const MULTIPLIER_UNITS = {
+  raw: undefined,
+  pps: 'pps',
+  bps: 'bps',
+  bpsl1: 'bpsl1',
+  percentage: '%',
+} as const satisfies Record<string, RateUnit | undefined>;
 
 const PORT_KEYS = { port_id: count(0, 255), handler: noise, api_h: noise, profile_id: noise };
 
@@ -30,7 +34,7 @@ const startParams = record({
     'As -m',
     record(
       {
-        type: oneOf(Object.keys(UNITS) as (keyof typeof UNITS)[]),
+        type: oneOf(Object.keys(MULTIPLIER_UNITS) as (keyof typeof MULTIPLIER_UNITS)[]),
         value: numberThat('a number above 0, as for -m', { type: 'number', exclusiveMinimum: 0 }, (value) => value > 0),
         op: oneOf(['abs']),
       },
@@ -96,7 +100,7 @@ function startOf(section: ValueOf<typeof startParams> | undefined, port: Pick<St
   if (!section) return port;
   const { mul, duration, core_mask: coreMask, force } = section.values;
   const { type = 'raw', value = 1 } = mul?.values ?? {};
-  const unit = UNITS[type];
+  const unit = MULTIPLIER_UNITS[type];
   return {
     ...{ duration, coreMask, force, port: port.port },
     rate: unit ? { value, unit } : value,

@@ -3,7 +3,7 @@ import { fileName, label, oneOf } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
 import { instruction } from './instruction-keys.js';
 import { MODE_TYPES, RATE_TYPES } from './profile.js';
-import { count, gap, noise, numberThat, orEmptyList, record, signed, truth, unread } from './values.js';
+import { count, gap, noise, numberThat, orEmptyList, parseBase64, record, signed, truth, unread } from './values.js';
 
 export const rateValue: Shape<number> = numberThat(
   'a rate above 0',
@@ -11,13 +11,8 @@ export const rateValue: Shape<number> = numberThat(
   (value) => value > 0,
 );
 
-export const base64: Shape<Uint8Array> = scalar('the packet in base64', { type: 'string' }, (text) => {
-  const digits = text.replace(/\s+/g, '').replace(/==?$/, '');
-  return /[^A-Za-z0-9+/]/.test(digits) || digits.length % 4 === 1 ? undefined : Buffer.from(digits, 'base64');
-});
-
 const packet = record({
-  binary: about('The frame without FCS, in base64', base64),
+  binary: about('The frame without FCS, in base64', scalar('the packet in base64', { type: 'string' }, parseBase64)),
   pcap: about('In place of binary: a capture, whose first frame is taken', fileName),
   meta: noise,
   model: noise,

@@ -67,6 +67,11 @@ function exactFrom(minimum: bigint, expected: string): Shape<bigint> {
 export const exact: Shape<bigint> = exactFrom(0n, 'a whole number of 0 or more, at most 8 bytes in size');
 export const exactSigned: Shape<bigint> = exactFrom(-(2n ** 63n), 'a whole number, at most 8 bytes in size');
 
+export function parseBase64(text: string): Uint8Array | undefined {
+  const digits = text.replace(/\s+/g, '').replace(/==?$/, '');
+  return /[^A-Za-z0-9+/]/.test(digits) || digits.length % 4 === 1 ? undefined : Buffer.from(digits, 'base64');
+}
+
 /** A value that is read later, or never. */
 export function unread(shape: Pick<Shape<unknown>, 'expected' | 'schema'>): Shape<Node> {
   return { ...shape, read: (node) => node };
