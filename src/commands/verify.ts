@@ -45,6 +45,10 @@ export async function verify(options: VerifyOptions): Promise<Verification> {
     // `flows` and `report` are verify's own here, and no outputs of a run.
     const simulated = Object.fromEntries(Object.entries(options).filter(([name]) => name in TRAFFIC_OPTIONS));
     const { traffic, inputs } = await planRun({ ...simulated, profile }, log.notify);
+    if (traffic.reacts) {
+      const cause = 'what hosts that react send depends on the device, so it cannot be simulated again';
+      fail('usage', `${cause}; keep a capture of it with --sent, and give that in place of -f`);
+    }
     return verifyTraffic(traffic, received, options, inputs, log);
   }
   if (sent === undefined) fail('usage', 'nothing says what was sent; give a capture as sent, or a profile');

@@ -21,6 +21,7 @@ import { requireRoomForHosts } from './pools/host-blocks.js';
 import { sliceForThread, type ThreadLayout } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
+import { withReactFlag } from './profile/reacting.js';
 import { type CopyOptions, withVaryFlag } from './run-copies.js';
 import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-timing.js';
 import { TemplateBudget } from './template/budget.js';
@@ -42,6 +43,7 @@ export interface ReplaySettings extends TimingSettings, CopyOptions {
   readonly cutOff?: boolean;
   readonly activeFlows?: number;
   readonly seed?: number;
+  readonly react?: boolean;
   readonly ipv6?: boolean;
   readonly mtu?: number;
   readonly compat?: CompatMode;
@@ -64,7 +66,10 @@ export async function prepareProfile(
   const { platform, clientGroups } = files;
   const { signal, mtu, flip, activeFlows, coreIndex, ipv6 = false, cutOff = false, seed = 1 } = settings;
   const rules = await rulesFor(settings.compat);
-  const profile = withVaryFlag(withTimingFlags(rules.adjustProfile(files.profile, notify), settings), settings.vary);
+  const profile = withReactFlag(
+    withVaryFlag(withTimingFlags(rules.adjustProfile(files.profile, notify), settings), settings.vary),
+    settings.react,
+  );
   const duration = settings.duration && rules.roundFlag(settings.duration);
   const startSettingsAt = startSettingsOf(profile, { duration, count: settings.count });
   const wanted = factorOrRate(settings) ?? 1;

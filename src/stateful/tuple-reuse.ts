@@ -41,7 +41,9 @@ export function warnOfTupleReuse(prepared: PreparedProfile, notify: Notify): voi
   const overlappers: Finding[] = [];
   for (const [index, template] of prepared.templates.entries()) {
     const { spec, hosts } = template;
-    if (!template.hasTcp || (spec.variesSequence && !keepsPorts(template))) continue;
+    // Hosts that react choose their own sequence numbers.
+    const variesSequence = spec.variesSequence || spec.reacts;
+    if (!template.hasTcp || (variesSequence && !keepsPorts(template))) continue;
     const [clientUse, serverUse] = [uses.client.get(spec.clientPool), uses.server.get(spec.serverPool)];
     if (!clientUse || !serverUse) continue;
     const [clients, servers] = [inBlocks(clientUse, hosts.client), inBlocks(serverUse, hosts.server)];
@@ -49,12 +51,12 @@ export function warnOfTupleReuse(prepared: PreparedProfile, notify: Notify): voi
     const own = flows / layout.threads;
     const open = Math.min(flows, 1000 * timetable.templates[index].kiloRate * span) / layout.threads;
     const repeats = forecast.sends[template.firstPacket] > flows;
-    const cause = spec.variesSequence
+    const cause = variesSequence
       ? causeOfMeeting(spec, own, open, clients, servers)
       : repeats
         ? 'its limit makes each flow start over'
         : causeOfReuse(template, own, clients, servers);
-    if (cause) (spec.variesSequence ? overlappers : reusers).push({ spec, cause });
+    if (cause) (variesSequence ? overlappers : reusers).push({ spec, cause });
   }
   const warn = (diagnostics: readonly Finding[], what: string, effect: string): void => {
     if (diagnostics.length === 0) return;

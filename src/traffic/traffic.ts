@@ -58,6 +58,8 @@ export interface Origin {
   readonly name: string;
   /** About how many conversations it will start. */
   readonly expectedConversations: number;
+  /** In traffic that `reacts`: no hosts run this one. */
+  readonly isReplayed?: boolean;
   readonly timing?: OriginTiming;
   readonly copies?: OriginCopies;
 }

@@ -43,7 +43,8 @@ export class SearchDiagnosis {
     }
     if (!limitedByTester) this.reviewStalls(title, devicesPart);
     const decisive = log.findLast(({ load, duration }) => load === lower && duration >= goal.final);
-    if (decisive) this.reviewOffer(decisive);
+    // Hosts make their own packets, so their number says nothing of the load.
+    if (decisive && !this.loads.plan.settings.react) this.reviewOffer(decisive);
     return { ...result, ...this.loads.equivalentsOf(throughput), limitedByTester };
   }
 

@@ -42,7 +42,10 @@ const FIXED = { shortest: 0.005, longest: 60, patience: 50 } as const;
 const ONLY_REAL = 'it is for a real device; add --interfaces, or leave it out';
 const REAL_REFUSES: Conflicts = { '--learn-mode': TCPREPLAY_CANNOT_LEARN, '--learn-verify': TCPREPLAY_CANNOT_LEARN };
 
-const SIMULATED_REFUSES: Conflicts = { '--capture-with': ONLY_REAL, '--max-delay': ONLY_REAL };
+const SIMULATED_REFUSES: Conflicts = { '--capture-with': ONLY_REAL };
+const SIMULATED_REPLAY_REFUSES: Conflicts = {
+  '--max-delay': 'it is for a real device, or for hosts that react; add --interfaces or --react, or leave it out',
+};
 
 /** Does what `bp-sim search` does: finds the throughput of a simulated or a real device, with a profile's traffic. */
 export async function searchProfile(options: SearchProfileOptions): Promise<ThroughputResult> {
@@ -51,6 +54,11 @@ export async function searchProfile(options: SearchProfileOptions): Promise<Thro
   const loads = await Loads.of({ ...simulationOptionsIn(options), duration: options.duration ?? 1 }, log.notify);
   const { device, inputs, settings } = loads.plan;
   if (settings.stateless) refuseConflicts(SEARCH_PROFILE_OPTIONS, options, STREAMS_REFUSE);
+  if (device && !settings.react) refuseConflicts(SEARCH_PROFILE_OPTIONS, options, SIMULATED_REPLAY_REFUSES);
+  if (settings.react && loads.plan.traffic.origins.some(({ isReplayed }) => isReplayed)) {
+    const cause = 'a search with hosts counts their connections, and would miss what the replayed templates lose';
+    fail('usage', `${cause}; have all templates react, or none`, { file: settings.profile });
+  }
   const { report, signal } = options;
   const bench = await (device ? simulatedBench(device, loads, options) : realBench(loads, options, log.notify));
   vetOutputs(report ? [{ target: report, size: 0 }] : [], inputs, true);
@@ -118,7 +126,8 @@ async function measure(
   options: SearchProfileOptions,
   notify: Notify,
 ): Promise<Omit<ThroughputResult, 'notices'>> {
-  const { onTrial, signal, count, connections } = options;
+  const { onTrial, signal, count } = options;
+  const connections = options.connections || loads.plan.settings.react;
   const names = [...new Set<GoalName>(options.goals ?? ['ndr', 'pdr'])];
   const secondsOf = (name: GoalName): number => options.duration ?? (name === 'mrr' ? MRR.seconds : GOALS[name].final);
   const shortest = Math.min(...names.map(secondsOf));

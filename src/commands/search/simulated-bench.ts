@@ -10,21 +10,17 @@ import { ARRIVED, type Fates } from '../../traffic/fates.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import type { Bench } from './bench.js';
+import { Completions } from './completions.js';
 import type { Loads } from './loads.js';
 import type { SearchProfileOptions } from './options.js';
 
 /** Runs a plan through its device, and writes nothing. Frames are built only if a stage reads them. */
 async function deliveryOf(
   plan: Plan,
-  options: Pick<OutputOptions, 'signal' | 'onProgress'> = {},
-  notify: Notify = () => {},
-  onSettled?: (batch: Batch, fates: Fates) => void,
+  pipeline: Pipeline,
+  options: Pick<OutputOptions, 'signal' | 'onProgress'>,
+  notify: Notify,
 ): Promise<DeviceSummary & { readonly withheld: Withheld | undefined }> {
-  const pipeline = await Pipeline.open(plan);
-  if (onSettled) {
-    const { feed, consumers } = pipeline.settled(false);
-    consumers.push({ consume: async (batch) => feed.fates && onSettled(batch, feed.fates) });
-  }
   await simulate(plan.traffic, pipeline, options);
   const summary =
     pipeline.finishDevice(notify) ?? fail('usage', 'there is no device; add --device FILE or --impair WORDS');
@@ -86,7 +82,7 @@ export const OVERLOAD = 2;
 export async function simulatedBench(
   device: PlannedDevice,
   loads: Loads,
-  { signal, connections }: SearchProfileOptions,
+  { signal, connections, maxDelay }: SearchProfileOptions,
 ): Promise<Bench> {
   const predictedBy = (plan: Plan): number | undefined => {
     const mix = plan.device?.predict().mix;
@@ -95,18 +91,27 @@ export async function simulatedBench(
   // At the profile's own rate there may be too few conversations to keep every core busy.
   const roughly = predictedBy(loads.plan);
   const predicted = roughly && predictedBy(await loads.planNear(roughly));
+  const completions = new Completions(maxDelay, signal);
   return {
     max: predicted === undefined ? loads.fillingLine(() => LINE_RATE) : OVERLOAD * predicted,
     predicted,
     repeats: device.isRandom ? 'reseeded' : 'remembered',
     async measure(plan, onProgress, notify) {
-      const tally = connections ? new Connections(plan.traffic) : undefined;
+      const pipeline = await Pipeline.open(plan);
+      const { connections: ofHosts } = pipeline.started;
+      const countCompleted = ofHosts && completions.count(plan, ofHosts);
+      const tally = connections && !ofHosts ? new Connections(plan.traffic) : undefined;
+      if (tally) {
+        const { feed, consumers } = pipeline.settled(false);
+        consumers.push({ consume: async (batch) => feed.fates && tally.add(batch, feed.fates) });
+      }
       const { sent, arrived, duplicated, latency, withheld } = await deliveryOf(
         plan,
+        pipeline,
         { signal, onProgress: ({ packets, expectedPackets }) => onProgress(packets / Math.max(1, expectedPackets)) },
         notify,
-        tally?.add.bind(tally),
       );
+      if (countCompleted) return { ...(await countCompleted()), latency, packets: sent };
       if (tally) {
         // A flow that timed out may have lost its first packet too, and must not count twice.
         const failed = Math.max(tally.failed, withheld?.flows ?? 0);

@@ -162,18 +162,10 @@ export class ProbedFeed implements Feed, Reception {
     const first = batch.count;
     for (const prober of rounds.senders) {
       if (!prober.isReady()) continue;
-      const { port, frame } = prober;
       const row = batch.count;
       prober.prepare(inNanoseconds(this.leavingTime(time), traffic.captureRules.rounding));
-      rows.bytes.set(frame, rows.nextAt());
-      batch.time[row] = time;
-      batch.step[row] = traffic.steps.count - 2 + (port & 1);
-      batch.port[row] = port;
-      batch.thread[row] = port >> 1;
-      batch.flow[row] = batch.turn[row] = batch.slot[row] = 0;
       this.sourceRow[row] = IS_PROBE;
-      this.probePosition[row] = prober.sent + rounds.probers[port ^ 1].sent;
-      rows.keep(rows.nextAt(), frame.length, frame.length);
+      this.probePosition[row] = rounds.addRow(prober, rows, traffic, time);
     }
     rounds.passUnwritten();
     for (let row = first; row < batch.count; row++) rows.send(row, this.network);

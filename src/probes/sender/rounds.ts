@@ -1,5 +1,7 @@
+import type { SentRows } from '../../net/sent-rows.js';
 import { FIRST_TICK } from '../../stateful/engine/ticks.js';
 import { CLIENT_AT, type FiveTuple, SERVER_AT } from '../../traffic/five-tuple.js';
+import type { Traffic } from '../../traffic/traffic.js';
 import { write32 } from '../../wire/bytes.js';
 import { type LatencySettings, PROBE_MODE } from '../settings.js';
 import { ECHO_IDENTIFIER, PortProber, probeProtocol, SCTP_PORTS } from './port-prober.js';
@@ -36,6 +38,20 @@ export class Rounds {
     this.unwritten = this.probers.filter(({ port }) => unwritten[port]);
     this.count = this.senders.length > 0 ? roundCount(rate, prepared.simulation.duration) : 0;
     this.nextTime = this.timeOf(0);
+  }
+
+  /** Makes a prepared probe the next row, and returns its place among the probes of its pair, from 1. */
+  addRow({ port, frame, sent }: PortProber, rows: SentRows, { steps }: Traffic, time: number): number {
+    const { batch } = rows;
+    const row = batch.count;
+    rows.bytes.set(frame, rows.nextAt());
+    batch.time[row] = time;
+    batch.step[row] = steps.count - 2 + (port & 1);
+    batch.port[row] = port;
+    batch.thread[row] = port >> 1;
+    batch.flow[row] = batch.turn[row] = batch.slot[row] = 0;
+    rows.keep(rows.nextAt(), frame.length, frame.length);
+    return sent + this.probers[port ^ 1].sent;
   }
 
   /** The ports that a filter leaves out still take part, as on a wire, so that the others send what they do in the whole run. */

@@ -32,7 +32,8 @@ export function withSelection<Started extends StartedRun>(
   }
 
   const isKept = Array.from({ length: ports }, (_, port) => port === (onlyPort ?? port) && !dummyPorts.includes(port));
-  const traffic = filterTraffic(plan.traffic, new Selection(isKept, only));
+  const selection = new Selection(isKept, only);
+  const traffic = filterTraffic(plan.traffic, selection);
   const whose = only === undefined ? 'the packets' : `the ${only}s' packets`;
   const keptPorts = [...isKept.keys()].filter((port) => isKept[port]);
   const where =
@@ -57,6 +58,7 @@ export function withSelection<Started extends StartedRun>(
       `Only ${whose}${where} are written: about ${counted(traffic.expected.packets, 'packet')}.`,
     ],
     start(network): Started {
+      if (plan.startSelected) return plan.startSelected(network, selection);
       const started = plan.start(network);
       const feed = traffic.filter(started.feed);
       return {

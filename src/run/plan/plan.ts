@@ -11,6 +11,7 @@ import type { ConnectionTally } from '../../record/connections/tally.js';
 import type { Totals } from '../../record/meter.js';
 import type { RowEncoder } from '../../record/sink.js';
 import type { SummarySettings } from '../../record/summary.js';
+import type { Selection } from '../../traffic/filter/selection.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 
 /** A run with everything loaded and checked, before anything is simulated or written. Each source makes its own. */
@@ -28,6 +29,10 @@ export interface Plan<Started extends StartedRun = StartedRun> {
   describe(written?: Traffic): string[];
   /** A source that listens sends its own packets on `network`. Any other leaves that to the caller. */
   start(network: Network): Started;
+  /** For a source whose sides need each other: it sends all its packets, and gives rows only to the selected ones. */
+  startSelected?(network: Network, selection: Selection): Started;
+  /** With hosts: whether one behind this port has the address, which is IPv4, or the last 32 bits of an IPv6 one. */
+  isPoolAddress?(port: number, address: number): boolean;
   /** What the traffic is sent through. */
   readonly device?: PlannedDevice;
 }

@@ -5,11 +5,12 @@ import { type Network, Wire } from '../../net/network.js';
 import { probeRulesFor } from '../../probes/compat/v3-rules.js';
 import { ProbedFeed } from '../../probes/sender/probed-feed.js';
 import { probedTraffic } from '../../probes/sender/probed-traffic.js';
-import { prepareProbing } from '../../probes/sender/probing.js';
-import { describeProbing, probedRows } from '../../probes/sender/text.js';
+import { type Probing, prepareProbing } from '../../probes/sender/probing.js';
+import { describeProbing } from '../../probes/sender/text.js';
 import { type LatencySettings, PROBE_MODE, type ProbeSettings } from '../../probes/settings.js';
 import { captureSizesText } from '../../record/capture/capture-encoder.js';
 import type { ProbeSummarySettings } from '../../record/receiver-summary.js';
+import { sentRows } from '../../stateful/text/packet-rows.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import type { Plan, StartedRun } from './plan.js';
 import type { FlowPlan, StartedFlows } from './stateful-plan.js';
@@ -69,14 +70,11 @@ function settingsFor(plan: Plan, asked: ProbeSummarySettings, notify: Notify): P
 /** The same plan with its probes and marks. `plan` is the second argument, or a filter of it. */
 export function withProbes(
   plan: Plan<StartedFlows>,
-  { prepared }: FlowPlan,
+  unfiltered: FlowPlan,
   asked: ProbeSummarySettings,
   notify: Notify,
 ): Plan {
-  const probeRules = probeRulesFor(plan.settings.compat);
-  const probing = prepareProbing(prepared, settingsFor(plan, asked, notify), probeRules, notify);
-  const sendsFlows = !asked.probesOnly;
-  const start = (network: Network): StartedRun => {
+  return planProbes(plan, unfiltered, asked, notify, (network, probing, traffic) => {
     const started = plan.start(network);
     const feed = new ProbedFeed(probing, traffic, started.feed, started.flows, network);
     return {
@@ -85,13 +83,33 @@ export function withProbes(
       learns: probing.learning !== undefined,
       reception: feed,
       withheld: (notifyAtEnd) => feed.review(notifyAtEnd),
+      text: started.text,
+      finish(notifyAtEnd) {
+        if (!asked.probesOnly) started.finish(notifyAtEnd);
+        feed.review(notifyAtEnd);
+      },
+    };
+  });
+}
+
+/** `startProbed` starts the flows with their probes. Its `traffic` has both. */
+export function planProbes(
+  plan: Plan,
+  { prepared }: FlowPlan,
+  asked: ProbeSummarySettings,
+  notify: Notify,
+  startProbed: (network: Network, probing: Probing, traffic: Traffic) => StartedRun,
+): Plan {
+  const probeRules = probeRulesFor(plan.settings.compat);
+  const probing = prepareProbing(prepared, settingsFor(plan, asked, notify), probeRules, notify);
+  const sendsFlows = !asked.probesOnly;
+  const start = (network: Network): StartedRun => {
+    const started = startProbed(network, probing, traffic);
+    return {
+      ...started,
       text(level, format) {
         const text = started.text(level, format);
-        return text.rows ? { ...text, rows: probedRows(probing, traffic, feed) } : text;
-      },
-      finish(notifyAtEnd) {
-        if (sendsFlows) started.finish(notifyAtEnd);
-        feed.review(notifyAtEnd);
+        return text.rows ? { ...text, rows: sentRows(prepared, traffic.steps, started.feed) } : text;
       },
     };
   };

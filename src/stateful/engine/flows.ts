@@ -111,6 +111,11 @@ export class Flows implements PortHolders {
     return packet;
   }
 
+  /** Adds a row for the flow's next packet, and leaves the flow where it is. */
+  peek(slot: number, batch: FlowBatch): void {
+    this.records.packet[slot * STRIDE] = this.send(slot, 0, batch);
+  }
+
   threadOf(slot: number): number {
     return this.threadCount > 1 ? slot % this.threadCount : 0;
   }

@@ -88,7 +88,7 @@ function createScheduler(simulation: Simulation): Engine {
   });
 }
 
-function scheduleOf({ starts: plan, rules, seed }: Simulation, thread: number): ThreadSchedule {
+export function scheduleOf({ starts: plan, rules, seed }: Simulation, thread: number): ThreadSchedule {
   const ticking = tickingOf(plan, thread, rules);
   const ticked = new TickedStarts(ticking);
   const parts = [...(plan.ticked.length > 0 ? [ticked] : []), ...startsOfCohorts(plan, thread, seed)];

@@ -28,7 +28,12 @@ export class Timetable {
   private readonly chains: Map<number, number> = new Map();
 
   /** `gaps` are by packet, and `stretch` is the factor of `--active-flows` on each. */
-  constructor(templates: readonly Template[], gaps: Float64Array, multiplier: number, stretch: number) {
+  constructor(
+    templates: readonly Template[],
+    gaps: Float64Array,
+    multiplier: number,
+    readonly stretch: number,
+  ) {
     const packetCount = templates.at(-1)?.endPacket ?? 0;
     this.gap = pinned(stretch === 1 ? gaps : gaps.map((gap) => gap * stretch));
     this.chain = pinned(new Int32Array(packetCount));

@@ -23,7 +23,7 @@ export function warnOfLateThreads({ starts, layout, forecast, rules, profile }: 
 /** After a run to its end. */
 export function warnOfIdleTemplates(
   { profile, layout, threads, starts }: Simulation,
-  engine: Engine,
+  engine: Pick<Engine, 'flowsStarted'>,
   notify: Notify,
 ): void {
   // A shard is expected to leave some out.

@@ -5,7 +5,7 @@ import { loadTemplate, type TemplateSettings } from './load-template.js';
 import type { Template } from './template.js';
 
 /** Says once what many sessions of an indexed capture would each say. */
-class SessionNotices {
+export class SessionNotices {
   /** By file and message without its numbers. */
   private readonly kinds: Map<string, { readonly first: Notice; others: number }> = new Map();
 

@@ -1,4 +1,5 @@
 import type { Location, Problem } from '../../base/errors.js';
+import { PROTOCOL } from '../../wire/ip-layout.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
 import { poolsInUse, type ReplaySettings } from '../prepare.js';
 import { findUnusedCopySettings } from './copies.js';
@@ -29,20 +30,30 @@ export function findUnusedSettings(prepared: PreparedProfile, options: ReplaySet
     add(!packets.hasIpv6, key, profile.locations, 'no template is IPv6, and --ipv6 is not given');
   for (const key of ['dual_port_mask', 'split_to_ports'])
     add(layout.pairs === 1, key, profile.locations, 'there is only one port pair');
+  add(
+    !templates.some(({ spec }) => spec.reacts),
+    'tcp',
+    profile.locations,
+    'no template reacts; add react: true or --react',
+  );
   for (const [index, template] of templates.entries()) {
     const { spec } = template;
     const own = packets.shapesIn(template);
     const turns = own.filter((packet, at) => at > 0 && packet.fromClient !== own[at - 1].fromClient).length;
     const usesSetGaps = !spec.usesCapturedGaps && profile.overrideGap === undefined;
+    const overTcp = spec.reacts && own.every(({ ip }) => ip.protocol === PROTOCOL.tcp);
+    add(!spec.reacts, 'tcp', spec.locations, 'the template is replayed; add react: true or --react');
+    if (overTcp && usesSetGaps && template.conversations === 1)
+      add('rtt' in spec.locations, 'ipg', spec.locations, 'TCP decides when a host sends');
     const hasBoth = usesSetGaps && 'ipg' in spec.locations && 'rtt' in spec.locations;
     add(
-      hasBoth ? turns === 0 : usesSetGaps && own.length === 1,
+      !overTcp && (hasBoth ? turns === 0 : usesSetGaps && own.length === 1),
       'rtt',
       spec.locations,
       'no packet of the template is followed by one in the other direction',
     );
     add(
-      hasBoth ? turns === own.length - 1 : usesSetGaps && own.length === 1,
+      !overTcp && (hasBoth ? turns === own.length - 1 : usesSetGaps && own.length === 1),
       'ipg',
       spec.locations,
       'no packet of the template is followed by one in the same direction',
@@ -67,7 +78,7 @@ export function findUnusedSettings(prepared: PreparedProfile, options: ReplaySet
       replaceRules.some(({ parts }) => parts.some(({ kind }) => kind === 'random')),
   );
   const drawsTimes = profile.templates.some(({ timing }) => timing.arrivals === 'poisson' || timing.jitter > 0);
-  const varies = templates.some(({ spec, varied }) => spec.variesPort || varied.length > 0);
+  const varies = templates.some(({ spec, varied }) => spec.variesPort || spec.reacts || varied.length > 0);
   if (options.seed !== undefined && !drawsTimes && !varies && !drawsAddresses && !drawsOther)
     unused.push({ message: '--seed has no effect: nothing in the profile is random' });
   return unused.sort((a, b) => (a.location?.line ?? 0) - (b.location?.line ?? 0));
