@@ -1,3 +1,4 @@
+import { NO_FRAME } from './core/frame-store.js';
 import { pinned } from '../base/columns.js';
 import type { Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
@@ -9,7 +10,6 @@ import type { Memory } from '../traffic/record-copy.js';
 import { STEP } from '../traffic/steps.js';
 import type { Traffic } from '../traffic/traffic.js';
 import { Agenda, type Hop } from './core/agenda.js';
-import { NONE } from './core/frame-store.js';
 import { HeaderReader } from './core/headers.js';
 import { Ledger } from './core/ledger.js';
 import { FLAG, Packets } from './core/packets.js';
@@ -158,7 +158,7 @@ export class Device implements NetworkEvents {
     const { packets } = this;
     packets.flags[packet] = this.stepFlags[packets.step[packet]] & STEP.endsConversation ? FLAG.endsConversation : 0;
     packets.captured[packet] = captured;
-    packets.frameAt[packet] = this.needsFrames ? packets.frames.store(memory, at, captured) : NONE;
+    packets.frameAt[packet] = this.needsFrames ? packets.frames.store(memory, at, captured) : NO_FRAME;
     this.headers?.read(packet);
     this.ledger.send(packet);
     this.keepSent?.(packet);

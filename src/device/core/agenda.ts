@@ -2,9 +2,8 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
 import { Calendar } from './calendar.js';
-import { NONE } from './frame-store.js';
 import { PacketHeap } from './packet-heap.js';
-import { PacketList, type Packets } from './packets.js';
+import { PacketList, type Packets, NO_PACKET } from './packets.js';
 
 /** Takes a packet. */
 export type Hop = (packet: number) => void;
@@ -113,7 +112,7 @@ export class Agenda {
     const packet = heads.first();
     const line = this.lines[packets.line[packet]];
     line.shift();
-    if (line.first === NONE) heads.removeFirst();
+    if (line.first === NO_PACKET) heads.removeFirst();
     else heads.replaceFirst(line.first);
     line.exit.wake(packet);
   };

@@ -1,7 +1,6 @@
-import { KeyTable } from '../../base/key-table.js';
+import { KeyTable, NO_ENTRY } from '../../base/key-table.js';
 import { grown } from '../../base/numbers.js';
 import { type Agenda, withSlack } from './agenda.js';
-import { NONE } from './frame-store.js';
 
 /**
  * A table whose entries end after a silence. The entries of each timeout form a ring, oldest first,
@@ -48,11 +47,11 @@ export class AgingTable extends KeyTable {
     this.quietUntil = Number.POSITIVE_INFINITY;
     for (let head = 0; head < this.heads; head++) {
       let entry = this.oldest(head);
-      for (; entry !== NONE && this.stamps[entry] <= now; entry = this.oldest(head)) {
+      for (; entry !== NO_ENTRY && this.stamps[entry] <= now; entry = this.oldest(head)) {
         this.onExpiry?.(entry);
         this.remove(entry);
       }
-      if (entry !== NONE) this.quietUntil = Math.min(this.quietUntil, this.stamps[entry]);
+      if (entry !== NO_ENTRY) this.quietUntil = Math.min(this.quietUntil, this.stamps[entry]);
     }
   }
 
@@ -76,7 +75,7 @@ export class AgingTable extends KeyTable {
   }
 
   private oldest(head: number): number {
-    return this.newer[head] === head ? NONE : this.newer[head] - this.heads;
+    return this.newer[head] === head ? NO_ENTRY : this.newer[head] - this.heads;
   }
 
   private unlink(node: number): void {

@@ -1,6 +1,5 @@
-import { NONE } from './frame-store.js';
 import { PacketHeap } from './packet-heap.js';
-import type { Packets } from './packets.js';
+import { type Packets, NO_PACKET } from './packets.js';
 
 const SLOTS = 1024;
 /** A slot's packets are dealt to this many lists. They have left the cache when it opens, and the lists' misses overlap. */
@@ -59,7 +58,7 @@ export class Calendar {
   /** All are fetched before any is sorted, since a wrongly guessed branch would stop the fetching. */
   private readonly open = (slot: number): void => {
     const { packets, firsts, counts } = this;
-    let first = NONE;
+    let first = NO_PACKET;
     for (let index = counts[slot] - 1; index >= 0; index--) {
       const packet = firsts[listOf(slot, index)];
       firsts[listOf(slot, index)] = packets.next[packet];
@@ -67,7 +66,7 @@ export class Calendar {
       first = packet;
       packets.fetch(packet);
     }
-    for (let packet = first; packet !== NONE; packet = packets.next[packet]) this.soon.add(packet);
+    for (let packet = first; packet !== NO_PACKET; packet = packets.next[packet]) this.soon.add(packet);
     this.later -= counts[slot];
     counts[slot] = 0;
   };

@@ -4,7 +4,7 @@ import { grouped } from '../../base/wording.js';
 import { copyFrame, type Memory } from '../../traffic/record-copy.js';
 import { viewOf } from '../../wire/bytes.js';
 
-export const NONE = -1;
+export const NO_FRAME: number = -1;
 export const SHRINK_ADVICE = "bound the device's queues, or lower the rate or the delay";
 
 const GRAIN_BITS = 6;
@@ -23,7 +23,7 @@ export class FrameStore implements Memory {
   bytes: Uint8Array;
   view: DataView;
   private used = 0;
-  private readonly firstFree: Int32Array = new Int32Array(2 * FINE_CLASSES).fill(NONE);
+  private readonly firstFree: Int32Array = new Int32Array(2 * FINE_CLASSES).fill(NO_FRAME);
 
   constructor(firstSize: number = MIB) {
     this.bytes = new Uint8Array(firstSize);
@@ -34,7 +34,7 @@ export class FrameStore implements Memory {
   allocate(length: number): number {
     const sizeClass = classOf(length);
     const at = this.firstFree[sizeClass];
-    if (at === NONE) return this.extend(sizeClass);
+    if (at === NO_FRAME) return this.extend(sizeClass);
     this.firstFree[sizeClass] = this.view.getInt32(at, true);
     return at;
   }

@@ -1,4 +1,4 @@
-import { hashOf } from '../../base/key-table.js';
+import { hashOf, NO_ENTRY } from '../../base/key-table.js';
 import { read16 } from '../../wire/bytes.js';
 import { ETHER_TYPE, ETHERNET, findIpHeader, TAG_LENGTH } from '../../wire/ethernet.js';
 import { ICMP, isEcho } from '../../wire/icmp.js';
@@ -9,8 +9,7 @@ import { IPV6 } from '../../wire/ipv6.js';
 import { TCP, tcpHeaderLength } from '../../wire/tcp.js';
 import type { Agenda } from './agenda.js';
 import { AgingTable } from './aging-table.js';
-import { NONE } from './frame-store.js';
-import type { Packets } from './packets.js';
+import { type Packets, NO_OFFSET } from './packets.js';
 
 /** The bits of `Packets.protocol` above the protocol. A stray is a later fragment whose first has not been seen. */
 export const TRAIT = { hasPorts: 0x100, ipv6: 0x200, stray: 0x400, notIp: 0x800 } as const;
@@ -29,7 +28,7 @@ export function swapped(ports: number): number {
 function hasTcpHeader(packets: Packets, packet: number): boolean {
   const at = packets.transportAt[packet];
   const isTcp = (packets.protocol[packet] & PROTOCOL_BITS) === PROTOCOL.tcp;
-  return isTcp && at !== NONE && at + TCP.flags < packets.captured[packet];
+  return isTcp && at !== NO_OFFSET && at + TCP.flags < packets.captured[packet];
 }
 
 /** They are 0 for anything but TCP. */
@@ -59,7 +58,7 @@ export function tcpPayloadLengthOf(packets: Packets, packet: number): number {
 /** It makes objects, so it is for rare packets. */
 export function layoutOf(packets: Packets, packet: number): IpLayout | undefined {
   const ipAt = packets.ipAt[packet];
-  return ipAt === NONE ? undefined : parseIp(packets.frameOf(packet), ipAt, packets.length[packet]);
+  return ipAt === NO_OFFSET ? undefined : parseIp(packets.frameOf(packet), ipAt, packets.length[packet]);
 }
 
 /** Reads a packet's outermost headers into its columns, once, as it enters the device. */
@@ -101,13 +100,13 @@ export class HeaderReader {
 
   private readAny(packet: number): void {
     const { packets } = this;
-    packets.ipAt[packet] = findIpHeader(packets.frameOf(packet))?.ipStart ?? NONE;
+    packets.ipAt[packet] = findIpHeader(packets.frameOf(packet))?.ipStart ?? NO_OFFSET;
     const ip = layoutOf(packets, packet);
     if (ip) {
-      this.readIp(packet, ip.start, ip.fragment?.offset ? NONE : ip.transportStart, ip.protocol);
+      this.readIp(packet, ip.start, ip.fragment?.offset ? NO_OFFSET : ip.transportStart, ip.protocol);
       if (ip.fragment) this.followDatagram(packet, ip.fragment);
     } else {
-      packets.ipAt[packet] = packets.transportAt[packet] = NONE;
+      packets.ipAt[packet] = packets.transportAt[packet] = NO_OFFSET;
       packets.source[packet] = packets.destination[packet] = packets.ports[packet] = 0;
       packets.protocol[packet] = TRAIT.notIp;
     }
@@ -124,7 +123,7 @@ export class HeaderReader {
     packets.destination[packet] = isIpv6 ? folded(view, ip + IPV6.destination) : view.getInt32(ip + IPV4.destination);
 
     const transport = packets.frameAt[packet] + transportAt;
-    const room = transportAt === NONE ? 0 : packets.captured[packet] - transportAt;
+    const room = transportAt === NO_OFFSET ? 0 : packets.captured[packet] - transportAt;
     let traits = isIpv6 ? TRAIT.ipv6 : 0;
     let ports = 0;
     if ((protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && room >= 4) {
@@ -144,10 +143,10 @@ export class HeaderReader {
     datagrams.expire();
     let entry = datagrams.find(packets.source[packet], packets.destination[packet], id | 0, protocol);
     if (offset === 0) {
-      if (entry === NONE) entry = datagrams.add(packets.source[packet], packets.destination[packet], id | 0, protocol);
+      if (entry === NO_ENTRY) entry = datagrams.add(packets.source[packet], packets.destination[packet], id | 0, protocol);
       datagrams.values[entry] = packets.ports[packet];
       datagrams.touch(entry);
-    } else if (entry === NONE) {
+    } else if (entry === NO_ENTRY) {
       packets.protocol[packet] |= TRAIT.stray;
     } else {
       packets.ports[packet] = datagrams.values[entry];

@@ -1,13 +1,13 @@
 import { pinned } from '../../base/columns.js';
-import { KeyTable } from '../../base/key-table.js';
+import { KeyTable, NO_ENTRY } from '../../base/key-table.js';
 import { DOUBLE_ZERO } from '../../base/numbers.js';
 import { DeliveryTally } from '../../record/delivery/delivery.js';
 import { DROP_CAUSES } from '../../record/delivery/device-summary.js';
 import { FAULT } from '../../traffic/fates.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import type { Agenda, Hop } from './agenda.js';
-import { NONE, SHRINK_ADVICE } from './frame-store.js';
-import { FLAG, type Packets } from './packets.js';
+import { SHRINK_ADVICE } from './frame-store.js';
+import { FLAG, type Packets, NO_PACKET } from './packets.js';
 
 /** Each tally has a histogram, so a profile of very many templates gets none for them. */
 const MOST_TALLIED_ORIGINS = 256;
@@ -59,14 +59,14 @@ export class Ledger {
     const { packets, sequences } = this;
     const direction = this.directions[packets.port[packet] & 1];
     packets.number[packet] = this.total.sent++;
-    packets.parent[packet] = NONE;
+    packets.parent[packet] = NO_PACKET;
     direction.sent++;
     direction.offeredBytes += packets.length[packet];
     if (this.origins.length > 0) this.origins[this.originOf[packets.step[packet]]].sent++;
     if (sequences === undefined) return;
     const kind = packets.protocol[packet] | (packets.port[packet] << 16);
     let entry = sequences.find(packets.source[packet], packets.destination[packet], packets.ports[packet], kind);
-    if (entry === NONE) {
+    if (entry === NO_ENTRY) {
       entry = sequences.add(packets.source[packet], packets.destination[packet], packets.ports[packet], kind);
       sequences.stamps[entry] = 0;
     }
@@ -88,7 +88,7 @@ export class Ledger {
     const { packets } = this;
     this.directions[packets.port[frame] & 1].arrivedBytes += packets.length[frame];
     packets.due[frame] = this.agenda.now;
-    if (packets.parent[frame] === NONE) this.complete(frame);
+    if (packets.parent[frame] === NO_PACKET) this.complete(frame);
     else this.arriveAsPart(frame);
     this.resolve(frame);
   }
@@ -101,7 +101,7 @@ export class Ledger {
   private arriveAsPart(frame: number): void {
     const { parent, needs, flags } = this.packets;
     let packet = frame;
-    for (; parent[packet] !== NONE; packet = parent[packet]) {
+    for (; parent[packet] !== NO_PACKET; packet = parent[packet]) {
       const whole = parent[packet];
       flags[packet] |= FLAG.arrived;
       if (--needs[whole] < 0) {
@@ -118,7 +118,7 @@ export class Ledger {
   private countCopy(part: number): void {
     const { parent, flags, port, step } = this.packets;
     let packet = part;
-    while (parent[packet] !== NONE) packet = parent[packet];
+    while (parent[packet] !== NO_PACKET) packet = parent[packet];
     flags[packet] |= FAULT.duplicated;
     this.total.duplicated++;
     this.directions[port[packet] & 1].duplicated++;
@@ -151,7 +151,7 @@ export class Ledger {
     const { packets, sequences } = this;
     const whole = packets.parent[packet];
     const isLost = (packets.flags[packet] & FLAG.arrived) === 0;
-    if (whole !== NONE) {
+    if (whole !== NO_PACKET) {
       if (isLost) packets.loss[whole] = packets.loss[packet];
       if (--packets.parts[whole] > 0) return;
       this.resolve(whole);

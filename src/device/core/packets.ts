@@ -3,7 +3,11 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
-import { FrameStore, NONE, SHRINK_ADVICE, SMALLEST_BLOCK } from './frame-store.js';
+import { FrameStore, SHRINK_ADVICE, SMALLEST_BLOCK, NO_FRAME } from './frame-store.js';
+
+export const NO_PACKET: number = -1;
+/** The offset of a header that a frame lacks. The functions of wire/ give the same. */
+export const NO_OFFSET: number = -1;
 
 /** The room to start with. It costs no memory until it is used, and V8 treats a column that was never replaced as a constant. */
 const FIRST_CAPACITY = { least: 256, most: 131_072, frameBytes: 128 } as const;
@@ -35,7 +39,7 @@ export class Packets {
   thread: Int32Array = this.column('thread');
   port: Int32Array = this.column('port');
   length: Int32Array = this.column('length');
-  /** The bytes in `frames`. `frameAt` is `NONE` when nobody needs them. */
+  /** The bytes in `frames`. `frameAt` is `NO_FRAME` when nobody needs them. */
   captured: Int32Array = this.column('captured');
   frameAt: Int32Array = this.column('frameAt');
   flags: Int32Array = this.column('flags');
@@ -56,7 +60,7 @@ export class Packets {
   loss: Int32Array = this.column('loss');
   sequence: Int32Array = this.column('sequence');
 
-  /** Offsets in the frame, or `NONE`. These six are read from the headers, if a stage needs them. */
+  /** Offsets in the frame, or `NO_OFFSET`. These six are read from the headers, if a stage needs them. */
   ipAt: Int32Array = this.column('ipAt');
   transportAt: Int32Array = this.column('transportAt');
   /** An IPv4 address, or an IPv6 address folded into 32 bits. */
@@ -68,7 +72,7 @@ export class Packets {
   protocol: Int32Array = this.column('protocol');
 
   private used = 0;
-  private firstFree: number = NONE;
+  private firstFree: number = NO_PACKET;
   /** Keeps the compiler from dropping the reads of `fetch`. */
   private readonly fetched: Float64Array = pinned(new Float64Array(1));
 
@@ -87,7 +91,7 @@ export class Packets {
   /** Its fields hold leftovers. */
   allocate(): number {
     const packet = this.firstFree;
-    if (packet === NONE) return this.extend();
+    if (packet === NO_PACKET) return this.extend();
     this.firstFree = this.next[packet];
     return packet;
   }
@@ -97,7 +101,7 @@ export class Packets {
     const packet = this.allocate();
     for (const buffer of this.buffers) buffer.copyWithin(packet, original, original + STRIDE);
     this.captured[packet] = captured;
-    if (this.frameAt[original] !== NONE) this.frameAt[packet] = this.frames.allocate(captured);
+    if (this.frameAt[original] !== NO_FRAME) this.frameAt[packet] = this.frames.allocate(captured);
     return packet;
   }
 
@@ -113,12 +117,12 @@ export class Packets {
   /** Returns the offset of the frame, which is now the caller's to free. */
   takeFrame(packet: number): number {
     const at = this.frameAt[packet];
-    this.frameAt[packet] = NONE;
+    this.frameAt[packet] = NO_FRAME;
     return at;
   }
 
   freeFrame(packet: number): void {
-    if (this.frameAt[packet] !== NONE) this.frames.free(this.takeFrame(packet), this.captured[packet]);
+    if (this.frameAt[packet] !== NO_FRAME) this.frames.free(this.takeFrame(packet), this.captured[packet]);
   }
 
   free(packet: number): void {
@@ -156,15 +160,15 @@ export class Packets {
 
 /** First in, first out. */
 export class PacketList {
-  first: number = NONE;
-  private last: number = NONE;
+  first: number = NO_PACKET;
+  private last: number = NO_PACKET;
 
   constructor(private readonly packets: Packets) {}
 
   push(packet: number): void {
     const { next } = this.packets;
-    next[packet] = NONE;
-    if (this.first === NONE) this.first = packet;
+    next[packet] = NO_PACKET;
+    if (this.first === NO_PACKET) this.first = packet;
     else next[this.last] = packet;
     this.last = packet;
   }

@@ -14,9 +14,8 @@ import { toNanosecond } from '../../record/delivery/latency.js';
 import type { Origin, Traffic } from '../../traffic/traffic.js';
 import { read16 } from '../../wire/bytes.js';
 import { ETHERNET, isTagType } from '../../wire/ethernet.js';
-import { NONE } from '../core/frame-store.js';
 import { TRAIT } from '../core/headers.js';
-import type { Packets } from '../core/packets.js';
+import { type Packets, NO_OFFSET } from '../core/packets.js';
 import { oneOrMore } from '../file/stage-shape.js';
 import { queueSize } from '../file/units.js';
 import type { DisciplineName } from './disciplines.js';
@@ -44,6 +43,8 @@ type ClassKeys = {
 };
 
 const EXPEDITED = 46;
+/** The DSCP of a frame that is not IP, and the VLAN of one without a tag. */
+const UNMARKED: number = -1;
 
 function parseDscp(text: string): number | undefined {
   const [, selector, assured, dropLevel] = /^(?:cs([0-7])|af([1-4])([1-3]))$/i.exec(text) ?? [];
@@ -157,7 +158,7 @@ export function classifier(
 }
 
 function dscpOf(packets: Packets, packet: number): number {
-  if (packets.ipAt[packet] === NONE) return NONE;
+  if (packets.ipAt[packet] === NO_OFFSET) return UNMARKED;
   const firstWord = read16(packets.frames.bytes, packets.frameAt[packet] + packets.ipAt[packet]);
   return (firstWord >> (packets.protocol[packet] & TRAIT.ipv6 ? 6 : 2)) & 0x3f;
 }
@@ -165,7 +166,7 @@ function dscpOf(packets: Packets, packet: number): number {
 function vlanOf({ frames, frameAt, captured }: Packets, packet: number): number {
   const typeAt = frameAt[packet] + ETHERNET.type;
   const isTagged = captured[packet] >= ETHERNET.headerLength + 2 && isTagType(read16(frames.bytes, typeAt));
-  return isTagged ? read16(frames.bytes, typeAt + 2) & 0x0fff : NONE;
+  return isTagged ? read16(frames.bytes, typeAt + 2) & 0x0fff : UNMARKED;
 }
 
 export function summariseClasses(classes: readonly ClassSpec[], servers: readonly Server[]): ClassSummary[] {

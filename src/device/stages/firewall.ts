@@ -1,3 +1,4 @@
+import { NO_ENTRY } from '../../base/key-table.js';
 import { LIMITS } from '../../base/limits.js';
 import { counted } from '../../base/wording.js';
 import { whole } from '../../config/shapes/scalars.js';
@@ -6,7 +7,6 @@ import { timeText } from '../../record/figures.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { TCP_FLAG } from '../../wire/tcp.js';
 import { AgingTable } from '../core/aging-table.js';
-import { NONE } from '../core/frame-store.js';
 import { PROTOCOL_BITS, swapped, TRAIT, tcpFlagsOf } from '../core/headers.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
@@ -35,7 +35,7 @@ function startFirewall(maxFlows: number | undefined, timeout: number, context: S
 
     table.expire();
     let entry = table.find(inside, outside, ports, protocol);
-    if (entry === NONE) {
+    if (entry === NO_ENTRY) {
       if (!mayOpen) return CAUSE.no_entry;
       if (table.count === maxFlows) return CAUSE.table_full;
       entry = table.add(inside, outside, ports, protocol);

@@ -1,3 +1,4 @@
+import { NO_FRAME } from '../core/frame-store.js';
 import { largestOf } from '../../base/numbers.js';
 import { Random, STREAM } from '../../base/random.js';
 import { printable, shortened } from '../../base/wording.js';
@@ -13,9 +14,8 @@ import { IPV4 } from '../../wire/ipv4.js';
 import { adjustChecksum, patch16 } from '../../wire/patch.js';
 import { checksumAt, payloadStart } from '../../wire/transport.js';
 import type { DelayLine, Waker } from '../core/agenda.js';
-import { NONE } from '../core/frame-store.js';
 import { layoutOf, TRAIT } from '../core/headers.js';
-import type { Packets } from '../core/packets.js';
+import { type Packets, NO_OFFSET } from '../core/packets.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { Gauge } from '../queues/queue.js';
 import { doneOf } from '../queues/server.js';
@@ -33,7 +33,7 @@ function damageable(packets: Packets, packet: number): [start: number, end: numb
   const [start, end] = [payloadStart(frame, ip), capturedEnd(frame, ip)];
   if (start < end) return [start, end];
   const transport = checksumAt(frame, ip);
-  if (transport !== NONE) return [transport, transport + 2];
+  if (transport !== NO_OFFSET) return [transport, transport + 2];
   return ip.version === 4 ? [ip.start + IPV4.checksum, ip.start + IPV4.checksum + 2] : [0, 0];
 }
 
@@ -47,7 +47,7 @@ function flipBit(packets: Packets, packet: number, random: Random): void {
 
 /** Sets "congestion experienced". False for a packet whose sender does not take part in ECN. */
 function markCongestion(packets: Packets, packet: number): boolean {
-  if (packets.ipAt[packet] === NONE) return false;
+  if (packets.ipAt[packet] === NO_OFFSET) return false;
   const { bytes } = packets.frames;
   const ip = packets.frameAt[packet] + packets.ipAt[packet];
   const isIpv6 = (packets.protocol[packet] & TRAIT.ipv6) !== 0;
@@ -61,7 +61,7 @@ function markCongestion(packets: Packets, packet: number): boolean {
 function copyOf(packets: Packets, packet: number): number {
   const copy = packets.derive(packet, packets.captured[packet]);
   const from = packets.frameAt[packet];
-  if (from !== NONE) packets.frames.bytes.copyWithin(packets.frameAt[copy], from, from + packets.captured[packet]);
+  if (from !== NO_FRAME) packets.frames.bytes.copyWithin(packets.frameAt[copy], from, from + packets.captured[packet]);
   return copy;
 }
 
@@ -74,7 +74,7 @@ function bytesOnLine({ overhead, cell, cellOverhead }: NonNullable<Impairments['
 }
 
 /** What one port sends goes through one of these, as through the netem of one interface. */
-class Lane implements Waker {
+class Netem implements Waker {
   readonly held: Gauge = new Gauge();
   /** Under `rate`: the seconds spent sending, and when the latest packet leaves. */
   busy = 0;
@@ -162,15 +162,15 @@ class Lane implements Waker {
 
 function startImpair(settings: Impairments, context: StageContext): Stage {
   const { packets, traffic } = context;
-  const lanes = Array.from({ length: traffic.ports }, (_, port) => new Lane(settings, context, port));
+  const netems = Array.from({ length: traffic.ports }, (_, port) => new Netem(settings, context, port));
   return {
     accept: (packet) => {
-      lanes[packets.port[packet]].accept(packet);
+      netems[packets.port[packet]].accept(packet);
       return VERDICT.taken;
     },
-    gauges: () => lanes.map((lane) => lane.held),
+    gauges: () => netems.map((netem) => netem.held),
     ...(settings.rate && {
-      busySeconds: () => largestOf(lanes, (lane) => doneOf(lane.busy, lane.lastDue, context.agenda)),
+      busySeconds: () => largestOf(netems, (netem) => doneOf(netem.busy, netem.lastDue, context.agenda)),
     }),
   };
 }

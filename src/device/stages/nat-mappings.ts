@@ -1,12 +1,12 @@
-import { KEY_WORDS, KeyTable, mixed } from '../../base/key-table.js';
+import { KEY_WORDS, KeyTable, mixed, NO_ENTRY } from '../../base/key-table.js';
 import { countWhile, sumOf } from '../../base/numbers.js';
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import type { Agenda } from '../core/agenda.js';
 import { AgingTable } from '../core/aging-table.js';
-import { NONE } from '../core/frame-store.js';
 import { PROTOCOL_BITS, TRAIT } from '../core/headers.js';
 
+const NO_SLOT: number = -1;
 const FIRST_PORT = 1024;
 const PORTS: number = 0x1_0000 - FIRST_PORT;
 /** More than a table may hold, so a larger pool of addresses need not be tracked whole. */
@@ -33,10 +33,10 @@ class Slots {
     this.isTaken = Buffer.alloc(size);
   }
 
-  /** `NONE` when all are taken. `wish` may be `NONE`. */
+  /** `NO_SLOT` when all are taken. `wish` may be `NO_SLOT`. */
   take(wish: number): number {
     const { isTaken } = this;
-    if (this.count === this.size) return NONE;
+    if (this.count === this.size) return NO_SLOT;
     let slot = wish;
     if (wish < 0 || wish >= this.size || isTaken[wish]) {
       slot = isTaken[this.next] ? isTaken.indexOf(0, this.next) : this.next;
@@ -82,8 +82,8 @@ export class Mappings {
     const { inside } = this;
     inside.expire();
     let entry = inside.find(address, port, peer, protocol);
-    if (entry === NONE) entry = this.open(address, port, peer, protocol);
-    if (entry === NONE) return false;
+    if (entry === NO_ENTRY) entry = this.open(address, port, peer, protocol);
+    if (entry === NO_ENTRY) return false;
     inside.touch(entry);
     this.give(this.outside, inside.values[entry]);
     return true;
@@ -94,7 +94,7 @@ export class Mappings {
     const { inside, outside } = this;
     inside.expire();
     const entry = outside.find(address, port, peer, protocol);
-    if (entry === NONE) return false;
+    if (entry === NO_ENTRY) return false;
     inside.touch(outside.values[entry]);
     this.give(inside, outside.values[entry]);
     return true;
@@ -102,7 +102,7 @@ export class Mappings {
 
   /** Whether this is a source that has been translated. */
   hides(address: number, port: number, peer: number, protocol: number): boolean {
-    return this.inside.find(address, port, peer, protocol) !== NONE;
+    return this.inside.find(address, port, peer, protocol) !== NO_ENTRY;
   }
 
   figures(): { utilisation: number; peakEntries: number } {
@@ -118,17 +118,17 @@ export class Mappings {
     const { inside, outside } = this;
     const count = this.before[this.addresses.length];
     const home = (mixed(address) >>> 0) % count;
-    let slot = NONE;
+    let slot = NO_SLOT;
     if (protocol & TRAIT.hasPorts) {
       // An echo keeps its identifier if it can, since a tester does not learn a new one.
       const isEcho = (protocol & PROTOCOL_BITS) === PROTOCOL.icmp;
-      slot = this.slotsFor(protocol).take(isEcho ? (port - FIRST_PORT) * count + home : NONE);
+      slot = this.slotsFor(protocol).take(isEcho ? (port - FIRST_PORT) * count + home : NO_SLOT);
     } else {
-      for (let tried = 0; tried < Math.min(count, ADDRESSES_TRIED) && slot === NONE; tried++)
-        if (outside.find(this.addressAt((home + tried) % count), 0, peer, protocol) === NONE)
+      for (let tried = 0; tried < Math.min(count, ADDRESSES_TRIED) && slot === NO_SLOT; tried++)
+        if (outside.find(this.addressAt((home + tried) % count), 0, peer, protocol) === NO_ENTRY)
           slot = (home + tried) % count;
     }
-    if (slot === NONE) return NONE;
+    if (slot === NO_SLOT) return NO_ENTRY;
     const entry = inside.add(address, port, peer, protocol);
     const outerPort = protocol & TRAIT.hasPorts ? FIRST_PORT + Math.floor(slot / count) : 0;
     const outer = outside.add(this.addressAt(slot % count), outerPort, peer, protocol);

@@ -12,9 +12,8 @@ import { adjustChecksum, atOddOffset, patch16, patch32 } from '../../wire/patch.
 import { findAcknowledgements, TCP, TCP_FLAG, tcpHeaderLength } from '../../wire/tcp.js';
 import { checksumAt, hasPseudoHeader, PORT } from '../../wire/transport.js';
 import { UDP, UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
-import { NONE } from '../core/frame-store.js';
 import { layoutOf, PROTOCOL_BITS, swapped, TRAIT } from '../core/headers.js';
-import type { Packets } from '../core/packets.js';
+import { type Packets, NO_OFFSET } from '../core/packets.js';
 import { CAUSE, type Stage, type StageContext, type StageFigures, type StageSpec, VERDICT } from '../core/stage.js';
 import { oneOrMore, stageShape } from '../file/stage-shape.js';
 import { timeSpan } from '../file/units.js';
@@ -104,7 +103,7 @@ class Nat implements Stage {
     const isEcho = protocol !== PROTOCOL.tcp && protocol !== PROTOCOL.udp;
     if (isEcho) packets.ports[packet] = (port << 16) | port;
     else packets.ports[packet] = isSource ? (port << 16) | (ports & 0xffff) : (ports & ~0xffff) | port;
-    if (packets.transportAt[packet] === NONE) return;
+    if (packets.transportAt[packet] === NO_OFFSET) return;
     const transport = packets.frameAt[packet] + packets.transportAt[packet];
     if (isEcho) {
       adjustChecksum(bytes, transport + ICMP.checksum, patch16(bytes, transport + ICMP.identifier, port));
@@ -123,8 +122,8 @@ class Nat implements Stage {
   private adjustOtherChecksum(packet: number, change: number): void {
     const ip = layoutOf(this.packets, packet);
     const frame = this.packets.frameOf(packet);
-    const at = ip && hasPseudoHeader(ip) ? checksumAt(frame, ip) : NONE;
-    if (at !== NONE) adjustChecksum(frame, at, change);
+    const at = ip && hasPseudoHeader(ip) ? checksumAt(frame, ip) : NO_OFFSET;
+    if (at !== NO_OFFSET) adjustChecksum(frame, at, change);
   }
 
   /** For a packet with its inner addresses, from which each side's shift follows. */
@@ -132,7 +131,7 @@ class Nat implements Stage {
     const { packets } = this;
     const transportAt = packets.transportAt[packet];
     const isTcp = (packets.protocol[packet] & PROTOCOL_BITS) === PROTOCOL.tcp;
-    if (!isTcp || transportAt === NONE || transportAt + TCP.checksum + 2 > packets.captured[packet]) return;
+    if (!isTcp || transportAt === NO_OFFSET || transportAt + TCP.checksum + 2 > packets.captured[packet]) return;
     const source = packets.source[packet];
     const destination = packets.destination[packet];
     const salt = (this.context.seed + this.context.index * 0x0100_0001) | 0;

@@ -1,3 +1,4 @@
+import { NO_ENTRY } from '../../base/key-table.js';
 import { LIMITS } from '../../base/limits.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { counted, scaled } from '../../base/wording.js';
@@ -6,7 +7,6 @@ import { between, whole } from '../../config/shapes/scalars.js';
 import { about, type Shape } from '../../config/shapes/shape.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import { AgingTable } from '../core/aging-table.js';
-import { NONE } from '../core/frame-store.js';
 import { swapped } from '../core/headers.js';
 import { FLAG, type Packets } from '../core/packets.js';
 import { type Demand, type Load, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
@@ -105,12 +105,12 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
     known.expire();
     const entry = known.find(low, high, ports, protocol);
     const flags = packets.flags[packet];
-    packets.flags[packet] = entry === NONE ? flags | FLAG.opensConversation : flags & ~FLAG.opensConversation;
+    packets.flags[packet] = entry === NO_ENTRY ? flags | FLAG.opensConversation : flags & ~FLAG.opensConversation;
     const isTaken = core.offer(packet, 0);
     if (flags & FLAG.endsConversation) {
-      if (entry !== NONE) known.remove(entry);
+      if (entry !== NO_ENTRY) known.remove(entry);
     } else if (isTaken) {
-      known.touch(entry === NONE ? known.add(low, high, ports, protocol) : entry);
+      known.touch(entry === NO_ENTRY ? known.add(low, high, ports, protocol) : entry);
     }
     return VERDICT.taken;
   };

@@ -13,9 +13,8 @@ import {
 } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
 import { adjustChecksum, patch16 } from '../../wire/patch.js';
-import { NONE } from '../core/frame-store.js';
 import { ipLengthOf, TRAIT } from '../core/headers.js';
-import { FLAG, type Packets } from '../core/packets.js';
+import { FLAG, type Packets, NO_OFFSET } from '../core/packets.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 
@@ -25,7 +24,7 @@ function startRouter(mtu: number, context: StageContext): Stage {
   const { packets, pass, replace } = context;
   const accept = (packet: number): number => {
     const ipAt = packets.ipAt[packet];
-    if (ipAt === NONE) return CAUSE.not_ip;
+    if (ipAt === NO_OFFSET) return CAUSE.not_ip;
     const { bytes } = packets.frames;
     const ip = packets.frameAt[packet] + ipAt;
     const isIpv6 = (packets.protocol[packet] & TRAIT.ipv6) !== 0;
@@ -51,7 +50,7 @@ function fragment(packets: Packets, packet: number, length: number, mtu: number)
   const ipAt = packets.ipAt[packet];
   const dataAt = ipAt + ipv4HeaderLength(original, ipAt);
   const field = read16(original, ipAt + IPV4.fragment);
-  const linkLengthAt = findIpHeader(original)?.lengthAt ?? NONE;
+  const linkLengthAt = findIpHeader(original)?.lengthAt ?? NO_OFFSET;
   const fragments: number[] = [];
   let header = original.subarray(0, dataAt);
   for (let from = dataAt, end = ipAt + length; from < end; ) {
@@ -68,10 +67,10 @@ function fragment(packets: Packets, packet: number, length: number, mtu: number)
     write16(frame, ipAt + IPV4.length, ipLength);
     write16(frame, ipAt + IPV4.fragment, (field + (from - dataAt) / 8) | (to < end ? MORE_FRAGMENTS : 0));
     setIpv4Checksum(frame, ipAt);
-    if (linkLengthAt !== NONE) write16(frame, linkLengthAt, read16(original, linkLengthAt) - length + ipLength);
+    if (linkLengthAt !== NO_OFFSET) write16(frame, linkLengthAt, read16(original, linkLengthAt) - length + ipLength);
     packets.length[part] = wireLength;
     if (to < end) packets.flags[part] &= ~FLAG.endsConversation;
-    if (from > dataAt) packets.transportAt[part] = NONE;
+    if (from > dataAt) packets.transportAt[part] = NO_OFFSET;
     else header = withCopiedOptions(header, ipAt);
     fragments.push(part);
     from = to;
