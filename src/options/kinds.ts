@@ -1,11 +1,10 @@
 // The kinds of value that options share.
 import { parseNumber } from '../base/numbers.js';
+import { parseTime } from '../base/time-span.js';
 import { listed } from '../base/wording.js';
 import { numberHint } from '../config/shapes/scalars.js';
 import type { Target } from '../files/output-files.js';
 import { type Kind, refuseValue } from './option.js';
-
-const TIME_UNITS: Readonly<Record<string, number>> = { ns: 1e9, us: 1e6, µs: 1e6, μs: 1e6, ms: 1e3, s: 1 };
 
 /** A kind whose text is its value, or that has no flag. */
 export function kindOf<T>(expected: string, isAllowed: (value: unknown) => boolean): Kind<T> {
@@ -58,10 +57,19 @@ export function wholeNumber(minimum: number, maximum: number): Kind<number> {
 export const TIME_SPAN: Kind<number> = {
   ...numberWhere('a time of 0 or more', (value) => value >= 0),
   parse(text, { name }): number {
-    const [, amount, unit] = /^(.*?)\s*([nuµμm]?s)$/.exec(text) ?? [];
-    const value = parseNumber(amount ?? text);
-    if (value === 0 || (value !== undefined && unit)) return value / TIME_UNITS[unit ?? 's'];
-    return refuseValue(name, text, 'a time with a unit, such as 1ms, 20us, 500ns or 0.5s');
+    const value = parseTime(text);
+    if (value === 0 || (value !== undefined && parseNumber(text) === undefined)) return value;
+    return refuseValue(name, text, 'a time with a unit, such as 1ms, 20us, 500ns, 0.5s or 2m');
+  },
+};
+
+/** In seconds, of either sign: each source says what 0 or less means. */
+export const DURATION: Kind<number> = {
+  ...numberWhere('a number of seconds', Number.isFinite),
+  parse(text, { name }): number {
+    const hint = /[a-z]$/i.test(text) ? undefined : numberHint(text);
+    const expected = ['a number of seconds, or a time such as 500ms, 90s, 5m, 2h or 1d', hint].filter(Boolean);
+    return parseTime(text) ?? refuseValue(name, text, expected.join('; '));
   },
 };
 

@@ -1,4 +1,5 @@
 import { parseNumber } from '../../base/numbers.js';
+import { parseTime } from '../../base/time-span.js';
 import { listed } from '../../base/wording.js';
 import type { Diagnostics } from '../yaml/diagnostics.js';
 import type { Node, Scalar } from '../yaml/tree.js';
@@ -29,6 +30,24 @@ function numberWhere(
 /** 0 or more. `what` is like "a number of seconds". */
 export function amount(what: string): Shape<number> {
   return numberWhere(`${what}, 0 or more`, { type: 'number', minimum: 0 }, (value) => value >= 0);
+}
+
+/** A time of 0 or more, read into `unit`, which is in nanoseconds. `what` names a bare number, as in "a number of seconds". */
+export function timeIn(unit: number, what: string, maximum?: number): Shape<number> {
+  const parse = (text: string): number | undefined => {
+    const value = parseTime(text, unit);
+    return value !== undefined && value >= 0 && value <= (maximum ?? value) ? Math.abs(value) : undefined;
+  };
+  const schema = {
+    type: ['number', 'string'],
+    minimum: 0,
+    ...(maximum && { maximum }),
+    pattern: '^[0-9.][0-9._]* ?([nuµμm]?s(ecs?)?|m|min|h|d)$',
+  };
+  const hint = (text: string): string | undefined =>
+    /[a-z]$/i.test(text) ? 'its unit may be ns, us, ms, s, m, h or d' : numberHint(text);
+  const expected = maximum === undefined ? `${what}, 0 or more` : `${what} from 0 to ${maximum}`;
+  return scalar(expected, schema, parse, (text) => (/^[\d.]/.test(text) ? hint(text) : undefined));
 }
 
 /** For values that are mostly in the thousands, where 10.000 may be how the user writes ten thousand. */

@@ -1,9 +1,9 @@
 import { LIMITS } from '../../base/limits.js';
 import { CALLER_OPTIONS } from '../../options/common.js';
-import { DURATION } from '../../options/duration.js';
 import {
   ABOVE_ZERO,
   choiceOf,
+  DURATION,
   FILE_NAME,
   kindOf,
   numberWhere,

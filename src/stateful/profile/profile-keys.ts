@@ -1,5 +1,6 @@
 // Every key of a profile. The parser and the JSON Schema both come from here.
 
+import { MICROSECOND, SECOND } from '../../base/time-span.js';
 import { addressBlock, ipv4Address, ipv6Prefix } from '../../config/shapes/addresses.js';
 import { documentOf, mapping, type ValueOf } from '../../config/shapes/mapping.js';
 import {
@@ -11,6 +12,7 @@ import {
   label,
   oneOf,
   parseFlag,
+  timeIn,
   vlanId,
   whole,
 } from '../../config/shapes/scalars.js';
@@ -24,8 +26,8 @@ import { replaceRule } from './replace-rules.js';
 import { PROFILE_TIMING_KEYS, TEMPLATE_TIMING_KEYS } from './timing.js';
 import { statedValues } from './value-lists.js';
 
-const seconds: Shape<number> = amount('a number of seconds');
-const microseconds: Shape<number> = doubtingThousands(amount('a number of microseconds'));
+const seconds: Shape<number> = timeIn(SECOND, 'a number of seconds');
+const microseconds: Shape<number> = doubtingThousands(timeIn(MICROSECOND, 'a number of microseconds'));
 const legacy: Shape<true> = ignored('it is a legacy key of TRex');
 
 const POOL_SETTINGS = {

@@ -1,9 +1,9 @@
 // The settings of hosts that react: `react` and `tcp`.
 import { fail } from '../../base/errors.js';
+import { parseTime } from '../../base/time-span.js';
 import { mapping, type Section } from '../../config/shapes/mapping.js';
 import { flag, oneOf, whole } from '../../config/shapes/scalars.js';
 import { about, type Shape, scalar } from '../../config/shapes/shape.js';
-import { parseDuration } from '../../options/duration.js';
 import { CONNECTION_COLUMNS, isFlowColumn } from '../../record/tables/flow-columns.js';
 import type { Profile } from './profile.js';
 
@@ -21,7 +21,7 @@ const timeout: Shape<number> = scalar(
     ],
   },
   (text) => {
-    const seconds = parseDuration(text) ?? 0;
+    const seconds = parseTime(text) ?? 0;
     return seconds >= TIMEOUT.shortest && seconds <= TIMEOUT.longest ? seconds : undefined;
   },
 );

@@ -2,8 +2,9 @@
 import type { Location } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { parseNumber } from '../../base/numbers.js';
+import { SECOND } from '../../base/time-span.js';
 import type { Section } from '../../config/shapes/mapping.js';
-import { amount, between, oneOf, whole } from '../../config/shapes/scalars.js';
+import { amount, oneOf, timeIn, whole } from '../../config/shapes/scalars.js';
 import { about, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
@@ -43,7 +44,7 @@ export function parseJitter(text: string): number | undefined {
   return percent === 0 || text.endsWith('%') ? percent / 100 : undefined;
 }
 
-const MOMENT: Shape<number> = between('a number of seconds', 0, LIMITS.seconds);
+const MOMENT: Shape<number> = timeIn(SECOND, 'a number of seconds', LIMITS.seconds);
 const PAIRS: Shape<number[][]> = listOf({
   ...listOf(amount('a number'), 2),
   expected: 'a pair of seconds and a factor, such as [10, 0.5]',

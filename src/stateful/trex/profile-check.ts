@@ -30,7 +30,7 @@ const SPELLINGS: Readonly<Record<Spelling, { readonly patterns: readonly RegExp[
 /** TRex is known to refuse any other spelling of these. */
 const STRICT: readonly Spelling[] = ['seconds', 'words'];
 /** In a number or a path, these are bp-sim's own. Other unusual spellings are only in doubt. */
-const OWN_SPELLING = { number: /_/, path: /^~\/|\\/ } as const;
+const OWN_SPELLING = { number: /_|^[\d.]+ ?(?:[nuµμm]?s(?:ecs?)?|min|[mhd])$/i, path: /^~\/|\\/ } as const;
 const RANGES: readonly (readonly [string, string])[] = [
   ['clients_start', 'clients_end'],
   ['servers_start', 'servers_end'],
