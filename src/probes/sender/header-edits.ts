@@ -1,18 +1,15 @@
 // Changes to a frame that has been written. None of them mends the IPv4 header's checksum.
 
-import { read16, read32, write16 } from '../../wire/bytes.js';
+import { read16, write16 } from '../../wire/bytes.js';
 import { ICMP, isEcho } from '../../wire/icmp.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
-import { adjustChecksum, atOddOffset, patch16, patch32 } from '../../wire/patch.js';
-import { TCP, TCP_FLAG, tcpHeaderLength } from '../../wire/tcp.js';
-import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
+import { adjustChecksum, adjustUdpChecksum, shiftAcknowledgements } from '../../wire/patch.js';
+import { TCP, TCP_FLAG } from '../../wire/tcp.js';
+import { UDP } from '../../wire/udp.js';
 import { ABSENT, type FrameHeaders } from '../frame-headers.js';
 import { MARKED_TTL } from '../marks.js';
-
-const UDP = { checksum: 6, headerLength: 8 } as const;
-const TCP_OPTION = { end: 0, pad: 1, selectiveAck: 5 } as const;
 
 export function mark(frame: FrameHeaders): void {
   const { bytes, ipAt } = frame;
@@ -51,21 +48,8 @@ export function portFieldOf(frame: FrameHeaders, isSource: boolean): number {
 }
 
 /** Adds to a TCP packet's acknowledgement number and SACK edges, and returns what that adds to its sum. */
-export function shiftAcknowledgements({ bytes, transportAt, end }: FrameHeaders, shift: number): number {
-  if ((bytes[transportAt + TCP.flags] & TCP_FLAG.ack) === 0) return 0;
-  const numberAt = transportAt + TCP.acknowledgement;
-  const optionsEnd = Math.min(end, transportAt + tcpHeaderLength(bytes, transportAt));
-  let change = patch32(bytes, numberAt, read32(bytes, numberAt) + shift);
-  for (let at = transportAt + TCP.headerLength; at < optionsEnd && bytes[at] !== TCP_OPTION.end; ) {
-    const length = bytes[at] === TCP_OPTION.pad ? 1 : bytes[at + 1];
-    if (!(length > 0 && at + length <= optionsEnd)) break;
-    for (let edge = at + 2; bytes[at] === TCP_OPTION.selectiveAck && edge + 4 <= at + length; edge += 4) {
-      const own = patch32(bytes, edge, read32(bytes, edge) + shift);
-      change += (edge - transportAt) & 1 ? atOddOffset(own) : own;
-    }
-    at += length;
-  }
-  return change;
+export function shiftAcknowledged({ bytes, transportAt, end }: FrameHeaders, shift: number): number {
+  return bytes[transportAt + TCP.flags] & TCP_FLAG.ack ? shiftAcknowledgements(bytes, transportAt, end, shift) : 0;
 }
 
 /** `change` lies within the transport header, and `addressChange` in the pseudo header. */
@@ -75,10 +59,7 @@ export function adjustTransportChecksum(frame: FrameHeaders, change: number, add
   if (protocol === PROTOCOL.tcp && frame.holds(TCP.checksum + 2)) {
     adjustChecksum(bytes, transportAt + TCP.checksum, change + addressChange);
   } else if (protocol === PROTOCOL.udp && frame.holds(UDP.headerLength)) {
-    const at = transportAt + UDP.checksum;
-    if (read16(bytes, at) === 0) return;
-    adjustChecksum(bytes, at, change + addressChange);
-    if (read16(bytes, at) === 0) patch16(bytes, at, UDP_ZERO_CHECKSUM);
+    adjustUdpChecksum(bytes, transportAt + UDP.checksum, change + addressChange);
   } else if (protocol === PROTOCOL.icmp && change !== 0) {
     adjustChecksum(bytes, transportAt + ICMP.checksum, change);
   }

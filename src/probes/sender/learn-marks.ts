@@ -7,7 +7,7 @@ import { ABSENT, type FrameHeaders } from '../frame-headers.js';
 import { LEARN, LEARN_BIT, LEARN_MAGIC, LEARN_OPTION } from '../marks.js';
 import type { ProbeRules } from '../rules.js';
 import { LEARN_MODE } from '../settings.js';
-import { adjustTransportChecksum, isTcp, makeRoom, mark, portFieldOf, shiftAcknowledgements } from './header-edits.js';
+import { adjustTransportChecksum, isTcp, makeRoom, mark, portFieldOf, shiftAcknowledged } from './header-edits.js';
 import { ROLE } from './learn-steps.js';
 import { FIELD, KEY, type LearningFlows, THREADS_IN_IP_ID } from './learning-flows.js';
 
@@ -72,7 +72,7 @@ export class LearnMarks {
       if (portAt !== ABSENT && follows(fields, flow, FIELD.port, FIELD.learntPort, read16(bytes, portAt)))
         change = patch16(bytes, portAt, fields[flow + FIELD.learntPort]);
       const shift = fields[flow + (isAnswer ? FIELD.clientShift : FIELD.serverShift)];
-      if (shift !== 0 && isTcp(frame)) change += shiftAcknowledgements(frame, shift);
+      if (shift !== 0 && isTcp(frame)) change += shiftAcknowledged(frame, shift);
     }
     if (change + addressChange > 0) this.adjust(frame, change, addressChange);
   }

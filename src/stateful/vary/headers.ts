@@ -4,7 +4,7 @@ import { capturedEnd } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { IPV6_FRAGMENT } from '../../wire/ipv6.js';
-import { TCP, TCP_FLAG, TCP_OPTION, tcpHeaderLength } from '../../wire/tcp.js';
+import { findSackEdges, TCP, TCP_FLAG, TCP_OPTION, tcpHeaderLength, tcpOptionLength } from '../../wire/tcp.js';
 import { checksumAt, tcpFlags } from '../../wire/transport.js';
 import { ACTION, CONVERSATION_SALT, type Draw, Field, NO_DRAW, SCOPE, SUBJECT, saltOf } from './variation.js';
 
@@ -81,11 +81,10 @@ export class TcpFields {
         start + TCP.flags < end ? flags & TCP_FLAG.ack : read32(frame, start + TCP.acknowledgement) !== 0;
       if (acknowledges) add(start + TCP.acknowledgement, peers);
     }
-    for (let at = start + TCP.headerLength; at < end && frame[at] !== TCP_OPTION.end; ) {
-      const length = frame[at] === TCP_OPTION.pad ? 1 : frame[at + 1];
-      if (!(length > 0)) break;
-      if (this.variesSequence && frame[at] === TCP_OPTION.selectiveAck)
-        for (let edge = at + 2; edge + 4 <= at + length; edge += 4) add(edge, peers);
+    for (let at = start + TCP.headerLength; ; ) {
+      const length = tcpOptionLength(frame, at, end);
+      if (length === 0) break;
+      if (this.variesSequence) for (const edge of findSackEdges(frame, at)) add(edge, peers);
       if (this.variesClocks && frame[at] === TCP_OPTION.timestamps && length === TIMESTAMPS.length) {
         this.hasClocks = true;
         const { key, sender, receiver } = parties;

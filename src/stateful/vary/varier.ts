@@ -3,8 +3,9 @@ import { viewOf } from '../../wire/bytes.js';
 import { checksumOf, fold, sumOfWord } from '../../wire/checksum.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { FLOW_LABEL } from '../../wire/ipv6.js';
+import { atOddOffset } from '../../wire/patch.js';
 import { SCTP, setSctpChecksum } from '../../wire/sctp.js';
-import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
+import { asUdpChecksum } from '../../wire/udp.js';
 import {
   ACTION,
   ALPHABET,
@@ -139,7 +140,7 @@ export class Varier {
 
 /** Bytes at an odd offset count in the other half of each word. */
 function aligned(sum: number, offset: number): number {
-  return offset & 1 ? fold(fold(sum) << 8) : sum;
+  return offset & 1 ? fold(atOddOffset(sum)) : sum;
 }
 
 /** False for a UDP datagram that has no checksum. */
@@ -147,7 +148,7 @@ function addToChecksum(view: DataView, at: number, { action, at: offset }: Field
   const before = view.getUint16(at);
   if (before === 0 && action === ACTION.udpChecksum) return false;
   const after = checksumOf((before ^ 0xffff) + aligned(sum, offset));
-  view.setUint16(at, after === 0 && action === ACTION.udpChecksum ? UDP_ZERO_CHECKSUM : after);
+  view.setUint16(at, action === ACTION.udpChecksum ? asUdpChecksum(after) : after);
   return true;
 }
 
