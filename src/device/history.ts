@@ -1,6 +1,5 @@
+import { BOUNDARY_SLACK, MOST_INTERVALS, TimeSeries } from '../base/time-series.js';
 import type { DeviceHistory } from '../record/delivery/device-summary.js';
-
-const MOST_INTERVALS = 1000;
 
 /** What happened in one interval. The first five go by direction, and the last two by stage. */
 export interface Sample {
@@ -13,42 +12,37 @@ export interface Sample {
   readonly peakBacklog: number[];
 }
 
-function merged(earlier: Sample, later: Sample): Sample {
-  const join = (name: keyof Sample): number[] =>
-    earlier[name].map((value, index) => {
-      const isPeak = name === 'maxLatency' || name === 'peakBacklog';
-      return isPeak ? Math.max(value, later[name][index]) : value + later[name][index];
-    });
-  return Object.fromEntries(
-    (Object.keys(earlier) as (keyof Sample)[]).map((name) => [name, join(name)]),
-  ) as object as Sample;
+function absorb(earlier: Sample, later: Sample): void {
+  for (const name of Object.keys(earlier) as (keyof Sample)[]) {
+    const isPeak = name === 'maxLatency' || name === 'peakBacklog';
+    for (const [index, value] of later[name].entries())
+      earlier[name][index] = isPeak ? Math.max(earlier[name][index], value) : earlier[name][index] + value;
+  }
 }
 
 /** A device over time, in a bounded number of intervals. It costs nothing for each packet. */
 export class History {
-  private samples: Sample[] = [];
+  private readonly samples: TimeSeries<Sample>;
 
   constructor(
     private readonly begin: number,
-    private width: number,
-  ) {}
+    width: number,
+  ) {
+    this.samples = new TimeSeries(width, MOST_INTERVALS, absorb);
+  }
 
-  /** When the current interval ends. It is a hair early, so that a tick on the boundary is in the next one. */
+  /** Gives the end of the current interval. It is a hair early, so that a tick on the boundary is in the next one. */
   nextEnd(): number {
-    return this.begin + (this.samples.length + 1 - 1e-6) * this.width;
+    return this.begin + (this.samples.bins.length + 1 - BOUNDARY_SLACK) * this.samples.width;
   }
 
   close(sample: Sample): void {
-    const { samples } = this;
-    if (samples.push(sample) < MOST_INTERVALS) return;
-    this.samples = Array.from({ length: MOST_INTERVALS / 2 }, (_, index) =>
-      merged(samples[2 * index], samples[2 * index + 1]),
-    );
-    this.width *= 2;
+    this.samples.push(sample);
   }
 
   result(): DeviceHistory {
-    const { begin, width, samples } = this;
+    const { begin } = this;
+    const { width, bins: samples } = this.samples;
     const series = <T>(name: keyof Sample, read: (value: number, arrivals: number) => T): T[][] =>
       (samples.at(0)?.[name] ?? []).map((_, index) =>
         samples.map((sample) => read(sample[name][index], sample.arrivals[index])),

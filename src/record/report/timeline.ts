@@ -1,4 +1,5 @@
 import { Random } from '../../base/random.js';
+import { BOUNDARY_SLACK, MOST_INTERVALS, TimeSeries } from '../../base/time-series.js';
 import type { Batch } from '../../traffic/batch.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
@@ -40,10 +41,7 @@ class DotSample {
 /** The upper ends of RMON's size classes, which count the FCS. One more class holds all longer frames. */
 export const SIZE_CLASSES: readonly number[] = [64, 127, 255, 511, 1023, 1518];
 
-const MOST_INTERVALS = 1000;
 const INTERVALS = { fewest: 10, most: 400, packetsInEach: 200 } as const;
-/** Keeps a tick that rounding put a hair before an interval's start within it. */
-const BOUNDARY_SLACK = 1e-6;
 
 export class Interval {
   packets = 0;
@@ -64,12 +62,10 @@ export class Interval {
 
 /** A run over time, in a bounded number of intervals from its first possible packet on. */
 export class Timeline implements PacketObserver {
-  intervals: Interval[] = [];
-  /** In seconds. */
-  width: number;
   readonly begin: number;
   readonly sizes: Float64Array = new Float64Array(SIZE_CLASSES.length + 1);
   readonly dots: DotSample = new DotSample();
+  private readonly series: TimeSeries<Interval>;
 
   constructor(private readonly traffic: Traffic) {
     const { packets, end } = traffic.expected;
@@ -79,11 +75,21 @@ export class Timeline implements PacketObserver {
       INTERVALS.most,
       Math.max(INTERVALS.fewest, packets / traffic.share / INTERVALS.packetsInEach),
     );
-    this.width = roundWidth(Math.max(1e-6, (end - this.begin) / count));
+    const width = roundWidth(Math.max(1e-6, (end - this.begin) / count));
+    this.series = new TimeSeries<Interval>(width, MOST_INTERVALS, (earlier, later) => earlier.absorb(later));
+  }
+
+  get intervals(): readonly Interval[] {
+    return this.series.bins;
+  }
+
+  /** It is in seconds, and doubles when a run outlasts its forecast. */
+  get width(): number {
+    return this.series.width;
   }
 
   observe(batch: Batch, row: number, isNewFlow: boolean, openFlows: number, closes: boolean): void {
-    const interval = this.intervalAt(batch.time[row]);
+    const interval = this.series.binAt(batch.time[row] - this.begin, intervalAfter, BOUNDARY_SLACK);
     const length = batch.length[row];
     interval.packets++;
     interval.bytes += length;
@@ -95,26 +101,12 @@ export class Timeline implements PacketObserver {
     this.sizes[sizeClass]++;
     this.dots.offer(batch.time[row], batch.flow[row], this.traffic.steps.origin[batch.step[row]]);
   }
+}
 
-  private intervalAt(time: number): Interval {
-    while ((time - this.begin) / this.width >= MOST_INTERVALS) this.coarsen();
-    const index = Math.floor((time - this.begin) / this.width + BOUNDARY_SLACK);
-    while (index >= this.intervals.length) {
-      const interval = new Interval();
-      interval.leftOpen = this.intervals.at(-1)?.leftOpen ?? 0;
-      interval.mostOpen = interval.leftOpen;
-      this.intervals.push(interval);
-    }
-    return this.intervals[index];
-  }
-
-  /** For a run that outlasts its forecast. */
-  private coarsen(): void {
-    const { intervals } = this;
-    for (let index = 1; index < intervals.length; index += 2) intervals[index - 1].absorb(intervals[index]);
-    this.intervals = intervals.filter((_, index) => index % 2 === 0);
-    this.width *= 2;
-  }
+function intervalAfter(previous: Interval | undefined): Interval {
+  const interval = new Interval();
+  interval.mostOpen = interval.leftOpen = previous?.leftOpen ?? 0;
+  return interval;
 }
 
 /** The nearest 1, 2 or 5 times a power of ten. */
