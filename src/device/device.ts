@@ -1,4 +1,3 @@
-import { NO_FRAME } from './core/frame-store.js';
 import { pinned } from '../base/columns.js';
 import type { Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
@@ -10,6 +9,7 @@ import type { Memory } from '../traffic/record-copy.js';
 import { STEP } from '../traffic/steps.js';
 import type { Traffic } from '../traffic/traffic.js';
 import { Agenda, type Hop } from './core/agenda.js';
+import { NO_FRAME } from './core/frame-store.js';
 import { HeaderReader } from './core/headers.js';
 import { Ledger } from './core/ledger.js';
 import { FLAG, Packets } from './core/packets.js';
@@ -38,7 +38,7 @@ export class Device implements NetworkEvents {
   private readonly headers: HeaderReader | undefined;
   private readonly stages: Stage[] = [];
   private readonly entrance: Stop;
-  /** Both by stage. */
+  /** These two go by stage. */
   private readonly stops: readonly Stop[];
   private readonly sampledLosses: Float64Array;
   private readonly stepFlags: Uint8Array;
@@ -68,7 +68,8 @@ export class Device implements NetworkEvents {
       const pass = (packet: number): void => this.moveOn(packet, stop);
       const drop = (packet: number, cause: number): void => this.drop(packet, index, cause);
       const replace = ledger.replace.bind(ledger);
-      this.stages.push(spec.start({ packets, agenda, traffic, seed, index, pass, drop, replace }));
+      const answer = ledger.answer.bind(ledger);
+      this.stages.push(spec.start({ packets, agenda, traffic, seed, index, pass, drop, replace, answer }));
       stop.accept = this.stages[index].accept;
     }
   }
@@ -119,7 +120,7 @@ export class Device implements NetworkEvents {
     this.admit(packet, memory, 0, captured);
   };
 
-  /** After the last packet: runs until the device is empty. */
+  /** After the last packet, this runs until the device is empty. */
   drain(): void {
     for (let time = this.agenda.nextTime(); time < Number.POSITIVE_INFINITY; time = this.agenda.nextTime())
       this.runUntil(time);
@@ -132,25 +133,28 @@ export class Device implements NetworkEvents {
     this.sampleAt = history.nextEnd();
   }
 
-  /** The names of `Fates`: a packet whose `loss` is n has the name n + 1. */
+  /** Gives the names of `Fates`: a packet whose `loss` is n has the name n + 1. */
   fateNames(): string[] {
     return ['arrived', ...stageNames(this.specs).flatMap((name) => DROP_CAUSES.map((cause) => `${name}:${cause}`))];
   }
 
-  /** After the run. `learns` says that the sender followed a NAT's translations. */
+  /** After the run, this gives the stages' warnings and notes. `learns` says that the sender followed a NAT's translations. */
   review(notify: Notify, learns: boolean): void {
     for (const [index, { location }] of this.specs.entries())
-      this.stages[index].review?.((message) => notify({ level: 'warning', message, location }), learns);
+      this.stages[index].review?.((level, message) => notify({ level, message, location }), learns);
   }
 
   summary(): DeviceSummary {
-    const { total, directions, origins } = this.ledger;
+    const { total, directions, origins, answers } = this.ledger;
     return {
       ...total.result(),
       forward: directions[0].result(),
       back: directions[1].result(),
       templates: origins.map((tally, index) => ({ name: this.traffic.origins[index].name, ...tally.result() })),
       stages: stageNames(this.specs).map((name, index) => this.summariseStage(name, index)),
+      ...(this.specs.some((spec) => spec.answerGrowth) && {
+        icmpErrors: { ...answers, lost: answers.sent - answers.arrived },
+      }),
     };
   }
 

@@ -12,6 +12,9 @@ const STAGES = [
   { processor: { cores: 2, clock: '1MHz', cycles_per_packet: 700, cycles_per_flow: 900, queue: 4 } },
   { router: { mtu: 600 } },
   { router: { mtu: 300, only: 'forward' } },
+  { router: { mtu: 500, icmp: true } },
+  { tbf: 'rate 3mbit burst 3kb latency 5ms' },
+  { link: { rate: '2mbit', queue: 40, discipline: 'fq_codel', target: '1ms', interval: '10ms' } },
   { firewall: { max_flows: 5, timeout: '8ms' } },
   { nat: { addresses: '203.0.113.0/30', timeout: '5ms' }, only: 'forward' },
 ];
@@ -77,5 +80,5 @@ test('through any chain of stages, every packet arrives or has a named cause', (
     );
   });
   fc.assert(property, { numRuns: 80, seed: 13 });
-  expect([...causes].sort()).toEqual(['loss', 'no_entry', 'queue_full', 'table_full']);
+  expect([...causes].sort()).toEqual(['codel', 'loss', 'no_entry', 'queue_full', 'stray_fragment', 'table_full']);
 });

@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { readDeviceObject } from '../../src/device/file/read-device.js';
 import { loadProfile, run } from '../../src/index.js';
+import { TIME_SPAN } from '../../src/options/kinds.js';
 import { HTTP, inPackage, profileData, scratch } from '../support/files.js';
 import { mutate, mutations, survives } from '../support/mutations.js';
 import { cli, collector } from '../support/run.js';
@@ -27,7 +28,12 @@ const EVERY_KEY = `device:
         - { name: web, template: 0, weight: 2, queue: unlimited }
         - { dscp: [ef, 10], vlan: 7 }
   - impair: loss gemodel 1% 30% delay 10ms 2ms 25% distribution pareto reorder 5% gap 3 duplicate 1% corrupt 1%
-  - impair: { rate: 1gbit 4 48 5, limit: 100 }
+  - impair: { rate: 1gbit 4 48 5, limit: 100, loss: 1%, ecn: true }
+  - router: { mtu: 1000, icmp: true, address: [192.0.2.77, "2001:db8::77"] }
+  - tbf: { rate: 2mbit, burst: 16kb, latency: 300ms, peakrate: 5mbit, mtu: 1540 }
+  - tbf: rate 2mbit burst 32kbit limit 9000
+  - link: { rate: 1mbit, discipline: fq_codel, target: 4ms, interval: 80ms, ecn: false, quantum: 300 }
+  - drop: { packets: [3, 17], of: data }
 `;
 
 const check = (...flags) => cli(['check', inPackage('cap2/dns.yaml'), ...flags]);
@@ -50,13 +56,16 @@ test.each([
   ['device:\n  - firewall: { only: both }', /expected forward or back/],
   [`device: [${'router, '.repeat(65)}]`, /limit of 64 stages/],
   ['- duration: 1\n  cap_info: []', /not a device file/],
+  ['- link: { rate: 1gbit, discipline: codel, classes: [{ dscp: 1 }] }', /takes no classes/],
+  ['- impair: netem loss 1%; tbf rate 1mbit burst 2k limit 2k', /give each a stage of its own/],
+  ['- router: { icmp: true, address: [10.0.0.1, 10.0.0.2] }', /at most one of each/],
   ['stages: []', /device is missing/],
 ])('the file %j is refused', async (text, message) => {
   expect(await checkText(text)).toMatchObject({ code: 2, out: '', err: expect.stringMatching(message) });
 });
 
 test.each([
-  ['los 1%', 'the nearest is loss'],
+  ['lss 1%', 'the nearest is loss'],
   ['loss 1 % 2% 3%', 'found "3%" after its last value'],
   ['delay', 'delay: found nothing'],
   ['delay -1ms', 'expected a time'],
@@ -66,6 +75,10 @@ test.each([
   ['delay 1ms distribution normal', 'needs a delay with a jitter'],
   ['loss state 60% 1% 1% 1% 60%', 'exceed 100%'],
   ['slot 1ms', 'not simulated'],
+  ['tbf rate 1mbit burst 16kb', 'a latency or a limit'],
+  ['tbf rate 1mbit burst 16kb latency 1ms limit 3000', 'give one of them'],
+  ['tbf rate 1mbit burst 16kb limit 3000 peakrate 2mbit', 'needs the size of its bucket'],
+  ['tc qdisc add dev eth0 root fq_codel', 'a link with a discipline'],
   ['', 'no impairment'],
 ])('--impair %j is refused', async (words, message) => {
   const { code, err } = await check('--impair', words);
@@ -88,6 +101,22 @@ test.each([
   [{ rate: '10 Gbit/s', delay: '80 ns', queue: '7p' }, '10 Gbit/s, delay 80 ns, queue 7 packets'],
 ])('the units of %j', (link, settings) => {
   expect(readDeviceObject({ device: [{ link }] }, () => {})[0].settings).toBe(settings);
+});
+
+test('flags, profiles and device files take the same times', async () => {
+  expect((await check('-d', '500us')).out).toContain(' in 0.0005 s,');
+  expect((await checkText('- firewall: { timeout: 2m }\n- nat: { addresses: 10.0.0.1, timeout: 1d }')).out).toMatch(
+    /timeout 120 s[\s\S]*timeout 86,?400 s/,
+  );
+  expect(TIME_SPAN.parse('2m', {})).toBe(120);
+  const bytesOf = async (template, top) => {
+    const output = collector();
+    await run({ profile: await loadProfile(profileData([template], top)), output });
+    return output.bytes().toString('hex');
+  };
+  expect(await bytesOf({ cps: 1, rtt: '1.1ms', start: '500ms' }, { duration: '0.05min' })).toBe(
+    await bytesOf({ cps: 1, rtt: 1100, start: 0.5 }, { duration: 3 }),
+  );
 });
 
 test('the shipped devices run by their bare names, and they and every key meet the schema', async () => {

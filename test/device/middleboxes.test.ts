@@ -106,7 +106,7 @@ testWith('tshark')('tshark reassembles what routers fragment and a NAT translate
   ).toBe('32,24,24,24,24,32');
 });
 
-test('a firewall is opened by a forward SYN, and closed by silence or soon after a FIN or RST', () => {
+test('a firewall is opened by a forward SYN, and closed by silence or soon after both FINs or a RST', () => {
   const cases = [
     [out(0, ACK), 'no_entry'],
     [back(0, SYN), 'no_entry'],
@@ -132,6 +132,63 @@ test('a firewall is opened by a forward SYN, and closed by silence or soon after
   );
   expect(fates.map((fate) => fate.replace('firewall:', ''))).toEqual(cases.map(([, fate]) => fate));
   expect(summary.stages[0]).toMatchObject({ peakEntries: 2, utilisation: 1 });
+});
+
+test('a firewall keeps a conversation that only one side has closed', () => {
+  const sent = [
+    out(0, SYN),
+    back(0, FIN | ACK),
+    back(0.5, FIN | ACK),
+    out(30, FIN | ACK),
+    back(30.5, ACK),
+    back(32, ACK),
+  ];
+  expect(through(['firewall'], sent).fates).toEqual([...new Array(5).fill('arrived'), 'firewall:no_entry']);
+});
+
+const FRAGMENTS = through([{ router: { mtu: 100 } }], [{ frame: fragmentable(sized(250)) }]).arrivals.map(
+  ({ frame }) => frame,
+);
+const offsetsOf = ({ arrivals }) => arrivals.map(({ frame }) => frame.readUInt16BE(20) & 0x1fff);
+
+test.each(['firewall', { nat: NAT }])('%j passes fragments in any order, but none before its first', (stage) => {
+  const inOrder = (order, gap = 0.01) =>
+    through(
+      [stage],
+      spaced(order.length, gap, (index) => ({ frame: FRAGMENTS[order[index]] })),
+    );
+  expect(offsetsOf(inOrder([0, 2, 1], 10))).toEqual([0, 20, 10]);
+  expect(offsetsOf(inOrder([2, 1, 0]))).toEqual([0, 20, 10]);
+  expect(offsetsOf(inOrder([1, 0, 2, 2]))).toEqual([0, 10, 20, 20]);
+  expect(inOrder([2, 1, 0], 2).fates.map((fate) => fate.split(':').at(-1))).toEqual([
+    'stray_fragment',
+    'stray_fragment',
+    'arrived',
+  ]);
+  expect(new Set(inOrder([2, 0, 1]).arrivals.map(({ frame }) => frame.readUInt32BE(26))).size).toBe(1);
+});
+
+test.each(['firewall', { nat: NAT }])('%j knows only the fragments that have reached it', (stage) => {
+  const sent = FRAGMENTS.map((frame) => ({ frame }));
+  expect(through([{ drop: { packets: 1 } }, stage], sent).summary).toMatchObject({
+    arrived: 0,
+    stages: [{}, { drops: { stray_fragment: 2 } }],
+  });
+  const overtaken = through([{ impair: 'delay 10ms reorder 100% gap 3' }, stage], sent);
+  expect([offsetsOf(overtaken), overtaken.arrivals.map(({ time }) => time)]).toEqual([
+    [0, 20, 10],
+    [0.01, 0.01, 0.01],
+  ]);
+  const whole = [{ frame: fragmentable(sized(250)) }];
+  expect(through([{ router: { mtu: 100 } }, { drop: { packets: 1 } }, stage], whole).arrivals).toEqual([]);
+});
+
+test('an echo keeps a low identifier too', () => {
+  const { send, arrivals } = startDevice([{ nat: NAT }]);
+  for (const from of ['10.0.0.1', '10.0.0.2']) send({ frame: echo(from, SERVER.address, 8, 1) });
+  send({ frame: echo(SERVER.address, NAT.addresses, 0, 1), port: 1 });
+  expect(arrivals.map(({ frame }) => frame.readUInt16BE(38))).toEqual([1, 1024, 1]);
+  expect(dissect(arrivals[2].frame).destination).toBe('10.0.0.1');
 });
 
 test.each([false, true, 'both'])(

@@ -3,7 +3,7 @@ import { LIMITS } from '../../base/limits.js';
 import { grouped } from '../../base/wording.js';
 import { Calendar } from './calendar.js';
 import { PacketHeap } from './packet-heap.js';
-import { PacketList, type Packets, NO_PACKET } from './packets.js';
+import { NO_PACKET, PacketList, type Packets } from './packets.js';
 
 /** Takes a packet. */
 export type Hop = (packet: number) => void;

@@ -1,5 +1,5 @@
 import { PacketHeap } from './packet-heap.js';
-import { type Packets, NO_PACKET } from './packets.js';
+import { NO_PACKET, type Packets } from './packets.js';
 
 const SLOTS = 1024;
 /** A slot's packets are dealt to this many lists. They have left the cache when it opens, and the lists' misses overlap. */

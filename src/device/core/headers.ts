@@ -1,23 +1,23 @@
-import { hashOf, NO_ENTRY } from '../../base/key-table.js';
+import { hashOf } from '../../base/key-table.js';
 import { read16 } from '../../wire/bytes.js';
 import { ETHER_TYPE, ETHERNET, findIpHeader, TAG_LENGTH } from '../../wire/ethernet.js';
 import { ICMP, isEcho } from '../../wire/icmp.js';
 import { parseIp } from '../../wire/ip.js';
-import { type Fragment, type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
+import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
+import { adjustChecksum, patch16 } from '../../wire/patch.js';
 import { TCP, tcpHeaderLength } from '../../wire/tcp.js';
 import type { Agenda } from './agenda.js';
-import { AgingTable } from './aging-table.js';
-import { type Packets, NO_OFFSET } from './packets.js';
+import { Datagrams } from './datagrams.js';
+import { FLAG, NO_OFFSET, type Packets } from './packets.js';
 
-/** The bits of `Packets.protocol` above the protocol. A stray is a later fragment whose first has not been seen. */
+/** These are the bits of `Packets.protocol` above the protocol. A stray is a later fragment that was sent before its first. */
 export const TRAIT = { hasPorts: 0x100, ipv6: 0x200, stray: 0x400, notIp: 0x800 } as const;
 export const PROTOCOL_BITS = 0xff;
 
 const FRAGMENT_BITS: number = MORE_FRAGMENTS | FRAGMENT_OFFSET;
-/** Seconds for which a datagram's ports are kept for its later fragments. */
-const FRAGMENT_TIMEOUT = 30;
+const ECN_BITS: number = 3;
 
 /** The two ports of `Packets.ports`, as the other direction has them. */
 export function swapped(ports: number): number {
@@ -55,7 +55,20 @@ export function tcpPayloadLengthOf(packets: Packets, packet: number): number {
   return Math.max(0, packets.ipAt[packet] + ipLengthOf(packets, packet) - payloadAt);
 }
 
-/** It makes objects, so it is for rare packets. */
+/** Sets "congestion experienced". It gives false for a packet whose sender does not take part in ECN. */
+export function markCongestion(packets: Packets, packet: number): boolean {
+  if (packets.ipAt[packet] === NO_OFFSET) return false;
+  const { bytes } = packets.frames;
+  const ip = packets.frameAt[packet] + packets.ipAt[packet];
+  const isIpv6 = (packets.protocol[packet] & TRAIT.ipv6) !== 0;
+  const bits = isIpv6 ? ECN_BITS << 4 : ECN_BITS;
+  if ((read16(bytes, ip) & bits) === 0) return false;
+  const change = patch16(bytes, ip, read16(bytes, ip) | bits);
+  if (!isIpv6) adjustChecksum(bytes, ip + IPV4.checksum, change);
+  return true;
+}
+
+/** Parses the packet's IP headers again. That makes objects, so it is for rare packets. */
 export function layoutOf(packets: Packets, packet: number): IpLayout | undefined {
   const ipAt = packets.ipAt[packet];
   return ipAt === NO_OFFSET ? undefined : parseIp(packets.frameOf(packet), ipAt, packets.length[packet]);
@@ -63,13 +76,13 @@ export function layoutOf(packets: Packets, packet: number): IpLayout | undefined
 
 /** Reads a packet's outermost headers into its columns, once, as it enters the device. */
 export class HeaderReader {
-  private readonly datagrams: AgingTable;
+  private readonly datagrams: Datagrams;
 
   constructor(
     private readonly packets: Packets,
     agenda: Agenda,
   ) {
-    this.datagrams = new AgingTable("the device's table of fragments", agenda, [FRAGMENT_TIMEOUT]);
+    this.datagrams = new Datagrams("the device's table of fragments", packets, agenda);
   }
 
   /** Ordinary packets are read here without making an object. */
@@ -85,13 +98,13 @@ export class HeaderReader {
       const length = ipv4HeaderLength(bytes, ip);
       const isSound = length >= IPV4.headerLength && ip + length <= end && length <= view.getUint16(ip + IPV4.length);
       if (isSound && (view.getUint16(ip + IPV4.fragment) & FRAGMENT_BITS) === 0) {
-        this.readIp(packet, ip - base, ip - base + length, bytes[ip + IPV4.protocol]);
+        readIpHeaders(packets, packet, ip - base, ip - base + length, bytes[ip + IPV4.protocol]);
         return;
       }
     } else if (type === ETHER_TYPE.ipv6 && ip + IPV6.headerLength <= end && bytes[ip] >> 4 === 6) {
       const protocol = bytes[ip + IPV6.nextHeader];
       if (protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) {
-        this.readIp(packet, ip - base, ip - base + IPV6.headerLength, protocol);
+        readIpHeaders(packets, packet, ip - base, ip - base + IPV6.headerLength, protocol);
         return;
       }
     }
@@ -103,57 +116,47 @@ export class HeaderReader {
     packets.ipAt[packet] = findIpHeader(packets.frameOf(packet))?.ipStart ?? NO_OFFSET;
     const ip = layoutOf(packets, packet);
     if (ip) {
-      this.readIp(packet, ip.start, ip.fragment?.offset ? NO_OFFSET : ip.transportStart, ip.protocol);
-      if (ip.fragment) this.followDatagram(packet, ip.fragment);
+      readIpHeaders(packets, packet, ip.start, ip.fragment?.offset ? NO_OFFSET : ip.transportStart, ip.protocol);
+      if (!ip.fragment) return;
+      packets.flags[packet] |= FLAG.fragment;
+      if (!this.datagrams.follow(packet, ip.fragment, ip.end)) packets.protocol[packet] |= TRAIT.stray;
     } else {
       packets.ipAt[packet] = packets.transportAt[packet] = NO_OFFSET;
       packets.source[packet] = packets.destination[packet] = packets.ports[packet] = 0;
       packets.protocol[packet] = TRAIT.notIp;
     }
   }
+}
 
-  private readIp(packet: number, ipAt: number, transportAt: number, protocol: number): void {
-    const { packets } = this;
-    const { bytes, view } = packets.frames;
-    const ip = packets.frameAt[packet] + ipAt;
-    const isIpv6 = bytes[ip] >> 4 === 6;
-    packets.ipAt[packet] = ipAt;
-    packets.transportAt[packet] = transportAt;
-    packets.source[packet] = isIpv6 ? folded(view, ip + IPV6.source) : view.getInt32(ip + IPV4.source);
-    packets.destination[packet] = isIpv6 ? folded(view, ip + IPV6.destination) : view.getInt32(ip + IPV4.destination);
+/** Fills a packet's columns from the IP header at `ipAt`. `transportAt` is `NO_OFFSET` for a later fragment. */
+export function readIpHeaders(
+  packets: Packets,
+  packet: number,
+  ipAt: number,
+  transportAt: number,
+  protocol: number,
+): void {
+  const { bytes, view } = packets.frames;
+  const ip = packets.frameAt[packet] + ipAt;
+  const isIpv6 = bytes[ip] >> 4 === 6;
+  packets.ipAt[packet] = ipAt;
+  packets.transportAt[packet] = transportAt;
+  packets.source[packet] = isIpv6 ? folded(view, ip + IPV6.source) : view.getInt32(ip + IPV4.source);
+  packets.destination[packet] = isIpv6 ? folded(view, ip + IPV6.destination) : view.getInt32(ip + IPV4.destination);
 
-    const transport = packets.frameAt[packet] + transportAt;
-    const room = transportAt === NO_OFFSET ? 0 : packets.captured[packet] - transportAt;
-    let traits = isIpv6 ? TRAIT.ipv6 : 0;
-    let ports = 0;
-    if ((protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && room >= 4) {
-      ports = view.getInt32(transport);
-      traits |= TRAIT.hasPorts;
-    } else if (room >= ICMP.identifier + 2 && isEcho(protocol, bytes[transport])) {
-      ports = Math.imul(read16(bytes, transport + ICMP.identifier), 0x1_0001);
-      traits |= TRAIT.hasPorts;
-    }
-    packets.ports[packet] = ports;
-    packets.protocol[packet] = protocol | traits;
+  const transport = packets.frameAt[packet] + transportAt;
+  const room = transportAt === NO_OFFSET ? 0 : packets.captured[packet] - transportAt;
+  let traits = isIpv6 ? TRAIT.ipv6 : 0;
+  let ports = 0;
+  if ((protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) && room >= 4) {
+    ports = view.getInt32(transport);
+    traits |= TRAIT.hasPorts;
+  } else if (room >= ICMP.identifier + 2 && isEcho(protocol, bytes[transport])) {
+    ports = Math.imul(read16(bytes, transport + ICMP.identifier), 0x1_0001);
+    traits |= TRAIT.hasPorts;
   }
-
-  /** Later fragments get the ports of their first. */
-  private followDatagram(packet: number, { id, offset, isLast, protocol }: Fragment): void {
-    const { packets, datagrams } = this;
-    datagrams.expire();
-    let entry = datagrams.find(packets.source[packet], packets.destination[packet], id | 0, protocol);
-    if (offset === 0) {
-      if (entry === NO_ENTRY) entry = datagrams.add(packets.source[packet], packets.destination[packet], id | 0, protocol);
-      datagrams.values[entry] = packets.ports[packet];
-      datagrams.touch(entry);
-    } else if (entry === NO_ENTRY) {
-      packets.protocol[packet] |= TRAIT.stray;
-    } else {
-      packets.ports[packet] = datagrams.values[entry];
-      if (datagrams.values[entry] !== 0) packets.protocol[packet] |= TRAIT.hasPorts;
-      if (isLast) datagrams.remove(entry);
-    }
-  }
+  packets.ports[packet] = ports;
+  packets.protocol[packet] = protocol | traits;
 }
 
 /** Addresses under one 96-bit prefix never fold alike. */

@@ -7,7 +7,7 @@ import { FAULT } from '../../traffic/fates.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import type { Agenda, Hop } from './agenda.js';
 import { SHRINK_ADVICE } from './frame-store.js';
-import { FLAG, type Packets, NO_PACKET } from './packets.js';
+import { FLAG, NO_PACKET, type Packets } from './packets.js';
 
 /** Each tally has a histogram, so a profile of very many templates gets none for them. */
 const MOST_TALLIED_ORIGINS = 256;
@@ -31,14 +31,19 @@ export class Direction extends DeliveryTally {
  */
 export class Ledger {
   readonly total: DeliveryTally = new DeliveryTally();
-  /** Forward, and then back. */
+  /** The first is forward, and the second back. */
   readonly directions: readonly Direction[] = [new Direction(), new Direction()];
   readonly origins: readonly DeliveryTally[];
-  /** By stage and cause, as in `Packets.loss`. */
+  /** They go by stage and cause, as in `Packets.loss`. */
   readonly losses: Float64Array;
-  /** Is lent each packet that was sent, once its fate is known. */
+  /** This counts the packets that the device made itself. They are in no other count. */
+  readonly answers: { sent: number; arrived: number } = { sent: 0, arrived: 0 };
+  /** This is lent each packet that was sent, once its fate is known. */
   onSettled: Hop | undefined = undefined;
-  /** The conversations, each way apart, that have packets inside: how many, and the highest number that has arrived. */
+  /**
+   * This has an entry for each direction of a conversation while it has packets inside. The value counts them, and the
+   * stamp is the highest number that has arrived. A segment that is sent again is a new packet, with a new number.
+   */
   private readonly sequences: KeyTable | undefined;
   private readonly originOf: Int32Array;
 
@@ -74,6 +79,18 @@ export class Ledger {
     packets.sequence[packet] = entry;
   }
 
+  /** Makes a packet that goes back to where this one came from. It keeps this one's flow and step, for the captures. */
+  answer(original: number, length: number): number {
+    const { packets } = this;
+    const packet = packets.derive(original, length);
+    packets.length[packet] = length;
+    packets.port[packet] ^= 1;
+    packets.flags[packet] = FLAG.answer;
+    packets.parent[packet] = NO_PACKET;
+    this.answers.sent++;
+    return packet;
+  }
+
   /** From here on these parts travel in the packet's place. It needs one of its copies, or all of its fragments. */
   replace(packet: number, parts: readonly number[], needs: number): void {
     const { packets } = this;
@@ -86,7 +103,8 @@ export class Ledger {
   /** The caller frees the frame's packet, here and in `drop`. */
   arrive(frame: number): void {
     const { packets } = this;
-    this.directions[packets.port[frame] & 1].arrivedBytes += packets.length[frame];
+    if ((packets.flags[frame] & FLAG.answer) === 0)
+      this.directions[packets.port[frame] & 1].arrivedBytes += packets.length[frame];
     packets.due[frame] = this.agenda.now;
     if (packets.parent[frame] === NO_PACKET) this.complete(frame);
     else this.arriveAsPart(frame);
@@ -117,6 +135,7 @@ export class Ledger {
 
   private countCopy(part: number): void {
     const { parent, flags, port, step } = this.packets;
+    if (flags[part] & FLAG.answer) return;
     let packet = part;
     while (parent[packet] !== NO_PACKET) packet = parent[packet];
     flags[packet] |= FAULT.duplicated;
@@ -128,6 +147,10 @@ export class Ledger {
   /** The first whole copy of a packet that was sent has arrived. */
   private complete(packet: number): void {
     const { packets, sequences } = this;
+    if (packets.flags[packet] & FLAG.answer) {
+      this.answers.arrived++;
+      return;
+    }
     const isReordered = sequences !== undefined && packets.number[packet] < sequences.stamps[packets.sequence[packet]];
     if (sequences !== undefined && !isReordered) sequences.stamps[packets.sequence[packet]] = packets.number[packet];
     const isDamaged = (packets.flags[packet] & FAULT.damaged) !== 0;
@@ -158,6 +181,7 @@ export class Ledger {
       packets.free(whole);
       return;
     }
+    if (packets.flags[packet] & FLAG.answer) return;
     if (isLost) this.losses[packets.loss[packet]]++;
     if (sequences !== undefined && --sequences.values[packets.sequence[packet]] === 0)
       sequences.remove(packets.sequence[packet]);

@@ -3,7 +3,7 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
-import { FrameStore, SHRINK_ADVICE, SMALLEST_BLOCK, NO_FRAME } from './frame-store.js';
+import { FrameStore, NO_FRAME, SHRINK_ADVICE, SMALLEST_BLOCK } from './frame-store.js';
 
 export const NO_PACKET: number = -1;
 /** The offset of a header that a frame lacks. The functions of wire/ give the same. */
@@ -13,7 +13,14 @@ export const NO_OFFSET: number = -1;
 const FIRST_CAPACITY = { least: 256, most: 131_072, frameBytes: 128 } as const;
 
 /** The bits of `Packets.flags`, above those of `FAULT`. */
-export const FLAG = { arrived: 8, endsConversation: 16, opensConversation: 32 } as const;
+export const FLAG = {
+  arrived: 8,
+  endsConversation: 16,
+  opensConversation: 32,
+  fragment: 64,
+  /** The device made it, so no port sent it. Its `port` is the one on whose side it starts. */
+  answer: 128,
+} as const;
 
 /** Each buffer holds up to this many fields of a packet side by side, and a packet is a multiple of it. */
 const STRIDE = 8;
@@ -31,7 +38,7 @@ const FIELDS: readonly (readonly string[])[] = [
  */
 export class Packets {
   sentAt: Float64Array = this.column('sentAt');
-  /** From 0, in the order of sending. */
+  /** Packets are numbered from 0, in the order of sending. */
   number: Float64Array = this.column('number');
   /** These five are as in the batch, so `port` is the one that sent it. */
   flow: Float64Array = this.column('flow');
@@ -44,11 +51,11 @@ export class Packets {
   frameAt: Int32Array = this.column('frameAt');
   flags: Int32Array = this.column('flags');
 
-  /** When it leaves the stage that holds it. In a queue, when it joined; at the end, when it arrived. */
+  /** This is when it leaves the stage that holds it. In a queue it is when it joined, and at the end when it arrived. */
   due: Float64Array = this.column('due');
   /** Of two that are due at once, the lower goes first. */
   turn: Float64Array = this.column('turn');
-  /** In the one list that holds it. */
+  /** This is the next packet in the one list that holds it. */
   next: Int32Array = this.column('next');
   /** The number of the delay line by whose exit it will leave. */
   line: Int32Array = this.column('line');
@@ -81,14 +88,14 @@ export class Packets {
     private buffers: (Float64Array | Int32Array)[],
   ) {}
 
-  /** For a run of about this many packets. */
+  /** Makes room for a run of about this many packets. */
   static forRun(packets: number): Packets {
     const capacity = Math.min(FIRST_CAPACITY.most, Math.max(FIRST_CAPACITY.least, Math.ceil(packets)));
     const buffers = FIELDS.map((_, index) => new (index === 0 ? Float64Array : Int32Array)(STRIDE * capacity));
     return new Packets(new FrameStore(FIRST_CAPACITY.frameBytes * capacity), buffers);
   }
 
-  /** Its fields hold leftovers. */
+  /** The new packet's fields hold leftovers. */
   allocate(): number {
     const packet = this.firstFree;
     if (packet === NO_PACKET) return this.extend();
@@ -96,7 +103,14 @@ export class Packets {
     return packet;
   }
 
-  /** Another packet with the same fields, and room for a frame of `captured` bytes. */
+  /** Gives a packet without a frame, for a stage's own use. The ledger does not know it. */
+  allocateBare(): number {
+    const packet = this.allocate();
+    this.frameAt[packet] = NO_FRAME;
+    return packet;
+  }
+
+  /** Gives another packet with the same fields, and room for a frame of `captured` bytes. */
   derive(original: number, captured: number): number {
     const packet = this.allocate();
     for (const buffer of this.buffers) buffer.copyWithin(packet, original, original + STRIDE);

@@ -1,5 +1,5 @@
 // What every stage shares. Packets come in and go out, are counted on the way, and no stage can see another.
-import type { Location } from '../../base/errors.js';
+import type { Location, Notice } from '../../base/errors.js';
 import { DOUBLE_ZERO } from '../../base/numbers.js';
 import { DROP_CAUSES, type DropCause, type StageSummary } from '../../record/delivery/device-summary.js';
 import type { Origin, Rates, Traffic } from '../../traffic/traffic.js';
@@ -9,9 +9,9 @@ import type { Packets } from './packets.js';
 
 /** A stage's place on the way through a device. */
 export class Stop {
-  /** The frames that came. */
+  /** This counts the frames that came. */
   entered: number = DOUBLE_ZERO;
-  /** Set once the stage has started. */
+  /** It is set once the stage has started. */
   accept!: Stage['accept'];
   /** The next stop in each direction, which is undefined where a packet arrives. */
   forward: Stop | undefined = undefined;
@@ -19,7 +19,7 @@ export class Stop {
 
   constructor(readonly stage: number) {}
 
-  /** For a packet that this port has sent. */
+  /** Gives the next stop of a packet that this port has sent. */
   next(port: number): Stop | undefined {
     return port & 1 ? this.back : this.forward;
   }
@@ -31,12 +31,17 @@ export function layStops(specs: readonly StageSpec[]): { entrance: Stop; stops: 
   const stops = specs.map((_, stage) => new Stop(stage));
   const forward = stops.filter(({ stage }) => serves(specs[stage], 0));
   const back = stops.filter(({ stage }) => serves(specs[stage], 1)).reverse();
-  for (const [index, stop] of [entrance, ...forward].entries()) stop.forward = forward.at(index);
-  for (const [index, stop] of [entrance, ...back].entries()) stop.back = back.at(index);
+  // A stage that serves one direction may still answer in the other.
+  for (const stop of stops) {
+    stop.forward = forward.find(({ stage }) => stage > stop.stage);
+    stop.back = back.find(({ stage }) => stage < stop.stage);
+  }
+  entrance.forward = forward.at(0);
+  entrance.back = back.at(0);
   return { entrance, stops };
 }
 
-/** Each cause's index. */
+/** This gives each cause's index in `DROP_CAUSES`. */
 export const CAUSE = Object.fromEntries(DROP_CAUSES.map((cause, index) => [cause, index])) as Readonly<
   Record<DropCause, number>
 >;
@@ -54,12 +59,17 @@ export interface StageContext {
   drop(packet: number, cause: number): void;
   /** The parts, made by `Packets.derive`, are now the stage's. The packet arrives when `needs` of them have. */
   replace(packet: number, parts: readonly number[], needs: number): void;
+  /** Gives the stage a new packet, with room for a frame of `length` bytes, that goes the other way than this one. */
+  answer(packet: number, length: number): number;
 }
 
 /** What a stage may say of a packet, besides a `CAUSE`. One that it has taken, it must pass, drop or replace, once. */
 export const VERDICT = { pass: -1, taken: -2 } as const;
 
-export type StageFigures = Partial<Pick<StageSummary, 'utilisation' | 'peakEntries' | 'classes'>>;
+export type StageFigures = Partial<Pick<StageSummary, 'utilisation' | 'peakEntries' | 'classes' | 'marked'>>;
+
+/** Gives the user a message about a stage. */
+export type Tell = (level: Notice['level'], message: string) => void;
 
 export interface Stage {
   /** Returns a `VERDICT`, or the `CAUSE` for which the packet is dropped. */
@@ -68,10 +78,10 @@ export interface Stage {
   gauges?(): readonly Gauge[];
   /** How long its busiest part has worked, up to the agenda's time. */
   busySeconds?(): number;
-  /** After the run. */
+  /** This is asked after the run. */
   figures?(): StageFigures;
-  /** After the run. `learns` says that the sender follows a NAT's translations. */
-  review?(warn: (message: string) => void, learns: boolean): void;
+  /** This is called after the run. `learns` says that the sender follows a NAT's translations. */
+  review?(tell: Tell, learns: boolean): void;
 }
 
 /** A steady load, for predictions. */
@@ -91,12 +101,14 @@ export interface Load {
 
 /** A stage's settings, read and checked. */
 export interface StageModel {
-  /** In words. */
+  /** They are in words, for the user. */
   readonly settings: string;
   /** It needs the frames and the columns of their headers. */
   readonly readsFrames: boolean;
   /** A packet may overtake one of its own conversation. */
   readonly mayReorder: boolean;
+  /** It sends frames of its own, which may be this many bytes longer than those that they answer. */
+  readonly answerGrowth?: number | undefined;
   start(context: StageContext): Stage;
   /** Refuses settings that do not fit the profile. */
   vet?(origins: readonly Origin[]): void;

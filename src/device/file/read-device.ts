@@ -14,11 +14,12 @@ import type { Node } from '../../config/yaml/tree.js';
 import type { StageSpec } from '../core/stage.js';
 import { dropShape } from '../stages/drop.js';
 import { firewallShape } from '../stages/firewall.js';
-import { impairShape } from '../stages/impair.js';
+import { impairShape, readTcText } from '../stages/impair.js';
 import { linkShape } from '../stages/link.js';
 import { natShape } from '../stages/nat.js';
 import { processorShape } from '../stages/processor.js';
 import { routerShape } from '../stages/router.js';
+import { tbfShape } from '../stages/tbf.js';
 import { only } from './stage-shape.js';
 
 const SHIPPED_FOLDER = 'devices';
@@ -33,6 +34,7 @@ function stageKinds(): Record<string, Shape<StageSpec>> {
     router: about('Lowers the TTL, and fragments', routerShape()),
     firewall: about('Passes only the conversations that were opened forward', firewallShape()),
     nat: about('Translates forward sources, and back', natShape()),
+    tbf: about('A token bucket, in the words of tc-tbf', tbfShape()),
     drop: about('Drops the packets whose numbers are listed', dropShape()),
   };
 }
@@ -94,12 +96,13 @@ function readStages(root: Node, diagnostics: Diagnostics): StageSpec[] {
     ? { kind: 'mapping', entries: new Map([['device', { keyLocation: location, value: root }]]), location }
     : root;
   const stages = deviceDocument().read(top, 'device file', diagnostics);
-  if (stages && stages.length > LIMITS.deviceStages)
-    diagnostics.error(
-      stages[LIMITS.deviceStages].location,
-      `device: more than the limit of ${LIMITS.deviceStages} stages; merge some`,
-    );
-  return diagnostics.settle(stages);
+  return diagnostics.settle(stages && bounded(stages, diagnostics));
+}
+
+function bounded(stages: StageSpec[], diagnostics: Diagnostics): StageSpec[] | undefined {
+  if (stages.length <= LIMITS.deviceStages) return stages;
+  const message = `device: more than the limit of ${LIMITS.deviceStages} stages; merge some`;
+  return diagnostics.error(stages[LIMITS.deviceStages].location, message);
 }
 
 /** The file itself or, for a bare name that does not exist, the shipped one. Its ending may be left out. */
@@ -121,9 +124,8 @@ export function readDeviceObject(data: object, notify: Notify): StageSpec[] {
   return readStages(treeOfObject(data, OBJECT_NAME), new Diagnostics(notify));
 }
 
-export function readImpairFlag(text: string, notify: Notify): StageSpec {
+export function readImpairFlag(text: string, notify: Notify): StageSpec[] {
   const diagnostics = new Diagnostics(notify);
-  return diagnostics.settle(
-    impairShape().read({ kind: 'scalar', text, location: { file: '--impair' } }, 'impair', diagnostics),
-  );
+  const stages = readTcText(text, { file: '--impair' }, diagnostics);
+  return diagnostics.settle(stages && bounded(stages, diagnostics));
 }

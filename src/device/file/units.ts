@@ -1,5 +1,6 @@
 // Rates, times and sizes in the units of tc.
 import { parseNumber } from '../../base/numbers.js';
+import { MICROSECOND, parseTimeSpan, SECOND } from '../../base/time-span.js';
 import { counted, quoted, scaled } from '../../base/wording.js';
 import { numberHint } from '../../config/shapes/scalars.js';
 import { type Shape, scalar } from '../../config/shapes/shape.js';
@@ -10,10 +11,8 @@ type Units = Readonly<Record<string, number>>;
 
 const DECIMAL: Units = { '': 1, k: 1e3, m: 1e6, g: 1e9, t: 1e12 };
 const BINARY: Units = { ki: 2 ** 10, mi: 2 ** 20, gi: 2 ** 30, ti: 2 ** 40 };
-/** Of sizes, where tc's k is 1024. */
+/** In a size, tc's k is 1024. */
 const SIZES: Units = { k: 2 ** 10, m: 2 ** 20, g: 2 ** 30, ...BINARY };
-/** In nanoseconds. */
-const TIMES: Units = { '': 1e3, n: 1, u: 1e3, µ: 1e3, μ: 1e3, m: 1e6 };
 const UNLIMITED: number = Number.POSITIVE_INFINITY;
 /** No rate or time is larger. It keeps all arithmetic finite. */
 const LARGEST = 1e18;
@@ -47,23 +46,26 @@ function parseRate(text: string): number | undefined {
   );
 }
 
-function parseTime(text: string): number | undefined {
-  const whole: Units = { '': TIMES[''], s: 1e9, sec: 1e9, secs: 1e9, min: 60e9, h: 3600e9 };
-  const nanoseconds = parseAmount(text, (unit) =>
-    Object.hasOwn(whole, unit) ? whole[unit] : prefixed(unit, /s(?:ecs?)?$/, TIMES),
+/** A bare number is microseconds, as in tc. Stored captures depend on the last bit, so nothing is rounded. */
+function parseSeconds(text: string): number | undefined {
+  const { amount = Number.NaN, unit = MICROSECOND } = parseTimeSpan(text) ?? {};
+  return amount >= 0 && amount * unit <= LARGEST ? (amount * unit) / SECOND : undefined;
+}
+
+function parseBytes(text: string): number | undefined {
+  const bytes = parseAmount(
+    text,
+    (unit) => prefixed(`${unit}.`, /(?:b|bytes?)?\.$/, { '': 1, ...SIZES }) ?? prefixed(unit, /bit$/, SIZES, 1 / 8),
   );
-  return nanoseconds === undefined ? undefined : nanoseconds / 1e9;
+  return bytes === undefined ? undefined : Math.floor(bytes);
 }
 
 function parseQueue(text: string): QueueSize | undefined {
   if (text.toLowerCase() === 'unlimited') return { packets: UNLIMITED, bytes: UNLIMITED };
   const packets = parseAmount(text, (unit) => (/^(?:p|packets?)?$/.test(unit) ? 1 : undefined));
   if (packets !== undefined) return Number.isInteger(packets) ? { packets, bytes: UNLIMITED } : undefined;
-  const bytes = parseAmount(
-    text,
-    (unit) => prefixed(`${unit}.`, /(?:b|bytes?)?\.$/, { '': 1, ...SIZES }) ?? prefixed(unit, /bit$/, SIZES, 1 / 8),
-  );
-  return bytes === undefined ? undefined : { packets: UNLIMITED, bytes: Math.floor(bytes) };
+  const bytes = parseBytes(text);
+  return bytes === undefined ? undefined : { packets: UNLIMITED, bytes };
 }
 
 function withUnit<T>(expected: string, parse: (text: string) => T | undefined): Shape<T> {
@@ -93,7 +95,7 @@ export const bitRate: Shape<number> = doubting(
 
 /** In seconds. */
 export const timeSpan: Shape<number> = doubting(
-  withUnit('a time such as 500us, 2ms or 30s', parseTime),
+  withUnit('a time such as 500us, 2ms or 30s', parseSeconds),
   /[\d.]$/,
   (value) => `${timeText(value)}, since in tc's units a bare number is microseconds; add us, ms or s`,
 );
@@ -108,6 +110,17 @@ export const percentage: Shape<number> = withUnit('a percentage from 0% to 100%'
 export const frequency: Shape<number> = withUnit('a frequency of 1Hz or more, such as 800MHz or 2GHz', (text) =>
   atLeastOne(parseAmount(text, (unit) => prefixed(unit || 'hz', /hz$/, DECIMAL))),
 );
+
+/** In bytes. tc lets the size of a cell follow a slash, which changes nothing here. */
+export const byteSize: Shape<number> = withUnit('a size such as 1540, 16kb or 32kbit', (text) =>
+  parseBytes(text.replace(/\/\d+$/, '')),
+);
+
+/** tc reads netem's limit as it reads a size, so 10k is 10,240 packets. */
+export const packetLimit: Shape<number> = withUnit('a whole number of packets, such as 1000 or 10k', (text) => {
+  const count = parseNumber(text) ?? parseBytes(text.replace(/p$/, ''));
+  return count !== undefined && Number.isInteger(count) && count >= 0 ? count : undefined;
+});
 
 export const queueSize: Shape<QueueSize> = withUnit(
   'a number of packets, a size such as 64kb, or unlimited',

@@ -15,7 +15,7 @@ import type { Origin, Traffic } from '../../traffic/traffic.js';
 import { read16 } from '../../wire/bytes.js';
 import { ETHERNET, isTagType } from '../../wire/ethernet.js';
 import { TRAIT } from '../core/headers.js';
-import { type Packets, NO_OFFSET } from '../core/packets.js';
+import { NO_OFFSET, type Packets } from '../core/packets.js';
 import { oneOrMore } from '../file/stage-shape.js';
 import { queueSize } from '../file/units.js';
 import type { DisciplineName } from './disciplines.js';

@@ -1,7 +1,7 @@
 import type { Packets } from '../core/packets.js';
 import type { Queue } from './queue.js';
 
-export const DISCIPLINES = ['fifo', 'priority', 'round-robin', 'drr'] as const;
+export const DISCIPLINES = ['fifo', 'priority', 'round-robin', 'drr', 'codel', 'fq_codel'] as const;
 export type DisciplineName = (typeof DISCIPLINES)[number];
 
 /** Chooses among a server's queues. */

@@ -12,7 +12,7 @@ import type { Queue } from './queue.js';
  * with all that has started since. So at equal times a departure comes before an arrival.
  */
 export abstract class Server implements Waker {
-  /** When the latest service ends. While `workOf` runs, when the packet's own starts. */
+  /** This is when the latest service ends. While `workOf` runs, it is when that packet's service starts. */
   protected freeAt: number = DOUBLE_ZERO;
   protected readonly packets: Packets;
   private readonly agenda: Agenda;
@@ -43,17 +43,13 @@ export abstract class Server implements Waker {
 
   protected abstract workOf(packet: number): number;
 
-  /** False when the packet did not fit into the queue of this index, and was dropped. */
+  /** It gives false when the packet did not fit into the queue of this index, and was dropped. */
   offer(packet: number, index: number): boolean {
     const { packets, agenda } = this;
     const queue = this.queues[index];
     this.catchUp();
-    if (this.waiting === 0 && this.freeAt <= withSlack(agenda.now)) {
-      if (this.freeAt < agenda.now) {
-        this.busySince = this.freeAt = agenda.now;
-        this.periodWork = 0;
-      }
-      this.serve(packet, queue);
+    if (this.waiting === 0 && this.isFree()) {
+      this.serveAtOnce(packet, queue);
     } else if (queue.fits(packets.length[packet])) {
       packets.due[packet] = agenda.now;
       agenda.giveTurn(packet);
@@ -70,7 +66,7 @@ export abstract class Server implements Waker {
   }
 
   catchUp(): void {
-    for (; this.waiting > 0 && this.freeAt <= withSlack(this.agenda.now); this.waiting--) {
+    for (; this.waiting > 0 && this.isFree(); this.waiting--) {
       const queue = this.queues[this.discipline.choose()];
       const packet = queue.list.shift();
       queue.remove(this.packets.length[packet]);
@@ -84,7 +80,20 @@ export abstract class Server implements Waker {
     return doneOf(this.allWork / this.rate, this.freeAt, this.agenda);
   }
 
-  private serve(packet: number, queue: Queue): void {
+  protected isFree(): boolean {
+    return this.freeAt <= withSlack(this.agenda.now);
+  }
+
+  /** Serves a packet that finds the server idle. */
+  protected serveAtOnce(packet: number, queue: Queue): void {
+    if (this.freeAt < this.agenda.now) {
+      this.busySince = this.freeAt = this.agenda.now;
+      this.periodWork = 0;
+    }
+    this.serve(packet, queue);
+  }
+
+  protected serve(packet: number, queue: Queue): void {
     const work = this.workOf(packet);
     queue.servedPackets++;
     queue.servedBytes += this.packets.length[packet];
@@ -96,7 +105,7 @@ export abstract class Server implements Waker {
   }
 }
 
-/** Of `seconds` of work that is booked until `freeAt`, what lies in the past. */
+/** `seconds` of work are booked, and end at `freeAt`. This gives the part that is done by now. */
 export function doneOf(seconds: number, freeAt: number, { now }: Agenda): number {
   return Math.max(0, seconds - Math.max(0, freeAt - now));
 }

@@ -32,11 +32,14 @@ function startDrop(numbers: readonly number[], kind: Kind, { packets }: StageCon
       dropped[way]++;
       return CAUSE.listed;
     },
-    review(warn: (message: string) => void): void {
+    review(tell): void {
       const missed = numbers.at(Math.max(...dropped));
       if (missed === undefined) return;
       const most = grouped(Math.max(...counted));
-      warn(`drop: ${KIND_TEXT[kind]} ${grouped(missed)} never came, since at most ${most} came in a direction`);
+      tell(
+        'warning',
+        `drop: ${KIND_TEXT[kind]} ${grouped(missed)} never came, since at most ${most} came in a direction`,
+      );
     },
   };
 }

@@ -8,45 +8,56 @@ import { PROTOCOL } from '../../wire/ip-layout.js';
 import { TCP_FLAG } from '../../wire/tcp.js';
 import { AgingTable } from '../core/aging-table.js';
 import { PROTOCOL_BITS, swapped, TRAIT, tcpFlagsOf } from '../core/headers.js';
+import { FLAG } from '../core/packets.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
 import { timeSpan } from '../file/units.js';
+import { FragmentGate, withQuote } from './related.js';
 
 const DEFAULT_TIMEOUT = 60;
-/** Seconds of silence that end an entry once it has seen a FIN or a RST. */
+/** This many seconds of silence end an entry once it has seen a FIN from each side, or a RST. */
 const CLOSING_TIMEOUT = 1;
-/** An entry's value, and the index of its timeout. */
-const STATE = { open: 0, closing: 1 } as const;
+const TIMEOUT = { open: 0, closing: 1 } as const;
+/** An entry's value has a bit for each direction that has ended. */
+const ENDED = { none: 0, forward: 1, back: 2, both: 3 } as const;
 
 function startFirewall(maxFlows: number | undefined, timeout: number, context: StageContext): Stage {
   const { packets, agenda } = context;
   const table = new AgingTable("the firewall's table", agenda, [timeout, Math.min(timeout, CLOSING_TIMEOUT)]);
-  const accept = (packet: number): number => {
+  /** An entry's key is as a forward packet has it. */
+  const entryOf = (packet: number): number => {
+    const { source, destination, ports, protocol } = packets;
+    return packets.port[packet] & 1
+      ? table.find(destination[packet], source[packet], swapped(ports[packet]), protocol[packet])
+      : table.find(source[packet], destination[packet], ports[packet], protocol[packet]);
+  };
+  const isOpen = (packet: number): boolean => entryOf(packet) !== NO_ENTRY;
+  const judge = (packet: number): number => {
     const protocol = packets.protocol[packet];
     if (protocol & TRAIT.notIp) return CAUSE.not_ip;
-    if (protocol & TRAIT.stray) return CAUSE.stray_fragment;
+    table.expire();
+    // An error neither refreshes nor ends the entry that it is about (RFC 5508).
+    if ((protocol & TRAIT.hasPorts) === 0 && withQuote(packets, packet, isOpen)) return VERDICT.pass;
     const isForward = (packets.port[packet] & 1) === 0;
-    const inside = isForward ? packets.source[packet] : packets.destination[packet];
-    const outside = isForward ? packets.destination[packet] : packets.source[packet];
-    const ports = isForward ? packets.ports[packet] : swapped(packets.ports[packet]);
     const flags = tcpFlagsOf(packets, packet);
     const isSyn = (flags & (TCP_FLAG.syn | TCP_FLAG.ack | TCP_FLAG.fin | TCP_FLAG.reset)) === TCP_FLAG.syn;
     const mayOpen = isForward && (isSyn || (protocol & PROTOCOL_BITS) !== PROTOCOL.tcp);
 
-    table.expire();
-    let entry = table.find(inside, outside, ports, protocol);
+    let entry = entryOf(packet);
     if (entry === NO_ENTRY) {
       if (!mayOpen) return CAUSE.no_entry;
       if (table.count === maxFlows) return CAUSE.table_full;
-      entry = table.add(inside, outside, ports, protocol);
+      entry = table.add(packets.source[packet], packets.destination[packet], packets.ports[packet], protocol);
     }
-    if (flags & (TCP_FLAG.fin | TCP_FLAG.reset)) table.values[entry] = STATE.closing;
-    else if (mayOpen) table.values[entry] = STATE.open;
-    table.touch(entry, table.values[entry]);
+    if (flags & TCP_FLAG.reset) table.values[entry] = ENDED.both;
+    else if (flags & TCP_FLAG.fin) table.values[entry] |= isForward ? ENDED.forward : ENDED.back;
+    else if (mayOpen) table.values[entry] = ENDED.none;
+    table.touch(entry, table.values[entry] === ENDED.both ? TIMEOUT.closing : TIMEOUT.open);
     return VERDICT.pass;
   };
+  const gate = new FragmentGate('the firewall', context, judge);
   return {
-    accept,
+    accept: (packet) => (packets.flags[packet] & FLAG.fragment ? gate.accept(packet) : judge(packet)),
     figures: () => ({ utilisation: maxFlows ? table.peak / maxFlows : null, peakEntries: table.peak }),
   };
 }

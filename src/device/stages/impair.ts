@@ -1,31 +1,35 @@
-import { NO_FRAME } from '../core/frame-store.js';
+import type { Location } from '../../base/errors.js';
 import { largestOf } from '../../base/numbers.js';
 import { Random, STREAM } from '../../base/random.js';
-import { printable, shortened } from '../../base/wording.js';
+import { grouped, printable, shortened } from '../../base/wording.js';
 import { mapping } from '../../config/shapes/mapping.js';
+import { flag } from '../../config/shapes/scalars.js';
 import { refuse, type Shape, scalar } from '../../config/shapes/shape.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { FAULT } from '../../traffic/fates.js';
-import { read16 } from '../../wire/bytes.js';
 import { ETHERNET } from '../../wire/ethernet.js';
 import { capturedEnd } from '../../wire/ip.js';
 import { IPV4 } from '../../wire/ipv4.js';
-import { adjustChecksum, patch16 } from '../../wire/patch.js';
 import { checksumAt, payloadStart } from '../../wire/transport.js';
 import type { DelayLine, Waker } from '../core/agenda.js';
-import { layoutOf, TRAIT } from '../core/headers.js';
-import { type Packets, NO_OFFSET } from '../core/packets.js';
+import { NO_FRAME } from '../core/frame-store.js';
+import { layoutOf, markCongestion } from '../core/headers.js';
+import { NO_OFFSET, type Packets } from '../core/packets.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { Gauge } from '../queues/queue.js';
 import { doneOf } from '../queues/server.js';
 import { chanceTrial, Draws, lossTrial, type Trial, WIDEST } from './impair-draws.js';
-import { type Impairments, readImpairments } from './impair-words.js';
+import { type Impairments, NETEM_WORDS, netemKeyOf, readImpairments } from './impair-words.js';
 import { lineLoads } from './link.js';
+import { readTbfWords } from './tbf.js';
+import { passedOverText, type QdiscText, splitQdiscs } from './tc-words.js';
 
-const ECN_BITS = 3;
+/** Linux's netem holds at most this many packets unless it is told otherwise. */
+const LINUX_LIMIT: number = 1000;
+const LONGEST_SETTINGS_TEXT: number = 200;
 
-/** The bytes in which an error makes a packet damaged, and leaves it the packet that it was: its payload, or else a checksum. */
+/** Gives the bytes that may be corrupted: the payload, or else a checksum. The headers are spared, so that the packet can be recognised. */
 function damageable(packets: Packets, packet: number): [start: number, end: number] {
   const frame = packets.frameOf(packet);
   const ip = layoutOf(packets, packet);
@@ -43,19 +47,6 @@ function flipBit(packets: Packets, packet: number, random: Random): void {
   const bit = Math.floor(random.uniform() * 8 * (end - start));
   packets.frames.bytes[packets.frameAt[packet] + start + (bit >> 3)] ^= 1 << (bit & 7);
   packets.flags[packet] |= FAULT.damaged;
-}
-
-/** Sets "congestion experienced". False for a packet whose sender does not take part in ECN. */
-function markCongestion(packets: Packets, packet: number): boolean {
-  if (packets.ipAt[packet] === NO_OFFSET) return false;
-  const { bytes } = packets.frames;
-  const ip = packets.frameAt[packet] + packets.ipAt[packet];
-  const isIpv6 = (packets.protocol[packet] & TRAIT.ipv6) !== 0;
-  const bits = isIpv6 ? ECN_BITS << 4 : ECN_BITS;
-  if ((read16(bytes, ip) & bits) === 0) return false;
-  const change = patch16(bytes, ip, read16(bytes, ip) | bits);
-  if (!isIpv6) adjustChecksum(bytes, ip + IPV4.checksum, change);
-  return true;
 }
 
 function copyOf(packets: Packets, packet: number): number {
@@ -76,7 +67,7 @@ function bytesOnLine({ overhead, cell, cellOverhead }: NonNullable<Impairments['
 /** What one port sends goes through one of these, as through the netem of one interface. */
 class Netem implements Waker {
   readonly held: Gauge = new Gauge();
-  /** Under `rate`: the seconds spent sending, and when the latest packet leaves. */
+  /** Under `rate`, these are the seconds spent sending, and the time at which the latest packet leaves. */
   busy = 0;
   lastDue = 0;
   private sinceReordered = 0;
@@ -94,7 +85,8 @@ class Netem implements Waker {
     port: number,
   ) {
     const { loss, duplicate, corrupt, reorder, delay, distribution = 'normal' } = settings;
-    const { agenda, seed, index } = context;
+    const { agenda, index } = context;
+    const seed = settings.seed ?? context.seed;
     const random = (kind: number): Random =>
       new Random(seed, STREAM.device + (2 * index + (port & 1)) * DRAW.kinds + kind, port >> 1);
     this.loses = loss && lossTrial(loss, random(DRAW.loss));
@@ -153,7 +145,7 @@ class Netem implements Waker {
   }
 
   private skipsDelay(): boolean {
-    if (this.reorders === undefined || ++this.sinceReordered < (this.settings.gap ?? 1) || !this.reorders())
+    if (this.reorders === undefined || ++this.sinceReordered < (this.settings.gap ?? 0) || !this.reorders())
       return false;
     this.sinceReordered = 0;
     return true;
@@ -169,59 +161,66 @@ function startImpair(settings: Impairments, context: StageContext): Stage {
       return VERDICT.taken;
     },
     gauges: () => netems.map((netem) => netem.held),
+    review(tell): void {
+      if (settings.limit !== undefined || netems.every(({ held }) => held.peakPackets <= LINUX_LIMIT)) return;
+      const what = `impair held more than ${grouped(LINUX_LIMIT)} packets at once, where Linux's netem would drop the rest`;
+      tell('note', `${what}; for the same, add "limit ${LINUX_LIMIT}"`);
+    },
     ...(settings.rate && {
       busySeconds: () => largestOf(netems, (netem) => doneOf(netem.busy, netem.lastDue, context.agenda)),
     }),
   };
 }
 
-const EXPECTED = 'the words of tc-netem, such as "loss 0.1% delay 10ms 2ms"';
-const WORDS = [
-  'delay',
-  'distribution',
-  'loss',
-  'duplicate',
-  'corrupt',
-  'reorder',
-  'gap',
-  'rate',
-  'limit',
-  'only',
-] as const;
+function readNetem(text: QdiscText, location: Location, diagnostics: Diagnostics): StageSpec | undefined {
+  const settings = readImpairments(text, location, diagnostics);
+  if (!settings) return undefined;
+  const { delay, reorder, corrupt, ecn, rate, only } = settings;
+  const words = text.words.join(' ').replace(/ ?only \w+/gi, '');
+  return {
+    kind: 'impair',
+    only,
+    location,
+    settings: printable(shortened(words.trim(), LONGEST_SETTINGS_TEXT)),
+    readsFrames: Boolean(corrupt || ecn),
+    mayReorder: Boolean(reorder || (delay?.jitter && !rate)),
+    start: (context) => startImpair(settings, context),
+    loads: (demand) => (rate ? lineLoads(demand, rate.bits, (length) => bytesOnLine(rate, length)) : []),
+  };
+}
 
-/** Text, or a mapping from each word to its values. */
+/** Gives a stage for each netem and each tbf of the text, or undefined after an error. */
+export function readTcText(text: string, location: Location, diagnostics: Diagnostics): StageSpec[] | undefined {
+  const isSetting = (word: string): boolean => netemKeyOf(word.toLowerCase()) !== undefined;
+  const stages = splitQdiscs(text, isSetting).map((qdisc) => {
+    const warning = passedOverText(qdisc, isSetting);
+    if (warning) diagnostics.warn(location, warning);
+    return qdisc.name === 'tbf'
+      ? readTbfWords(qdisc.words, location, diagnostics)
+      : readNetem(qdisc, location, diagnostics);
+  });
+  return stages.every((stage) => stage !== undefined) ? stages : undefined;
+}
+
+const EXPECTED = 'the words of tc-netem, such as "loss 0.1% delay 10ms 2ms"';
+
+/** The stage is text, or a mapping from each word to its values. */
 export function impairShape(): Shape<StageSpec> {
   const values = scalar("the word's values, such as 10ms 2ms or 0.1%", { type: ['string', 'number'] }, (text) => text);
-  const asMapping = mapping(Object.fromEntries(WORDS.map((word) => [word, values])));
+  const keys: Record<string, Shape<string | boolean>> = Object.fromEntries(
+    NETEM_WORDS.map((word) => [word, word === 'ecn' ? flag : values]),
+  );
+  const asMapping = mapping(keys);
+  const textOf = (node: Node, kind: string, diagnostics: Diagnostics): string =>
+    Object.entries(asMapping.read(node, kind, diagnostics)?.values ?? {})
+      .flatMap(([word, value]) => (typeof value === 'string' ? [word, value] : value ? [word] : []))
+      .join(' ');
   const read = (node: Node, kind: string, diagnostics: Diagnostics): StageSpec | undefined => {
     if (node.kind === 'list') return refuse(node, kind, EXPECTED, diagnostics);
-    const text =
-      node.kind === 'scalar'
-        ? node.text
-        : Object.entries(asMapping.read(node, kind, diagnostics)?.values ?? {})
-            .flat()
-            .join(' ');
-    const settings = readImpairments(text, node.location, diagnostics);
-    if (!settings) return undefined;
-    const { delay, reorder, corrupt, ecn, rate, only } = settings;
-    return {
-      kind,
-      only,
-      location: node.location,
-      settings: printable(
-        shortened(
-          text
-            .replace(/\s+/g, ' ')
-            .replace(/^.*netem | ?only \w+/gi, '')
-            .trim(),
-          200,
-        ),
-      ),
-      readsFrames: Boolean(corrupt || ecn),
-      mayReorder: Boolean(reorder || (delay?.jitter && !rate)),
-      start: (context) => startImpair(settings, context),
-      loads: (demand) => (rate ? lineLoads(demand, rate.bits, (length) => bytesOnLine(rate, length)) : []),
-    };
+    const text = node.kind === 'scalar' ? node.text : textOf(node, kind, diagnostics);
+    const stages = readTcText(text, node.location, diagnostics);
+    if (!stages || stages.length === 1) return stages?.[0];
+    return diagnostics.error(node.location, `found ${stages.length} qdiscs in one stage; give each a stage of its own`);
   };
   return { expected: EXPECTED, schema: { anyOf: [{ type: 'string' }, asMapping.schema] }, read };
 }

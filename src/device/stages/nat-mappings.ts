@@ -9,9 +9,9 @@ import { PROTOCOL_BITS, TRAIT } from '../core/headers.js';
 const NO_SLOT: number = -1;
 const FIRST_PORT = 1024;
 const PORTS: number = 0x1_0000 - FIRST_PORT;
-/** More than a table may hold, so a larger pool of addresses need not be tracked whole. */
+/** This is more than a table may hold, so a larger pool of addresses need not be tracked whole. */
 const MOST_SLOTS: number = 2 ** 24;
-/** For a protocol without ports. */
+/** A protocol without ports tries this many addresses for a free one. */
 const ADDRESSES_TRIED = 256;
 
 /** The places of a key's words. `peer` is the far address where there are no ports, and else 0. */
@@ -56,13 +56,13 @@ class Slots {
 
 /** A NAT's table. A mapping is an entry of `inside`, whose value is its entry of `outside`, and the other way round. */
 export class Mappings {
-  /** What `forward` or `back` found. */
+  /** These hold what `forward`, `back` or `peek` found. */
   address = 0;
   port = 0;
   private readonly inside: AgingTable;
-  /** An entry's stamp is its slot. */
+  /** An entry's stamp is its slot. An echo's identifier below `FIRST_PORT` takes none. */
   private readonly outside: KeyTable = new KeyTable("the NAT's table", '');
-  /** For TCP, UDP and echoes. */
+  /** TCP, UDP and echoes each have their own. */
   private readonly slots: readonly Slots[];
   /** How many addresses lie before each range, and last how many there are. */
   private readonly before: number[] = [0];
@@ -100,7 +100,16 @@ export class Mappings {
     return true;
   }
 
-  /** Whether this is a source that has been translated. */
+  /** Gives the other side of an outer or an inner address and port, and does not keep the mapping alive. */
+  peek(isOuter: boolean, address: number, port: number, peer: number, protocol: number): boolean {
+    this.inside.expire();
+    const [from, to] = isOuter ? [this.outside, this.inside] : [this.inside, this.outside];
+    const entry = from.find(address, port, peer, protocol);
+    if (entry !== NO_ENTRY) this.give(to, from.values[entry]);
+    return entry !== NO_ENTRY;
+  }
+
+  /** Says whether this is a source that has been translated. */
   hides(address: number, port: number, peer: number, protocol: number): boolean {
     return this.inside.find(address, port, peer, protocol) !== NO_ENTRY;
   }
@@ -115,13 +124,15 @@ export class Mappings {
   }
 
   private open(address: number, port: number, peer: number, protocol: number): number {
-    const { inside, outside } = this;
+    const { outside } = this;
     const count = this.before[this.addresses.length];
     const home = (mixed(address) >>> 0) % count;
     let slot = NO_SLOT;
     if (protocol & TRAIT.hasPorts) {
       // An echo keeps its identifier if it can, since a tester does not learn a new one.
       const isEcho = (protocol & PROTOCOL_BITS) === PROTOCOL.icmp;
+      if (isEcho && port < FIRST_PORT && outside.find(this.addressAt(home), port, peer, protocol) === NO_ENTRY)
+        return this.link(this.inside.add(address, port, peer, protocol), this.addressAt(home), port, NO_SLOT);
       slot = this.slotsFor(protocol).take(isEcho ? (port - FIRST_PORT) * count + home : NO_SLOT);
     } else {
       for (let tried = 0; tried < Math.min(count, ADDRESSES_TRIED) && slot === NO_SLOT; tried++)
@@ -129,9 +140,15 @@ export class Mappings {
           slot = (home + tried) % count;
     }
     if (slot === NO_SLOT) return NO_ENTRY;
-    const entry = inside.add(address, port, peer, protocol);
     const outerPort = protocol & TRAIT.hasPorts ? FIRST_PORT + Math.floor(slot / count) : 0;
-    const outer = outside.add(this.addressAt(slot % count), outerPort, peer, protocol);
+    return this.link(this.inside.add(address, port, peer, protocol), this.addressAt(slot % count), outerPort, slot);
+  }
+
+  /** Gives a new entry of `inside` its outer address and port, and returns it. */
+  private link(entry: number, address: number, port: number, slot: number): number {
+    const { inside, outside } = this;
+    const at = KEY_WORDS * entry;
+    const outer = outside.add(address, port, inside.keys[at + KEY.peer], inside.keys[at + KEY.protocol]);
     inside.values[entry] = outer;
     outside.values[outer] = entry;
     outside.stamps[outer] = slot;
@@ -141,7 +158,8 @@ export class Mappings {
   private release(entry: number): void {
     const outer = this.inside.values[entry];
     const protocol = this.inside.keys[KEY_WORDS * entry + KEY.protocol];
-    if (protocol & TRAIT.hasPorts) this.slotsFor(protocol).release(this.outside.stamps[outer]);
+    const slot = this.outside.stamps[outer];
+    if (protocol & TRAIT.hasPorts && slot !== NO_SLOT) this.slotsFor(protocol).release(slot);
     this.outside.remove(outer);
   }
 

@@ -4,20 +4,30 @@ import { type AddressRange, addressBlock, forbidOverlaps, rangeText } from '../.
 import { flag, parseFlag } from '../../config/shapes/scalars.js';
 import { about, type Shape, scalar } from '../../config/shapes/shape.js';
 import { timeText } from '../../record/figures.js';
-import { read16, read32, write16 } from '../../wire/bytes.js';
+import { read32 } from '../../wire/bytes.js';
+import { sumOfBytes } from '../../wire/checksum.js';
 import { ICMP } from '../../wire/icmp.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
-import { adjustChecksum, atOddOffset, patch16, patch32 } from '../../wire/patch.js';
-import { findAcknowledgements, TCP, TCP_FLAG, tcpHeaderLength } from '../../wire/tcp.js';
+import { adjustChecksum, adjustUdpChecksum, patch16, patch32, shiftAcknowledgements } from '../../wire/patch.js';
+import { TCP } from '../../wire/tcp.js';
 import { checksumAt, hasPseudoHeader, PORT } from '../../wire/transport.js';
-import { UDP, UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
+import { UDP } from '../../wire/udp.js';
 import { layoutOf, PROTOCOL_BITS, swapped, TRAIT } from '../core/headers.js';
-import { type Packets, NO_OFFSET } from '../core/packets.js';
-import { CAUSE, type Stage, type StageContext, type StageFigures, type StageSpec, VERDICT } from '../core/stage.js';
+import { FLAG, NO_OFFSET, type Packets } from '../core/packets.js';
+import {
+  CAUSE,
+  type Stage,
+  type StageContext,
+  type StageFigures,
+  type StageSpec,
+  type Tell,
+  VERDICT,
+} from '../core/stage.js';
 import { oneOrMore, stageShape } from '../file/stage-shape.js';
 import { timeSpan } from '../file/units.js';
 import { Mappings, slotsOf } from './nat-mappings.js';
+import { FragmentGate, withQuote } from './related.js';
 
 /** The least that RFC 4787 allows. */
 const DEFAULT_TIMEOUT = 120;
@@ -28,7 +38,8 @@ type Randomised = 'none' | 'client' | 'both';
 class Nat implements Stage {
   private readonly packets: Packets;
   private readonly mappings: Mappings;
-  /** Back packets that were sent to an inner address, and packets that are not IPv4. */
+  private readonly gate: FragmentGate;
+  /** These count the back packets that were sent to an inner address, and the packets that are not IPv4. */
   private unlearnt = 0;
   private untranslated = 0;
 
@@ -40,18 +51,40 @@ class Nat implements Stage {
   ) {
     this.packets = context.packets;
     this.mappings = new Mappings(addresses, timeout, context.agenda);
+    this.gate = new FragmentGate('the NAT', context, this.judge);
   }
 
   readonly accept = (packet: number): number => {
-    const { packets, mappings } = this;
-    const protocol = packets.protocol[packet];
-    if (protocol & (TRAIT.notIp | TRAIT.ipv6)) {
+    const { packets } = this;
+    if (packets.protocol[packet] & (TRAIT.notIp | TRAIT.ipv6)) {
       this.untranslated++;
       return VERDICT.pass;
     }
-    if (protocol & TRAIT.stray) return CAUSE.stray_fragment;
+    return packets.flags[packet] & FLAG.fragment ? this.gate.accept(packet) : this.judge(packet);
+  };
+
+  figures(): StageFigures {
+    return this.mappings.figures();
+  }
+
+  review(tell: Tell, learns: boolean): void {
+    if (this.unlearnt > 0 && !learns) {
+      const what = `the NAT dropped ${counted(this.unlearnt, 'packet')} that servers sent to their clients' own addresses`;
+      tell('warning', `${what}; add --learn-mode 1, so that they answer to the translated ones`);
+    }
+    if (this.untranslated > 0)
+      tell(
+        'warning',
+        `the NAT translates only IPv4, and passed ${counted(this.untranslated, 'other packet')} unchanged`,
+      );
+  }
+
+  private readonly judge = (packet: number): number => {
+    const { packets, mappings } = this;
+    const protocol = packets.protocol[packet];
     // Without ports, only the far address tells mappings apart.
     const needsPeer = (protocol & TRAIT.hasPorts) === 0;
+    if (needsPeer && this.translateError(packet)) return VERDICT.pass;
     if ((packets.port[packet] & 1) === 0) {
       const peer = needsPeer ? packets.destination[packet] : 0;
       if (!mappings.forward(packets.source[packet], packets.ports[packet] >>> 16, peer, protocol))
@@ -71,17 +104,33 @@ class Nat implements Stage {
     return VERDICT.pass;
   };
 
-  figures(): StageFigures {
-    return this.mappings.figures();
+  /** Translates an ICMP error by the mapping of the packet that it quotes (RFC 5508). It gives false if there is none. */
+  private translateError(error: number): boolean {
+    const { packets } = this;
+    return withQuote(packets, error, (quote) => {
+      const frame = packets.frameOf(quote);
+      const before = sumOfBytes(frame, packets.ipAt[quote], frame.length);
+      if (!this.restoreQuote(quote)) return false;
+      const change = (before ^ 0xffff) + sumOfBytes(frame, packets.ipAt[quote], frame.length);
+      adjustChecksum(frame, packets.transportAt[error] + ICMP.checksum, change);
+      this.translate(error, (packets.port[error] & 1) === 0);
+      return true;
+    });
   }
 
-  review(warn: (message: string) => void, learns: boolean): void {
-    if (this.unlearnt > 0 && !learns) {
-      const what = `the NAT dropped ${counted(this.unlearnt, 'packet')} that servers sent to their clients' own addresses`;
-      warn(`${what}; add --learn-mode 1, so that they answer to the translated ones`);
-    }
-    if (this.untranslated > 0)
-      warn(`the NAT translates only IPv4, and passed ${counted(this.untranslated, 'other packet')} unchanged`);
+  /** Undoes what the NAT did to a quoted packet, so that its sender knows it again. */
+  private restoreQuote(quote: number): boolean {
+    const { packets, mappings } = this;
+    const wentForward = (packets.port[quote] & 1) === 0;
+    const protocol = packets.protocol[quote];
+    const [own, far] = wentForward ? [packets.source, packets.destination] : [packets.destination, packets.source];
+    const port = wentForward ? packets.ports[quote] >>> 16 : packets.ports[quote] & 0xffff;
+    if (!mappings.peek(wentForward, own[quote], port, protocol & TRAIT.hasPorts ? 0 : far[quote], protocol))
+      return false;
+    if (wentForward) this.translate(quote, true);
+    if (this.randomised !== 'none') this.shiftNumbers(quote, wentForward, true);
+    if (!wentForward) this.translate(quote, false);
+    return true;
   }
 
   /** Writes the address and port that the mappings gave into the source or the destination. */
@@ -113,9 +162,9 @@ class Nat implements Stage {
     const change = addressChange + patch16(bytes, transport + (isSource ? PORT.source : PORT.destination), port);
     const isUdp = protocol === PROTOCOL.udp;
     const at = transport + (isUdp ? UDP.checksum : TCP.checksum);
-    if (at + 2 > packets.frameAt[packet] + packets.captured[packet] || (isUdp && read16(bytes, at) === 0)) return;
-    adjustChecksum(bytes, at, change);
-    if (isUdp && read16(bytes, at) === 0) write16(bytes, at, UDP_ZERO_CHECKSUM);
+    if (at + 2 > packets.frameAt[packet] + packets.captured[packet]) return;
+    if (isUdp) adjustUdpChecksum(bytes, at, change);
+    else adjustChecksum(bytes, at, change);
   }
 
   /** Some protocols without ports have a checksum that covers the addresses. */
@@ -126,12 +175,15 @@ class Nat implements Stage {
     if (at !== NO_OFFSET) adjustChecksum(frame, at, change);
   }
 
-  /** For a packet with its inner addresses, from which each side's shift follows. */
-  private shiftNumbers(packet: number, isForward: boolean): void {
+  /** The packet must have its inner addresses, from which each side's shift follows. A quote is shifted back. */
+  private shiftNumbers(packet: number, isForward: boolean, isQuote: boolean = false): void {
     const { packets } = this;
     const transportAt = packets.transportAt[packet];
     const isTcp = (packets.protocol[packet] & PROTOCOL_BITS) === PROTOCOL.tcp;
-    if (!isTcp || transportAt === NO_OFFSET || transportAt + TCP.checksum + 2 > packets.captured[packet]) return;
+    if (!isTcp || transportAt === NO_OFFSET) return;
+    const hasChecksum = transportAt + TCP.checksum + 2 <= packets.captured[packet];
+    // A quote may end right behind the sequence number, by which the sender checks it.
+    if (!hasChecksum && !(isQuote && transportAt + TCP.acknowledgement <= packets.captured[packet])) return;
     const source = packets.source[packet];
     const destination = packets.destination[packet];
     const salt = (this.context.seed + this.context.index * 0x0100_0001) | 0;
@@ -142,16 +194,11 @@ class Nat implements Stage {
     const { bytes } = packets.frames;
     const base = packets.frameAt[packet];
     const tcp = base + transportAt;
-    let change = patch32(bytes, tcp + TCP.sequence, (read32(bytes, tcp + TCP.sequence) + own) | 0);
-    if (peers !== 0 && tcpHeaderLength(bytes, tcp) > TCP.headerLength) {
-      for (const at of findAcknowledgements(packets.frameOf(packet), transportAt)) {
-        const part = patch32(bytes, base + at, (read32(bytes, base + at) - peers) | 0);
-        change += (at - transportAt) & 1 ? atOddOffset(part) : part;
-      }
-    } else if (bytes[tcp + TCP.flags] & TCP_FLAG.ack) {
-      change += patch32(bytes, tcp + TCP.acknowledgement, (read32(bytes, tcp + TCP.acknowledgement) - peers) | 0);
-    }
-    adjustChecksum(bytes, tcp + TCP.checksum, change);
+    const sign = isQuote ? -1 : 1;
+    const change = patch32(bytes, tcp + TCP.sequence, (read32(bytes, tcp + TCP.sequence) + sign * own) | 0);
+    if (!hasChecksum) return;
+    const more = peers === 0 ? 0 : shiftAcknowledgements(bytes, tcp, base + packets.captured[packet], -sign * peers);
+    adjustChecksum(bytes, tcp + TCP.checksum, change + more);
   }
 }
 

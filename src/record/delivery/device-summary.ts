@@ -13,6 +13,7 @@ export const DROP_CAUSES = [
   'no_free_port',
   'stray_fragment',
   'listed',
+  'codel',
 ] as const;
 export type DropCause = (typeof DROP_CAUSES)[number];
 
@@ -24,6 +25,8 @@ export interface DeviceSummary extends Delivery {
   /** By template or stream. Empty for a profile of more than 256. */
   readonly templates: readonly (Delivery & { readonly name: string })[];
   readonly stages: readonly StageSummary[];
+  /** It is there when a router has `icmp: true`. Its errors are in none of the counts above. */
+  readonly icmpErrors?: { readonly sent: number; readonly arrived: number; readonly lost: number };
 }
 
 /** The most that waited in any one queue. */
@@ -47,6 +50,8 @@ export interface StageSummary {
   readonly utilisation: number | null;
   /** For a firewall or a NAT. */
   readonly peakEntries?: number;
+  /** A link under CoDel with `ecn` marked this many frames in place of dropping them. */
+  readonly marked?: number;
   /** For a link that has classes. */
   readonly classes?: readonly ClassSummary[];
 }

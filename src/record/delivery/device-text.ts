@@ -1,4 +1,4 @@
-import { grouped, printable, scaled } from '../../base/wording.js';
+import { counted, grouped, printable, scaled } from '../../base/wording.js';
 import { alignedLines, percentText, timeText } from '../figures.js';
 import { describeDelivery } from './delivery-text.js';
 import type { Backlog, DeviceSummary, StageSummary } from './device-summary.js';
@@ -7,9 +7,9 @@ function backlogText({ packets, bytes }: Backlog): string {
   return packets > 0 ? `${grouped(packets)} (${scaled(bytes, 'B')})` : '0';
 }
 
-function dropsText({ drops }: StageSummary): string {
+function dropsText({ drops, marked }: StageSummary): string {
   const causes = Object.entries(drops).map(([cause, count]) => `${grouped(count)} ${cause}`);
-  return causes.join(', ') || '0';
+  return `${causes.join(', ') || '0'}${marked ? `; ${grouped(marked)} marked` : ''}`;
 }
 
 /** The headings, and then a row for each stage. `label` gives its first cell. */
@@ -39,9 +39,21 @@ export function classRows(stages: readonly StageSummary[]): string[][] {
   return rows.length > 0 ? [['class', 'frames', 'share', 'drops', 'peak backlog', 'longest wait'], ...rows] : [];
 }
 
+/** Gives a sentence on the routers' ICMP errors, or none if no router may send any. */
+export function icmpErrorLines({ icmpErrors }: DeviceSummary): string[] {
+  if (!icmpErrors) return [];
+  return [
+    `The device sent ${counted(icmpErrors.sent, 'ICMP error')}, of which ${grouped(icmpErrors.arrived)} arrived.`,
+  ];
+}
+
 /** What a run prints of its device. */
 export function describeDeviceRun(summary: DeviceSummary): string[] {
   const { stages } = summary;
   const tables = [stageRows(stages, (stage) => stage.name), classRows(stages)].filter((rows) => rows.length > 1);
-  return [...describeDelivery(summary), ...tables.flatMap((rows) => ['', ...alignedLines(rows)])];
+  return [
+    ...describeDelivery(summary),
+    ...icmpErrorLines(summary),
+    ...tables.flatMap((rows) => ['', ...alignedLines(rows)]),
+  ];
 }

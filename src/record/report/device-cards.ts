@@ -1,6 +1,6 @@
 import { deliveryRows, type NamedDelivery } from '../delivery/delivery-text.js';
 import type { DeviceHistory, DeviceSummary } from '../delivery/device-summary.js';
-import { classRows, stageRows } from '../delivery/device-text.js';
+import { classRows, icmpErrorLines, stageRows } from '../delivery/device-text.js';
 import { timeText } from '../figures.js';
 import { chartCard, overIntervals, tableCard } from './cards.js';
 import type { Series, Unit } from './chart-data.js';
@@ -56,7 +56,8 @@ export function deviceCards(device: DeviceSummary, history: DeviceHistory): stri
   ];
 }
 
-function deviceTables({ stages, forward, back, templates }: DeviceSummary): string[] {
+function deviceTables(device: DeviceSummary): string[] {
+  const { stages, forward, back, templates } = device;
   const classes = classRows(stages);
   const worst = templates.toSorted((a, b) => b.lost - a.lost).slice(0, TEMPLATES_LISTED);
   const parts: NamedDelivery[] = [
@@ -67,7 +68,10 @@ function deviceTables({ stages, forward, back, templates }: DeviceSummary): stri
   return [
     tableCard(
       'Stages',
-      'The backlog and the utilisation are those of the fullest queue and the busiest part, in this run.',
+      [
+        'The backlog and the utilisation are those of the fullest queue and the busiest part, in this run.',
+        ...icmpErrorLines(device),
+      ].join(' '),
       stageRows(stages, ({ name, settings }) => `${name}: ${settings}`),
     ),
     classes.length > 0 ? tableCard('Classes', 'The share is of the bytes that the link sent.', classes) : '',

@@ -5,10 +5,10 @@ const DEVICE: Kind<string | object> = kindOf("a device file's name, or an object
   typeof value === 'string' ? value !== '' : typeof value === 'object' && value !== null,
 );
 
-/** The words of a repeated flag add up. */
+/** Each repeated flag is a line of the text. */
 const IMPAIRMENTS: Kind<string> = {
   ...kindOf<string>('the words of tc-netem, such as "loss 0.1% delay 10ms"', (value) => typeof value === 'string'),
-  join: (earlier, later) => `${earlier} ${later}`,
+  join: (earlier, later) => `${earlier}\n${later}`,
 };
 
 const SIMULATED: Scope = {
@@ -24,7 +24,7 @@ export const DEVICE_OPTIONS = inGroup('A simulated device (-o then holds what ar
   ),
   impair: option(
     '--impair <words>',
-    'a last stage in the words of tc-netem: "loss 1% delay 10ms 2ms"',
+    'last stages in the words of tc-netem or tc-tbf: "loss 1% delay 10ms 2ms"',
     IMPAIRMENTS,
     SIMULATED,
   ),

@@ -1,4 +1,5 @@
 import { fail, type Notify } from '../../base/errors.js';
+import { largestOf } from '../../base/numbers.js';
 import type { StageSpec } from '../../device/core/stage.js';
 import { describeDevice } from '../../device/describe.js';
 import { findDeviceFile, readDeviceFile, readDeviceObject, readImpairFlag } from '../../device/file/read-device.js';
@@ -15,7 +16,7 @@ export async function readStages(
   const stages: StageSpec[] = [];
   if (file !== undefined) stages.push(...(await readDeviceFile(file, notify)));
   if (typeof device === 'object') stages.push(...readDeviceObject(device, notify));
-  if (impair !== undefined) stages.push(readImpairFlag(impair, notify));
+  if (impair !== undefined) stages.push(...readImpairFlag(impair, notify));
   return { stages, file };
 }
 
@@ -31,8 +32,10 @@ export async function withDevice(
   for (const stage of stages) stage.vet?.(plan.traffic.origins);
 
   const prediction = (): DevicePrediction => predict(stages, plan.traffic, plan.settings);
+  const longestFrame = plan.traffic.longestFrame + largestOf(stages, (stage) => stage.answerGrowth ?? 0);
   return {
     ...plan,
+    traffic: { ...plan.traffic, longestFrame },
     device: { stages, isRandom: stages.some((stage) => stage.kind === 'impair'), predict: prediction },
     inputs: file === undefined ? plan.inputs : [...plan.inputs, file],
     describe: () => [...plan.describe(), ...describeDevice(stages, prediction(), plan.settings.stateless ?? false)],
