@@ -5,7 +5,7 @@ import { devNull } from 'node:os';
 import { join } from 'node:path';
 import { compression } from './compression.js';
 import { device } from './device.js';
-import { imported } from './imported.js';
+import { imported, rewrite } from './imported.js';
 import { iterate } from './iterate.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
@@ -146,6 +146,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   compression,
   scale,
   imported,
+  rewrite,
   start,
   timing,
   streams,

@@ -25,7 +25,7 @@ export function hashOf(a: number, b: number, c: number, d: number): number {
  * so keys that count upwards, as addresses and ports do, fall evenly and seldom share a bucket. The first two factors
  * add up to the golden ratio, since clients and servers mostly advance together.
  */
-function placeOf(a: number, b: number, c: number, d: number): number {
+export function placeOf(a: number, b: number, c: number, d: number): number {
   const byAddresses = Math.imul(a, 0x6a09_e667) + Math.imul(b, 0x342d_9353);
   return (byAddresses + Math.imul(c, 0xbb67_ae85) + Math.imul(d, 0xa54f_f53b)) | 0;
 }

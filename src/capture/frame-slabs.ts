@@ -1,6 +1,8 @@
+import { largeArray } from '../base/huge-pages.js';
 import { KIB, MIB } from '../base/limits.js';
 
-const SLAB_BYTES: number = MIB;
+const FIRST_SLAB_BYTES: number = MIB;
+const SLAB_BYTES: number = 32 * MIB;
 /** A buffer of this size is a stretch of a capture as it was read. */
 const WORTH_ADOPTING: number = 64 * KIB;
 /** Up to this length a loop copies faster than a call into the runtime. */
@@ -19,8 +21,9 @@ export class FrameSlabs {
   readonly slabs: Slab[] = [];
   private readonly numbers: Map<ArrayBufferLike, number> = new Map();
   private lastAdopted = -1;
-  /** The slab that takes copies, and how much of it is free. */
+  /** The slab that takes copies, where they end, and how much of it is free. */
   private room = -1;
+  private used = 0;
   private free = 0;
 
   /** A frame that still lies where it was read stays there. */
@@ -41,15 +44,18 @@ export class FrameSlabs {
   /** Copies the frame up to `end`, and pads that with zeros to `length`. */
   copy(frame: Uint8Array, end: number, length: number): void {
     if (length > this.free) {
-      this.free = Math.max(SLAB_BYTES, length);
-      this.room = this.add(new ArrayBuffer(this.free));
+      this.free = Math.max(this.room < 0 ? FIRST_SLAB_BYTES : SLAB_BYTES, length);
+      const { buffer, byteOffset } = largeArray(Uint8Array, this.free);
+      this.room = this.add(buffer);
+      this.used = byteOffset;
     }
     const { bytes } = this.slabs[this.room];
-    const offset = bytes.length - this.free;
+    const offset = this.used;
     if (end > LONGEST_LOOP) bytes.set(end === frame.length ? frame : frame.subarray(0, end), offset);
     else for (let at = 0; at < end; at++) bytes[offset + at] = frame[at];
     this.slab = this.room;
     this.offset = offset;
+    this.used += length;
     this.free -= length;
   }
 

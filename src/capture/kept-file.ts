@@ -1,6 +1,7 @@
 import { closeSync, openSync, read } from 'node:fs';
 import { promisify } from 'node:util';
 import { failOnFile } from '../base/errors.js';
+import { expectFreshMemory, largeArray } from '../base/huge-pages.js';
 import { MIB } from '../base/limits.js';
 import { viewOf } from '../wire/bytes.js';
 import type { Input } from './record.js';
@@ -41,8 +42,7 @@ export class KeptFile {
 
   /** Forgets what `input` holds, and goes on at this offset of the file. */
   seek(offset: number): void {
-    // Memory that is not cleared costs nothing until it is written.
-    const bytes = new Uint8Array(Buffer.allocUnsafeSlow(Math.min(this.windowBytes, this.size - offset)).buffer);
+    const bytes = largeArray(Uint8Array, Math.min(this.windowBytes, this.size - offset));
     Object.assign(this.input, { bytes, view: viewOf(bytes), offset, at: 0, end: 0 });
     this.window = bytes;
     this.asked = 0;
@@ -53,6 +53,7 @@ export class KeptFile {
   async readMore(): Promise<boolean> {
     const { input } = this;
     if (input.offset + input.end >= this.size) return false;
+    if (!this.window) await expectFreshMemory(this.size);
     if (input.bytes !== this.window || input.end === input.bytes.length) this.seek(input.offset + input.at);
     while (this.pieces.length < PIECES_AHEAD && this.asked < input.bytes.length) this.askForPiece();
     const wanted = Math.min(PIECE_BYTES, input.bytes.length - input.end);

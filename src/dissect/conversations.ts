@@ -1,3 +1,4 @@
+import { placeOf } from '../base/key-table.js';
 import { addressText } from '../wire/address-text.js';
 import { read16, read32 } from '../wire/bytes.js';
 import { isEcho, isEchoRequest } from '../wire/icmp.js';
@@ -109,27 +110,52 @@ export interface Sighting {
   readonly fromFirst: boolean;
 }
 
+/** One direction between two ends. An IPv6 address is the number that its finder gave it. */
+class Direction {
+  /** Its latest conversation and, where ports were reused, the earlier ones in order. */
+  latest: Sighting | undefined = undefined;
+  earlier: Sighting[] | undefined = undefined;
+
+  constructor(
+    /** The IP version and the protocol. */
+    readonly kind: number,
+    readonly source: number,
+    readonly sourcePort: number,
+    readonly destination: number,
+    readonly destinationPort: number,
+    /** Another with the same hash. */
+    readonly next: Direction | undefined,
+  ) {}
+
+  enter(sighting: Sighting): void {
+    if (this.latest) {
+      this.earlier ??= [];
+      this.earlier.push(this.latest);
+    }
+    this.latest = sighting;
+  }
+}
+
 /** Sorts packets into conversations by protocol, addresses and ports, in order of appearance. */
 export class ConversationFinder {
   readonly exchanges: Exchange[] = [];
-  /** By the key of one direction: its latest conversation and, where ports were reused, the earlier ones in order. */
-  private readonly latest: Map<string, Sighting> = new Map();
-  private readonly earlier: Map<string, Sighting[]> = new Map();
+  private readonly directions: Map<number, Direction> = new Map();
+  private ipv6Numbers: Map<string, number> | undefined = undefined;
 
   /** `partsConnections` makes a new SYN on known ports start a new conversation. */
   constructor(private readonly partsConnections: boolean = true) {}
 
   /** Takes the capture's next packet. A later fragment shows no ports, so it belongs where its first does. */
   add(frame: Uint8Array, ip: IpLayout, number: number): Sighting {
-    const key = keyOf(frame, ip, 'source', 'destination');
+    const direction = this.directionOf(frame, ip, 'source', 'destination');
     const isSegment = ip.protocol === PROTOCOL.tcp && holdsHeader(frame, ip, TCP.flags + 1);
-    let sighting = this.latest.get(key);
+    let sighting = direction.latest;
     if (!sighting || (isSegment && this.startsAnother(frame, ip, sighting))) {
       const conversation = this.exchanges.push(exchangeFrom(frame, ip, number, sighting)) - 1;
-      const reverseKey = keyOf(frame, ip, 'destination', 'source');
-      if (reverseKey !== key) this.enter(reverseKey, { conversation, fromFirst: false });
+      const reverse = this.directionOf(frame, ip, 'destination', 'source');
+      if (reverse !== direction) reverse.enter({ conversation, fromFirst: false });
       sighting = { conversation, fromFirst: true };
-      this.enter(key, sighting);
+      direction.enter(sighting);
     }
     const exchange = this.exchanges[sighting.conversation];
     exchange.isAnswered ||= !sighting.fromFirst;
@@ -141,10 +167,8 @@ export class ConversationFinder {
 
   /** Where a packet belongs if it is sent at packet `number`: the last conversation begun by then, else the first. */
   find(frame: Uint8Array, ip: IpLayout, number: number): Sighting | undefined {
-    const key = keyOf(frame, ip, 'source', 'destination');
-    const latest = this.latest.get(key);
-    const earlier = latest && this.exchanges[latest.conversation].begin > number && this.earlier.get(key);
-    if (!earlier) return latest;
+    const { latest, earlier } = this.directionOf(frame, ip, 'source', 'destination');
+    if (!latest || !earlier || this.exchanges[latest.conversation].begin <= number) return latest;
     let low = 0;
     for (let high = earlier.length - 1; low < high; ) {
       const middle = (low + high + 1) >> 1;
@@ -159,13 +183,31 @@ export class ConversationFinder {
     return this.partsConnections && (handshake?.isSupersededBy(frame, ip.transportStart, fromFirst) ?? false);
   }
 
-  private enter(key: string, sighting: Sighting): void {
-    const superseded = this.latest.get(key);
-    this.latest.set(key, sighting);
-    if (!superseded) return;
-    const earlier = this.earlier.get(key) ?? [];
-    earlier.push(superseded);
-    this.earlier.set(key, earlier);
+  private directionOf(frame: Uint8Array, ip: IpLayout, from: End, to: End): Direction {
+    const kind = (ip.version << 8) | ip.protocol;
+    const source = this.numberOfAddress(frame, ip, from);
+    const destination = this.numberOfAddress(frame, ip, to);
+    const sourcePort = portOfKey(frame, ip, from);
+    const destinationPort = portOfKey(frame, ip, to);
+    const hash = placeOf(source, destination, (sourcePort << 16) ^ destinationPort, kind) >>> 2;
+    const first = this.directions.get(hash);
+    for (let known = first; known; known = known.next) {
+      const hasHosts = known.kind === kind && known.source === source && known.destination === destination;
+      if (hasHosts && known.sourcePort === sourcePort && known.destinationPort === destinationPort) return known;
+    }
+    const direction = new Direction(kind, source, sourcePort, destination, destinationPort, first);
+    this.directions.set(hash, direction);
+    return direction;
+  }
+
+  private numberOfAddress(frame: Uint8Array, ip: IpLayout, end: End): number {
+    const at = addressAt(ip, end);
+    if (ip.version === 4) return read32(frame, at) | 0;
+    const word = (index: number): number => read16(frame, at + 2 * index);
+    const key = String.fromCharCode(word(0), word(1), word(2), word(3), word(4), word(5), word(6), word(7));
+    this.ipv6Numbers ??= new Map();
+    const known = this.ipv6Numbers.get(key);
+    return known ?? this.ipv6Numbers.set(key, this.ipv6Numbers.size).size - 1;
   }
 }
 
@@ -175,8 +217,8 @@ type End = 'source' | 'destination';
 export function exchangeFrom(frame: Uint8Array, ip: IpLayout, begin: number, predecessor?: Sighting): Exchange {
   return {
     protocol: ip.protocol,
-    first: endpoint(frame, ip, 'source'),
-    second: endpoint(frame, ip, 'destination'),
+    first: hostPortOf(frame, ip, 'source'),
+    second: hostPortOf(frame, ip, 'destination'),
     begin,
     predecessor,
     handshake: ip.protocol === PROTOCOL.tcp ? new Handshake() : undefined,
@@ -189,23 +231,14 @@ function addressAt(ip: IpLayout, end: End): number {
   return end === 'source' ? sourceAt(ip) : destinationAt(ip);
 }
 
-function keyOf(frame: Uint8Array, ip: IpLayout, from: End, to: End): string {
-  const words = [ip.protocol];
-  pushEnd(words, frame, ip, from);
-  pushEnd(words, frame, ip, to);
-  return String.fromCharCode(...words);
-}
-
-function pushEnd(words: number[], frame: Uint8Array, ip: IpLayout, end: End): void {
+function portOfKey(frame: Uint8Array, ip: IpLayout, end: End): number {
   // An echo's identifier belongs to the end that asks, which tells the two apart even on loopback.
   const isAnswerer =
     isEcho(ip.protocol, frame[ip.transportStart]) &&
     isEchoRequest(frame[ip.transportStart]) === (end === 'destination');
-  const port = isAnswerer ? -1 : readPort(frame, ip, end);
-  words.push(port, Number(port < 0));
-  for (let at = addressAt(ip, end), last = at + addressLength(ip); at < last; at += 2) words.push(read16(frame, at));
+  return isAnswerer ? -1 : readPort(frame, ip, end);
 }
 
-function endpoint(frame: Uint8Array, ip: IpLayout, end: End): HostPort {
+function hostPortOf(frame: Uint8Array, ip: IpLayout, end: End): HostPort {
   return { host: addressText(frame, addressAt(ip, end), addressLength(ip)), port: readPort(frame, ip, end) };
 }

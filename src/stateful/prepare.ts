@@ -25,8 +25,7 @@ import { withReactFlag } from './profile/reacting.js';
 import { type CopyOptions, withVaryFlag } from './run-copies.js';
 import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-timing.js';
 import { TemplateBudget } from './template/budget.js';
-import type { TemplateSettings } from './template/load-template.js';
-import { loadTemplates } from './template/load-templates.js';
+import { type LoadSettings, loadTemplates } from './template/load-templates.js';
 import { PacketStore } from './template/store/packet-store.js';
 
 /** The files of a stateful run, read and valid. */
@@ -136,14 +135,15 @@ async function editorsFor(
   firstSourceMac: number,
   seed: number,
   mtu: number | undefined,
-): Promise<Pick<TemplateSettings, 'applyPlugin' | 'planVariation'>> {
+): Promise<Pick<LoadSettings, 'applyPlugin' | 'planVariation' | 'holdsIdentifiers'>> {
   const edits = templates.some(({ plugin, replaceRules }) => plugin || replaceRules.length > 0);
-  const varies = templates.some(({ variesByPass }) => variesByPass);
+  const vary = templates.some(({ variesByPass }) => variesByPass) ? await import('./vary/plan.js') : undefined;
   return {
     applyPlugin: edits
       ? (await import('./plugins/plugins.js')).payloadEditor(await rules.loadPlugins(), firstSourceMac, seed, mtu)
       : () => {},
-    planVariation: varies ? (await import('./vary/plan.js')).variationPlanner() : () => [],
+    planVariation: vary ? vary.variationPlanner() : () => [],
+    holdsIdentifiers: vary ? vary.holdsIdentifiers : () => false,
   };
 }
 

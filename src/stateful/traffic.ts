@@ -84,9 +84,11 @@ function routesOf({ link: settings, simulation }: PreparedProfile): PortPair[] {
 
 function stepsOf(prepared: PreparedProfile): Steps {
   const { templates, packets, simulation } = prepared;
-  const steps = new Steps(packets.count);
-  steps.origin.set(simulation.timetable.templateOf);
-  steps.conversation.set(packets.conversation.subarray(0, packets.count));
+  const steps = new Steps(
+    packets.count,
+    simulation.timetable.templateOf,
+    packets.conversation.subarray(0, packets.count),
+  );
   for (let step = 0; step < packets.count; step++)
     steps.flags[step] = packets.shapeOf(step).fromClient ? STEP.fromClient : 0;
   forEachConversation(prepared, (template, _first, last) => {

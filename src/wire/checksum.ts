@@ -22,15 +22,23 @@ const WORTH_A_VIEW = 128;
 const BLOCK = 16;
 
 export function sumOfBytes(bytes: Uint8Array, start: number, end: number): number {
-  const isLong = end - start >= WORTH_A_VIEW && end <= bytes.length;
-  let at = isLong ? end - ((end - start) % BLOCK) : start;
-  let sum = isLong ? sumOfBlocks(viewOf(bytes), start, at) : 0;
+  if (end - start >= WORTH_A_VIEW && end <= bytes.length) return sumOfView(viewOf(bytes), start, end);
+  let at = start;
+  let sum = 0;
   for (; at + 1 < end; at += 2) {
     sum += (bytes[at] << 8) | bytes[at + 1];
     if (sum > 0x3fff_0000) sum = fold(sum);
   }
   if (at < end) sum += bytes[at] << 8;
   return fold(sum);
+}
+
+/** The same for who has a view, and knows that the bytes are there. */
+export function sumOfView(view: DataView, start: number, end: number): number {
+  let at = end - ((end - start) % BLOCK);
+  let sum = sumOfBlocks(view, start, at);
+  for (; at + 1 < end; at += 2) sum += view.getUint16(at);
+  return fold(at < end ? sum + (view.getUint8(at) << 8) : sum);
 }
 
 /** A sum of words in the other byte order is the same sum with its bytes swapped. */

@@ -1,5 +1,5 @@
 // The sessions of a capture that was imported into memory. Their frames stay where they were read.
-import { grown } from '../../base/numbers.js';
+import { grownLarge } from '../../base/huge-pages.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import { FrameSlabs } from '../frame-slabs.js';
 import { CaptureRecord, Input } from '../record.js';
@@ -51,7 +51,7 @@ export class HeldCapture {
 
   /** The frame counts up to `wireLength`. `session` is -1 if it is not known yet. */
   add(frame: Uint8Array, wireLength: number, time: CaptureRecord, number: number, session: number): void {
-    if (this.end === this.rows.length) this.rows = grown(this.rows, GROWTH * this.end);
+    if (this.end === this.rows.length) this.rows = grownLarge(this.rows, GROWTH * this.end);
     const { rows, slabs, end: row } = this;
     this.end += ROW.length;
     slabs.keep(frame);

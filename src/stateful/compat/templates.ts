@@ -5,12 +5,12 @@ import { lowDestinationAt, lowSourceAt, ttlAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import type { TemplateSpec } from '../profile/profile.js';
-import { differenceOfDoubles, type GapMeasure } from '../template/gaps.js';
 import { keepGroupAddresses } from '../template/groups.js';
 import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-template.js';
 import { openedBy } from '../template/opening.js';
 import { listedConversations, orientPackets, sortPackets } from '../template/roles.js';
 import type { PacketFinisher } from '../template/seal.js';
+import { differenceOfDoubles, type GapMeasure } from '../template/store/captured-times.js';
 import type { Conversation, Draft, TemplatePacket } from '../template/template.js';
 
 const HIGHEST_TTL = 128;

@@ -1,4 +1,5 @@
 // What a run will do, without running it. The true counts may differ by a few flows, and by chance where arrivals are random.
+import { largeArray } from '../../base/huge-pages.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import type { RangePoolSpec } from '../profile/profile.js';
 import { Activity, busiestTime } from './activity.js';
@@ -46,7 +47,7 @@ export function forecastRun(timetable: Timetable, plan: StartPlan, cutsOff: bool
     for (let packet = template.firstPacket; packet < template.endPacket - 1; packet++) span += timetable.gap[packet];
     return new Activity(template, plan, flows[index], span);
   });
-  const sends = new Float64Array(timetable.templateOf.length);
+  const sends = largeArray(Float64Array, timetable.templateOf.length);
   const templates = activities.map((activity, index) =>
     forecastTemplate(activity, { timetable, plan, cutsOff, stop, lastStart: lastStarts[index] }, sends),
   );
@@ -96,11 +97,13 @@ function forecastTemplate(
   };
 
   let packets = 0;
+  let passes = 0;
   for (let packet = firstPacket, offset = 0; packet < endPacket && flows > 0; offset += timetable.gap[packet++]) {
     const latest = FIRST_TICK + duration - (isCut ? offset : 0);
     if (latest < Math.max(FIRST_TICK, timing.start)) break;
-    sends[packet] = Math.max(Math.min(1, flows), passesWithin(activity.workBy(latest)));
-    packets += sends[packet];
+    if (isCut || packet === firstPacket) passes = Math.max(Math.min(1, flows), passesWithin(activity.workBy(latest)));
+    sends[packet] = passes;
+    packets += passes;
   }
   const lastPass = limit && work >= cycle ? Math.min(stop, timing.stop, plan.load.end) : lastStart;
   const end = Math.min(lastPass + span * (1 + timing.jitter), isCut ? stop : Number.POSITIVE_INFINITY);

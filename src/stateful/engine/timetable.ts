@@ -1,4 +1,5 @@
 import { pinned } from '../../base/columns.js';
+import { largeArray } from '../../base/huge-pages.js';
 import { type PortNeed, portNeedOf } from '../pools/port-need.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { HostCounts, PacketRange, Template } from '../template/template.js';
@@ -36,11 +37,13 @@ export class Timetable {
   ) {
     const packetCount = templates.at(-1)?.endPacket ?? 0;
     this.gap = pinned(stretch === 1 ? gaps : gaps.map((gap) => gap * stretch));
-    this.chain = pinned(new Int32Array(packetCount));
-    this.templateOf = pinned(new Int32Array(packetCount));
+    this.chain = largeArray(Int32Array, packetCount);
+    this.templateOf = largeArray(Int32Array, packetCount);
     this.templates = templates.map(({ spec, firstPacket, endPacket, portProtocols, hosts }, index) => {
+      const { chain, gap } = this;
       for (let packet = firstPacket; packet < endPacket; packet++) {
-        this.chain[packet] = this.chainFor(this.gap[packet]);
+        const isSameGap = packet > firstPacket && gap[packet] === gap[packet - 1];
+        chain[packet] = isSameGap ? chain[packet - 1] : this.chainFor(gap[packet]);
         this.templateOf[packet] = index;
       }
       this.chain[endPacket - 1] = LAST_PACKET;

@@ -1,4 +1,4 @@
-import { pinned } from '../../base/columns.js';
+import { largeArray } from '../../base/huge-pages.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { PreparedProfile } from './prepared-profile.js';
@@ -25,8 +25,8 @@ export class Measurer {
     const isUniform = builder.link.isUniformFor(threads);
     this.builder = builder;
     const { count, editors } = prepared.packets;
-    this.sends = pinned(new Float64Array(count));
-    this.fixed = pinned(new Int32Array(count));
+    this.sends = largeArray(Float64Array, count);
+    this.fixed = largeArray(Int32Array, count);
     for (let packet = 0; isUniform && packet < count; packet++) {
       if (editors.get(packet)?.changesPayload) continue;
       builder.select(packet, 0, 0, 0, threads[0]);

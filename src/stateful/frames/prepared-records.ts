@@ -9,10 +9,10 @@ import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { hasPseudoHeader } from '../../wire/transport.js';
 import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
-import type { PacketEditor, SealedPacket } from '../template/template.js';
+import type { PacketEditor, PacketLayout, SealedPacket } from '../template/template.js';
 import type { Variation } from '../vary/variation.js';
 import { FrameBuilder } from './frame-builder.js';
-import type { LinkLayer } from './link-layer.js';
+import type { LinkLayer, LinkSettings } from './link-layer.js';
 import type { PreparedProfile } from './prepared-profile.js';
 
 /** Where a flow's values go in a record. Offsets count from its start, and 0 means none. Most packets share one. */
@@ -123,21 +123,18 @@ export function prepareRecords(prepared: PreparedProfile, envelope: Envelope): P
 }
 
 /** Whether a flow changes only the packet's two addresses, its port, what an editor patches and what varies, and each checksum by their sum. */
-function isOrdinary(
-  { ip, editor, variation, outer, quote, clientAt, serverAt, checksum }: SealedPacket,
-  { link }: PreparedProfile,
+function isOrdinary(packet: SealedPacket, { link }: PreparedProfile): boolean {
+  const { editor, variation, quote } = packet;
+  if ((editor && !editor.patch) || (editor?.changesPayload && variation) || quote) return false;
+  return hasOrdinaryLayout(packet, link);
+}
+
+export function hasOrdinaryLayout(
+  { ip, outer, clientAt, serverAt, checksum }: PacketLayout,
+  link: LinkSettings,
 ): boolean {
-  if (
-    (editor && !editor.patch) ||
-    (editor?.changesPayload && variation) ||
-    outer ||
-    quote ||
-    checksum?.lacksPort ||
-    clientAt < 0 ||
-    serverAt < 0 ||
-    (ip.version === 6 && link.flip === 'addresses')
-  )
-    return false;
+  if (outer || checksum?.lacksPort || clientAt < 0 || serverAt < 0) return false;
+  if (ip.version === 6 && link.flip === 'addresses') return false;
   return (
     !checksum ||
     (hasPseudoHeader(ip) && ip.pseudoSourceAt === sourceAt(ip) && ip.pseudoDestinationAt === destinationAt(ip))

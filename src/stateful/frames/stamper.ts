@@ -1,14 +1,22 @@
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
 import type { RecordMemory } from '../../traffic/record-copy.js';
 import { checksumOf, sumOfWord } from '../../wire/checksum.js';
+import { PROTOCOL } from '../../wire/ip-layout.js';
+import { IPV4 } from '../../wire/ipv4.js';
+import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { FrameBuilder } from './frame-builder.js';
 import { type PreparedProfile, templateIndexOf } from './prepared-profile.js';
-import { type PreparedRecord, prepareRecords } from './prepared-records.js';
+import { hasOrdinaryLayout, type PreparedRecord, prepareRecords } from './prepared-records.js';
 
 /** More records than this do not stay in the processor's cache. They are fetched for a group of rows, whose misses overlap. */
 const CACHED_RECORDS = 512;
 const GROUP = 16;
+
+/** `zero` is what a result of 0 is written as. */
+function addToChecksum(view: DataView, at: number, sum: number, zero: number): void {
+  view.setUint16(at, checksumOf((view.getUint16(at) ^ 0xffff) + sum) || zero);
+}
 
 /** Writes a batch's frames: a copy and a few stores for an ordinary one, and the builder for the rest. */
 export class Stamper {
@@ -16,6 +24,8 @@ export class Stamper {
   private readonly memory: RecordMemory;
   private readonly builder: FrameBuilder;
   private readonly isUniform: boolean;
+  /** Else every template's spec gives the same link header, and one that is in the cache serves for all. */
+  private readonly hasOwnVlans: boolean;
   private readonly fetchesAhead: boolean;
   /** Keeps the compiler from dropping the reads of `fetch`. */
   private fetched = 0;
@@ -28,7 +38,8 @@ export class Stamper {
     const { records, memory } = prepareRecords(prepared, envelope);
     this.records = records;
     this.memory = memory;
-    this.fetchesAhead = records.length > CACHED_RECORDS;
+    this.fetchesAhead = prepared.packets.count > CACHED_RECORDS;
+    this.hasOwnVlans = prepared.templates.some(({ spec }) => (spec.clientVlan ?? spec.serverVlan) !== undefined);
     this.builder = new FrameBuilder(prepared);
     this.isUniform = this.builder.link.isUniformFor(prepared.simulation.threads);
   }
@@ -38,7 +49,8 @@ export class Stamper {
     const { batch, isUniform } = this;
     if (this.fetchesAhead && row % GROUP === 0) this.fetch(row);
     const record = this.records[batch.step[row]];
-    if (record === undefined || (!isUniform && !this.selectLink(row, record))) return this.build(row, bytes, view, at);
+    if (record === undefined) return this.writeStored(row, bytes, view, at);
+    if (!isUniform && !this.selectLink(row, record)) return this.build(row, bytes, view, at);
     if (record.whole !== undefined) bytes.set(record.whole, at);
     else this.memory.copyWords(record.firstWord, view, at, at + record.length);
 
@@ -75,13 +87,56 @@ export class Stamper {
     return record.length;
   };
 
+  /** A large run has no prepared records. An ordinary packet is then patched in a copy of the store's frame. */
+  private writeStored(row: number, bytes: Uint8Array, view: DataView, at: number): number {
+    const { prepared, batch, envelope } = this;
+    const { packets } = prepared;
+    const packet = batch.step[row];
+    const shape = packets.shapeOf(packet);
+    if (packets.editors.get(packet) || packets.quotes.get(packet) || !hasOrdinaryLayout(shape, prepared.link))
+      return this.build(row, bytes, view, at);
+    const { link, varier } = this.builder;
+    const { ip, checksum } = shape;
+    const client = batch.client[row];
+    const server = batch.server[row];
+    link.select(
+      prepared.templates[this.hasOwnVlans ? templateIndexOf(prepared, packet) : 0].spec,
+      shape,
+      client,
+      server,
+      batch.thread[row],
+    );
+    const base = link.place(packets.frameOf(packet), bytes, view, at + envelope.frameOffset);
+    const isReversed = link.reverses(client);
+    view.setInt32(base + shape.clientAt, isReversed ? server : client);
+    view.setInt32(base + shape.serverAt, isReversed ? client : server);
+
+    let share = sumOfWord(client) + sumOfWord(server);
+    if (ip.version === 4) addToChecksum(view, base + ip.start + IPV4.checksum, share, 0);
+    if (shape.portAt >= 0) {
+      const port = batch.portOf(row, packets.portIndexOf(packet));
+      view.setUint16(base + shape.portAt, port);
+      if (shape.secondPortAt >= 0) view.setUint16(base + shape.secondPortAt, port);
+      share += shape.secondPortAt >= 0 ? 2 * port : port;
+    }
+    if (checksum) addToChecksum(view, base + checksum.at, share, ip.protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : 0);
+    const variation = packets.variations.get(packet);
+    if (variation) {
+      varier.select(batch.thread[row], batch.flow[row], batch.pass[row], packets.conversation[packet]);
+      varier.apply(view, base, variation);
+    }
+    const captured = shape.capturedLength + link.tagLength();
+    envelope.wrap(view, at, captured, shape.wireLength + link.tagLength());
+    return envelope.recordLength(captured);
+  }
+
   private fetch(from: number): void {
     const { batch, records, memory } = this;
     let bits = 0;
     for (let row = from, end = Math.min(batch.count, from + GROUP); row < end; row++) {
       const record = records[batch.step[row]];
-      if (record === undefined) continue;
-      bits ^= record.conversation ^ memory.bytes[8 * record.firstWord] ^ (record.whole?.length ?? 0);
+      if (record === undefined) bits ^= this.prepared.packets.touch(batch.step[row]);
+      else bits ^= record.conversation ^ memory.bytes[8 * record.firstWord] ^ (record.whole?.length ?? 0);
     }
     this.fetched ^= bits & 1;
   }

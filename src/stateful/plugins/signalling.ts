@@ -26,9 +26,12 @@ class CanonicalNames {
 
   isInRtcp(name: string): boolean {
     const item = String.fromCharCode(CNAME_ITEM, name.length) + name;
-    const isThere =
-      this.known.get(name) ??
-      this.draft.packets.some(({ frame, ip }) => latin1(frame, payloadStart(frame, ip)).includes(item));
+    let isThere = this.known.get(name);
+    if (isThere === undefined)
+      this.draft.lookalikes.forEachWith(this.draft.packets, (_, { frame, ip }) => {
+        isThere ||= latin1(frame, payloadStart(frame, ip)).includes(item);
+      });
+    isThere ??= false;
     this.known.set(name, isThere);
     return isThere;
   }

@@ -6,15 +6,17 @@ import { findInner } from '../../wire/tunnels.js';
 import type { Profile, TemplateSpec } from '../profile/profile.js';
 import { warnOfMissingMacs } from './captured-link.js';
 import { mendNestedChecksums, noteUnseenSums } from './checksums.js';
-import { assignGaps, chooseGapMeasure, type GapMeasure } from './gaps.js';
+import { assignGaps } from './gaps.js';
 import { addressGroups } from './groups.js';
 import { assignHosts, sharePorts } from './hosts.js';
+import type { LookalikeScope } from './lookalikes.js';
 import { findOriginals, orientErrors } from './quotes.js';
 import { type ReadSettings, readPackets } from './read-packets.js';
 import { fillInLength } from './resize.js';
 import { assignRoles } from './roles.js';
 import { type PacketFinisher, seal } from './seal.js';
 import { exceedsMtu, splitToMtu } from './segments.js';
+import { type CapturedTimes, chooseGapMeasure, type GapMeasure } from './store/captured-times.js';
 import type { PacketStore } from './store/packet-store.js';
 import type { Conversation, Draft, HostCounts, Role, Template, TemplatePacket } from './template.js';
 import { type ConversionRules, convertToIpv6 } from './to-ipv6.js';
@@ -59,7 +61,7 @@ export interface TemplateRules extends ConversionRules {
   assignRoles(packets: readonly TemplatePacket[], spec: TemplateSpec, warn: (message: string) => void): Conversation[];
   /** Marks what goes to a multicast or broadcast address. */
   addressGroups(packets: readonly TemplatePacket[]): void;
-  chooseGapMeasure(packets: readonly TemplatePacket[]): GapMeasure;
+  chooseGapMeasure(times: CapturedTimes): GapMeasure;
   /** Whether `src_ipv6` and `dst_ipv6` also replace the prefixes of packets that were captured as IPv6. */
   readonly replacesCapturedPrefixes: boolean;
   /** Whether wrong checksums are corrected in a packet that lies within the rewritten one. */
@@ -96,7 +98,8 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const { profile, mtu } = settings;
   const warn = (message: string): void => settings.notify({ level: 'warning', message, location: { file: spec.path } });
   const { copies } = spec;
-  const { packets: read, lostVlans, wasPadded } = await readPackets(spec, settings);
+  const lookalikes = settings.lookalikes.rows;
+  const { packets: read, lostVlans, wasPadded } = await readPackets(spec, settings, lookalikeScopeOf(spec, settings));
   if (copies.keepsMacs) warnOfMissingMacs(read, warn);
   const captured = copies.tunnel === 'inner' ? enterTunnels(read, warn) : read;
   const rules = settings.rules.rulesFor?.(captured, spec) ?? settings.rules;
@@ -116,7 +119,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
     const at = packet.fromClient === (role === 'client') ? sourceAt(packet.ip) : destinationAt(packet.ip);
     return packet.frame.subarray(at, at + PREFIX_LENGTH);
   };
-  const draft: Draft = { spec, packets, conversations, hosts: new Map(), fewestPorts: 1, prefixOf, warn };
+  const draft: Draft = { spec, packets, lookalikes, conversations, hosts: new Map(), fewestPorts: 1, prefixOf, warn };
   mendAndWarn(draft, mtu, conversion?.spared);
   rules.reorient?.(draft);
   // Text that names a host needs its prefix.
@@ -127,9 +130,9 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   orientErrors(packets);
   const hosts = copies.keepsHosts ? assignHosts(draft) : ONE_PAIR;
   const varied = settings.planVariation(draft);
-  assignGaps(draft, profile, rules.chooseGapMeasure(packets));
   seal(draft, rules.createFinisher?.());
-  const { firstPacket, endPacket } = settings.store.add(draft.packets);
+  const { firstPacket, endPacket } = settings.store.add(draft.packets, lookalikes);
+  assignGaps(draft, settings.store, firstPacket, profile, rules.chooseGapMeasure(settings.store.times));
   const overTcp = conversations.filter(({ protocol }) => protocol === PROTOCOL.tcp);
   return {
     spec,
@@ -144,6 +147,16 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
     lostVlans,
     wasPadded,
   };
+}
+
+/** A packet cannot be a lookalike where preparing may read or change its payload, length or link header. */
+function lookalikeScopeOf(spec: TemplateSpec, { rules, ipv6, mtu }: TemplateSettings): LookalikeScope {
+  const { copies, plugin } = spec;
+  const isEdited = spec.replaceRules.length > 0 || ipv6 || mtu !== undefined;
+  const entersTunnels = copies.tunnel === 'inner' || spec.innerHeaderOffset !== undefined;
+  if (rules !== STANDARD_TEMPLATE_RULES || isEdited || entersTunnels || copies.keepsMacs) return 'none';
+  if (plugin === undefined) return 'all';
+  return plugin === 'sip' || plugin === 'rtsp' ? 'media' : 'none';
 }
 
 function portProtocolsOf({ conversations, fewestPorts }: Draft): number[] {

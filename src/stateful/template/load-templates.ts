@@ -2,6 +2,7 @@ import { BpSimError, type Notice, type Notify } from '../../base/errors.js';
 import { Pacer } from '../../base/pacer.js';
 import { counted } from '../../base/wording.js';
 import { loadTemplate, type TemplateSettings } from './load-template.js';
+import { type IdentifierTest, LookalikeFinder } from './lookalikes.js';
 import type { Template } from './template.js';
 
 /** Says once what many sessions of an indexed capture would each say. */
@@ -24,9 +25,17 @@ export class SessionNotices {
   }
 }
 
+export interface LoadSettings extends Omit<TemplateSettings, 'sessionReaders' | 'lookalikes'> {
+  readonly holdsIdentifiers: IdentifierTest;
+}
+
 /** Loads every template of the profile, and reports the faults of all of them together. */
-export async function loadTemplates(given: Omit<TemplateSettings, 'sessionReaders'>): Promise<Template[]> {
-  const settings = { ...given, sessionReaders: new Map() };
+export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
+  const settings = {
+    ...given,
+    sessionReaders: new Map(),
+    lookalikes: new LookalikeFinder(given.store.slabs, given.holdsIdentifiers),
+  };
   const { budget, store } = settings;
   reserveForSessions(settings);
   const templates: Template[] = [];

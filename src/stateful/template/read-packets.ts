@@ -18,6 +18,7 @@ import { UDP, UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { TemplateBudget } from './budget.js';
 import { hasBothMacs, withoutVlans } from './captured-link.js';
+import type { LookalikeFinder, LookalikeScope } from './lookalikes.js';
 import { type Template, TemplatePacket } from './template.js';
 import { enterTunnelAt } from './tunnels.js';
 
@@ -71,6 +72,7 @@ function mendRareChecksum(frame: Uint8Array, ip: IpLayout): void {
 
 export interface ReadSettings {
   readonly budget: TemplateBudget;
+  readonly lookalikes: LookalikeFinder;
   readonly notify: Notify;
   readonly signal: AbortSignal | undefined;
   /** `--pad`. */
@@ -83,15 +85,20 @@ export interface ReadCapture extends Pick<Template, 'lostVlans' | 'wasPadded'> {
   readonly packets: TemplatePacket[];
 }
 
-/** The capture's IP packets. */
-export async function readPackets(spec: TemplateSpec, settings: ReadSettings): Promise<ReadCapture> {
+/** The capture's IP packets, but for the lookalikes. */
+export async function readPackets(
+  spec: TemplateSpec,
+  settings: ReadSettings,
+  scope: LookalikeScope,
+): Promise<ReadCapture> {
   const { path: file, session, innerHeaderOffset, copies } = spec;
-  const { budget, notify, signal } = settings;
+  const { budget, notify, signal, lookalikes } = settings;
   const reader = session
     ? (settings.sessionReaders.get(file) ?? (await openSessions(file, session, settings)))
     : await budget.openToKeep(file, signal);
   const picker = new IpFramePicker(reader);
   const packets: TemplatePacket[] = [];
+  lookalikes.begin(scope);
   let [lostVlans, wasPadded] = [false, false];
   const keep = (record: CaptureRecord): void => {
     const captured = picker.pick(record);
@@ -105,6 +112,7 @@ export async function readPackets(spec: TemplateSpec, settings: ReadSettings): P
       picked = padded(picked);
       wasPadded = true;
     }
+    if (lookalikes.take(picked, record, reader.input.packets)) return;
     budget.spendObject(file);
     const packet = new TemplatePacket(
       reader.input.packets,
@@ -116,6 +124,7 @@ export async function readPackets(spec: TemplateSpec, settings: ReadSettings): P
     packet.keepsMacs = copies.keepsMacs && (record.linkType === LINK_TYPE.ethernet || hasBothMacs(picked.frame));
     if (innerHeaderOffset !== undefined) enterTunnelAt(packet, innerHeaderOffset + shift, file);
     packets.push(packet);
+    lookalikes.offer(packet);
   };
   if (reader instanceof CaptureReader) {
     await budget.read(reader, signal, keep);
@@ -125,6 +134,12 @@ export async function readPackets(spec: TemplateSpec, settings: ReadSettings): P
     else if (reader instanceof SessionReader && 'index' in session) await reader.forEach(session, keep);
   }
   picker.report(notify);
+  const inOrder = packets.length;
+  lookalikes.finish((packet) => {
+    budget.spendObject(file);
+    packets.push(packet);
+  });
+  if (packets.length > inOrder) packets.sort((a, b) => a.number - b.number);
   return { packets, lostVlans, wasPadded };
 }
 

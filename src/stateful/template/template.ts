@@ -1,5 +1,6 @@
 import type { WordSource } from '../../base/random.js';
 import type { HostPort } from '../../dissect/conversations.js';
+import type { IpFrame } from '../../dissect/ip-frames.js';
 import type { Opening } from '../../dissect/roles.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
@@ -56,11 +57,20 @@ export interface Layer {
 
 export const NO_LAYERS: readonly Layer[] = [];
 
+/** The RTP packets that a draft lacks, since each looks like one that it has. */
+export interface MediaLookalikes {
+  /** Of all its lookalikes, TCP's too. */
+  readonly count: number;
+  /** Visits the draft's packets and these in the capture's order. For a lookalike, `packet` is its model. */
+  forEachWith(packets: readonly TemplatePacket[], visit: (packet: TemplatePacket, captured: IpFrame) => void): void;
+}
+
 /** A template while it is prepared. Its frames still have the captured addresses and ports. */
 export interface Draft {
   readonly spec: TemplateSpec;
-  /** Editing may split a segment. */
+  /** Without the lookalikes. Editing may split a segment. */
   packets: readonly TemplatePacket[];
+  readonly lookalikes: MediaLookalikes;
   readonly conversations: readonly Conversation[];
   /** With `keep_hosts`, by captured address. A plugin that turns a conversation round may yet change their places. */
   readonly hosts: Map<string, Host>;
@@ -164,8 +174,8 @@ export type SealedPacket = PacketLayout &
  * Any other flow's checksums follow by addition.
  */
 export class TemplatePacket {
-  /** Seconds until the flow's next packet. Were it 0 until it is known, V8 would rebuild every packet for the first fraction. */
-  gap: number = Number.NaN;
+  /** Its place in the run's store, once it has one. */
+  stored = -1;
   /** An index into the template's conversations. */
   conversation = 0;
   fromClient = true;
@@ -208,6 +218,10 @@ export class TemplatePacket {
   /** The frame's length on the wire before padding. */
   get end(): number {
     return (this.outer ?? this.ip).end;
+  }
+
+  get frameLength(): number {
+    return this.frame.length;
   }
 
   /** Without FCS, added tags and a plugin's growth. */

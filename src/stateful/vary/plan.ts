@@ -16,6 +16,8 @@ import { addIpFields, checksumField, type Parties, TcpFields } from './headers.j
 import { Identifiers } from './ids/identifiers.js';
 import { ACTION, type DatagramPart, type Field, scramble, VariationTable } from './variation.js';
 
+export { holdsIdentifiers } from './ids/identifiers.js';
+
 function numberOf({ side, index }: Host): number {
   return 2 * index + Number(side === 'server');
 }
@@ -117,16 +119,16 @@ class Planner {
   }
 
   private survey(identifiers: Identifiers): void {
-    for (const packet of this.draft.packets) {
-      if (fragmentOffset(packet) > 0) continue;
-      let layer: IpFrame | undefined = this.datagrams.get(packet) ?? packet;
+    this.draft.lookalikes.forEachWith(this.draft.packets, (packet, captured) => {
+      if (fragmentOffset(packet) > 0) return;
+      let layer: IpFrame | undefined = this.datagrams.get(packet) ?? captured;
       for (let depth = 0; layer && depth <= DEEPEST_NESTING; depth++, layer = findInner(layer.frame, layer.ip))
         identifiers.note(
           layer.frame,
           layer.ip,
           depth === 0 ? partiesOf(packet, packet) : capturedParties(layer.frame, layer.ip),
         );
-    }
+    });
     identifiers.settle();
   }
 

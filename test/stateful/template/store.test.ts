@@ -1,4 +1,7 @@
 import { expect, test } from 'vitest';
+import { expectFreshMemory, grownLarge, largeArray } from '../../../src/base/huge-pages.js';
+import { KeptFile } from '../../../src/capture/kept-file.js';
+import { Input } from '../../../src/capture/record.js';
 import { markOf } from '../../../src/capture/sessions/session-index.js';
 import { SessionReader } from '../../../src/capture/sessions/session-reader.js';
 import { importCapture } from '../../../src/index.js';
@@ -14,26 +17,30 @@ import { captureOf, shell, simulate } from '../../support/run.js';
 const datagrams = (count, portOf = () => 40_000) =>
   Array.from({ length: count }, (_, at) => udpFrame(clientAt(portOf(at)), serverAt(9), `datagram ${at}`));
 
-test.each([{}, { ipv6: true, flip: 'ports' }])('a large run sends what a small one does: %o', async (options) => {
-  const file = scratch();
-  const long = udpFrame(clientAt(43_000), serverAt(9), 'x'.repeat(300));
-  const templates = [
-    [web(40_000, 5000), {}],
-    [ftp(), { plugin: 'ftp' }],
-    [phoneCall(), { plugin: 'sip' }],
-    [[...refused(), ...web(40_001, 100, '192.0.2.77')], { keep_hosts: true }],
-    [[...inFragments(long, 1), ...inFragments(long, 2)], {}],
-    [tunnelled(web(40_002)), { tunnel: 'inner' }],
-  ].map(([frames, keys], at) => ({ name: file(`${at}.pcap`, captureOf(frames)), cps: 1, ...keys }));
-  const sentBeside = async (idlePackets) => {
-    const idle = { name: file('idle.pcap', captureOf(datagrams(idlePackets))), cps: 0 };
-    const sent = await simulate([idle, ...templates], { duration: 3, vary: 'all' }, options);
-    return sent.map(({ time, port, frame }) => `${time} ${port} ${frame.toString('hex')}`);
-  };
-  const small = await sentBeside(1);
-  expect(small.length).toBeGreaterThan(100);
-  expect(await sentBeside(50_001)).toEqual(small);
-});
+test.each([{}, { ipv6: true, flip: 'ports' }, { flip: 'addresses', ports: 4 }])(
+  'a large run sends what a small one does: %o',
+  async (options) => {
+    const file = scratch();
+    const long = udpFrame(clientAt(43_000), serverAt(9), 'x'.repeat(300));
+    const templates = [
+      [web(40_000, 5000), {}],
+      [web(40_003), { vlan: { client: 7, server: 8 }, macs: 'keep' }],
+      [ftp(), { plugin: 'ftp' }],
+      [phoneCall(), { plugin: 'sip' }],
+      [[...refused(), ...web(40_001, 100, '192.0.2.77')], { keep_hosts: options.flip !== 'addresses' }],
+      [[...inFragments(long, 1), ...inFragments(long, 2)], {}],
+      [tunnelled(web(40_002)), { tunnel: 'inner' }],
+    ].map(([frames, keys], at) => ({ name: file(`${at}.pcap`, captureOf(frames)), cps: 1, ...keys }));
+    const sentBeside = async (idlePackets) => {
+      const idle = { name: file('idle.pcap', captureOf(datagrams(idlePackets))), cps: 0 };
+      const sent = await simulate([idle, ...templates], { duration: 3, vary: 'all' }, options);
+      return sent.map(({ time, port, frame }) => `${time} ${port} ${frame.toString('hex')}`);
+    };
+    const small = await sentBeside(1);
+    expect(small.length).toBeGreaterThan(100);
+    expect(await sentBeside(50_001)).toEqual(small);
+  },
+);
 
 test('a capture that is too long for one template runs as sessions in the same heap', async () => {
   const file = scratch();
@@ -86,4 +93,23 @@ test('sessions come whole across reads', async () => {
     await reader.forEach({ ...range, index: 'sessions.index' }, (record) => read.push(reader.frameOf(record)));
   }
   expect(Buffer.concat(read).equals(Buffer.concat(frames))).toBe(true);
+});
+
+test('a kept file is read through several windows, and no earlier byte moves', async () => {
+  const content = Buffer.alloc(10_000, 'some bytes, ');
+  const input = new Input(scratch()('file', content));
+  const file = new KeptFile(input, content.length, 1024);
+  const records = [];
+  while (await file.readMore())
+    for (; input.holds(100); input.at += 100) records.push(input.bytes.subarray(input.at, input.at + 100));
+  expect(Buffer.concat(records).equals(content)).toBe(true);
+  await expect(new KeptFile(new Input(input.file), 10_001).readMore()).rejects.toThrow(/became shorter/);
+});
+
+test('large arrays are zeros of their own, in huge pages or not', async () => {
+  await expectFreshMemory(2 ** 30);
+  const [one, other] = [largeArray(Float64Array, 300_001).fill(1), largeArray(Int32Array, 600_000)];
+  expect(other.some(Boolean)).toBe(false);
+  const longer = grownLarge(one, 300_002);
+  expect([longer.length, longer[0], longer[300_000], longer[300_001]]).toEqual([300_002, 1, 1, 0]);
 });

@@ -1,9 +1,11 @@
+import { grownLarge } from '../../../base/huge-pages.js';
 import { LIMITS } from '../../../base/limits.js';
-import { grown } from '../../../base/numbers.js';
 import { FrameSlabs } from '../../../capture/frame-slabs.js';
+import { SHORTEST_FRAME } from '../../../wire/ethernet.js';
 import type { Variation } from '../../vary/variation.js';
-import { differenceOfDoubles } from '../gaps.js';
 import type { Hosts, PacketEditor, PacketRange, Quote, SealedPacket, TemplatePacket } from '../template.js';
+import { CapturedTimes, differenceOfDoubles } from './captured-times.js';
+import type { LookalikeRows } from './lookalike-rows.js';
 import { type Shape, ShapeTable } from './shapes.js';
 
 /** By packet: an object that few packets have, or that many share. It takes no memory behind the last that has one. */
@@ -28,13 +30,23 @@ class ObjectColumn<T extends object> {
       place = this.objects.push(object) - 1;
       this.places.set(object, place);
     }
-    if (packet >= this.placeOf.length) this.placeOf = grown(this.placeOf, 2 * packet + 1);
+    this.setPlace(packet, place);
+  }
+
+  /** Gives a packet the object of an earlier one. */
+  repeat(packet: number, earlier: number): void {
+    if (earlier < this.placeOf.length && this.placeOf[earlier] !== 0) this.setPlace(packet, this.placeOf[earlier]);
+  }
+
+  private setPlace(packet: number, place: number): void {
+    if (packet >= this.placeOf.length) this.placeOf = grownLarge(this.placeOf, 4 * packet + 1);
     this.placeOf[packet] = place;
   }
 }
 
 /** A run of so few packets can afford an object for each. */
 const FEW_PACKETS = 50_000;
+const CACHE_LINE = 64;
 /** What only the building of a frame reads lies together, in one line of the processor's cache. */
 const ROW = { slab: 0, offset: 1, portIndex: 2, checksumRest: 3, length: 4 } as const;
 
@@ -54,10 +66,12 @@ export class PacketStore {
   hasIpv6 = false;
   /** The sum of the frames' lengths. */
   bytes = 0;
-  private readonly variations: ObjectColumn<Variation> = new ObjectColumn();
-  private readonly quotes: ObjectColumn<Quote> = new ObjectColumn();
+  /** Of the template that was added last. */
+  readonly times: CapturedTimes = new CapturedTimes();
+  readonly slabs: FrameSlabs = new FrameSlabs();
+  readonly variations: ObjectColumn<Variation> = new ObjectColumn();
+  readonly quotes: ObjectColumn<Quote> = new ObjectColumn();
   private readonly table: ShapeTable = new ShapeTable();
-  private readonly slabs: FrameSlabs = new FrameSlabs();
   private shape: Int32Array = new Int32Array(0);
   private rows: Int32Array = new Int32Array(0);
   private unpacked: (SealedPacket | undefined)[] | undefined = undefined;
@@ -75,25 +89,52 @@ export class PacketStore {
   reserve(packets: number): void {
     if (this.count + packets <= this.shape.length) return;
     const length = Math.max(this.count + packets, Math.min(Math.floor(1.5 * this.count), LIMITS.templatePackets));
-    this.number = grown(this.number, length);
-    this.conversation = grown(this.conversation, length);
-    this.gap = grown(this.gap, length);
-    this.capturedGap = grown(this.capturedGap, length);
-    this.shape = grown(this.shape, length);
-    this.rows = grown(this.rows, length * ROW.length);
+    this.number = grownLarge(this.number, length);
+    this.conversation = grownLarge(this.conversation, length);
+    this.gap = grownLarge(this.gap, length);
+    this.capturedGap = grownLarge(this.capturedGap, length);
+    this.shape = grownLarge(this.shape, length);
+    this.rows = grownLarge(this.rows, length * ROW.length);
   }
 
   /** Takes the packets of one template, and their frames. All must be added before any is read. */
-  add(packets: readonly TemplatePacket[]): PacketRange {
+  add(packets: readonly TemplatePacket[], lookalikes: LookalikeRows): PacketRange {
     const firstPacket = this.count;
-    this.reserve(packets.length);
-    for (let index = 0; index < packets.length; index++)
-      this.append(packets[index], packets[Math.min(index + 1, packets.length - 1)]);
+    const { times } = this;
+    this.reserve(packets.length + lookalikes.count);
+    times.reset(packets.length + lookalikes.count);
+    lookalikes.merge(
+      packets,
+      (packet) => this.append(packet),
+      (index) => this.appendLookalike(lookalikes, index),
+    );
+    for (let index = 0; index + 1 < times.count; index++)
+      this.capturedGap[firstPacket + index] = Math.max(0, differenceOfDoubles(times, index));
     return { firstPacket, endPacket: this.count };
   }
 
   shapeOf(packet: number): Shape {
     return this.table.shapes[this.shape[packet]];
+  }
+
+  frameOf(packet: number): Uint8Array {
+    const row = packet * ROW.length;
+    return this.slabs.frameAt(this.rows[row + ROW.slab], this.rows[row + ROW.offset], this.shapeOf(packet).frameLength);
+  }
+
+  /** Reads what building the packet will read, so that the processor fetches it for several packets at once. */
+  touch(packet: number): number {
+    const row = packet * ROW.length;
+    const { bytes } = this.slabs.slabs[this.rows[row + ROW.slab]];
+    const start = this.rows[row + ROW.offset];
+    const end = start + this.shapeOf(packet).frameLength;
+    let bits = this.conversation[packet] ^ (this.variations.get(packet)?.fields.length ?? 0) ^ bytes[end - 1];
+    for (let at = start; at < end; at += CACHE_LINE) bits ^= bytes[at];
+    return bits;
+  }
+
+  portIndexOf(packet: number): number {
+    return this.rows[packet * ROW.length + ROW.portIndex];
   }
 
   shapesIn({ firstPacket, endPacket }: PacketRange): Shape[] {
@@ -113,13 +154,13 @@ export class PacketStore {
     return false;
   }
 
-  private append(packet: TemplatePacket, next: TemplatePacket): void {
+  private append(packet: TemplatePacket): void {
     const at = this.count++;
     const row = at * ROW.length;
     this.number[at] = packet.number;
     this.conversation[at] = packet.conversation;
-    this.gap[at] = packet.gap;
-    this.capturedGap[at] = Math.max(0, differenceOfDoubles(packet, next));
+    this.times.push(packet.seconds, packet.nanoseconds);
+    packet.stored = at;
     this.shape[at] = this.table.numberOf(packet);
     this.slabs.keep(packet.frame);
     this.rows[row + ROW.slab] = this.slabs.slab;
@@ -133,6 +174,27 @@ export class PacketStore {
     this.longest = Math.max(this.longest, packet.wireLength + (packet.editor?.largestGrowth ?? 0));
     this.hasIpv6 ||= packet.ip.version === 6;
     this.bytes += packet.frame.length;
+  }
+
+  /** Its model is stored, and has neither an editor nor a quote. */
+  private appendLookalike(lookalikes: LookalikeRows, index: number): void {
+    const { rows } = this;
+    const at = this.count++;
+    const row = at * ROW.length;
+    const model = lookalikes.modelOf(index).stored;
+    const end = lookalikes.endOf(index);
+    this.number[at] = lookalikes.numberOf(index);
+    this.conversation[at] = this.conversation[model];
+    this.times.push(lookalikes.secondsOf(index), lookalikes.nanosecondsOf(index));
+    this.shape[at] = this.table.resized(this.shape[model], end);
+    rows[row + ROW.slab] = lookalikes.slabOf(index);
+    rows[row + ROW.offset] = lookalikes.offsetOf(index);
+    rows[row + ROW.portIndex] = rows[model * ROW.length + ROW.portIndex];
+    rows[row + ROW.checksumRest] = lookalikes.seal(index);
+    this.hosts.repeat(at, model);
+    this.variations.repeat(at, model);
+    this.longest = Math.max(this.longest, end);
+    this.bytes += Math.max(SHORTEST_FRAME, end);
   }
 
   private unpack(packet: number): SealedPacket {
@@ -156,9 +218,9 @@ export class PacketStore {
       end: shape.end,
       wireLength: shape.wireLength,
       capturedLength: shape.capturedLength,
-      frame: this.slabs.frameAt(rows[row + ROW.slab], rows[row + ROW.offset], shape.frameLength),
+      frame: this.frameOf(packet),
       conversation: this.conversation[packet],
-      portIndex: rows[row + ROW.portIndex],
+      portIndex: this.portIndexOf(packet),
       editor: this.editors.get(packet),
       hosts: this.hosts.get(packet),
       variation: this.variations.get(packet),

@@ -1,7 +1,8 @@
+import { SHORTEST_FRAME } from '../../../wire/ethernet.js';
 import type { IpLayout } from '../../../wire/ip-layout.js';
 import type { ChecksumPlan } from '../../../wire/transport.js';
 import { scramble } from '../../vary/variation.js';
-import type { Layer, PacketLayout, TemplatePacket } from '../template.js';
+import type { Layer, PacketLayout } from '../template.js';
 
 /** What sealed packets of one kind, direction and length share. A fragment's `id` and the checksum's `rest` are not shared. */
 export interface Shape extends PacketLayout {
@@ -12,17 +13,40 @@ export interface Shape extends PacketLayout {
 export class ShapeTable {
   readonly shapes: Shape[] = [];
   private readonly byHash: Map<number, number> = new Map();
+  /** By shape: all that differ from it only in their end, by that end. */
+  private readonly families: Map<number, Map<number, number>> = new Map();
 
-  numberOf(packet: TemplatePacket): number {
+  numberOf(packet: Shape): number {
     let hash = hashOf(packet);
     for (let known = this.byHash.get(hash); known !== undefined; known = this.byHash.get(++hash))
       if (hasShape(packet, this.shapes[known])) return known;
     this.byHash.set(hash, this.shapes.length);
     return this.shapes.push(shapeOf(packet)) - 1;
   }
+
+  /** The number of the shape that differs from that of a whole packet outside a tunnel only in where it ends. */
+  resized(number: number, end: number): number {
+    let family = this.families.get(number);
+    if (!family) {
+      const shortest = this.numberOf(endingAt(this.shapes[number], this.shapes[number].ip.transportStart));
+      family = this.families.get(shortest) ?? new Map<number, number>();
+      this.families.set(shortest, family).set(number, family);
+    }
+    let resized = family.get(end);
+    if (resized === undefined) {
+      resized = this.numberOf(endingAt(this.shapes[number], end));
+      family.set(end, resized);
+    }
+    return resized;
+  }
 }
 
-function shapeOf(packet: TemplatePacket): Shape {
+function endingAt(shape: Shape, end: number): Shape {
+  const length = Math.max(SHORTEST_FRAME, end);
+  return { ...shape, ip: { ...shape.ip, end }, end, wireLength: length, capturedLength: length, frameLength: length };
+}
+
+function shapeOf(packet: Shape): Shape {
   return {
     ip: packet.ip,
     outer: packet.outer,
@@ -39,23 +63,23 @@ function shapeOf(packet: TemplatePacket): Shape {
     end: packet.end,
     wireLength: packet.wireLength,
     capturedLength: packet.capturedLength,
-    frameLength: packet.frame.length,
+    frameLength: packet.frameLength,
   };
 }
 
 /** Of the fields that take many values. */
-function hashOf({ ip, frame, fromClient, portAt, checksum, outerChecksum, middle }: TemplatePacket): number {
+function hashOf({ ip, frameLength, fromClient, portAt, checksum, outerChecksum, middle }: Shape): number {
   let hash = scramble((ip.end << 9) + (ip.protocol << 1) + Number(fromClient));
-  hash = scramble(hash + (frame.length << 12) + portAt);
+  hash = scramble(hash + (frameLength << 12) + portAt);
   hash = scramble(hash + (ip.transportStart << 16) + (checksum?.end ?? 0));
   hash = scramble(hash + ((ip.fragment?.offset ?? 0) << 16) + (outerChecksum?.rest ?? 0));
   for (let index = 0; index < middle.length; index++) hash = scramble(hash + (middle[index].checksum?.rest ?? 0));
   return hash >> 2;
 }
 
-function hasShape(packet: TemplatePacket, shape: Shape): boolean {
+function hasShape(packet: Shape, shape: Shape): boolean {
   return (
-    packet.frame.length === shape.frameLength &&
+    packet.frameLength === shape.frameLength &&
     packet.fromClient === shape.fromClient &&
     packet.keepsMacs === shape.keepsMacs &&
     packet.hasGroupMac === shape.hasGroupMac &&

@@ -12,7 +12,7 @@ import { addEspFields, addGtpFields, addPfcpFields, addSctpFields, ESP } from '.
 import type { Payload } from './payload.js';
 import { RtpSources } from './rtp.js';
 import { addSignallingFields, isSignalling, noteRtpInfo, noteSignalling } from './signalling.js';
-import { TcpStreams } from './tcp-streams.js';
+import { startsReading, TcpStreams } from './tcp-streams.js';
 import { addDhcpFields, addDhcpv6Fields, addDnsFields, addMulticastDnsFields } from './transactions.js';
 
 type Finder = (payload: Payload, fields: Field[]) => void;
@@ -42,7 +42,7 @@ export class Identifiers {
   private readonly signalling: Payload[] = [];
 
   constructor(draft: Draft) {
-    this.sources = new RtpSources(draft.packets.length === 1);
+    this.sources = new RtpSources(draft.packets.length + draft.lookalikes.count === 1);
   }
 
   note(frame: Uint8Array, ip: IpLayout, parties: Parties): void {
@@ -73,6 +73,11 @@ export class Identifiers {
     }
     this.hasAny ||= fields.length > before;
   }
+}
+
+/** Whether a TCP or UDP packet shows that its conversation's payload is read as anything but RTP. */
+export function holdsIdentifiers(frame: Uint8Array, ip: IpLayout): boolean {
+  return ip.protocol === PROTOCOL.tcp ? startsReading(frame, ip) : finderFor(frame, ip) !== undefined;
 }
 
 /** Of two known ports the lower is the service's. */

@@ -13,8 +13,7 @@ import type { RtpSources } from './rtp.js';
 import { addSignallingFields, isSignalling, noteRtpInfo, noteSignalling } from './signalling.js';
 import { addDnsFields } from './transactions.js';
 
-const DNS_PORT = 53;
-const SIGNALLING_PORTS: readonly number[] = [554, 5060];
+const PORTS = { dns: 53, rtsp: 554, sip: 5060 } as const;
 const INTERLEAVED = { mark: 0x24, length: 2, headerLength: 4 } as const;
 
 interface Stream extends ByteStream {
@@ -30,6 +29,16 @@ interface Message extends Payload {
   readonly kind: 'dns' | 'text' | 'media';
 }
 
+/** Whether a segment shows that its stream is worth reading. Nothing varies in the payload of a connection without one. */
+export function startsReading(frame: Uint8Array, ip: IpLayout): boolean {
+  if (isKnownPort(readPort(frame, ip, 'source')) || isKnownPort(readPort(frame, ip, 'destination'))) return true;
+  return isSignalling({ bytes: frame, start: payloadStart(frame, ip), end: capturedEnd(frame, ip), wireEnd: ip.end });
+}
+
+function isKnownPort(port: number): boolean {
+  return port === PORTS.dns || port === PORTS.rtsp || port === PORTS.sip;
+}
+
 export class TcpStreams {
   /** By conversation, and then by sender. */
   private readonly streams: Map<number, Map<number, Stream>> = new Map();
@@ -40,11 +49,8 @@ export class TcpStreams {
     if (start >= end) return;
     let stream = this.streams.get(key)?.get(sender);
     if (!stream) {
-      const source = readPort(frame, ip, 'source');
-      const destination = readPort(frame, ip, 'destination');
-      const isDns = source === DNS_PORT || destination === DNS_PORT;
-      const hasPort = isDns || SIGNALLING_PORTS.includes(source) || SIGNALLING_PORTS.includes(destination);
-      if (!hasPort && !isSignalling({ bytes: frame, start, end, wireEnd: ip.end })) return;
+      if (!startsReading(frame, ip)) return;
+      const isDns = readPort(frame, ip, 'source') === PORTS.dns || readPort(frame, ip, 'destination') === PORTS.dns;
       stream = {
         conversation: key,
         origin: firstByteOf({ frame, ip }),
