@@ -3,7 +3,7 @@ import { alignedLines, percentText } from '../record/figures.js';
 import { type StageSpec, stageNames } from './core/stage.js';
 import type { Capacity, DevicePrediction } from './predict.js';
 
-/** With enough digits to be typed in again. */
+/** The factor has enough digits to be typed in again. */
 function fillingText(
   { multiplier, flowsPerSecond, packetsPerSecond, bitsPerSecond }: Capacity,
   isStateless: boolean,

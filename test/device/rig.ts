@@ -83,7 +83,7 @@ export function startDevice(stages, seed = 1) {
     device.review(({ message }) => warnings.push(message), false);
     return { arrivals, fates, warnings, summary: device.summary() };
   };
-  return { send, arrivals, finish };
+  return { device, send, arrivals, finish };
 }
 
 export function through(stages, sent, seed?) {

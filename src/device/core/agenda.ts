@@ -58,7 +58,7 @@ export class Agenda {
     this.packets.turn[packet] = this.turns++;
   };
 
-  /** For a packet that is not due before any other in the line. */
+  /** Holds a packet until it is due, which must not be before any other in the line. */
   readonly hold = (packet: number, line: DelayLine): void => {
     this.giveTurn(packet);
     this.packets.line[packet] = line.number;
@@ -66,7 +66,7 @@ export class Agenda {
     if (line.first === packet) this.heads.add(packet);
   };
 
-  /** For a packet that takes the line's exit when it is due, whatever else waits. */
+  /** Holds a packet that takes the line's exit when it is due, whatever else waits. */
   readonly holdLoose = (packet: number, line: DelayLine): void => {
     this.giveTurn(packet);
     this.packets.line[packet] = line.number;
@@ -75,28 +75,20 @@ export class Agenda {
 
   /** Wakes all that is due up to and at `time`. The time never goes back. */
   readonly runUntil = (time: number): void => {
-    while (this.step(time));
+    const horizon = withSlack(time);
+    while (this.isDueBy(horizon)) this.wakeFirst(time);
+    if (time > this.now) this.now = time;
   };
 
   /** Wakes the first packet that is due up to and at `time`. If there is none, it moves on to `time` and gives false. */
-  readonly step = (time: number): boolean => {
-    const { heads, calendar } = this;
-    const horizon = withSlack(time);
-    const head = heads.times[0];
-    const loose = calendar.soon.times[0];
-    if (head > horizon && loose > horizon) {
-      if (time > this.now) this.now = time;
-      return false;
-    }
-    const isHead = head < loose || (head === loose && heads.precedes(calendar.soon));
-    const due = Math.min(isHead ? head : loose, time);
-    if (due > this.now) this.now = due;
-    if (isHead) this.wakeHead();
-    else this.wakeLoose();
-    return true;
-  };
+  step(time: number): boolean {
+    const isDue = this.isDueBy(withSlack(time));
+    if (isDue) this.wakeFirst(time);
+    else if (time > this.now) this.now = time;
+    return isDue;
+  }
 
-  /** When the next packet is due, or Infinity. */
+  /** Gives the time at which the next packet is due, or Infinity. */
   nextTime(): number {
     const time = Math.min(this.heads.times[0], this.calendar.soon.times[0]);
     if (time > LIMITS.seconds && Number.isFinite(time))
@@ -105,6 +97,22 @@ export class Agenda {
         `a packet would leave the device after the limit of ${grouped(LIMITS.seconds)} s; raise its rates or lower its delays`,
       );
     return time;
+  }
+
+  private isDueBy(horizon: number): boolean {
+    return this.heads.times[0] <= horizon || this.calendar.soon.times[0] <= horizon;
+  }
+
+  /** The time stops at `latest`, which the packet may pass by its slack. */
+  private wakeFirst(latest: number): void {
+    const { heads, calendar } = this;
+    const head = heads.times[0];
+    const loose = calendar.soon.times[0];
+    const isHead = head < loose || (head === loose && heads.precedes(calendar.soon));
+    const due = Math.min(isHead ? head : loose, latest);
+    if (due > this.now) this.now = due;
+    if (isHead) this.wakeHead();
+    else this.wakeLoose();
   }
 
   private readonly wakeHead = (): void => {

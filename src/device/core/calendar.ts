@@ -4,7 +4,7 @@ import { NO_PACKET, type Packets } from './packets.js';
 const SLOTS = 1024;
 /** A slot's packets are dealt to this many lists. They have left the cache when it opens, and the lists' misses overlap. */
 const LISTS = 16;
-/** Seconds. With shorter slots, the number of a late one would be too great to count on from. */
+/** This is in seconds. With shorter slots, a late slot's number would be too large for a double to count on by 1. */
 const SHORTEST_SLOT = 1e-6;
 
 /**
@@ -43,7 +43,7 @@ export class Calendar {
     this.later++;
   };
 
-  /** Only while `soon` has a packet. */
+  /** Call it only while `soon` has a packet. */
   takeFirst(): number {
     const { soon } = this;
     const packet = soon.first();
@@ -72,7 +72,7 @@ export class Calendar {
   };
 }
 
-/** The list of a slot's packet of this index. */
+/** Gives the list to which a slot deals its packet of this index. */
 function listOf(slot: number, index: number): number {
   return slot * LISTS + (index & (LISTS - 1));
 }

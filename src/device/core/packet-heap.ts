@@ -53,7 +53,7 @@ export class PacketHeap {
     return this.packets.turn[this.heap[at]] < this.packets.turn[packet];
   }
 
-  /** From the root, whose packet is gone. */
+  /** This starts at the root, whose packet has been removed. */
   private sink(packet: number, time: number): void {
     const { times, heap, size } = this;
     let hole = 0;

@@ -80,7 +80,7 @@ export class Packets {
 
   private used = 0;
   private firstFree: number = NO_PACKET;
-  /** Keeps the compiler from dropping the reads of `fetch`. */
+  /** This keeps the compiler from dropping the reads of `fetch`. */
   private readonly fetched: Float64Array = pinned(new Float64Array(1));
 
   private constructor(

@@ -1,7 +1,7 @@
 // What every stage shares. Packets come in and go out, are counted on the way, and no stage can see another.
 import type { Location, Notice } from '../../base/errors.js';
 import { DOUBLE_ZERO } from '../../base/numbers.js';
-import { DROP_CAUSES, type DropCause, type StageSummary } from '../../record/delivery/device-summary.js';
+import { type AnyDropCause, DROP_CAUSES, type StageSummary } from '../../record/delivery/device-summary.js';
 import type { Origin, Rates, Traffic } from '../../traffic/traffic.js';
 import type { Gauge } from '../queues/queue.js';
 import type { Agenda, Hop } from './agenda.js';
@@ -43,7 +43,7 @@ export function layStops(specs: readonly StageSpec[]): { entrance: Stop; stops: 
 
 /** This gives each cause's index in `DROP_CAUSES`. */
 export const CAUSE = Object.fromEntries(DROP_CAUSES.map((cause, index) => [cause, index])) as Readonly<
-  Record<DropCause, number>
+  Record<AnyDropCause, number>
 >;
 
 /** What a running stage is given. */

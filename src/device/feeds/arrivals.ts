@@ -44,7 +44,7 @@ export class ArrivalFeed implements FrameFeed {
   readonly batch: Batch = new Batch();
   private readonly packets: Packets;
   private readonly agenda: Agenda;
-  /** Filled up to `end`. The batch has the rows from `start` on. */
+  /** They are filled up to `end`. The batch has the rows from `start` on. */
   private readonly arrivals: Arrivals = new Arrivals();
   private start = 0;
   private end = 0;
@@ -71,7 +71,7 @@ export class ArrivalFeed implements FrameFeed {
     };
   }
 
-  /** Fills the batch with what has arrived so far. Call it until it gives false, for nothing. */
+  /** Fills the batch with what has arrived so far. It gives false when nothing is left. */
   refill(): boolean {
     const { batch, arrivals } = this;
     this.start += batch.count;

@@ -147,7 +147,7 @@ export class SettledFeed implements Feed {
     tuple.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.label);
   }
 
-  /** For a conversation's first row. */
+  /** It works only for a conversation's first row. */
   readTuple(row: number, tuple: FiveTuple): void {
     tuple.restore(this.pageOf(row).words, 2 * offsetOf(this.first + row) + ROW.tuple);
   }
@@ -203,7 +203,7 @@ export class SettledFeed implements Feed {
     return isNew;
   }
 
-  /** False when the row's packet is still inside the device. */
+  /** It gives false when the row's packet is still inside the device. */
   private restore(row: number): boolean {
     const { batch, fates } = this;
     const { numbers, words } = this.pageOf(row);

@@ -8,7 +8,7 @@ export class Gauge {
   bytes = 0;
   peakPackets = 0;
   peakBytes = 0;
-  /** The most packets since the history last looked. */
+  /** This is the most packets since the history's last sample. */
   recentPeak = 0;
 
   add(length: number): void {
@@ -38,7 +38,7 @@ export function takeRecentPeak(gauges: readonly Gauge[]): number {
   return peak;
 }
 
-/** Infinity for no bound. */
+/** A bound that does not apply is Infinity. */
 export interface QueueSize {
   readonly packets: number;
   readonly bytes: number;

@@ -51,7 +51,7 @@ const DRAWN_AHEAD = 128;
 
 /** Repeats its last draw with the probability `correlation`. Neighbours then have just that correlation, and the distribution stays. */
 export class Draws {
-  /** Drawn ahead, since the processor then works on several at once. */
+  /** They are drawn ahead, since the processor then works on several at once. */
   private readonly values: Float64Array = new Float64Array(DRAWN_AHEAD).fill(Number.NaN);
   private used: number = DRAWN_AHEAD;
 

@@ -29,7 +29,7 @@ import { timeSpan } from '../file/units.js';
 import { Mappings, slotsOf } from './nat-mappings.js';
 import { FragmentGate, withQuote } from './related.js';
 
-/** The least that RFC 4787 allows. */
+/** This is the fewest seconds that RFC 4787 allows. */
 const DEFAULT_TIMEOUT = 120;
 
 /** Whose TCP sequence numbers are shifted. */

@@ -19,7 +19,7 @@ import { doneOf, queuesOf, Server } from '../queues/server.js';
 /** Seconds of silence after which a conversation's next packet counts as its first again. */
 const CONVERSATION_TIMEOUT = 60;
 
-/** Leaves room in a small integer for the number of cores. */
+/** A place has this many bits, so that its product with the number of cores stays a small integer. */
 const PLACE_BITS = 20;
 
 /**

@@ -15,7 +15,10 @@ export const DROP_CAUSES = [
   'listed',
   'codel',
 ] as const;
-export type DropCause = (typeof DROP_CAUSES)[number];
+export type AnyDropCause = (typeof DROP_CAUSES)[number];
+
+/** Programs hold tables over this type, so it has the causes of `drop` and CoDel only as `DropCause<'listed' | 'codel'>`. */
+export type DropCause<More extends 'listed' | 'codel' = never> = Exclude<AnyDropCause, 'listed' | 'codel'> | More;
 
 /** What a simulated device did to a run. */
 export interface DeviceSummary extends Delivery {
@@ -44,7 +47,7 @@ export interface StageSummary {
   /** What entered it. Each copy and fragment counts. */
   readonly frames: number;
   /** The packets that were lost here. Those of all stages add up to `lost`. */
-  readonly drops: Readonly<Partial<Record<DropCause, number>>>;
+  readonly drops: Readonly<Partial<Record<AnyDropCause, number>>>;
   readonly peakBacklog: Backlog;
   /** From 0 to 1: the share of the duration that its busiest link, core or memory worked, or how full its table got. Null without any. */
   readonly utilisation: number | null;
