@@ -17,6 +17,8 @@ export const STREAM = {
   letters: 32,
   vary: 48,
   sampling: 64,
+  clientPauses: 80,
+  serverPauses: 81,
 } as const;
 
 /** The sfc32 generator. Golden captures depend on every value it gives: it must never change. */

@@ -1,16 +1,17 @@
 // What a kind of profile gives to the hosts, and what it learns from them. Times are the clock's, in seconds.
 import type { Burst } from '../net/sent-rows.js';
+import type { Failure } from '../traffic/connections.js';
 import type { FiveTuple } from '../traffic/five-tuple.js';
 import type { Memory } from '../traffic/record-copy.js';
 import type { FlowCounts } from '../traffic/traffic.js';
 import type { Payload } from './payload.js';
 import type { Role } from './script.js';
 
-export const FAILURES = ['no_answer', 'refused', 'reset', 'timed_out', 'wrong_bytes', 'cut_off'] as const;
-export type Failure = (typeof FAILURES)[number];
-
 /** The most bytes that `writeHeaders` may write. */
 export const LONGEST_HEADERS: number = 1024;
+
+/** A connection that is `over` hears nothing more, and is `released` when its last packets have left. */
+export const LIFE = { open: 0, over: 1, released: 2 } as const;
 
 /** A host, as its connection's hooks see it. */
 export interface RunningScript {
@@ -47,6 +48,9 @@ export abstract class Connection implements RowOwner {
   packets: number = 0;
   retransmitted: number = 0;
   timeouts: number = 0;
+  /** These two are the hosts' own: the client, or a real client's server, and how far the connection has come. */
+  firstHost: RunningScript | undefined = undefined;
+  life: number = LIFE.open;
 
   /** The server's role is what the client expects of it, and the one that answers unless `Director.findRole` says otherwise. */
   abstract roleOf(isClient: boolean): Role;

@@ -68,9 +68,12 @@ export type Command =
 export class Script {
   /** In written order. */
   readonly sends: readonly Send[];
+  /** It sends before it waits for any bytes. */
+  readonly speaksFirst: boolean;
 
   constructor(readonly commands: readonly Command[]) {
     this.sends = commands.filter((command): command is Send => command.name === 'send');
+    this.speaksFirst = commands.find(({ name }) => ['send', 'receive', 'expect'].includes(name))?.name === 'send';
   }
 }
 

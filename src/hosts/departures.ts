@@ -1,0 +1,155 @@
+// Packets that hosts have decided on, until it is their time to leave. Their frames are built only then.
+import { EventHeap } from '../base/event-heap.js';
+import { grown } from '../base/numbers.js';
+import type { SentRows } from '../net/sent-rows.js';
+import { Write } from '../tcp/flight.js';
+import { viewOf } from '../wire/bytes.js';
+import { checksumOf, fold, sumOfWord } from '../wire/checksum.js';
+import { TCP, TCP_FLAG } from '../wire/tcp.js';
+import { UDP, UDP_ZERO_CHECKSUM } from '../wire/udp.js';
+import { finishOutside, type Headers } from './headers.js';
+import type { Payload } from './payload.js';
+
+/** An entry holds the transport header, and then these. */
+const ENTRY = {
+  headerLength: 60,
+  ecn: 61,
+  isRetransmission: 62,
+  length: 64,
+  record: 68,
+  offset: 72,
+  size: 80,
+} as const;
+const FIRST_CAPACITY: number = 1024;
+
+/** A payload, as a host has sent or queued it. */
+export class PayloadWrite extends Write {
+  declare next: PayloadWrite | undefined;
+
+  constructor(
+    readonly payload: Payload,
+    pushes: boolean,
+  ) {
+    super(pushes);
+  }
+}
+
+/** A departure is known by its entry's number. Those of equal times leave in the order in which they were added. */
+export class Departures<Sender> {
+  view: DataView = new DataView(new ArrayBuffer(FIRST_CAPACITY * ENTRY.size));
+  private readonly senders: (Sender | undefined)[] = [];
+  private readonly writes: (PayloadWrite | undefined)[] = [];
+  private turns: Float64Array = new Float64Array(FIRST_CAPACITY);
+  private nextTurn: number = 0;
+  private readonly freeEntries: number[] = [];
+  private readonly heap: EventHeap = new EventHeap((entry, than) => this.turns[entry] > this.turns[than]);
+
+  constructor(private readonly headers: Headers) {}
+
+  /** Begins a departure. `record` is the sender's headers. The payload begins `offset` bytes into `write`. */
+  begin(sender: Sender, record: number, write: PayloadWrite | undefined, offset: number, length: number): number {
+    const entry = this.freeEntries.pop() ?? this.senders.length;
+    if (entry === this.turns.length) {
+      this.turns = grown(this.turns, 2 * entry);
+      this.view = viewOf(grown(new Uint8Array(this.view.buffer), 2 * entry * ENTRY.size));
+    }
+    const at = entry * ENTRY.size;
+    this.senders[entry] = sender;
+    this.writes[entry] = write;
+    this.view.setInt32(at + ENTRY.length, length, true);
+    this.view.setInt32(at + ENTRY.record, record, true);
+    this.view.setFloat64(at + ENTRY.offset, offset, true);
+    return entry;
+  }
+
+  /** Where in `view` the transport header goes, with 0 for its ports and checksum. */
+  headerAt(entry: number): number {
+    return entry * ENTRY.size;
+  }
+
+  schedule(entry: number, time: number, headerLength: number, ecn: number, isRetransmission: boolean): void {
+    const at = entry * ENTRY.size;
+    this.view.setUint8(at + ENTRY.headerLength, headerLength);
+    this.view.setUint8(at + ENTRY.ecn, ecn);
+    this.view.setUint8(at + ENTRY.isRetransmission, isRetransmission ? 1 : 0);
+    this.turns[entry] = this.nextTurn++;
+    this.heap.add(entry, time);
+  }
+
+  /** It is Infinity when there is none. */
+  firstTime(): number {
+    return this.heap.firstTime();
+  }
+
+  /** Call it after `firstTime`. The entry is good until `release`. */
+  takeFirst(): number {
+    const entry = this.heap.first();
+    this.heap.removeFirst();
+    return entry;
+  }
+
+  senderOf(entry: number): Sender {
+    return this.senders[entry] as Sender;
+  }
+
+  isRetransmission(entry: number): boolean {
+    return this.view.getUint8(entry * ENTRY.size + ENTRY.isRetransmission) !== 0;
+  }
+
+  release(entry: number): void {
+    this.senders[entry] = this.writes[entry] = undefined;
+    this.freeEntries.push(entry);
+  }
+
+  /** Writes the frame, and returns its length. */
+  writeFrame(entry: number, to: SentRows, frameAt: number): number {
+    const { headers, view: from } = this;
+    const { view } = to;
+    const at = entry * ENTRY.size;
+    const record = from.getInt32(at + ENTRY.record, true);
+    const headerLength = from.getUint8(at + ENTRY.headerLength);
+    const payloadLength = from.getInt32(at + ENTRY.length, true);
+    const length = headerLength + payloadLength;
+    const isUdp = headerLength === UDP.headerLength;
+    const layout = headers.layoutAt(record);
+    const id = headers.takeId(record, !isUdp && (from.getUint8(at + TCP.flags) & TCP_FLAG.syn) !== 0);
+    const transportAt = frameAt + layout.length;
+    const ports = headers.portsOf(record);
+
+    let sum = headers.write(record, view, frameAt, length, id, from.getUint8(at + ENTRY.ecn)) + sumOfWord(ports);
+    view.setInt32(transportAt, ports);
+    for (let done = 4; done < headerLength; done += 4) {
+      const word = from.getInt32(at + done);
+      view.setInt32(transportAt + done, word);
+      sum += sumOfWord(word);
+    }
+    if (payloadLength > 0) {
+      const offset = from.getFloat64(at + ENTRY.offset, true);
+      sum += copyPayload(this.writes[entry], offset, payloadLength, to, transportAt + headerLength);
+    }
+    if (isUdp) view.setUint16(transportAt + UDP.checksum, checksumOf(sum) || UDP_ZERO_CHECKSUM);
+    else view.setUint16(transportAt + TCP.checksum, checksumOf(sum));
+    if (layout.lengths.length > 0) finishOutside(layout, to, frameAt, length, id);
+    return layout.length + length;
+  }
+}
+
+/** Returns the sum of what it has copied. */
+function copyPayload(
+  first: PayloadWrite | undefined,
+  offset: number,
+  length: number,
+  to: SentRows,
+  at: number,
+): number {
+  let sum = 0;
+  let start = offset;
+  for (let write = first, done = 0; write && done < length; write = write.next, start = 0) {
+    const { payload } = write;
+    const part = Math.min(length - done, payload.length - start) | 0;
+    payload.copyTo(start, part, to, at + done);
+    sum = fold(sum + (payload.sum(start, part) << (done & 1 ? 8 : 0)));
+    done += part;
+  }
+  return sum;
+}

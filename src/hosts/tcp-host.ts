@@ -1,0 +1,308 @@
+// A script on top of a TCP.
+import { abort, accept, close, connect, expire, isInFlight, limitMss, nextTick, send } from '../tcp/calls.js';
+import type { Write } from '../tcp/flight.js';
+import { input, type Refusal } from '../tcp/input.js';
+import { output } from '../tcp/output.js';
+import { FLAG, type Segment } from '../tcp/segment.js';
+import { LINUX_TCP } from '../tcp/settings.js';
+import { HAS, STATE, Tcb, type TcpUser } from '../tcp/tcb.js';
+import type { Failure } from '../traffic/connections.js';
+import { fold } from '../wire/checksum.js';
+import { TCP } from '../wire/tcp.js';
+import type { Connection } from './connection.js';
+import { PayloadWrite } from './departures.js';
+import { Host, IS } from './host.js';
+import { type Action, STAGE } from './interpreter.js';
+import type { Packet } from './packet.js';
+import type { Role, Send } from './script.js';
+import type { Site } from './site.js';
+
+/** TIME-WAIT lasts so many timeouts where the peer is not known to have closed, in which it repeats its FIN twice. */
+const TIME_WAIT_RTOS: number = 4;
+const DIFFERS: number = -1;
+
+/** What a TCP host needs of its site besides. */
+export interface TcpSite extends Site<Host> {
+  /** The segment of the packet that has arrived. */
+  readonly incoming: Segment;
+  /** Returns the role of a server that has awaited these bytes, and joins it with its client if that is still to do. */
+  chooseRole(server: Host, packet: Packet, firstBytes: Uint8Array): Role | undefined;
+}
+
+export class TcpHost extends Host implements TcpUser {
+  declare protected readonly site: TcpSite;
+  readonly tcb: Tcb;
+  /** How many of the peer's sends the script has waited for. */
+  private expected: number = 0;
+  /** The first of the peer's sends that has not arrived whole, and its offset in the stream. */
+  private arriving: number = 0;
+  private arrivingFrom: number = 0;
+
+  constructor(site: TcpSite, number: number, connection: Connection, role: Role, isClient: boolean, iss: number) {
+    super(site, number, connection, role, isClient);
+    this.tcb = new Tcb(this, role.tcp ?? LINUX_TCP, iss);
+  }
+
+  start(): void {
+    const { tcb, site, role } = this;
+    const opening = role.script.commands.at(0)?.name;
+    if (this.isClient) {
+      connect(tcb, site.now);
+    } else if (opening === 'refuse' || opening === 'ignore') {
+      tcb.irs = site.incoming.seq;
+      if (opening === 'refuse') input(tcb, site.incoming, site.now);
+      this.end();
+    } else {
+      accept(tcb, site.incoming, site.now);
+      if (role.awaitsBytes) this.stage = STAGE.unchosen;
+    }
+    this.proceed();
+  }
+
+  receive(packet: Packet): void {
+    const { tcb, site } = this;
+    const segment = site.incoming;
+    if (!site.trustsArrivals && !this.check(packet, segment)) return;
+    if (tcb.state === STATE.closed && this.role.script.commands.at(0)?.name === 'ignore') return;
+    const { sndUna } = tcb;
+    const received = tcb.received();
+    const hadFin = tcb.hasPeersFin();
+    const refusal = input(tcb, segment, site.now);
+    if (refusal) {
+      this.end(this.isExpected(refusal) ? undefined : refusal);
+    } else if (tcb.state !== STATE.closed) {
+      const bytes = tcb.received() - received;
+      if (this.stage === STAGE.unchosen) this.choose(packet, Math.min(bytes, segment.length));
+      if (bytes > 0) this.noteDelivery(bytes, bytes);
+      else if (tcb.sndUna > sndUna || tcb.hasPeersFin() !== hadFin) this.noteProgress();
+      if (sndUna === 0 && tcb.sndUna > 0 && (this.isClient || this.isPeerReal()))
+        this.connection.connectedAt = site.now;
+    }
+    this.proceed();
+  }
+
+  /** Takes an ICMP error that quotes `seq`. It states the path's `mtu`, or else that the server cannot be reached. */
+  receiveError(seq: number, mtu: number | undefined): void {
+    const { tcb, site } = this;
+    if (!isInFlight(tcb, seq)) return;
+    if (mtu !== undefined) {
+      limitMss(tcb, mtu - site.headers.overheadOf(site.table.values[this.number]) - TCP.headerLength);
+    } else if (tcb.state === STATE.synSent) {
+      this.abort();
+      this.end(this.isExpected('refused') ? undefined : 'refused');
+    }
+    this.proceed();
+  }
+
+  outgoing(): Segment {
+    return this.site.outgoing;
+  }
+
+  transmit(segment: Segment, write: Write | undefined, offset: number, isRetransmission: boolean): void {
+    const { departures, table } = this.site;
+    const entry = departures.begin(this, table.values[this.number], write as PayloadWrite, offset, segment.length);
+    const headerLength = segment.write(departures.view, departures.headerAt(entry));
+    this.depart(entry, headerLength, segment.length, segment.ecn, isRetransmission);
+  }
+
+  protected proceed(): void {
+    const { tcb } = this;
+    if (this.stage === STAGE.sending && this.hasRoomToSend()) this.stage = STAGE.running;
+    if (this.stage === STAGE.running) this.run();
+    output(tcb, this.site.now);
+    if (!tcb.flight && !this.is(IS.ended)) {
+      const isClosed = tcb.state === STATE.timeWait || tcb.state === STATE.closed;
+      if (isClosed || this.stage === STAGE.left) this.end();
+    }
+    if (!tcb.flight) this.resetIfStuck();
+    this.settle();
+  }
+
+  protected override act(action: Action): boolean {
+    const { tcb } = this;
+    switch (action.name) {
+      case 'send':
+        this.send(action);
+        return true;
+      case 'expect':
+        return this.expect(action.send);
+      case 'connect':
+        return tcb.isSynchronized();
+      case 'flush':
+        return tcb.unacknowledged() === 0;
+      case 'awaitFin':
+        return tcb.hasPeersFin() || (this.isPeerReal() && tcb.isSynchronized() && this.isPeerQuiet());
+      case 'close':
+        close(tcb, this.site.now);
+        return true;
+      case 'reset':
+        this.marks |= IS.resetting;
+        this.abort();
+        this.end();
+        return true;
+      case 'leave':
+        this.leave();
+        return true;
+      default:
+        return super.act(action);
+    }
+  }
+
+  protected finish(): void {
+    this.stage = STAGE.closing;
+    close(this.tcb, this.site.now);
+  }
+
+  protected sentSoFar(): number {
+    return this.tcb.written;
+  }
+
+  protected expire(): void {
+    const { connection, site } = this;
+    if (!expire(this.tcb, site.now)) return;
+    connection.timeouts++;
+    connection.timedOut?.(site.now);
+  }
+
+  protected nextTick(): number {
+    return nextTick(this.tcb);
+  }
+
+  protected abort(): void {
+    abort(this.tcb, this.site.now);
+  }
+
+  /** Where both ends are ours and talk directly, the one that has closed last will send nothing again. */
+  protected lingering(): number {
+    const waits = this.tcb.state === STATE.timeWait || (this.peer as TcpHost | undefined)?.tcb.state === STATE.timeWait;
+    return waits && (!this.peer || this.is(IS.proxied)) ? TIME_WAIT_RTOS * this.tcb.rto() : 0;
+  }
+
+  protected silence(): Failure {
+    return Number.isNaN(this.connection.connectedAt) ? 'no_answer' : 'timed_out';
+  }
+
+  protected override hasPeerFinished(): boolean {
+    return this.tcb.hasPeersFin() || super.hasPeerFinished();
+  }
+
+  private send(command: Send): void {
+    const payload = this.payloadOf(command);
+    send(this.tcb, new PayloadWrite(payload, command.continues !== true), payload.length);
+    this.noteSend();
+    if (command.continues !== true && !this.hasRoomToSend()) this.stage = STAGE.sending;
+  }
+
+  private hasRoomToSend(): boolean {
+    return this.tcb.unacknowledged() < (this.is(IS.blocking) ? 1 : this.tcb.settings.sendBuffer);
+  }
+
+  private expect(last: number): boolean {
+    const sends = this.peersSends();
+    let amount = 0;
+    for (let index = this.expected; index <= last; index++) amount += this.payloadOf(sends[index]).length;
+    if (!this.take(amount, false)) return false;
+    this.expected = Math.max(this.expected, last + 1);
+    return true;
+  }
+
+  private leave(): void {
+    const { tcb } = this;
+    this.stage = STAGE.left;
+    if (tcb.delayedAckTick !== 0) tcb.flags |= HAS.ackDue;
+    if (tcb.state === STATE.synSent && tcb.unacknowledged() === 0) tcb.flight = undefined;
+  }
+
+  private peersSends(): readonly Send[] {
+    return this.connection.roleOf(!this.isClient).script.sends;
+  }
+
+  /** A server that has awaited its first bytes has got so many. One that is to speak first need not wait for any. */
+  private choose(packet: Packet, length: number): void {
+    const { tcb, site } = this;
+    const speaksFirst = this.is(IS.proxied) && tcb.isSynchronized() && this.role.script.speaksFirst;
+    if (length === 0 && !tcb.hasPeersFin() && !speaksFirst) return;
+    const start = packet.end - site.incoming.length;
+    const role = site.chooseRole(this, packet, packet.bytes.subarray(start, start + length));
+    if (role) {
+      this.load(role);
+      this.marks = role.startsBlocking ? this.marks | IS.blocking : this.marks & ~IS.blocking;
+      if (!site.trustsArrivals && length > 0 && this.comparesArrivals() && this.compare(packet, 0, length) === DIFFERS)
+        this.connection.failure ??= 'wrong_bytes';
+    } else {
+      this.abort();
+      this.end('refused');
+    }
+  }
+
+  /** Says whether the checksums hold. Bytes that are as expected have a sum that is known already. */
+  private check(packet: Packet, segment: Segment): boolean {
+    const { tcb } = this;
+    const { length } = segment;
+    const ahead = tcb.peersNumber(segment.seq) - tcb.rcvNxt;
+    const isNew = length > 0 && ahead >= 0 && ahead < tcb.rcvWnd && !(segment.flags & (FLAG.syn | FLAG.reset));
+    if (!isNew || tcb.state <= STATE.synSent || tcb.hasPeersFin() || !this.comparesArrivals()) return packet.isIntact();
+    const sum = this.compare(packet, tcb.received() + ahead, length);
+    if (sum !== DIFFERS) return packet.isIntact(packet.end - length, sum);
+    if (!packet.isIntact()) return false;
+    this.connection.failure ??= 'wrong_bytes';
+    return true;
+  }
+
+  private comparesArrivals(): boolean {
+    return this.role.compares === true && this.peer !== undefined && this.stage !== STAGE.unchosen;
+  }
+
+  /** Returns the sum of the packet's payload if it is what the peer's script has at `offset` in its stream. */
+  private compare(packet: Packet, offset: number, length: number): number {
+    const sends = this.peersSends();
+    const at = packet.end - this.site.incoming.length;
+    const received = Math.min(offset, this.tcb.received());
+    let sum = 0;
+    let done = 0;
+    for (let index = this.arriving, from = this.arrivingFrom; done < length; index++) {
+      if (index === sends.length) return DIFFERS;
+      const payload = this.payloadOf(sends[index]);
+      const start = offset + done - from;
+      const part = Math.min(length - done, payload.length - start);
+      from += payload.length;
+      if (from <= received) [this.arriving, this.arrivingFrom] = [index + 1, from];
+      if (part <= 0) continue;
+      if (!payload.isAt(start, part, packet.bytes, at + done)) return DIFFERS;
+      sum = fold(sum + (payload.sum(start, part) << (done & 1 ? 8 : 0)));
+      done += part;
+    }
+    return sum;
+  }
+
+  /** A RST is no failure if a script asked for it, or if all has been said. */
+  private isExpected(refusal: Refusal): boolean {
+    if (refusal === 'refused') return this.connection.roleOf(false).script.commands.at(0)?.name === 'refuse';
+    const isThrough = this.stage >= STAGE.closing || (this.isPeerReal() && this.waitsAt() === 'awaitFin');
+    return this.peer?.is(IS.resetting) === true || (isThrough && this.tcb.unacknowledged() === 0);
+  }
+
+  private waitsAt(): string | undefined {
+    return this.stage === STAGE.running ? this.role.script.commands[this.at].name : undefined;
+  }
+
+  /** All that it has sent is acknowledged, and it will send no more until the peer does. */
+  private isAtRest(): boolean {
+    return !this.tcb.flight && this.tcb.isSynchronized() && this.stage !== STAGE.sleeping;
+  }
+
+  /** A script waits for ever if the peer has closed, or is at rest too. The waiting end resets, the client if both wait. */
+  private resetIfStuck(): void {
+    const peer = this.peer as TcpHost | undefined;
+    if (!peer || !this.isAtRest()) return;
+    let waiter: TcpHost | undefined = this.stage === STAGE.running ? this : undefined;
+    if (!waiter || !this.tcb.hasPeersFin()) {
+      if (!peer.isAtRest() || this.is(IS.proxied)) return;
+      if (peer.stage === STAGE.running && (peer.isClient || !waiter)) waiter = peer;
+    }
+    if (!waiter) return;
+    this.connection.stuck?.(waiter);
+    waiter.abort();
+    waiter.end('reset');
+  }
+}
