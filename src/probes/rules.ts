@@ -3,7 +3,7 @@ import { Random, STREAM } from '../base/random.js';
 import type { FlowFeed } from '../stateful/feed.js';
 import type { PreparedProfile } from '../stateful/frames/prepared-profile.js';
 import type { Batch } from '../traffic/batch.js';
-import type { FrameHeaders } from './frame-headers.js';
+import type { FrameHeaders } from '../wire/frame-headers.js';
 import type { CheckNumbering } from './sender/check-marks.js';
 import { PROBE_MODE } from './settings.js';
 

@@ -49,6 +49,12 @@ export function parseIpv6(frame: Uint8Array, start: number, wireEnd: number): Ip
   };
 }
 
+/** Gives the length of the hop-by-hop header of the packet at `start`, or 0 if it has none. */
+export function hopByHopLength(frame: Uint8Array, start: number): number {
+  const { hopByHop } = EXTENSION;
+  return frame[start + IPV6.nextHeader] === hopByHop ? extensionLength(frame, start + IPV6.headerLength, hopByHop) : 0;
+}
+
 /** 0 when `protocol` is no extension header. */
 function extensionLength(frame: Uint8Array, at: number, protocol: number): number {
   switch (protocol) {

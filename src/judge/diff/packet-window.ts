@@ -1,9 +1,7 @@
 import { MIB } from '../../base/limits.js';
 import type { CaptureReader } from '../../capture/reader.js';
 import { CaptureRecord, type Input } from '../../capture/record.js';
-import { ETHER_TYPE, ETHERNET } from '../../wire/ethernet.js';
-import { IPV4 } from '../../wire/ipv4.js';
-import { IPV6 } from '../../wire/ipv6.js';
+import { ABSENT, plainIpAt, plainIpEnd } from '../../wire/frame-headers.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { Ignorable } from './comparison.js';
 import { locateIp } from './locate-ip.js';
@@ -11,32 +9,18 @@ import { FrameMask } from './masks.js';
 
 /** Of a frame without IP, the part that surely is no FCS. */
 const HASHED_WITHOUT_IP = 38;
-const IPV4_WITHOUT_OPTIONS = 0x45;
-const IP_START = ETHERNET.headerLength;
 
 /** Equal for frames that are the same, whatever their formats. It only proposes pairs; it never decides. */
 function hashFrame({ bytes, view }: Input, record: CaptureRecord, mask: FrameMask): number {
   const { start, capturedLength } = record;
-  let end = plainIpEnd(view, record);
+  const ipAt = record.linkType === LINK_TYPE.ethernet ? plainIpAt(bytes, start, start + capturedLength) : ABSENT;
+  let end = ipAt === ABSENT ? 0 : plainIpEnd(bytes, ipAt) - start;
   if (end > 0 && mask.isEmpty) return hashBytes(view, start, start + Math.min(capturedLength, end));
   const frame = bytes.subarray(start, start + capturedLength);
   end = Math.min(capturedLength, end || (locateIp(frame, record)?.end ?? HASHED_WITHOUT_IP));
   if (mask.isEmpty) return hashBytes(view, start, start + end);
   mask.apply(frame, record);
   return hashBytes(mask.view, 0, end);
-}
-
-/** Where `locateIp` would say that the packet ends, for untagged Ethernet with ordinary IP. Else 0. */
-function plainIpEnd(view: DataView, { start, capturedLength, linkType }: CaptureRecord): number {
-  if (linkType !== LINK_TYPE.ethernet || capturedLength < IP_START + IPV6.headerLength) return 0;
-  const type = view.getUint16(start + ETHERNET.type);
-  const first = view.getUint8(start + IP_START);
-  if (type === ETHER_TYPE.ipv4 && first === IPV4_WITHOUT_OPTIONS) {
-    const length = view.getUint16(start + IP_START + IPV4.length);
-    return length < IPV4.headerLength ? 0 : IP_START + length;
-  }
-  const length = type === ETHER_TYPE.ipv6 && first >> 4 === 6 ? view.getUint16(start + IP_START + IPV6.length) : 0;
-  return length === 0 ? 0 : IP_START + IPV6.headerLength + length;
 }
 
 /** Zeros at the end do not count, since ERF fills a cut frame with them. */

@@ -3,11 +3,11 @@ import type { FrameReader, FrameSource } from '../../judge/verify/input/frames.j
 import { timeText } from '../../record/figures.js';
 import type { ReceiverSummary } from '../../record/receiver-summary.js';
 import { Receiver, type SentMarks } from '../receiver/receiver.js';
-import { ClockSurvey } from './capture-clock.js';
 import { type OpenCapture, type ReadingOptions, readCaptures, readFrame } from './read-captures.js';
+import { StampOffset } from './stamp-offset.js';
 
 export interface MarkOptions extends ReadingOptions {
-  /** In seconds: a least latency above this shows that the clocks differ. */
+  /** A least latency above so many seconds shows that stamps and arrivals count from different moments. */
   readonly maxDelay: number;
   readonly sent: SentMarks | undefined;
 }
@@ -41,19 +41,19 @@ async function withReaders<T>(
   }
 }
 
-/** Reads the captures twice: for their clocks, and then in earnest. Of a pipe, only the start tells its clock. */
+/** Reads the captures twice: to find the stamps' offsets, and then to count. A pipe's offset is found from its start alone. */
 export async function judgeMarks(
   sources: readonly FrameSource[],
   options: MarkOptions,
   notify: Notify,
 ): Promise<JudgedMarks> {
   const { maxDelay, sent, signal } = options;
-  const surveys = sources.map(() => new ClockSurvey());
-  const capturesOf = (readers: Map<number, FrameReader>, clocks: readonly OpenCapture['clock'][]): OpenCapture[] =>
+  const surveys = sources.map(() => new StampOffset());
+  const capturesOf = (readers: Map<number, FrameReader>, rules: readonly OpenCapture['rule'][]): OpenCapture[] =>
     [...readers].map(([index, reader]) => ({
       reader,
       port: sources.length > 1 ? index : undefined,
-      clock: clocks[index],
+      rule: rules[index],
     }));
   const epoch = await withReaders(sources, 'peek', async (readers) => {
     const first = Math.min(...[...readers.values()].map(({ frame }) => frame.seconds));
@@ -67,13 +67,13 @@ export async function judgeMarks(
     notify({ level: 'warning', message, location: { file: sources[index].name } });
   }
 
-  const clocks = surveys.map((survey) => survey.result(maxDelay * 1e9));
+  const offsets = surveys.map((survey) => survey.result(maxDelay * 1e9));
   const receiver = createReceiver();
   const packets = await withReaders(sources, 'open', (readers) =>
     readCaptures(
       capturesOf(
         readers,
-        clocks.map(({ clock }) => clock),
+        offsets.map(({ rule }) => rule),
       ),
       epoch,
       receiver,
@@ -91,5 +91,5 @@ export async function judgeMarks(
       'only one direction of the sampled conversations arrived, so each counts as m_err_aged; if the other was captured too, give both captures';
     notify({ level: 'warning', message });
   }
-  return { summary, packets, sameClock: clocks.every(({ isSame }) => isSame) };
+  return { summary, packets, sameClock: offsets.every(({ isZero }) => isZero) };
 }

@@ -2,8 +2,8 @@ import { Pacer } from '../../base/pacer.js';
 import type { Frame, FrameReader } from '../../judge/verify/input/frames.js';
 import type { VerifyProgress } from '../../judge/verify/options.js';
 import { asEthernet, LINK_TYPE } from '../../wire/link-types.js';
+import type { LatencyRule } from '../receiver/latency-rule.js';
 import type { Receiver } from '../receiver/receiver.js';
-import type { StampClock } from '../receiver/stamp-clock.js';
 
 const PROGRESS_EVERY_MS = 100;
 
@@ -12,7 +12,7 @@ export interface OpenCapture {
   readonly reader: FrameReader;
   /** The port that took it. Undefined for a lone capture, which may name its frames' ports itself. */
   readonly port: number | undefined;
-  readonly clock: StampClock;
+  readonly rule: LatencyRule;
 }
 
 export interface ReadingOptions {
@@ -57,9 +57,9 @@ export async function readCaptures(
     let first = 0;
     for (let index = 1; index < open.length; index++)
       if (arrivalOf(open[index].reader.frame, epoch) < arrivalOf(open[first].reader.frame, epoch)) first = index;
-    const { reader, port, clock } = open[first];
+    const { reader, port, rule } = open[first];
     const arrival = arrivalOf(reader.frame, epoch);
-    receiver.clock = clock;
+    receiver.rule = rule;
     hand(receiver, reader.frame, port ?? reader.frame.port, arrival);
     packets++;
     bytes += reader.frame.wireLength;

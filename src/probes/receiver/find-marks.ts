@@ -1,14 +1,15 @@
 import { read16, readLittle16 } from '../../wire/bytes.js';
 import { fold, sumOfBytes } from '../../wire/checksum.js';
+import { ABSENT, type FrameHeaders } from '../../wire/frame-headers.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
-import { IPV4 } from '../../wire/ipv4.js';
-import { IPV6 } from '../../wire/ipv6.js';
-import { ABSENT, type FrameHeaders } from '../frame-headers.js';
+import { ipv4HeaderLength } from '../../wire/ipv4.js';
+import { UDP } from '../../wire/udp.js';
 import {
   CHECK,
   CHECK_HEADER,
   CHECK_MAGIC,
   CHECK_OPTION,
+  hasMarkBit,
   LEARN,
   LEARN_MAGIC,
   LEARN_OPTION,
@@ -18,7 +19,6 @@ import {
 } from '../marks.js';
 
 const OPTION = { end: 0, pad: 1 } as const;
-const UDP = { length: 4, checksum: 6 } as const;
 
 /** `protocol` is that of the probes, if it is known. */
 export function isProbe(frame: FrameHeaders, protocol: number | undefined): boolean {
@@ -31,7 +31,7 @@ export function isProbe(frame: FrameHeaders, protocol: number | undefined): bool
   return true;
 }
 
-/** The partner of the port that a probe names. If its ICMP checksum shows damage, the capture's `port` is the better guess. */
+/** Gives the partner of the port that a probe names. If its ICMP checksum shows damage, the capture's `port` is the better guess. */
 export function receiverOfProbe(frame: FrameHeaders, port: number): number {
   const { bytes, transportAt, ipEnd } = frame;
   const partner = bytes[transportAt + PROBE.port] ^ 1;
@@ -41,52 +41,52 @@ export function receiverOfProbe(frame: FrameHeaders, port: number): number {
   return port === ABSENT ? partner & 1 : port;
 }
 
+export function ipv4HeaderEnd({ bytes, ipAt }: FrameHeaders): number {
+  return ipAt + ipv4HeaderLength(bytes, ipAt);
+}
+
+/** This judges TCP and UDP. Like a network card, it judges neither a fragment nor what a capture has cut. */
+export function hasBadTransportChecksum(frame: FrameHeaders): boolean {
+  const { bytes, transportAt: at, ipEnd, pseudoSourceAt, pseudoDestinationAt } = frame;
+  const protocol = frame.protocol();
+  const isUdp = protocol === PROTOCOL.udp;
+  if ((!isUdp && protocol !== PROTOCOL.tcp) || ipEnd > frame.end) return false;
+  if (frame.isLaterFragment || frame.hasMoreFragments || (isUdp && read16(bytes, at + UDP.checksum) === 0))
+    return false;
+  const end = isUdp ? Math.min(ipEnd, at + read16(bytes, at + UDP.length)) : ipEnd;
+  const addressLength = frame.version === 4 ? 4 : 16;
+  const addresses =
+    sumOfBytes(bytes, pseudoSourceAt, pseudoSourceAt + addressLength) +
+    sumOfBytes(bytes, pseudoDestinationAt, pseudoDestinationAt + addressLength);
+  return fold(addresses + protocol + (end - at) + sumOfBytes(bytes, at, end)) !== 0xffff;
+}
+
 /** The receive check and the learning option of a packet. It is filled in place. */
 export class FoundMarks {
-  /** Or `ABSENT`. */
+  /** These are `ABSENT` in a packet without such a mark. */
   checkAt: number = ABSENT;
   learnAt: number = ABSENT;
   hasWrongLearnOption = false;
-  /** Another option may hold a source route, which changes the transport checksum. */
-  private hasOtherOption = false;
 
   find(frame: FrameHeaders): void {
     this.checkAt = this.learnAt = ABSENT;
-    this.hasWrongLearnOption = this.hasOtherOption = false;
+    this.hasWrongLearnOption = false;
     if (frame.version === 4) this.findOptions(frame);
-    else if (frame.protocol() === CHECK_HEADER.type) this.findHeader(frame);
+    else if (frame.bytes[frame.optionsTypeAt] === CHECK_HEADER.type) this.findHeader(frame);
   }
 
-  /** Of TCP or UDP. A card judges neither a fragment nor what a capture has cut. */
-  hasBadTransportChecksum(frame: FrameHeaders): boolean {
-    const { bytes, ipAt, ipEnd, version } = frame;
-    const isBehindCheck = version === 6 && this.checkAt !== ABSENT;
-    const protocol = isBehindCheck ? bytes[this.checkAt] : frame.protocol();
-    const at = frame.transportAt + (isBehindCheck ? CHECK.length : 0);
-    const isUdp = protocol === PROTOCOL.udp;
-    if ((!isUdp && protocol !== PROTOCOL.tcp) || this.hasOtherOption || ipEnd > frame.end) return false;
-    if (frame.isLaterFragment || frame.hasMoreFragments || (isUdp && read16(bytes, at + UDP.checksum) === 0))
-      return false;
-    const end = isUdp ? Math.min(ipEnd, at + read16(bytes, at + UDP.length)) : ipEnd;
-    const addresses =
-      version === 4
-        ? sumOfBytes(bytes, ipAt + IPV4.source, ipAt + IPV4.headerLength)
-        : sumOfBytes(bytes, ipAt + IPV6.source, ipAt + IPV6.headerLength);
-    return fold(addresses + protocol + (end - at) + sumOfBytes(bytes, at, end)) !== 0xffff;
-  }
-
-  private findOptions({ bytes, optionsAt, transportAt }: FrameHeaders): void {
-    for (let at = optionsAt; at < transportAt && bytes[at] !== OPTION.end; ) {
+  private findOptions(frame: FrameHeaders): void {
+    const { bytes, optionsAt } = frame;
+    const optionsEnd = ipv4HeaderEnd(frame);
+    for (let at = optionsAt; at < optionsEnd && bytes[at] !== OPTION.end; ) {
       const type = bytes[at];
       const length = type === OPTION.pad ? 1 : bytes[at + 1];
-      const fits = length > 0 && at + length <= transportAt;
+      const fits = length > 0 && at + length <= optionsEnd;
       if (type === LEARN_OPTION) {
         if (fits && length === LEARN.length && bytes[at + LEARN.magic] === LEARN_MAGIC) this.learnAt = at;
         else this.hasWrongLearnOption = true;
       } else if (type === CHECK_OPTION && fits && length === CHECK.length) {
         this.checkAt = at;
-      } else {
-        this.hasOtherOption = true;
       }
       if (!fits) return;
       at += length;
@@ -96,7 +96,8 @@ export class FoundMarks {
   /** Other headers of this type and length exist, such as that of a home address. They are not marked. */
   private findHeader(frame: FrameHeaders): void {
     const { bytes, optionsAt } = frame;
-    if (!frame.holds(CHECK.length) || bytes[optionsAt + 1] !== CHECK_HEADER.lengthCode) return;
-    if (frame.hasMarkBit() || readLittle16(bytes, optionsAt + CHECK.magic) === CHECK_MAGIC) this.checkAt = optionsAt;
+    const isWhole = optionsAt + CHECK.length <= Math.min(frame.end, frame.ipEnd);
+    if (!isWhole || bytes[optionsAt + 1] !== CHECK_HEADER.lengthCode) return;
+    if (hasMarkBit(frame) || readLittle16(bytes, optionsAt + CHECK.magic) === CHECK_MAGIC) this.checkAt = optionsAt;
   }
 }

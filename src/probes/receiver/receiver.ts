@@ -9,12 +9,12 @@ import {
 import { readLittle32, readLittle64 } from '../../wire/bytes.js';
 import { sumOfBytes } from '../../wire/checksum.js';
 import { ETHERNET, FCS_LENGTH } from '../../wire/ethernet.js';
-import { ABSENT, FrameHeaders } from '../frame-headers.js';
+import { ABSENT, FrameHeaders } from '../../wire/frame-headers.js';
 import { CHECK, FIRST_PROBE_NUMBER, PROBE, PROBE_LENGTH, WAY } from '../marks.js';
-import { FoundMarks, isProbe, receiverOfProbe } from './find-marks.js';
+import { FoundMarks, hasBadTransportChecksum, ipv4HeaderEnd, isProbe, receiverOfProbe } from './find-marks.js';
 import { LatencyFigures, zeroed } from './latency-figures.js';
+import { type LatencyRule, PLAIN_DIFFERENCE } from './latency-rule.js';
 import { SampledFlows } from './sampled-flows.js';
-import { ONE_CLOCK, type StampClock } from './stamp-clock.js';
 import { type SentGroup, StreamGroups } from './stream-groups.js';
 
 /** One port's counters, and its probes. */
@@ -23,7 +23,7 @@ class PortReceiver {
   private readonly latency: LatencyFigures = new LatencyFigures();
   private expected: number = FIRST_PROBE_NUMBER;
 
-  takeProbe({ bytes, ipAt, transportAt, wireEnd }: FrameHeaders, arrival: number, clock: StampClock): void {
+  takeProbe({ bytes, ipAt, transportAt, wireEnd }: FrameHeaders, arrival: number, rule: LatencyRule): void {
     const untagged = ETHERNET.headerLength + wireEnd - ipAt;
     if (untagged !== PROBE_LENGTH && untagged !== PROBE_LENGTH + FCS_LENGTH) {
       this.counters.m_length_error++;
@@ -32,7 +32,7 @@ class PortReceiver {
     const number = readLittle32(bytes, transportAt + PROBE.number);
     if (number === this.expected) {
       this.counters.m_pkt_ok++;
-      this.latency.add(clock.latencyOf(readLittle64(bytes, transportAt + PROBE.stamp), arrival), arrival);
+      this.latency.add(rule.latencyOf(readLittle64(bytes, transportAt + PROBE.stamp), arrival), arrival);
     } else {
       this.counters.m_seq_error++;
     }
@@ -59,7 +59,7 @@ export interface ReceiverSettings {
 /** A sender that reacts to what arrives. The frame is lent. */
 export interface Listener {
   hearProbe(port: number, frame: FrameHeaders): void;
-  /** For every other IPv4 packet. `optionAt` is that of its learning option. Returns whether the packet was meant for it. */
+  /** This gets every other IPv4 packet. `optionAt` is that of its learning option. Returns whether the packet was meant for it. */
   hearPacket(frame: FrameHeaders, optionAt: number): boolean;
 }
 
@@ -73,7 +73,7 @@ export interface SentMarks {
 
 /** TRex's receiver. It knows packets by their content alone. */
 export class Receiver {
-  clock: StampClock = ONE_CLOCK;
+  rule: LatencyRule = PLAIN_DIFFERENCE;
   listener: Listener | undefined = undefined;
   private readonly frame: FrameHeaders = new FrameHeaders();
   private readonly marks: FoundMarks = new FoundMarks();
@@ -93,20 +93,20 @@ export class Receiver {
     const { probes } = this.settings;
     frame.read(bytes, start, captured, wireLength);
     if (frame.version === 0) {
-      if (!this.groups?.take(frame, arrival, this.clock)) this.portOf(Math.max(0, port)).counters.m_unsup_prot++;
+      if (!this.groups?.take(frame, arrival, this.rule)) this.portOf(Math.max(0, port)).counters.m_unsup_prot++;
       return;
     }
     marks.find(frame);
     const isChecked = this.checks !== undefined && marks.checkAt !== ABSENT;
     if (!isChecked && probes !== 'none' && isProbe(frame, probes === 'any' ? undefined : probes)) {
       const own = this.settings.trustsPorts ? port : receiverOfProbe(frame, port);
-      this.judgeChecksums(own).takeProbe(frame, arrival, this.clock);
+      this.judgeChecksums(own).takeProbe(frame, arrival, this.rule);
       this.listener?.hearProbe(own, frame);
       return;
     }
     const isHeard = frame.version === 4 && this.listener?.hearPacket(frame, marks.learnAt);
     if (!isChecked && !isHeard && marks.learnAt === ABSENT && !marks.hasWrongLearnOption) {
-      this.groups?.take(frame, arrival, this.clock);
+      this.groups?.take(frame, arrival, this.rule);
       return;
     }
     const likelyPort = isChecked ? bytes[marks.checkAt + CHECK.way] & WAY.fromClient : 1;
@@ -114,10 +114,10 @@ export class Receiver {
     if (marks.hasWrongLearnOption) counters.m_no_ipv4_option++;
     if (!isChecked) return;
     counters.m_rx_check++;
-    this.checks.take(bytes, marks.checkAt, arrival, this.clock);
+    this.checks.take(bytes, marks.checkAt, arrival, this.rule);
   }
 
-  /** After the last packet. Without `sent`, it has the parts whose marks were seen. */
+  /** This runs after the last packet. Without `sent`, the summary has the parts whose marks were seen. */
   finish(sent?: SentMarks): ReceiverSummary {
     const hasPorts = sent ? sent.probes !== undefined : this.hasSeenMarks;
     const hasChecks = sent ? sent.checks !== undefined : (this.checks?.counters.m_total_rx ?? 0) > 0;
@@ -146,14 +146,14 @@ export class Receiver {
     return this.ports[port];
   }
 
-  /** For a marked packet. Returns its port. */
+  /** Counts a marked packet's wrong checksums, and returns its port. */
   private judgeChecksums(port: number): PortReceiver {
     const { frame } = this;
     const own = this.portOf(port);
     this.hasSeenMarks = true;
-    if (frame.version === 4 && sumOfBytes(frame.bytes, frame.ipAt, frame.transportAt) !== 0xffff)
+    if (frame.version === 4 && sumOfBytes(frame.bytes, frame.ipAt, ipv4HeaderEnd(frame)) !== 0xffff)
       own.counters.m_l3_cs_err++;
-    if (this.marks.hasBadTransportChecksum(frame)) own.counters.m_l4_cs_err++;
+    if (hasBadTransportChecksum(frame)) own.counters.m_l4_cs_err++;
     return own;
   }
 }

@@ -3,8 +3,8 @@ import type { Endpoint, Network } from '../../net/network.js';
 import type { ReceiverSummary } from '../../record/receiver-summary.js';
 import type { Batch } from '../../traffic/batch.js';
 import type { Traffic } from '../../traffic/traffic.js';
+import { inNanoseconds } from './latency-rule.js';
 import { Receiver, type SentMarks } from './receiver.js';
-import { inNanoseconds } from './stamp-clock.js';
 
 /** The receiver of a run. Ask it after the last arrival. */
 export interface Reception {

@@ -5,7 +5,7 @@ import { CHECK_COUNTERS, CHECK_ERRORS, type CheckCounter, type ReceiveChecks } f
 import { readLittle16, readLittle32 } from '../../wire/bytes.js';
 import { AGING, CHECK, CHECK_MAGIC, NO_STAMP, WAY } from '../marks.js';
 import { Jitter, LatencyFigures, zeroed } from './latency-figures.js';
-import type { StampClock } from './stamp-clock.js';
+import type { LatencyRule } from './latency-rule.js';
 
 const LAST_TEMPLATE_ROW = 31;
 /** A conversation's fields. Those from `size` on are there for each direction. `ways` is 0 in a free entry. */
@@ -30,7 +30,7 @@ export class SampledFlows {
   private readonly twoWay: Float64Array = new Float64Array(2);
 
   /** The check's 24 bytes begin at `at`. */
-  take(bytes: Uint8Array, at: number, arrival: number, clock: StampClock): void {
+  take(bytes: Uint8Array, at: number, arrival: number, rule: LatencyRule): void {
     const { counters } = this;
     const row = this.rows[Math.min(LAST_TEMPLATE_ROW, bytes[at + CHECK.template])];
     const number = readLittle16(bytes, at + CHECK.number);
@@ -44,7 +44,7 @@ export class SampledFlows {
     }
     const stamp = readLittle32(bytes, at + CHECK.stamp) >>> 0;
     if (stamp !== NO_STAMP) {
-      const latency = clock.latencyOfShort(stamp, arrival);
+      const latency = rule.latencyOfShort(stamp, arrival);
       this.latency.add(latency, arrival);
       row.jitter.add(latency);
     }
@@ -57,7 +57,7 @@ export class SampledFlows {
     return this.twoWay[0] > 0 !== this.twoWay[1] > 0;
   }
 
-  /** After the last packet, when all that are left age. */
+  /** This runs after the last packet, and ages all conversations that are left. */
   finish(sent: number | null): ReceiveChecks {
     this.sweep(Number.POSITIVE_INFINITY);
     const counters = { ...this.counters, m_active: this.counters.m_add - this.counters.m_remove };

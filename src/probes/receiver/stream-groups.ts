@@ -2,12 +2,13 @@ import type { GroupReception } from '../../record/receiver-summary.js';
 import { FIRST_SEQUENCE, type StatsGroup, TAG, TRAILER, TRAILER_MAGIC } from '../../traffic/stream-marks.js';
 import { read16, read32, readLittle16, readLittle32, readLittle64 } from '../../wire/bytes.js';
 import { ETHERNET, FCS_LENGTH } from '../../wire/ethernet.js';
+import { ABSENT, FrameHeaders } from '../../wire/frame-headers.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { FLOW_LABEL } from '../../wire/ipv6.js';
-import { ABSENT, FrameHeaders } from '../frame-headers.js';
+import { hasMarkBit } from '../marks.js';
 import { LatencyFigures } from './latency-figures.js';
-import type { StampClock } from './stamp-clock.js';
+import type { LatencyRule } from './latency-rule.js';
 
 /** A duplicate is known for one while it is within so many sequence numbers of the highest. */
 const REMEMBERED = 65_536;
@@ -21,10 +22,10 @@ class Trailers {
   /** One more than the highest number, counted from the first. */
   next = 0;
   readonly latency: LatencyFigures = new LatencyFigures();
-  /** Each number that came, plus 1, at its remainder. */
+  /** Each sequence number that has come is stored, plus 1, at its remainder by `REMEMBERED`. */
   private readonly seen: Float64Array = new Float64Array(REMEMBERED);
 
-  take(bytes: Uint8Array, at: number, arrival: number, clock: StampClock): void {
+  take(bytes: Uint8Array, at: number, arrival: number, rule: LatencyRule): void {
     const number = this.next + ((readLittle32(bytes, at + TRAILER.sequence) - FIRST_SEQUENCE - this.next) | 0);
     const place = number & (REMEMBERED - 1);
     if (this.seen[place] === number + 1) {
@@ -34,7 +35,7 @@ class Trailers {
     this.seen[place] = number + 1;
     if (number < this.next) this.reordered++;
     else this.next = number + 1;
-    this.latency.add(clock.latencyOf(readLittle64(bytes, at + TRAILER.time), arrival), arrival);
+    this.latency.add(rule.latencyOf(readLittle64(bytes, at + TRAILER.time), arrival), arrival);
   }
 }
 
@@ -48,12 +49,12 @@ class GroupCounter {
     readonly counter: number,
   ) {}
 
-  takeTrailer(bytes: Uint8Array, at: number, arrival: number, clock: StampClock): void {
+  takeTrailer(bytes: Uint8Array, at: number, arrival: number, rule: LatencyRule): void {
     this.received++;
     const time = at + TRAILER.time;
     if (readLittle32(bytes, time) === NO_TIME[0] && readLittle32(bytes, time + 4) === NO_TIME[1]) return;
     this.trailers ??= new Trailers();
-    this.trailers.take(bytes, at, arrival, clock);
+    this.trailers.take(bytes, at, arrival, rule);
   }
 
   finish(id: number | null, sent: number | null): GroupReception {
@@ -82,10 +83,10 @@ export interface SentGroup extends StatsGroup {
   readonly sent: number;
 }
 
-/** 0 for a packet that has none. */
+/** It is 0 for a packet that has none. */
 function tagOf(frame: FrameHeaders): number {
   const { bytes, ipAt, version } = frame;
-  if (version === 0 || !frame.hasMarkBit()) return 0;
+  if (version === 0 || !hasMarkBit(frame)) return 0;
   const tag = version === 4 ? read16(bytes, ipAt + IPV4.id) : read32(bytes, ipAt) & FLOW_LABEL;
   return tag >= TAG.first && tag <= TAG.latency ? tag : 0;
 }
@@ -117,18 +118,21 @@ export class StreamGroups {
   private readonly tags: TagReader = new TagReader();
 
   /** Returns whether the frame belongs to a group. */
-  take(frame: FrameHeaders, arrival: number, clock: StampClock): boolean {
+  take(frame: FrameHeaders, arrival: number, rule: LatencyRule): boolean {
     const tag = this.tags.read(frame);
     if (tag === 0) return false;
     const isIp = frame.version !== 0;
+    // A router may cut an IPv4 packet into fragments that all have its tag. An IPv6 fragment was sent as one.
+    const mayBeCut = frame.version === 4;
     if (tag !== TAG.latency) {
-      if (tag - TAG.first < COUNTERS && !frame.isLaterFragment) this.counterOf('stats', tag - TAG.first).received++;
+      if (tag - TAG.first < COUNTERS && !(mayBeCut && frame.isLaterFragment))
+        this.counterOf('stats', tag - TAG.first).received++;
       return true;
     }
-    const at = isIp && frame.hasMoreFragments ? ABSENT : findTrailer(frame);
+    const at = mayBeCut && frame.hasMoreFragments ? ABSENT : findTrailer(frame);
     if (at === ABSENT) return isIp;
     const counter = this.counterOf('latency', readLittle16(frame.bytes, at + TRAILER.counter));
-    counter.takeTrailer(frame.bytes, at, arrival, clock);
+    counter.takeTrailer(frame.bytes, at, arrival, rule);
     return true;
   }
 
@@ -149,7 +153,7 @@ export class StreamGroups {
   }
 }
 
-/** It ends the frame, unless a capture kept the FCS or a link added padding. */
+/** The trailer ends the frame, unless a capture kept the FCS or a link added padding. */
 export function findTrailer(frame: FrameHeaders): number {
   const { wireEnd } = frame;
   if (endsTrailer(frame, wireEnd)) return wireEnd - TRAILER.length;

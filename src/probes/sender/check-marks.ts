@@ -4,12 +4,12 @@ import { grouped } from '../../base/wording.js';
 import { AGING, CHECK, WAY } from '../marks.js';
 import { isTwoWay, type PacketOutline, type TemplateOutline } from './outline.js';
 
-/** An IPv4 header has room for 40. */
+/** An IPv4 header has room for 40 bytes of options. */
 const MOST_OPTION_BYTES: number = 40 - CHECK.length;
 
 /** How the packets of a conversation are counted and timed. */
 export interface CheckNumbering {
-  /** The one-port numbering. */
+  /** The packets of both directions share one count. */
   readonly countsBothWaysTogether: boolean;
   gapOf(packet: PacketOutline, template: TemplateOutline): number;
 }

@@ -4,10 +4,10 @@ import type { Batch } from '../../traffic/batch.js';
 import { BARE, type FrameWriter } from '../../traffic/envelope.js';
 import type { Steps } from '../../traffic/steps.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
+import { FrameHeaders } from '../../wire/frame-headers.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
-import { FrameHeaders } from '../frame-headers.js';
 import { CHECK, CHECK_HEADER, CHECK_MAGIC, CHECK_OPTION } from '../marks.js';
-import { inNanoseconds } from '../receiver/stamp-clock.js';
+import { inNanoseconds } from '../receiver/latency-rule.js';
 import type { Retouch, Sampler } from '../rules.js';
 import type { CheckMarks } from './check-marks.js';
 import { makeRoom, mark } from './header-edits.js';
@@ -25,7 +25,7 @@ class CheckWriter {
     private readonly sampler: Sampler,
   ) {}
 
-  /** Ask for every row, in order, before its frame is written. */
+  /** This must be asked for every row, in order, before its frame is written. */
   isSampled(batch: Batch, row: number): boolean {
     return this.sampler(batch, row) && this.marks.size[batch.step[row] % this.probing.steps] > 0;
   }
@@ -40,9 +40,9 @@ class CheckWriter {
     makeRoom(frame, CHECK.length, rules.consumesPadding);
     const { bytes, optionsAt: at } = frame;
     const isIpv4 = frame.version === 4;
-    bytes[at] = isIpv4 ? CHECK_OPTION : frame.protocol();
+    bytes[at] = isIpv4 ? CHECK_OPTION : bytes[frame.optionsTypeAt];
     bytes[at + 1] = isIpv4 ? CHECK.length : CHECK_HEADER.lengthCode;
-    if (!isIpv4) bytes[frame.protocolAt] = CHECK_HEADER.type;
+    if (!isIpv4) bytes[frame.optionsTypeAt] = CHECK_HEADER.type;
     const high = (batch.thread[row] << 24) | (steps.conversation[step] << 20) | ((flow / 2 ** 32) & 0xf_ffff);
     view.setUint16(at + CHECK.magic, CHECK_MAGIC, true);
     view.setUint32(at + CHECK.stamp, rules.checkStamp(time), true);
@@ -84,7 +84,7 @@ export class FlowMarker {
     this.writeFrame = source.frames(BARE);
   }
 
-  /** For each of the source's rows, in order. False for a packet that is not sent, since its flow has timed out. */
+  /** Takes each of the source's rows in order. It gives false for a packet that is withheld, since its flow has timed out. */
   add(row: number, leavingTime: number): boolean {
     const { rows, frame, checks, learner, retouch } = this;
     const { batch, bytes, view } = rows;
@@ -101,7 +101,7 @@ export class FlowMarker {
     batch.turn[own] = from.turn[row];
     batch.slot[own] = from.slot[row] + FIRST_FLOW_SLOT;
     if (isSampled || learner || retouch) frame.read(bytes, at, captured, from.length[row]);
-    if ((!isSampled && !learner && !retouch) || frame.version === 0) {
+    if ((!isSampled && !learner && !retouch) || frame.version === 0 || frame.optionsAt > frame.end) {
       rows.keep(at, captured, from.length[row]);
       return true;
     }

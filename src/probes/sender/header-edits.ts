@@ -1,6 +1,7 @@
 // Changes to a frame that has been written. None of them mends the IPv4 header's checksum.
 
 import { read16, write16 } from '../../wire/bytes.js';
+import { ABSENT, type FrameHeaders } from '../../wire/frame-headers.js';
 import { ICMP, isEcho } from '../../wire/icmp.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
@@ -8,16 +9,18 @@ import { IPV6 } from '../../wire/ipv6.js';
 import { adjustChecksum, adjustUdpChecksum, shiftAcknowledgements } from '../../wire/patch.js';
 import { TCP, TCP_FLAG } from '../../wire/tcp.js';
 import { UDP } from '../../wire/udp.js';
-import { ABSENT, type FrameHeaders } from '../frame-headers.js';
-import { MARKED_TTL } from '../marks.js';
+import { MARKED_TTL, markBitOf } from '../marks.js';
 
 export function mark(frame: FrameHeaders): void {
   const { bytes, ipAt } = frame;
   bytes[ipAt + (frame.version === 4 ? IPV4.ttl : IPV6.hopLimit)] = MARKED_TTL;
-  bytes[ipAt + 1] |= frame.markBit();
+  bytes[ipAt + 1] |= markBitOf(frame);
 }
 
-/** Opens `length` bytes at `optionsAt`, by moving what lies before them towards the start of the buffer. */
+/**
+ * Opens `length` bytes at `optionsAt`, by moving what lies before them towards the start of the buffer. The offsets of the
+ * pseudo-header's addresses do not follow.
+ */
 export function makeRoom(frame: FrameHeaders, length: number, consumesPadding: boolean): void {
   const { bytes, start, optionsAt, ipAt, linkLengthAt } = frame;
   const lengthAt = ipAt + (frame.version === 4 ? IPV4.length : IPV6.length);
@@ -28,7 +31,8 @@ export function makeRoom(frame: FrameHeaders, length: number, consumesPadding: b
   frame.start -= length;
   frame.ipAt -= length;
   frame.optionsAt -= length;
-  frame.protocolAt -= length;
+  frame.optionsTypeAt -= length;
+  if (frame.protocolAt < optionsAt) frame.protocolAt -= length;
   if (linkLengthAt !== ABSENT) frame.linkLengthAt -= length;
   if (!consumesPadding) return;
   frame.wireEnd = Math.max(frame.ipEnd, frame.wireEnd - length);
@@ -39,7 +43,7 @@ export function isTcp(frame: FrameHeaders): boolean {
   return frame.protocol() === PROTOCOL.tcp && frame.holds(TCP.headerLength);
 }
 
-/** Of a TCP or UDP port, or of an echo's identifier, which a NAT takes for both. `ABSENT` for other packets. */
+/** Gives the offset of a TCP or UDP port, or of an echo's identifier, which a NAT takes for both, or else `ABSENT`. */
 export function portFieldOf(frame: FrameHeaders, isSource: boolean): number {
   const protocol = frame.protocol();
   if (!frame.holds(UDP.headerLength)) return ABSENT;

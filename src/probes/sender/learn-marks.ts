@@ -1,9 +1,9 @@
 import { read16, read32, write16 } from '../../wire/bytes.js';
+import { ABSENT, type FrameHeaders } from '../../wire/frame-headers.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { patch16, patch32 } from '../../wire/patch.js';
 import { TCP } from '../../wire/tcp.js';
-import { ABSENT, type FrameHeaders } from '../frame-headers.js';
 import { LEARN, LEARN_BIT, LEARN_MAGIC, LEARN_OPTION } from '../marks.js';
 import type { ProbeRules } from '../rules.js';
 import { LEARN_MODE } from '../settings.js';
@@ -11,18 +11,18 @@ import { adjustTransportChecksum, isTcp, makeRoom, mark, portFieldOf, shiftAckno
 import { ROLE } from './learn-steps.js';
 import { FIELD, KEY, type LearningFlows, THREADS_IN_IP_ID } from './learning-flows.js';
 
-/** 0 for a packet that has none. */
+/** It is 0 for a packet that has none. */
 export function sourcePortOf(frame: FrameHeaders): number {
   const at = portFieldOf(frame, true);
   return at === ABSENT ? 0 : read16(frame.bytes, at);
 }
 
-/** Likewise. */
+/** It is 0 for anything but TCP. */
 export function sequenceOf(frame: FrameHeaders): number {
   return isTcp(frame) ? read32(frame.bytes, frame.transportAt + TCP.sequence) | 0 : 0;
 }
 
-/** Writes into the packets of learning flows: who they are, and what has been learnt. */
+/** Writes into the packets of learning flows the id of their flow, and the translation that has been learnt. */
 export class LearnMarks {
   constructor(
     private readonly flows: LearningFlows,

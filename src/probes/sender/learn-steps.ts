@@ -10,9 +10,9 @@ import { isTwoWay, type PacketOutline, type TemplateOutline } from './outline.js
 export const ROLE = {
   learns: 1,
   first: 2,
-  /** From the other side than the first packet. */
+  /** The packet comes from the other side than the flow's first. */
   answer: 4,
-  /** Only where it is learnt. */
+  /** This is set only in the mode that learns from the SYN-ACK. */
   synAck: 8,
   firstConversation: 16,
   beginsConversation: 32,
@@ -22,7 +22,7 @@ export const ROLE = {
 
 const HANDSHAKE_FLAGS: number = TCP_FLAG.syn | TCP_FLAG.ack;
 
-/** What each step is to NAT learning. */
+/** This holds the part that each step plays in NAT learning. */
 export class LearnSteps {
   readonly roles: Uint8Array;
   /** The flow's conversations that have begun before the step, and not ended. */

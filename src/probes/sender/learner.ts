@@ -6,10 +6,10 @@ import { type LearningGate, PHASE } from '../../stateful/engine/learning.js';
 import type { Batch } from '../../traffic/batch.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
 import { read16, read32, readLittle32 } from '../../wire/bytes.js';
+import { ABSENT, type FrameHeaders } from '../../wire/frame-headers.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { TCP, TCP_FLAG } from '../../wire/tcp.js';
-import { ABSENT, type FrameHeaders } from '../frame-headers.js';
-import { LEARN, LEARN_BIT } from '../marks.js';
+import { hasMarkBit, LEARN, LEARN_BIT } from '../marks.js';
 import { LEARN_MODE, type LearnSettings } from '../settings.js';
 import { isTcp } from './header-edits.js';
 import { LearnMarks, sequenceOf, sourcePortOf } from './learn-marks.js';
@@ -18,7 +18,7 @@ import { FIELD, KEY, LearningFlows } from './learning-flows.js';
 import type { Probing } from './probing.js';
 
 const SYN_ACK: number = TCP_FLAG.syn | TCP_FLAG.ack;
-/** The numbers that one held arrival takes. */
+/** An arrival that waits for a sync is stored as this many numbers. */
 const HELD_STRIDE = 6;
 
 /** What was due and not sent, since flows timed out. */
@@ -29,13 +29,13 @@ export interface Withheld {
 
 /** NAT learning: decides which packets of a flow are sent, marks them, and reads the translation off what arrives. */
 export class Learner {
-  /** What the flows that timed out take off the source's counts of conversations. */
+  /** These correct the source's counts of conversations for the flows that timed out. */
   unopened = 0;
   unclosed = 0;
   private unsent = 0;
   private readonly flows: LearningFlows;
   private readonly marks: LearnMarks;
-  /** By thread, for an engine that learns only at its syncs: the arguments of `learn`, end to end. */
+  /** An engine may learn only at its syncs. Until then, each thread's list holds the arguments for `learn`, end to end. */
   private held: number[][] | undefined = undefined;
 
   constructor(
@@ -95,7 +95,7 @@ export class Learner {
     return false;
   }
 
-  /** For each IPv4 packet that arrives. Returns whether it is one to learn from. */
+  /** Takes each IPv4 packet that arrives, and says whether it is one to learn from. */
   hear(frame: FrameHeaders, optionAt: number): boolean {
     const { awaited } = this.flows;
     const { bytes, ipAt, transportAt } = frame;
@@ -112,7 +112,7 @@ export class Learner {
       this.take(entry, true, frame);
     } else {
       const isSynAck = isTcp(frame) && (bytes[transportAt + TCP.flags] & SYN_ACK) === SYN_ACK;
-      if (mode !== LEARN_MODE.bothSequences || !isSynAck || !frame.hasMarkBit()) return false;
+      if (mode !== LEARN_MODE.bothSequences || !isSynAck || !hasMarkBit(frame)) return false;
       const client = read32(bytes, ipAt + IPV4.destination) | 0;
       const ports = (read16(bytes, transportAt + 2) << 16) | read16(bytes, transportAt);
       this.take(awaited.find(KEY.synAck, client, read32(bytes, ipAt + IPV4.source) | 0, ports), false, frame);
@@ -120,7 +120,7 @@ export class Learner {
     return true;
   }
 
-  /** After the last packet. It warns of what was withheld, since no count of a device's losses shows that. */
+  /** This runs after the last packet. It warns of what was withheld, since no count of a device's losses shows that. */
   review(notify: Notify): Withheld {
     const { timedOut, opened } = this.flows.result();
     if (timedOut > 0) {
@@ -131,7 +131,7 @@ export class Learner {
     return { flows: timedOut, packets: this.unsent };
   }
 
-  /** After the last arrival. */
+  /** This runs after the last arrival. */
   finish(): NatLearning {
     for (const thread of this.held?.keys() ?? []) this.release(thread);
     return this.flows.result();

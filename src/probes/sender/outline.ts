@@ -33,11 +33,11 @@ export interface PacketOutline {
   readonly protocol: number;
   /** 0 unless it is TCP. */
   readonly tcpFlags: number;
-  /** As it is in the template. Lent. */
+  /** These are the template's own bytes, and must not be changed. */
   readonly frame: Uint8Array;
 }
 
-/** One template at a time, so that a large profile is not held twice. */
+/** Gives one template at a time, so that a large profile is not held twice. */
 export function* outlineTemplates({
   templates,
   packets,

@@ -1,10 +1,10 @@
 import { read16, read32, viewOf, write16, write32 } from '../../wire/bytes.js';
 import { checksumOf, sumOfBytes } from '../../wire/checksum.js';
 import { ETHER_TYPE, ETHERNET, MAC_LENGTH, TAG_LENGTH } from '../../wire/ethernet.js';
+import type { FrameHeaders } from '../../wire/frame-headers.js';
 import { ECHO, ICMP } from '../../wire/icmp.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { DONT_FRAGMENT, IPV4, setIpv4Checksum } from '../../wire/ipv4.js';
-import type { FrameHeaders } from '../frame-headers.js';
 import { FIRST_PROBE_NUMBER, MARKED_TTL, PROBE, PROBE_LENGTH, PROBE_MAGIC, SCTP } from '../marks.js';
 import type { EchoNumbers } from '../rules.js';
 import { PROBE_MODE } from '../settings.js';
@@ -31,24 +31,24 @@ export class PortProber {
   private readonly view: DataView;
   private readonly ipAt: number;
   private readonly replies: boolean;
-  /** An odd port under NAT learning, until a probe has arrived. */
+  /** Under NAT learning, an odd port sends nothing until a probe has arrived. */
   private awaitsAddresses: boolean;
 
   constructor(
     readonly port: number,
-    route: ProbeAddresses,
+    ends: ProbeAddresses,
     private readonly mode: number,
     learns: boolean,
     private readonly numbers: EchoNumbers,
   ) {
     const isOdd = port % 2 === 1;
-    this.frame = new Uint8Array(probeLength(route));
+    this.frame = new Uint8Array(probeLength(ends));
     this.view = viewOf(this.frame);
     this.ipAt = this.frame.length - PROBE.end - IPV4.headerLength;
     this.replies = isOdd && mode === PROBE_MODE.replies;
     this.awaitsAddresses = isOdd && learns;
-    this.writeConstants(route);
-    this.setAddresses(isOdd ? route.server : route.client, isOdd ? route.client : route.server);
+    this.writeConstants(ends);
+    this.setAddresses(isOdd ? ends.server : ends.client, isOdd ? ends.client : ends.server);
   }
 
   isReady(): boolean {
@@ -68,7 +68,7 @@ export class PortProber {
     view.setUint16(at + ICMP.checksum, checksumOf(sumOfBytes(frame, at, frame.length)));
   }
 
-  /** In the place of a probe that is not written: hands its sequence number straight to the partner. */
+  /** This replaces a probe that is not written, by handing its sequence number straight to the partner. */
   tell(partner: PortProber): void {
     partner.numbers.receive(this.numbers.send() & 0xffff);
   }

@@ -10,16 +10,16 @@ import type { FiveTuple } from '../../traffic/five-tuple.js';
 import type { Feed, FlowCounts, Traffic } from '../../traffic/traffic.js';
 import { TAG_LENGTH } from '../../wire/ethernet.js';
 import { CHECK, LEARN, PROBE_LENGTH } from '../marks.js';
+import { inNanoseconds } from '../receiver/latency-rule.js';
 import { Receiver, type SentMarks } from '../receiver/receiver.js';
 import { endpointOf, type Reception } from '../receiver/reception.js';
-import { inNanoseconds } from '../receiver/stamp-clock.js';
 import { FlowMarker } from './flow-marker.js';
 import type { Withheld } from './learner.js';
 import { probeProtocol } from './port-prober.js';
 import type { Probing } from './probing.js';
 import { Rounds } from './rounds.js';
 
-/** In `sourceRow`. */
+/** This is a value of `sourceRow`. */
 const IS_PROBE: number = -1;
 /** The marks add at most these bytes to a frame. */
 const HEADROOM: number = CHECK.length + LEARN.length;
@@ -130,12 +130,12 @@ export class ProbedFeed implements Feed, Reception {
     return { probes, checks };
   }
 
-  /** After the last packet. Undefined without NAT learning. */
+  /** This runs after the last packet, and gives undefined without NAT learning. */
   review(notify: Notify): Withheld | undefined {
     return this.marker.learner?.review(notify);
   }
 
-  /** After the last arrival. */
+  /** This runs after the last arrival. */
   finish(): ReceiverSummary {
     const nat = this.marker.learner?.finish();
     return { ...this.receiver.finish(this.sentMarks()), ...(nat && { nat }) };

@@ -9,29 +9,29 @@ import { probeLength } from './port-prober.js';
 import type { Probing } from './probing.js';
 import { roundCount } from './rounds.js';
 
-/** In the place of a template's name. */
+/** The probes' origin has this in the place of a template's name. */
 export const PROBES_NAME = 'latency probes';
 
 const NO_RATES: Rates = { packetsPerSecond: 0, bitsPerSecond: 0 };
 
-/** If no port has to sit a round out. */
+/** This assumes that every port sends in every round. */
 export function expectedProbes({ latency, prepared }: Probing): number {
   return latency ? sumOf(latency.senders, Number) * roundCount(latency.rate, prepared.simulation.duration) : 0;
 }
 
-/** All but `start`. With latency probes there is one more origin, and a step for the even ports and one for the odd. */
+/** Gives all of the traffic but `start`. With latency probes there is one more origin, and a step for the even ports and one for the odd. */
 export function probedTraffic(source: Traffic, probing: Probing): Omit<Traffic, 'start'> {
-  const { latency, routes } = probing;
+  const { latency, addresses } = probing;
   const flows = latency?.isAlone ? withoutFlows(source) : withMarks(source, probing);
   if (!latency) return flows;
   const probes = expectedProbes(probing);
-  const portRates = routes.map((route, port) => {
+  const portRates = addresses.map((ends, port) => {
     const packetsPerSecond = latency.senders[port] ? latency.rate : 0;
-    return { packetsPerSecond, bitsPerSecond: 8 * probeLength(route) * packetsPerSecond };
+    return { packetsPerSecond, bitsPerSecond: 8 * probeLength(ends) * packetsPerSecond };
   });
   const typical = (side: number): TypicalPacket => {
-    const senders = routes.filter((_, port) => port % 2 === side && latency.senders[port]);
-    const length = probeLength(routes[side]);
+    const senders = addresses.filter((_, port) => port % 2 === side && latency.senders[port]);
+    const length = probeLength(addresses[side]);
     return {
       step: source.steps.count + side,
       sends: senders.length * roundCount(latency.rate, source.duration),
@@ -45,7 +45,7 @@ export function probedTraffic(source: Traffic, probing: Probing): Omit<Traffic, 
     ...flows,
     origins: [...flows.origins, { name: PROBES_NAME, expectedConversations: 0 }],
     steps: withProbeSteps(source),
-    longestFrame: Math.max(flows.longestFrame, ...routes.map(probeLength)),
+    longestFrame: Math.max(flows.longestFrame, ...addresses.map(probeLength)),
     expected: {
       packets: flows.expected.packets + probes,
       end: Math.max(flows.expected.end, source.begin + (probes > 0 ? source.duration : 0)),

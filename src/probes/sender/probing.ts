@@ -16,7 +16,7 @@ export interface Probing extends ProbeSettings {
   readonly checkMarks: CheckMarks | undefined;
   readonly learnSteps: LearnSteps | undefined;
   /** By port, with `latency`. */
-  readonly routes: readonly ProbeAddresses[];
+  readonly addresses: readonly ProbeAddresses[];
 }
 
 /** Refuses the templates that cannot be marked. */
@@ -53,6 +53,6 @@ export function prepareProbing(
     steps,
     checkMarks,
     learnSteps,
-    routes: latency ? probeAddresses(prepared) : [],
+    addresses: latency ? probeAddresses(prepared) : [],
   };
 }

@@ -29,10 +29,10 @@ export class Rounds {
     private readonly probing: Probing,
     private readonly latency: LatencySettings,
   ) {
-    const { routes, learning, rules, prepared } = probing;
+    const { addresses, learning, rules, prepared } = probing;
     const { mode, rate, senders, unwritten } = latency;
-    this.probers = routes.map(
-      (route, port) => new PortProber(port, route, mode, learning !== undefined, rules.createEchoNumbers(mode, port)),
+    this.probers = addresses.map(
+      (ends, port) => new PortProber(port, ends, mode, learning !== undefined, rules.createEchoNumbers(mode, port)),
     );
     this.senders = this.probers.filter(({ port }) => senders[port]);
     this.unwritten = this.probers.filter(({ port }) => unwritten[port]);
@@ -65,7 +65,7 @@ export class Rounds {
 
   /** A pair's probes are one conversation, whose client is at the even port. */
   readTuple(port: number, tuple: FiveTuple): void {
-    const { client, server, vlan } = this.probing.routes[port];
+    const { client, server, vlan } = this.probing.addresses[port];
     const isSctp = this.latency.mode === PROBE_MODE.sctp;
     write32(tuple.addresses, CLIENT_AT, client);
     write32(tuple.addresses, SERVER_AT, server);

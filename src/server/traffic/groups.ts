@@ -1,11 +1,11 @@
 // The groups of `flow_stats`. They belong to the server, and outlive the starts of their streams.
 import type { Frame } from '../../net/network.js';
-import { ABSENT, FrameHeaders } from '../../probes/frame-headers.js';
 import { COUNTERS, findTrailer, TagReader } from '../../probes/receiver/stream-groups.js';
 import { markedIp } from '../../streams/frames/groups.js';
 import { isDummy, type Stream } from '../../streams/profile/profile.js';
 import { type StatsGroup, TAG, TRAILER } from '../../traffic/stream-marks.js';
 import { readLittle16, readLittle32, readLittle64 } from '../../wire/bytes.js';
+import { ABSENT, FrameHeaders } from '../../wire/frame-headers.js';
 import { protocolName } from '../../wire/ip-layout.js';
 import { refuseCall } from '../rpc/errors.js';
 import { type Counter, countersFor } from './counter.js';

@@ -80,7 +80,7 @@ export class StreamJob extends Job {
     this.row = settings.row;
     this.core = plan.core && new SteeredCore(plan.core, settings.duration, plan.rates);
     this.senders = (plan.core?.copies ?? []).map(
-      ({ stream }) => new Sender(stream, patternOf(stream, marks, macs, STANDARD_RULES), groups.of(stream)),
+      ({ stream }) => new Sender(stream, patternOf(stream, marks, macs, STANDARD_RULES, true), groups.of(stream)),
     );
     const patterns = this.senders.map(({ pattern }) => pattern);
     this.writeFrame = new PacketWriter(patterns, this.row, BARE).write;

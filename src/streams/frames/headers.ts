@@ -30,15 +30,14 @@ function linkEnd(frame: Uint8Array, start: number): number {
 export function findIp(frame: Uint8Array, frameStart = 0): IpHeaders | undefined {
   const start = linkEnd(frame, frameStart);
   const type = read16(frame, start - 2);
-  if (type === ETHER_TYPE.ipv6) {
-    const ip = parseIpv6(frame, start, frame.length);
-    return ip && { ...ip, isIpv4: false, isLaterFragment: Boolean(ip.fragment?.offset) };
-  }
+  if (type !== ETHER_TYPE.ipv4 && type !== ETHER_TYPE.ipv6) return undefined;
+  const isIpv4 = type === ETHER_TYPE.ipv4;
+  const ip = (isIpv4 ? parseIpv4 : parseIpv6)(frame, start, frame.length);
+  if (ip) return { ...ip, isIpv4, isLaterFragment: Boolean(ip.fragment?.offset) };
   // A test frame may have wrong lengths on purpose, and is marked all the same.
   const transportStart = start + Math.max(IPV4.headerLength, ipv4HeaderLength(frame, start));
-  if (type !== ETHER_TYPE.ipv4 || transportStart > frame.length) return undefined;
-  const isLaterFragment = Boolean(parseIpv4(frame, start, frame.length)?.fragment?.offset);
-  return { isIpv4: true, start, protocol: frame[start + IPV4.protocol], transportStart, isLaterFragment };
+  if (!isIpv4 || transportStart > frame.length) return undefined;
+  return { isIpv4, start, protocol: frame[start + IPV4.protocol], transportStart, isLaterFragment: false };
 }
 
 export function findIpInVxlan(frame: Uint8Array): IpHeaders | undefined {
