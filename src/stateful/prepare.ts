@@ -83,7 +83,7 @@ export async function prepareProfile(
     ipv6,
     mtu,
     rules: rules.templates,
-    ...(await editorsFor(profile, rules, sourceMacOf(0, portLinks), seed, mtu)),
+    ...(await editorsFor(profile, rules, sourceMacOf(0, portLinks), seed, mtu, notify)),
     pads: settings.pad ?? false,
     budget: new TemplateBudget(),
     notify,
@@ -135,6 +135,7 @@ async function editorsFor(
   firstSourceMac: number,
   seed: number,
   mtu: number | undefined,
+  notify: Notify,
 ): Promise<Pick<LoadSettings, 'applyPlugin' | 'planVariation' | 'holdsIdentifiers'>> {
   const edits = templates.some(({ plugin, replaceRules }) => plugin || replaceRules.length > 0);
   const vary = templates.some(({ variesByPass }) => variesByPass) ? await import('./vary/plan.js') : undefined;
@@ -142,7 +143,7 @@ async function editorsFor(
     applyPlugin: edits
       ? (await import('./plugins/plugins.js')).payloadEditor(await rules.loadPlugins(), firstSourceMac, seed, mtu)
       : () => {},
-    planVariation: vary ? vary.variationPlanner() : () => [],
+    planVariation: vary ? vary.variationPlanner(notify) : () => [],
     holdsIdentifiers: vary ? vary.holdsIdentifiers : () => false,
   };
 }

@@ -1,5 +1,6 @@
 // Finds what varies in each packet of a template.
 
+import type { Notify } from '../../base/errors.js';
 import { type Datagram, fragmentOffset, groupFragments, reassemble } from '../../dissect/fragments.js';
 import type { IpFrame } from '../../dissect/ip-frames.js';
 import { DEEPEST_NESTING } from '../../dissect/nested.js';
@@ -57,9 +58,9 @@ function capturedParties(frame: Uint8Array, ip: IpLayout): Parties {
 }
 
 /** What gives the packets of a run's drafts their variations. It follows the plugins, which may still turn packets round. */
-export function variationPlanner(): (draft: Draft) => readonly VaryWord[] {
+export function variationPlanner(notify: Notify): (draft: Draft) => readonly VaryWord[] {
   const table = new VariationTable();
-  return (draft) => (draft.spec.variesByPass ? new Planner(draft, table).plan() : []);
+  return (draft) => (draft.spec.variesByPass ? new Planner(draft, table).plan(notify) : []);
 }
 
 class Planner {
@@ -86,8 +87,10 @@ class Planner {
   }
 
   /** Returns the words that found a field. */
-  plan(): VaryWord[] {
+  plan(notify: Notify): VaryWord[] {
     if (this.identifiers) this.survey(this.identifiers);
+    const message = this.identifiers?.kept.describe();
+    if (message) notify({ level: 'note', message, location: { file: this.draft.spec.path } });
     for (const packet of this.draft.packets) {
       const { frame, ip } = packet;
       const parties = partiesOf(packet, packet);
@@ -120,6 +123,7 @@ class Planner {
 
   private survey(identifiers: Identifiers): void {
     this.draft.lookalikes.forEachWith(this.draft.packets, (packet, captured) => {
+      for (const outer of layersAround(packet)) identifiers.noteByNumber(packet.frame, outer);
       if (fragmentOffset(packet) > 0) return;
       let layer: IpFrame | undefined = this.datagrams.get(packet) ?? captured;
       for (let depth = 0; layer && depth <= DEEPEST_NESTING; depth++, layer = findInner(layer.frame, layer.ip))

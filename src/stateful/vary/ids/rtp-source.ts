@@ -63,7 +63,7 @@ export class RtpSource {
   private ticks = 0;
   private instants = 0;
 
-  constructor(captured: number) {
+  constructor(readonly captured: number) {
     this.ssrc = new Shift(saltOf(SUBJECT.ssrc, captured), WORD);
     this.sequence = new Shift(saltOf(SUBJECT.rtpSequence, captured), 0x1_0000);
     this.clock = new Shift(saltOf(SUBJECT.rtpClock, captured), WORD);

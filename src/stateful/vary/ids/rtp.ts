@@ -1,7 +1,7 @@
 import { read16, read32 } from '../../../wire/bytes.js';
 import type { Field } from '../variation.js';
-import type { Payload } from './payload.js';
-import { beginsAsRtcp, forEachMention, isPlainRtcp } from './rtcp.js';
+import type { BinaryKind, KeptIds, Payload } from './places.js';
+import { beginsAsRtcp, forEachMention, forEachUnreadPart, hasRtcpType, isPlainRtcp } from './rtcp.js';
 import { RtpSource } from './rtp-source.js';
 
 const RTP = { sequence: 2, clock: 4, ssrc: 8, headerLength: 12, plain: 0x80, contributors: 0x0f } as const;
@@ -9,6 +9,8 @@ const TYPES = { lastStatic: 34, firstDynamic: 96 } as const;
 const LOWEST_PORT = 1024;
 const DTLS = { firstType: 20, lastType: 23, major: 0xfe } as const;
 const ZRTP = { cookieAt: 4, cookie: 0x5a52_5450 } as const;
+
+export const SSRC: BinaryKind = { name: 'SSRC', width: 4, valueAt: read32 };
 
 /** RTP has no port of its own, so it is known by its header, and by what confirms its source. */
 export class RtpSources {
@@ -19,7 +21,10 @@ export class RtpSources {
   readonly announcedPorts: Set<number> = new Set();
 
   /** `isLonePacket`: the template has no other, so nothing could confirm it. */
-  constructor(private readonly isLonePacket: boolean) {}
+  constructor(
+    private readonly isLonePacket: boolean,
+    private readonly kept: KeptIds,
+  ) {}
 
   of(ssrc: number): RtpSource {
     const source = this.sources.get(ssrc) ?? new RtpSource(ssrc);
@@ -27,8 +32,23 @@ export class RtpSources {
     return source;
   }
 
-  /** The source, if its numbers vary. */
+  /** This runs once all packets and messages are noted. */
+  settle(): void {
+    for (const ssrc of this.sources.keys()) if (this.confirmed(ssrc)) this.kept.see(SSRC, ssrc);
+  }
+
+  /** Gives the source, if its numbers vary. Whatever names its SSRC may tell its other numbers too, so they are kept with it. */
   varying(ssrc: number): RtpSource | undefined {
+    return this.kept.has(SSRC, ssrc) ? undefined : this.confirmed(ssrc);
+  }
+
+  /** Gives the source, if its numbers vary and the template has packets of it. */
+  sending(ssrc: number): RtpSource | undefined {
+    const source = this.varying(ssrc);
+    return source?.packets ? source : undefined;
+  }
+
+  private confirmed(ssrc: number): RtpSource | undefined {
     const source = this.sources.get(ssrc);
     if (!source || source.isSigned) return undefined;
     let { isConfirmed } = source;
@@ -39,7 +59,7 @@ export class RtpSources {
     return isConfirmed ? source : undefined;
   }
 
-  /** The source whose first packet is the nearest at or behind this sequence number, or else this timestamp. */
+  /** Gives the source whose first packet is the nearest to this sequence number, or else this timestamp, if it varies. */
   startingAt(sequence: number | undefined, clock: number): RtpSource | undefined {
     const distance = (source: RtpSource): number =>
       sequence === undefined
@@ -47,10 +67,10 @@ export class RtpSources {
         : Math.abs(((source.firstSequence - sequence) << 16) >> 16);
     let nearest: RtpSource | undefined;
     for (const ssrc of this.sources.keys()) {
-      const source = this.varying(ssrc);
+      const source = this.confirmed(ssrc);
       if (source?.packets && (!nearest || distance(source) < distance(nearest))) nearest = source;
     }
-    return nearest;
+    return nearest && this.varying(nearest.captured);
   }
 
   /** Without ports, it comes from within an RTSP connection. */
@@ -58,11 +78,10 @@ export class RtpSources {
     const { bytes, start, wireEnd } = payload;
     if (ports.some((port) => port < LOWEST_PORT)) return;
     if (beginsAsRtcp(payload)) {
-      if (!isPlainRtcp(payload)) this.of(read32(bytes, start + 4)).isSigned = true;
-      else
-        forEachMention(payload, (mention, at) => {
-          if (mention === 'ssrc' && read32(bytes, at) !== 0) this.of(read32(bytes, at)).isConfirmed = true;
-        });
+      if (isPlainRtcp(payload)) this.noteReports(payload);
+      else this.of(read32(bytes, start + 4)).isSigned = true;
+    } else if (hasRtcpType(payload) && isPlainRtcp(payload)) {
+      this.kept.suspect(SSRC, bytes.subarray(start, payload.end), 'likely', 'RTCP');
     } else if (beginsAsRtp(payload)) {
       const source = this.of(read32(bytes, start + RTP.ssrc));
       const octets = wireEnd - start - RTP.headerLength - 4 * (bytes[start] & RTP.contributors);
@@ -90,11 +109,24 @@ export class RtpSources {
     }
   }
 
+  private noteReports(payload: Payload): void {
+    const { bytes, start, end } = payload;
+    const rest = Uint8Array.from(bytes.subarray(start, end));
+    forEachMention(payload, (mention, at) => {
+      if (mention === 'ssrc' && read32(bytes, at) !== 0) this.of(read32(bytes, at)).isConfirmed = true;
+      rest.fill(0, at - start, at - start + (mention === 'sequence' ? 2 : 4));
+    });
+    forEachUnreadPart(payload, (from, to, odds) =>
+      this.kept.suspect(SSRC, rest.subarray(from - start, to - start), odds, 'RTCP'),
+    );
+  }
+
   private addReports(payload: Payload, fields: Field[]): void {
     forEachMention(payload, (mention, at, sourceAt) => {
       const source = this.varying(read32(payload.bytes, sourceAt));
       if (!source) return;
-      if (mention === 'ssrc' || mention === 'clock') fields.push(source[mention].fieldAt(at, 4));
+      if (mention === 'ssrc' || mention === 'subject') fields.push(source.ssrc.fieldAt(at, 4));
+      else if (mention === 'clock') fields.push(source.clock.fieldAt(at, 4));
       else if (mention === 'packets' || mention === 'octets') fields.push(source.totalAt(at, mention));
       else if (source.packets > 0) fields.push(source.sequence.fieldAt(at, mention === 'highest' ? 4 : 2));
     });

@@ -8,12 +8,13 @@ import type { IpLayout } from '../../../wire/ip-layout.js';
 import { payloadStart, readPort } from '../../../wire/transport.js';
 import type { Parties } from '../headers.js';
 import { ACTION, type Field } from '../variation.js';
-import type { Payload } from './payload.js';
-import type { RtpSources } from './rtp.js';
-import { addSignallingFields, isSignalling, noteRtpInfo, noteSignalling } from './signalling.js';
-import { addDnsFields } from './transactions.js';
+import type { Payload } from './places.js';
+import { isSignalling, SIP_PORT } from './signalling.js';
+import { DNS, DNS_HEADER } from './transactions.js';
 
-const PORTS = { dns: 53, rtsp: 554, sip: 5060 } as const;
+const PORTS = { dns: 53, rtsp: 554, sip: SIP_PORT } as const;
+/** A start line of SIP or RTSP has its version at one of its ends. */
+const START_LINE: RegExp = /^(?:.* )?(?:SIP\/2|RTSP\/[12])\.0\b/;
 const INTERLEAVED = { mark: 0x24, length: 2, headerLength: 4 } as const;
 
 interface Stream extends ByteStream {
@@ -23,10 +24,10 @@ interface Stream extends ByteStream {
 }
 
 /** A message in a stretch without holes, which begins at `offset` in its stream. */
-interface Message extends Payload {
+export interface Message extends Payload {
   readonly stream: Stream;
   readonly offset: number;
-  readonly kind: 'dns' | 'text' | 'media';
+  readonly kind: 'dns' | 'not dns' | 'signalling' | 'media' | 'other';
 }
 
 /** Whether a segment shows that its stream is worth reading. Nothing varies in the payload of a connection without one. */
@@ -64,21 +65,14 @@ export class TcpStreams {
     addSegment(stream, { frame, ip });
   }
 
-  settle(sources: RtpSources): void {
-    const streams = [...this.streams.values()].flatMap((directions) => [...directions.values()]);
-    const messages = streams.flatMap(messagesOf);
-    for (const message of messages) {
-      if (message.kind === 'text') noteSignalling(message, sources);
-      if (message.kind === 'media') sources.note(message);
-    }
-    for (const message of messages) if (message.kind === 'text') noteRtpInfo(message, sources);
-    for (const message of messages) {
-      const fields: Field[] = [];
-      if (message.kind === 'dns') addDnsFields(message, fields);
-      else if (message.kind === 'text') addSignallingFields(message, sources, fields);
-      else sources.add(message, fields);
-      for (const field of fields.sort((a, b) => a.at - b.at)) message.stream.fields.push(inStream(field, message));
-    }
+  /** This runs after the last packet is noted. The messages of each stream are in order. */
+  messages(): Message[] {
+    return [...this.streams.values()].flatMap((directions) => [...directions.values()].flatMap(messagesOf));
+  }
+
+  /** Takes the fields of each message, in the order of `messages`. */
+  place(message: Message, fields: Field[]): void {
+    for (const field of fields.sort((a, b) => a.at - b.at)) message.stream.fields.push(inStream(field, message));
   }
 
   add(frame: Uint8Array, ip: IpLayout, { key, sender }: Parties, found: Field[]): void {
@@ -121,13 +115,22 @@ function messagesOf(stream: Stream): Message[] {
 }
 
 function frameAt(bytes: Uint8Array, at: number, isDns: boolean): Pick<Message, 'kind' | 'start' | 'wireEnd'> {
-  if (isDns) return { kind: 'dns', start: at + 2, wireEnd: at + 2 + read16(bytes, at) };
+  if (isDns) {
+    const [start, wireEnd] = [at + 2, at + 2 + read16(bytes, at)];
+    const end = Math.min(bytes.length, wireEnd);
+    // Any two bytes can be read as a length, so only a whole header shows that a message follows them.
+    const parses = start + DNS_HEADER.length <= end && DNS.parses({ bytes, start, end, wireEnd });
+    return { kind: parses ? 'dns' : 'not dns', start, wireEnd };
+  }
   if (bytes[at] === INTERLEAVED.mark) {
     const start = at + INTERLEAVED.headerLength;
     return { kind: 'media', start, wireEnd: start + read16(bytes, at + INTERLEAVED.length) };
   }
   const blankLine = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).indexOf('\r\n\r\n', at);
   const bodyStart = blankLine < 0 ? bytes.length : blankLine + 4;
-  const length = /^(?:content-length|l)[ \t]*:[ \t]*(\d{1,9})/im.exec(latin1(bytes, at, bodyStart));
-  return { kind: 'text', start: at, wireEnd: bodyStart + Number(length?.[1] ?? 0) };
+  const head = latin1(bytes, at, bodyStart);
+  const length = /^(?:content-length|l)[ \t]*:[ \t]*(\d{1,9})/im.exec(head);
+  const isKnown =
+    START_LINE.test(head.trimStart()) || isSignalling({ bytes, start: at, end: bodyStart, wireEnd: bodyStart });
+  return { kind: isKnown ? 'signalling' : 'other', start: at, wireEnd: bodyStart + Number(length?.[1] ?? 0) };
 }
