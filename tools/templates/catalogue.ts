@@ -4,8 +4,8 @@ import { pop3, smtp } from './mail.js';
 import { rtspSession, sipSession, videoCall, whole } from './media.js';
 import { citrix, exchange, oracle } from './office.js';
 import { pcapFile, type TimedFrame } from './packets.js';
-import { callBack, dhcp, discardedUdp, dns, vxlanHttp } from './small.js';
-import { httpBrowsing, httpGet, httpPost, https } from './web.js';
+import { callBack, dhcp, discardedUdp, dns, voiceCall, vxlanHttp } from './small.js';
+import { httpBrowsing, httpGet, httpPost, https, largeDownload } from './web.js';
 
 function of(packets: number, bytes: number, seconds: number): Figures {
   return { packets, bytes, seconds };
@@ -58,6 +58,8 @@ function exampleTemplates(): Record<string, TimedFrame[]> {
     dhcp: dhcp(),
     vxlan_http: vxlanHttp(),
     call_back: callBack(),
+    download_2MB: largeDownload(2_000_000, 1),
+    voice_call: voiceCall(10),
   };
 }
 

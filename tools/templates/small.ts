@@ -96,3 +96,20 @@ export function callBack(): TimedFrame[] {
     second.map(({ time, frame }) => ({ time: time + 100_000, frame })),
   );
 }
+
+/** G.711 sends 160 samples every 20 ms. The value 0xff is silence. */
+const VOICE = { gap: 20_000, samples: 160, silence: 0xff, version: 0x80 } as const;
+
+/** The RTP of a call, both ways. */
+export function voiceCall(seconds: number): TimedFrame[] {
+  const hosts = [
+    { address: CLIENT, port: 49_170 },
+    { address: SERVER, port: 30_000 },
+  ];
+  return Array.from({ length: (2 * seconds * 1e6) / VOICE.gap }, (_, index) => {
+    const [side, count] = [index % 2, index >> 1];
+    const header = bytes([VOICE.version, 0], be16(count), be32(count * VOICE.samples, 0x1000_0000 * (side + 1)));
+    const payload = bytes(header, Buffer.alloc(VOICE.samples, VOICE.silence));
+    return { time: (index * VOICE.gap) / 2, frame: udpFrame(hosts[side], hosts[1 - side], payload, count) };
+  });
+}

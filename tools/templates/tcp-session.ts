@@ -5,6 +5,8 @@ import { be16, bytes, CLIENT, type Host, type Piece, SERVER, type TimedFrame, tc
 
 const MSS = 1460;
 const MSS_OPTION: readonly number[] = [2, 4, ...be16(MSS)];
+/** The MSS, a window scale of 8 and SACK, in the order that Windows has them. */
+export const MODERN_OPTIONS: readonly number[] = [...MSS_OPTION, 1, 3, 3, 8, 1, 1, 4, 2];
 /** Three to open and three to close. */
 const CONTROL_PACKETS = 6;
 /** Microseconds between packets that go the same way. */
@@ -46,6 +48,7 @@ export function tcpSession(
   responder: Host,
   turns: readonly Turn[],
   planAcks: AckPlan = acksUpTo(0),
+  synOptions: readonly number[] = MSS_OPTION,
 ): SentFrame[] {
   const sent: SentFrame[] = [];
   // By side: the responder is 0 and the opener is 1.
@@ -62,7 +65,7 @@ export function tcpSession(
       sequence: next[side],
       acknowledgement: flags & TCP_FLAG.ack ? acknowledged : 0,
       flags,
-      options: flags & TCP_FLAG.syn ? MSS_OPTION : [],
+      options: flags & TCP_FLAG.syn ? synOptions : [],
     };
     sent.push({
       fromClient,

@@ -4,6 +4,7 @@ import {
   answer,
   ask,
   CLIENT_HOST,
+  MODERN_OPTIONS,
   paced,
   serverAt,
   type Turn,
@@ -24,6 +25,15 @@ export function download(path: string, length: number): Turn[] {
 
 export function httpGet(figures: Figures): TimedFrame[] {
   return tcpTemplate(80, figures, (length) => download('/report.txt', length));
+}
+
+/** It is long enough for a host that reacts to leave slow start. Every second segment is acknowledged. */
+export function largeDownload(length: number, seconds: number): TimedFrame[] {
+  const planAcks = (segments: number): number[] => Array.from({ length: segments }, (_, index) => (index + 1) % 2);
+  return paced(
+    tcpSession(CLIENT_HOST, serverAt(80), download('/large.txt', length), planAcks, MODERN_OPTIONS),
+    seconds,
+  );
 }
 
 export function httpPost(figures: Figures): TimedFrame[] {

@@ -1,4 +1,5 @@
 // What became of the connections that hosts ran, whatever kind of profile they came from.
+import { MOST_INTERVALS, TimeSeries } from '../../base/time-series.js';
 import { type ConnectionEnd, EndQueue, FAILURES, type Failure, NO_TIME } from '../../traffic/connections.js';
 import type { Origin } from '../../traffic/traffic.js';
 import { type Latency, LatencyHistogram } from '../delivery/latency.js';
@@ -30,7 +31,6 @@ export interface ConnectionSummary extends ConnectionResults {
 
 /** Each template's histograms take 192 KiB. */
 const MOST_TEMPLATES = 256;
-const MOST_INTERVALS = 1000;
 
 class Counts {
   attempted = 0;
@@ -103,29 +103,10 @@ export class ConnectionInterval {
   }
 }
 
-/** The connections over time, in a bounded number of intervals of `width` seconds from `begin` on. */
-export class ConnectionHistory {
-  intervals: ConnectionInterval[] = [];
-
-  constructor(
-    readonly begin: number,
-    public width: number,
-  ) {}
-
-  /** `open` connections have been open since the latest call. */
-  intervalAt(time: number, open: number): ConnectionInterval {
-    while ((time - this.begin) / this.width >= MOST_INTERVALS) this.coarsen();
-    const index = Math.max(0, Math.floor((time - this.begin) / this.width));
-    while (index >= this.intervals.length) this.intervals.push(new ConnectionInterval(open));
-    return this.intervals[index];
-  }
-
-  private coarsen(): void {
-    const { intervals } = this;
-    for (let index = 1; index < intervals.length; index += 2) intervals[index - 1].absorb(intervals[index]);
-    this.intervals = intervals.filter((_, index) => index % 2 === 0);
-    this.width *= 2;
-  }
+/** The connections over time, from `begin` on. */
+export interface ConnectionHistory {
+  readonly begin: number;
+  readonly series: TimeSeries<ConnectionInterval>;
 }
 
 /** A source tells it what its connections do, as that happens. Its results may be read at any time. */
@@ -156,7 +137,7 @@ export class ConnectionTally {
   }
 
   recordHistory(begin: number, width: number): ConnectionHistory {
-    this.history = new ConnectionHistory(begin, width);
+    this.history = { begin, series: new TimeSeries(width, MOST_INTERVALS, (earlier, later) => earlier.absorb(later)) };
     return this.history;
   }
 
@@ -212,7 +193,10 @@ export class ConnectionTally {
     return origin < this.parts.length ? this.parts[origin] : undefined;
   }
 
+  private readonly createInterval = (): ConnectionInterval => new ConnectionInterval(this.openNow);
+
   private interval(): ConnectionInterval | undefined {
-    return this.history?.intervalAt(this.clock.now, this.openNow);
+    const { history } = this;
+    return history?.series.binAt(this.clock.now - history.begin, this.createInterval);
   }
 }

@@ -21,7 +21,9 @@ export function connectionFigures(summary: ConnectionSummary): Record<string, st
 }
 
 /** Returns what the connections did, for the report of a run. */
-export function connectionCards(summary: ConnectionSummary, { begin, width, intervals }: ConnectionHistory): string[] {
+export function connectionCards(summary: ConnectionSummary, history: ConnectionHistory): string[] {
+  const { begin } = history;
+  const { width, bins: intervals } = history.series;
   const each = `in steps of ${timeText(width)}`;
   const chart = (title: string, remark: string, unit: Unit, ...series: Series[]): string =>
     chartCard(title, `${remark}, ${each}.`, { ...overIntervals(begin, width, series), unit });

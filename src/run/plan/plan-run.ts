@@ -50,6 +50,8 @@ async function planSource({ content }: LoadedProfile, options: SimulationOptions
   }
   const probes = probeSettingsOf(options, notify);
   const plan = await planStateful(content, options, notify);
+  if (!probes.probesOnly && plan.prepared.templates.some(({ spec }) => spec.reacts))
+    return (await import('./react-plan.js')).planReacting(plan, options, probes, notify);
   const selected = withSelection(plan, options, notify);
   if (!hasProbes(probes)) return selected;
   const { withProbes } = await import('./probe-plan.js');

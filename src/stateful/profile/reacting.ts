@@ -1,30 +1,22 @@
 // The settings of hosts that react: `react` and `tcp`.
-import { fail } from '../../base/errors.js';
-import { parseTime } from '../../base/time-span.js';
+import { SECOND } from '../../base/time-span.js';
 import { mapping, type Section } from '../../config/shapes/mapping.js';
-import { flag, oneOf, whole } from '../../config/shapes/scalars.js';
-import { about, type Shape, scalar } from '../../config/shapes/shape.js';
-import { CONNECTION_COLUMNS, isFlowColumn } from '../../record/tables/flow-columns.js';
-import type { Profile } from './profile.js';
+import { flag, oneOf, timeIn, whole } from '../../config/shapes/scalars.js';
+import { about, refuse, type Shape } from '../../config/shapes/shape.js';
 
 /** Linux takes no smaller MSS, and a window scale reaches no larger window. */
 const SMALLEST_MSS = 48;
 const LARGEST_WINDOW: number = 2 ** 30;
-const TIMEOUT = { shortest: 0.001, longest: 86_400 } as const;
+const LONGEST_TIMEOUT = 86_400;
+const SECONDS: Shape<number> = timeIn(SECOND, 'a number of seconds', LONGEST_TIMEOUT);
 
-const timeout: Shape<number> = scalar(
-  'a time from 1ms to 1d: seconds, or a number with a unit such as 500ms',
-  {
-    anyOf: [
-      { type: 'number', minimum: TIMEOUT.shortest, maximum: TIMEOUT.longest },
-      { type: 'string', pattern: '^[0-9.]+ *(ms|s|m|h|d)$' },
-    ],
+const timeout: Shape<number> = {
+  ...SECONDS,
+  read(node, key, diagnostics): number | undefined {
+    const seconds = SECONDS.read(node, key, diagnostics);
+    return seconds === 0 ? refuse(node, key, 'a time above 0, such as 30s', diagnostics) : seconds;
   },
-  (text) => {
-    const seconds = parseTime(text) ?? 0;
-    return seconds >= TIMEOUT.shortest && seconds <= TIMEOUT.longest ? seconds : undefined;
-  },
-);
+};
 
 const TCP_KEYS = {
   congestion: about('The congestion control (default cubic)', oneOf(['cubic', 'reno'])),
@@ -60,18 +52,4 @@ export function readReactSettings(own: ReactValues, profile: ReactValues): React
     reacts: own.react ?? (profile.react || undefined),
     tcp: own.tcp ? { ...profile.tcp?.values, ...own.tcp.values } : profile.tcp?.values,
   };
-}
-
-/** `--react` stands for the profile's `react: true`, so a template with `react: false` is still replayed. */
-export function withReactFlag(profile: Profile, react: boolean | undefined): Profile {
-  const templates = react
-    ? profile.templates.map((spec) => ({ ...spec, reacts: spec.reacts ?? true }))
-    : profile.templates;
-  const clash = profile.valueLists.find(({ name }) => isFlowColumn(name, CONNECTION_COLUMNS));
-  if (clash && templates.some(({ reacts }) => reacts))
-    fail('profile', `values: with react, the flow table has a column ${clash.name} of its own; rename the list`, {
-      file: profile.file,
-      ...profile.locations.values,
-    });
-  return { ...profile, templates };
 }

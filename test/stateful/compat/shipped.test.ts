@@ -18,8 +18,9 @@ test.each(CASES)('--compat v3 gives the bytes of TRex for %s', async (command, h
   expect(createHash('sha256').update(bytes).digest('hex')).toBe(hash);
 });
 
-test('every shipped template has the keys without which TRex refuses it', () => {
-  const templates = listShipped().flatMap(({ path }) => parse(readFileSync(path, 'utf8'))[0]?.cap_info ?? []);
+test('every shipped template that is replayed has the keys without which TRex refuses it', () => {
+  const profiles = listShipped().map(({ path }) => parse(readFileSync(path, 'utf8'))[0]);
+  const templates = profiles.flatMap((profile) => (profile?.react ? [] : (profile?.cap_info ?? [])));
   expect(templates.length).toBeGreaterThan(70);
   expect(templates.filter((template) => ['ipg', 'rtt', 'w'].some((key) => !(key in template)))).toEqual([]);
 });

@@ -132,6 +132,6 @@ test('the shipped profiles pass, but for those that show what TRex lacks', async
   for (const { name, path, kind } of await listShipped())
     if (kind === 'profile' && /[/](cap2|avl)[/]/.test(path) && (await cli(['check', path, '--for-trex'])).code !== 0)
       refused.push(name.replace(/.*\//, ''));
-  expect(refused).toEqual(['ipv6.yaml', 'pools.yaml', 'port_aging.yaml']);
+  expect(refused).toEqual(['ipv6.yaml', 'pools.yaml', 'port_aging.yaml', 'react_call.yaml', 'react_download.yaml']);
   expect((await cli(['check', 'imix_streams.yaml', '--for-trex'])).err).toContain('this one is stateless');
 });

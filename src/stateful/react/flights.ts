@@ -1,0 +1,148 @@
+// Datagrams on their way, and how an arrival is known for one of them by its bytes alone.
+// A source NAT keeps a packet's destination, its payload and its IP id. Copies of one request are alike in all three, so
+// one whose id is already on its way to that address gets another. IPv6's flow label serves in the same way.
+import type { Endpoint, Frame } from '../../net/network.js';
+import type { Memory } from '../../traffic/record-copy.js';
+import { read16, write16 } from '../../wire/bytes.js';
+import { checksumOf, fold, sumOfBytes, sumOfWord } from '../../wire/checksum.js';
+import { findIpHeader } from '../../wire/ethernet.js';
+import { quotesPacket } from '../../wire/icmp.js';
+import { lowDestinationAt, lowSourceAt, parseIp } from '../../wire/ip.js';
+import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
+import { IPV4, ipv4HeaderLength, setIpv4Checksum } from '../../wire/ipv4.js';
+import { checksumAt, hasPseudoHeader, payloadStart, portAt, readPort } from '../../wire/transport.js';
+import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
+import { scramble } from '../vary/variation.js';
+
+/** Where the last 16 bits of the flow label lie in an IPv6 header. */
+const LABEL_AT = 2;
+/** Keys stay small integers. */
+const KEY_BITS = 0x3fff_ffff;
+/** After so many taken ids, the datagram that has the last one counts as lost. */
+const MOST_TRIES = 16;
+const ALL_ONES = 0xffff;
+
+/** The last 32 bits of an address, and a port or an echo's identifier, which is -1 where there is none. */
+export interface Source {
+  readonly address: number;
+  readonly port: number;
+}
+
+/** Returns the outermost IP header of a frame at `at`, with offsets that count in all of `bytes`. */
+export function outerIpOf(bytes: Uint8Array, at: number, length: number): IpLayout | undefined {
+  const start = findIpHeader(bytes, at)?.ipStart ?? at + length;
+  const ip = start < at + length ? parseIp(bytes, start, at + length) : undefined;
+  return ip && ip.end <= at + length ? ip : undefined;
+}
+
+export function sourceOf({ bytes, view }: Memory, ip: IpLayout): Source {
+  return { address: view.getInt32(lowSourceAt(ip)), port: readPort(bytes, ip, 'source') };
+}
+
+/** One datagram, from its first fragment's departure until all of it has arrived. */
+export abstract class Flight {
+  /** These are for `Flights`. What was sent adds to `missing` and `sum`, and what arrives takes from them. */
+  key = -1;
+  id = 0;
+  arrivalPort = 0;
+  missing = 0;
+  sum = 0;
+  isWhollySent = false;
+  /** For fragments: the offsets that were sent, and as their negatives less 1, those that arrived. */
+  offsets: Set<number> | undefined = undefined;
+  heardFrom: Source | undefined = undefined;
+
+  abstract arrive(): void;
+}
+
+export class Flights implements Endpoint {
+  private readonly byKey: Map<number, Flight> = new Map();
+  private idShift = 0;
+
+  constructor(private readonly anyPort: boolean) {}
+
+  /** Takes note of a frame that is about to leave by `port`, and may change its id. It is captured up to `end`. */
+  send(flight: Flight, frame: Memory, ip: IpLayout, end: number, port: number): void {
+    const { bytes } = frame;
+    const idAt = idAtOf(ip);
+    if (flight.key < 0) {
+      flight.id = read16(bytes, idAt);
+      for (let tries = 0; tries < MOST_TRIES && this.byKey.has(keyOf(frame, ip, flight.id)); tries++)
+        flight.id = (read16(bytes, idAt) + ++this.idShift) & ALL_ONES;
+      flight.key = keyOf(frame, ip, flight.id);
+      flight.arrivalPort = port ^ 1;
+      this.byKey.set(flight.key, flight);
+    }
+    if (read16(bytes, idAt) !== flight.id) {
+      write16(bytes, idAt, flight.id);
+      if (ip.version === 4) setIpv4Checksum(bytes, ip.start);
+    }
+    if (ip.fragment && !isNew(flight, ip.fragment.offset)) return;
+    flight.missing += ip.end - payloadStart(bytes, ip);
+    flight.sum += contentSum(bytes, ip, end);
+  }
+
+  forget(flight: Flight): void {
+    if (this.byKey.get(flight.key) === flight) this.byKey.delete(flight.key);
+  }
+
+  receive(frame: Frame): void {
+    if (this.byKey.size === 0) return;
+    const { bytes, at } = frame;
+    const ip = outerIpOf(bytes, at, frame.length);
+    if (!ip || ip.protocol === PROTOCOL.tcp) return;
+    const flight = this.byKey.get(keyOf(frame, ip, read16(bytes, idAtOf(ip))));
+    if (!flight || (frame.port !== flight.arrivalPort && !this.anyPort) || !hasSoundHeader(bytes, ip)) return;
+    if (ip.fragment && !isNew(flight, -1 - ip.fragment.offset)) return;
+    const missing = flight.missing - (ip.end - payloadStart(bytes, ip));
+    const sum = flight.sum - contentSum(bytes, ip, at + frame.captured);
+    const isWhole = flight.isWhollySent && missing === 0 && sum % ALL_ONES === 0;
+    if (ip.fragment) [flight.missing, flight.sum] = [missing, sum];
+    if (!ip.fragment?.offset) flight.heardFrom = sourceOf(frame, ip);
+    if (!isWhole) return;
+    this.byKey.delete(flight.key);
+    flight.arrive();
+  }
+}
+
+/** Turns a frame that is meant for `sent` to where the peer was heard from, and keeps its checksums valid. */
+export function redirect({ bytes, view }: Memory, ip: IpLayout, sent: Source, heard: Source): void {
+  if (view.getInt32(lowDestinationAt(ip)) !== sent.address) return;
+  view.setInt32(lowDestinationAt(ip), heard.address);
+  if (ip.version === 4) setIpv4Checksum(bytes, ip.start);
+  let change = hasPseudoHeader(ip) ? sumOfWord(heard.address) + sumOfWord(~sent.address) : 0;
+  const at = portAt(bytes, ip, 'destination');
+  if (at >= 0 && heard.port >= 0 && read16(bytes, at) === sent.port) {
+    write16(bytes, at, heard.port);
+    change += heard.port + (sent.port ^ ALL_ONES);
+  }
+  const sumAt = checksumAt(bytes, ip);
+  const isUdp = ip.protocol === PROTOCOL.udp;
+  if (sumAt < 0 || (isUdp && read16(bytes, sumAt) === 0)) return;
+  const checksum = checksumOf((read16(bytes, sumAt) ^ ALL_ONES) + change);
+  write16(bytes, sumAt, isUdp && checksum === 0 ? UDP_ZERO_CHECKSUM : checksum);
+}
+
+function idAtOf({ version, start }: IpLayout): number {
+  return start + (version === 4 ? IPV4.id : LABEL_AT);
+}
+
+function keyOf({ view }: Memory, ip: IpLayout, id: number): number {
+  return (scramble(view.getInt32(lowDestinationAt(ip))) ^ id) & KEY_BITS;
+}
+
+function isNew(flight: Flight, offset: number): boolean {
+  flight.offsets ??= new Set();
+  return flight.offsets.size < flight.offsets.add(offset).size;
+}
+
+function hasSoundHeader(bytes: Uint8Array, { version, start }: IpLayout): boolean {
+  return version === 6 || sumOfBytes(bytes, start, start + ipv4HeaderLength(bytes, start)) === ALL_ONES;
+}
+
+/** It covers the payload and a UDP destination port, so damage to those shows. A NAT rewrites what an ICMP error quotes. */
+function contentSum(bytes: Uint8Array, ip: IpLayout, capturedEnd: number): number {
+  if (!ip.fragment && quotesPacket(ip.protocol, bytes[ip.transportStart])) return 0;
+  const port = ip.protocol === PROTOCOL.udp ? Math.max(0, readPort(bytes, ip, 'destination')) : 0;
+  return fold(port + sumOfBytes(bytes, payloadStart(bytes, ip), Math.min(ip.end, capturedEnd)));
+}
