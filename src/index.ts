@@ -65,6 +65,17 @@ export type { PortSummary, RunSummary, TemplateSummary } from './record/summary.
 export type { Progress } from './run/options/run-options.js';
 export type { SimulationOptions } from './run/options/simulation-options.js';
 export { type LoadedProfile, type LoadOptions, loadProfile } from './run/plan/load-profile.js';
+export {
+  type BuiltPacket,
+  buildPacket,
+  type FieldDescription,
+  type LayerDefinition,
+  type LayerDescription,
+  type LayerOptions,
+  layerDefinitions,
+  type PacketLayer,
+  reconstructPacket,
+} from './streams/layers/packets.js';
 export type { StreamDefinition, StreamInstruction } from './streams/profile/definition.js';
 export type { ConnectionOutcome } from './traffic/connections.js';
 export type { Fault } from './traffic/fates.js';

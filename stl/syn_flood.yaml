@@ -2,8 +2,10 @@
 # The addresses are from 198.18.0.0/15, which is set aside for benchmarks. --seed chooses the draws.
 - name: syn
   packet:
-    # Ethernet, IPv4 and a TCP SYN from 198.18.0.1:1025 to 198.19.0.1:80.
-    binary: AABeAFMBAABeAFMBCABFAAAoAAFAAEAGrqfGEgABxhMAAQQBAFAAAAAAAAAAAFAC//8fagAAAAAAAAAA
+    layers:
+      - Ether
+      - IP: { src: 198.18.0.1, dst: 198.19.0.1, flags: DF }
+      - TCP: { sport: 1025, dport: 80, flags: S, window: 65535 }
   mode: { type: continuous, pps: 10000 }
   vm:
     instructions:
@@ -12,9 +14,8 @@
       # A random variable of 2 bytes covers at most 32,768 values.
       - { type: flow_var, name: port, size: 2, op: random, min_value: 32768, max_value: 60999 }
       - { type: flow_var, name: sequence, size: 4, op: random, min_value: 0, max_value: 0xffffffff }
-      - { type: write_flow_var, name: source, pkt_offset: 26 }
-      # The TCP header starts at byte 34.
-      - { type: write_flow_var, name: port, pkt_offset: 34 }
-      - { type: write_flow_var, name: sequence, pkt_offset: 38 }
+      - { type: write_flow_var, name: source, pkt_offset: IP.src }
+      - { type: write_flow_var, name: port, pkt_offset: TCP.sport }
+      - { type: write_flow_var, name: sequence, pkt_offset: TCP.seq }
       # Make the IP and TCP checksums valid again. 13 stands for TCP.
-      - { type: fix_checksum_hw, l2_len: 14, l3_len: 20, l4_type: 13 }
+      - { type: fix_checksum_hw, l2_len: IP, l3_len: TCP, l4_type: 13 }

@@ -16,7 +16,8 @@ export function treeOfObject(root: unknown, file: string, mostValues: number = L
       const isInexact = typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER;
       return { kind: 'scalar', text: String(value ?? ''), isQuoted: typeof value === 'string', isInexact, location };
     }
-    if (value instanceof Uint8Array) return { kind: 'scalar', text: Buffer.from(value).toString('base64'), location };
+    if (value instanceof Uint8Array)
+      return { kind: 'scalar', text: Buffer.from(value).toString('base64'), isBytes: true, location };
     if (Array.isArray(value)) {
       const items = Array.from(value, (item, index) => build(item, `${path}[${index}]`, depth + 1));
       return { kind: 'list', items, location };

@@ -68,7 +68,8 @@ export class TreeBuilder {
     const text = typeof parsed.value === 'string' ? parsed.value : parsed.source;
     if (parsed.type === 'PLAIN' && /^(?:~|null|Null|NULL)$/.test(text)) return { kind: 'scalar', text: '', location };
     const typed = parsed.type === 'QUOTE_DOUBLE' ? this.source.slice(parsed.range[0] + 1, parsed.range[1] - 1) : '';
-    if (TYPED_BACKSLASH.test(typed.replaceAll('\\\\', ''))) return { kind: 'scalar', text: typed, location };
+    if (TYPED_BACKSLASH.test(typed.replaceAll('\\\\', '')))
+      return { kind: 'scalar', text: typed, unescaped: text, location };
     // Python quotes a number that it gives a tag.
     const isQuoted = parsed.type !== 'PLAIN' && !/(?:long|int|float|bool)$/.test(parsed.tag ?? '');
     return { kind: 'scalar', text, verbatim: typed.includes('\\') ? typed : undefined, isQuoted, location };

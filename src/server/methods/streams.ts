@@ -10,7 +10,7 @@ import { FrameSource } from '../../streams/profile/frame-source.js';
 import type { Stream } from '../../streams/profile/profile.js';
 import { readStream } from '../../streams/profile/read-stream.js';
 import { StreamDiagnostics } from '../../streams/profile/stream-diagnostics.js';
-import { filtered, member } from '../../streams/profile/values.js';
+import { filtered, member, withMember } from '../../streams/profile/values.js';
 import { lengthsOf } from '../../streams/program/lengths.js';
 import { loadOf } from '../../streams/schedule/rates.js';
 import { SERVER_LIMITS } from '../limits.js';
@@ -22,13 +22,6 @@ import { lengthFault } from '../traffic/frame-job.js';
 
 const DECIMAL_KEYS: readonly string[] = ['init_value', 'min_value', 'max_value'];
 const LARGEST_BYTE: number = 0xff;
-
-/** Gives the same mapping with one key's value converted, if it has that key. */
-function converting(node: Node, key: string, convert: (value: Node) => Node): Node {
-  const entry = node.kind === 'mapping' ? node.entries.get(key) : undefined;
-  if (!entry || node.kind !== 'mapping') return node;
-  return { ...node, entries: new Map(node.entries).set(key, { ...entry, value: convert(entry.value) }) };
-}
 
 function inBase64(binary: Node): Node {
   if (binary.kind !== 'list') return binary;
@@ -60,8 +53,8 @@ function modernised(stream: Node): Node {
       refuseCall(`vm: more than the limit of ${SERVER_LIMITS.instructions} instructions; use fewer`);
     return { ...list, items: list.items.map(modernInstruction) };
   };
-  const withFrame = converting(stream, 'packet', (packet) => converting(packet, 'binary', inBase64));
-  return converting(withFrame, 'vm', (vm) => converting(vm, 'instructions', program));
+  const withFrame = withMember(stream, 'packet', (packet) => withMember(packet, 'binary', inBase64));
+  return withMember(withFrame, 'vm', (vm) => withMember(vm, 'instructions', program));
 }
 
 /** Makes the checks that concern one stream. It is read from a text of its own, so that it does not keep its message alive. */

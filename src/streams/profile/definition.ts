@@ -1,5 +1,8 @@
 // A stateless profile as a program writes it. docs/streams.md explains the keys.
+import type { PacketLayer } from '../layers/packets.js';
 
+/** A number of bytes, or a place in the frame such as `IP.src`. */
+type Offset = number | string;
 /** Values above 2^53 must be bigints. */
 type Exact = number | bigint;
 
@@ -17,7 +20,7 @@ interface RangeKeys {
 
 interface WriteKeys {
   readonly name: string;
-  readonly pkt_offset: number;
+  readonly pkt_offset: Offset;
   readonly add_value?: Exact;
   readonly is_big_endian?: boolean;
 }
@@ -47,9 +50,9 @@ interface InstructionKeys {
     readonly shift?: number;
   };
   trim_pkt_size: { readonly name: string };
-  fix_checksum_ipv4: { readonly pkt_offset: number };
-  fix_checksum_icmpv6: { readonly l2_len: number; readonly l3_len: number };
-  fix_checksum_hw: { readonly l2_len: number; readonly l3_len?: number; readonly l4_type: 11 | 13 | 17 };
+  fix_checksum_ipv4: { readonly pkt_offset: Offset };
+  fix_checksum_icmpv6: { readonly l2_len: Offset; readonly l3_len: Offset };
+  fix_checksum_hw: { readonly l2_len: Offset; readonly l3_len?: Offset; readonly l4_type: 11 | 13 | 17 };
 }
 
 export type StreamInstruction = {
@@ -58,8 +61,11 @@ export type StreamInstruction = {
 
 /** `loadProfile` takes one of these, or a list. Gaps are in microseconds. */
 export interface StreamDefinition {
-  /** A frame without FCS, as bytes or in base64, or the path of a capture whose first frame it is. */
-  readonly packet: { readonly binary: Uint8Array | string } | { readonly pcap: string };
+  /** A frame without FCS, as layers, as bytes or in base64, or the path of a capture whose first frame it is. */
+  readonly packet:
+    | { readonly layers: readonly PacketLayer[] }
+    | { readonly binary: Uint8Array | string }
+    | { readonly pcap: string };
   readonly name?: string | number;
   readonly stream_id?: number;
   readonly next?: string | number;

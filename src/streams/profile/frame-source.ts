@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { BpSimError } from '../../base/errors.js';
-import { grouped, quoted } from '../../base/wording.js';
+import { grouped, listed, quoted } from '../../base/wording.js';
 import { CaptureReader } from '../../capture/reader.js';
 import { CaptureRecord } from '../../capture/record.js';
 import { findTemplate } from '../../config/find-file.js';
@@ -12,8 +12,9 @@ import { LINK_TYPE } from '../../wire/link-types.js';
 import type { StreamSection } from './stream-keys.js';
 
 export const LONGEST_FRAME = 9238;
+const SOURCES = ['layers', 'binary', 'pcap'] as const;
 
-/** Gives each stream its frame, from base64 or from a capture. */
+/** Gives each stream its frame, from layers, from base64 or from a capture. */
 export class FrameSource {
   /** By path: the first frame, or why there is none. */
   readonly captures: Map<string, Uint8Array | string> = new Map();
@@ -24,16 +25,20 @@ export class FrameSource {
   async frameOf(section: StreamSection, diagnostics: Diagnostics): Promise<Uint8Array | undefined> {
     const { packet } = section.values;
     if (section.has('packet') && !packet) return undefined;
-    if (!packet || packet.has('binary') === packet.has('pcap')) {
-      const found = packet?.has('binary') ? 'both binary and pcap' : 'no frame';
-      return diagnostics.error(section.at('packet'), `packet: found ${found}, expected either binary or pcap`);
+    const given = SOURCES.filter((key) => packet?.has(key));
+    if (!packet || given.length !== 1) {
+      const found = given.length > 1 ? listed(given, 'and') : 'no frame';
+      return diagnostics.error(
+        section.at('packet'),
+        `packet: found ${found}, expected one of ${listed(SOURCES, 'and')}`,
+      );
     }
-    const { binary, pcap } = packet.values;
-    const bytes = pcap ? await this.fromCapture(pcap, diagnostics) : binary;
+    const { binary, pcap, layers } = packet.values;
+    const bytes = pcap ? await this.fromCapture(pcap, diagnostics) : (binary ?? layers?.frame);
     if (!bytes) return undefined;
     if (bytes.length < ETHERNET.headerLength || bytes.length > LONGEST_FRAME) {
       const expected = `${ETHERNET.headerLength} to ${grouped(LONGEST_FRAME)}`;
-      const location = packet.at(pcap ? 'pcap' : 'binary');
+      const location = packet.at(given[0]);
       return diagnostics.error(
         location,
         `packet: found a frame of ${grouped(bytes.length)} bytes, expected ${expected}`,

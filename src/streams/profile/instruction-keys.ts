@@ -4,13 +4,19 @@ import { about, listOf, refuse, type Shape } from '../../config/shapes/shape.js'
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
+import { PLACE } from '../layers/read-layers.js';
 import type { FlowVariable, Instruction, Placed } from './instructions.js';
 import { count, exact, exactSigned, member, numberAmong, numberThat, record, truth } from './values.js';
 
 const L4_PROTOCOLS = { 11: PROTOCOL.udp, 13: PROTOCOL.tcp, 17: undefined } as const;
 const LONGEST_SHIFT = 31;
 
-const offset: Shape<number> = count(0);
+const byteCount: Shape<number> = count(0);
+/** A name such as `IP.src` has become a number before an instruction is read. */
+const offset: Shape<number> = {
+  ...byteCount,
+  schema: { anyOf: [byteCount.schema, { type: 'string', pattern: PLACE.source }] },
+};
 const port: Shape<number> = count(0, 0xffff);
 
 const VARIABLE_KEYS = {
@@ -24,7 +30,7 @@ const VARIABLE_KEYS = {
 
 const WRITE_KEYS = {
   name: about('The variable', label),
-  pkt_offset: about('From the start of the frame', offset),
+  pkt_offset: about('From the start of the frame, or a field such as IP.src', offset),
   add_value: exactSigned,
   is_big_endian: truth,
 };

@@ -1,16 +1,20 @@
+import { parseNumber } from '../../base/numbers.js';
 import { listed } from '../../base/wording.js';
 import { label } from '../../config/shapes/scalars.js';
 import type { Shape } from '../../config/shapes/shape.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
+import { dissectFrame, type LayeredFrame } from '../layers/codec.js';
+import { offsetOf, PLACE } from '../layers/read-layers.js';
 import type { FrameSource } from './frame-source.js';
 import type { Placed } from './instructions.js';
 import { type FlowStats, type Mode, RATE_TYPES, type Stream } from './profile.js';
 import type { StreamDiagnostics } from './stream-diagnostics.js';
 import { burstCount, burstLength, programShape, type StreamSection, streamShape } from './stream-keys.js';
-import { gap, member } from './values.js';
+import { gap, member, withMember } from './values.js';
 
 const ONE_A_SECOND: Mode['rate'] = { type: 'pps', value: 1 };
+const OFFSET_KEYS: readonly string[] = ['pkt_offset', 'l2_len', 'l3_len'];
 
 /** A stream whose next is still a name or an id. */
 export interface UnlinkedStream extends Omit<Stream, 'next'> {
@@ -36,8 +40,10 @@ export async function readStream(
   if (!section) return undefined;
   const { values, location } = section;
   const { enabled: isEnabled = true, core_id: coreId = -1, next_stream_id: nextId = -1 } = values;
-  const vm = isEnabled && values.vm ? programShape.read(values.vm, 'vm', diagnostics) : undefined;
   const frame = await frames.frameOf(section, diagnostics);
+  const layered = (): LayeredFrame | undefined => frame && (values.packet?.values.layers ?? dissectFrame(frame));
+  const program = isEnabled && values.vm ? withOffsets(values.vm, layered, diagnostics) : undefined;
+  const vm = program && programShape.read(program, 'vm', diagnostics);
   const places: Record<string, Placed['at'] | undefined> = {
     cache: () => vm?.at('cache') ?? location,
     flow_stats: () => section.at(section.has('rx_stats') ? 'rx_stats' : 'flow_stats'),
@@ -67,6 +73,30 @@ export async function readStream(
   return frame && diagnostics.errorCount === errorsBefore ? { ...stream, frame } : undefined;
 }
 
+/** Gives the program with a number for each place that it names, such as `IP.src`. It is undefined after an error. */
+function withOffsets(vm: Node, layered: () => LayeredFrame | undefined, diagnostics: Diagnostics): Node | undefined {
+  const list = member(vm, 'instructions');
+  if (list?.kind !== 'list') return vm;
+  let isSound = true;
+  const items = list.items.map((item) => {
+    let instruction = item;
+    for (const key of OFFSET_KEYS) {
+      const node = member(item, key);
+      if (node?.kind !== 'scalar' || !PLACE.test(node.text)) continue;
+      const frame = layered();
+      const offset = frame && offsetOf(node.text, frame);
+      if (typeof offset === 'string') diagnostics.error(node.location, `${key}: ${offset}`);
+      isSound &&= typeof offset === 'number';
+      // `l3_len` counts from the IP header.
+      const from = key === 'l3_len' ? member(instruction, 'l2_len') : undefined;
+      const text = String(Number(offset) - (from?.kind === 'scalar' ? (parseNumber(from.text) ?? 0) : 0));
+      instruction = withMember(instruction, key, () => ({ kind: 'scalar', text, location: node.location }));
+    }
+    return instruction;
+  });
+  return isSound ? withMember(vm, 'instructions', () => ({ ...list, items })) : undefined;
+}
+
 function readMode({ values: { mode } }: StreamSection, diagnostics: Diagnostics): Mode {
   const { type = 'continuous', ...values } = mode?.values ?? {};
   const given = (['rate', ...RATE_TYPES] as const).filter((key) => mode?.has(key));
@@ -88,7 +118,10 @@ function readMode({ values: { mode } }: StreamSection, diagnostics: Diagnostics)
 }
 
 function readFlags(section: StreamSection, diagnostics: Diagnostics): number {
-  const { flags, mac_src_override_by_pkt: keepsSource = false, mac_dst_override_mode: mode = 0 } = section.values;
+  // As in TRex's Python profiles, a MAC that the layers give is kept.
+  const { hasSourceMac = false, hasDestinationMac = false } = section.values.packet?.values.layers ?? {};
+  const { flags, mac_src_override_by_pkt: keepsSource = hasSourceMac } = section.values;
+  const { mac_dst_override_mode: mode = Number(hasDestinationMac) } = section.values;
   for (const key of ['mac_src_override_by_pkt', 'mac_dst_override_mode'] as const)
     if (flags !== undefined && section.has(key))
       diagnostics.noEffect(section.at(key), `${key} has no effect beside flags`);

@@ -1,6 +1,7 @@
 import type { ValueOf } from '../../config/shapes/mapping.js';
 import { fileName, label, oneOf } from '../../config/shapes/scalars.js';
 import { about, ignored, listOf, type Shape, scalar } from '../../config/shapes/shape.js';
+import { layersShape } from '../layers/read-layers.js';
 import { instruction } from './instruction-keys.js';
 import { MODE_TYPES, RATE_TYPES } from './profile.js';
 import { count, gap, noise, numberThat, orEmptyList, parseBase64, record, signed, truth, unread } from './values.js';
@@ -13,6 +14,7 @@ export const rateValue: Shape<number> = numberThat(
 
 const packet = record({
   binary: about('The frame without FCS, in base64', scalar('the packet in base64', { type: 'string' }, parseBase64)),
+  layers: about("In place of binary: the frame's headers and payload, in Scapy's names", layersShape),
   pcap: about('In place of binary: a capture, whose first frame is taken', fileName),
   meta: noise,
   model: noise,

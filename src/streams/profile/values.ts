@@ -90,6 +90,13 @@ export function member(node: Node | undefined, key: string): Node | undefined {
   return value && !isAbsent(value) ? value : undefined;
 }
 
+/** Gives the same mapping with one key's value converted, if it has that key. */
+export function withMember(node: Node, key: string, convert: (value: Node) => Node): Node {
+  const entry = node.kind === 'mapping' ? node.entries.get(key) : undefined;
+  if (!entry || node.kind !== 'mapping') return node;
+  return { ...node, entries: new Map(node.entries).set(key, { ...entry, value: convert(entry.value) }) };
+}
+
 export function filtered(node: Mapping, keeps: (key: string, entry: Entry) => boolean): Mapping {
   let entries: Map<string, Entry> | undefined;
   for (const [key, entry] of node.entries) {
