@@ -10,6 +10,7 @@ import { iterate } from './iterate.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
 import { release } from './release.js';
+import { serve } from './serve.js';
 import { streams } from './streams.js';
 import { type Bench, heading, memory, millions, repeat, row, time } from './table.js';
 import { timing } from './timing.js';
@@ -150,6 +151,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   start,
   timing,
   streams,
+  serve,
   vary,
   device,
   verify,
