@@ -1,6 +1,9 @@
 // Every quick reading of headers is held to `findIpHeader` and `parseIp`.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Agenda } from '../../src/device/core/agenda.js';
+import { HeaderReader, PROTOCOL_BITS } from '../../src/device/core/headers.js';
+import { NO_OFFSET, Packets } from '../../src/device/core/packets.js';
 import { findIp } from '../../src/streams/frames/headers.js';
 import { findIpHeader } from '../../src/wire/ethernet.js';
 import { ABSENT, FrameHeaders, plainIpAt, plainIpEnd } from '../../src/wire/frame-headers.js';
@@ -114,6 +117,23 @@ test("the probes' reading agrees", () => {
       hasMoreFragments: ip.fragment?.isLast === false,
     });
     return true;
+  });
+});
+
+test("the device's reading agrees", () => {
+  const packets = Packets.forRun(1);
+  const agenda = new Agenda(packets);
+  const packet = packets.allocate();
+  packets.frameAt[packet] = packets.frames.allocate(1000);
+  hold(({ frame, whole, ip }) => {
+    packets.frames.bytes.set(whole, packets.frameAt[packet]);
+    [packets.captured[packet], packets.length[packet]] = [frame.length, whole.length];
+    // A reader that had seen a first fragment would give a later one its protocol.
+    new HeaderReader(packets, agenda).read(packet);
+    const found = [packets.ipAt[packet], packets.transportAt[packet], packets.protocol[packet] & PROTOCOL_BITS];
+    const transportAt = !ip || ip.fragment?.offset ? NO_OFFSET : ip.transportStart;
+    expect(found).toEqual([ip?.start ?? NO_OFFSET, transportAt, ip?.protocol ?? 0]);
+    return ip !== undefined;
   });
 });
 

@@ -1,10 +1,11 @@
 import { hashOf } from '../../base/key-table.js';
 import { read16 } from '../../wire/bytes.js';
-import { ETHER_TYPE, ETHERNET, findIpHeader, TAG_LENGTH } from '../../wire/ethernet.js';
+import { findIpHeader } from '../../wire/ethernet.js';
+import { ABSENT, plainIpAt } from '../../wire/frame-headers.js';
 import { ICMP, isEcho } from '../../wire/icmp.js';
 import { parseIp } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
-import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../wire/ipv4.js';
+import { IPV4 } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
 import { adjustChecksum, patch16 } from '../../wire/patch.js';
 import { TCP, tcpHeaderLength } from '../../wire/tcp.js';
@@ -16,7 +17,6 @@ import { FLAG, NO_OFFSET, type Packets } from './packets.js';
 export const TRAIT = { hasPorts: 0x100, ipv6: 0x200, stray: 0x400, notIp: 0x800 } as const;
 export const PROTOCOL_BITS = 0xff;
 
-const FRAGMENT_BITS: number = MORE_FRAGMENTS | FRAGMENT_OFFSET;
 const ECN_BITS: number = 3;
 
 /** The two ports of `Packets.ports`, as the other direction has them. */
@@ -88,27 +88,13 @@ export class HeaderReader {
   /** Ordinary packets are read here without making an object. */
   read(packet: number): void {
     const { packets } = this;
-    const { bytes, view } = packets.frames;
+    const { bytes } = packets.frames;
     const base = packets.frameAt[packet];
-    const end = base + packets.captured[packet];
-    let ip = base + ETHERNET.headerLength;
-    let type = view.getUint16(ip - 2);
-    for (; type === ETHER_TYPE.vlan && ip + TAG_LENGTH <= end; ip += TAG_LENGTH) type = view.getUint16(ip + 2);
-    if (type === ETHER_TYPE.ipv4 && ip + IPV4.headerLength <= end && bytes[ip] >> 4 === 4) {
-      const length = ipv4HeaderLength(bytes, ip);
-      const isSound = length >= IPV4.headerLength && ip + length <= end && length <= view.getUint16(ip + IPV4.length);
-      if (isSound && (view.getUint16(ip + IPV4.fragment) & FRAGMENT_BITS) === 0) {
-        readIpHeaders(packets, packet, ip - base, ip - base + length, bytes[ip + IPV4.protocol]);
-        return;
-      }
-    } else if (type === ETHER_TYPE.ipv6 && ip + IPV6.headerLength <= end && bytes[ip] >> 4 === 6) {
-      const protocol = bytes[ip + IPV6.nextHeader];
-      if (protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp) {
-        readIpHeaders(packets, packet, ip - base, ip - base + IPV6.headerLength, protocol);
-        return;
-      }
-    }
-    this.readAny(packet);
+    const ip = plainIpAt(bytes, base, base + packets.captured[packet]);
+    if (ip === ABSENT) this.readAny(packet);
+    else if (bytes[ip] >> 4 === 4)
+      readIpHeaders(packets, packet, ip - base, ip - base + IPV4.headerLength, bytes[ip + IPV4.protocol]);
+    else readIpHeaders(packets, packet, ip - base, ip - base + IPV6.headerLength, bytes[ip + IPV6.nextHeader]);
   }
 
   private readAny(packet: number): void {
