@@ -74,6 +74,7 @@ export class HostFeed implements Feed {
     const { cutsOffAt = NEVER, lastsUntil = 0 } = options;
     const sliceEnd = isReal ? clock.now + SLICE.seconds : NEVER;
     rows.clear();
+    if (clock.wantsEnd) this.stop();
     this.nextStart = this.director.nextStart();
     for (let events = 0; events < SLICE.events && rows.hasRoom() && !this.isStopped && !clock.wantsPause; events++) {
       const departure = hosts.departures.firstTime();
@@ -135,6 +136,7 @@ export class HostFeed implements Feed {
   }
 
   private start(): void {
+    this.network.clock.noteStart(this.nextStart);
     this.director.start();
     this.nextStart = this.director.nextStart();
   }

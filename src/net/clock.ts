@@ -12,6 +12,8 @@ export interface NetworkEvents {
   nextTime(): number;
   /** Lets the first event happen that is due up to and at `time`, and says whether there was one. A real network waits. */
   step(time: number): boolean;
+  /** Hears when a flow that hosts start now was due. */
+  noteStart?(due: number): void;
 }
 
 const NO_EVENTS: NetworkEvents = { nextTime: () => Number.POSITIVE_INFINITY, step: () => false };
@@ -24,6 +26,8 @@ export class Clock {
   now: number = 0;
   /** Only a real network sets this, with a step of its own. A source then ends its batch, so that the event loop can turn. */
   wantsPause: boolean = false;
+  /** Only a real network sets this. A source's next batch is then its last, and it cuts off what is open. */
+  wantsEnd: boolean = false;
   /** By the number that a timer has in the heap: the timer, and its place in the order of setting. */
   private readonly timers: (Timer | undefined)[] = [];
   private turns: Float64Array = new Float64Array(1024);
@@ -72,6 +76,11 @@ export class Clock {
     const end = Math.max(time, this.now);
     while (!this.wantsPause) if (!this.step(end)) return true;
     return false;
+  }
+
+  /** Hosts send as their peers let them, so a real network tells by their starts whether it keeps up with the load. */
+  noteStart(due: number): void {
+    this.events.noteStart?.(due);
   }
 
   /** Only a network calls this, as a frame arrives. */

@@ -8,7 +8,7 @@ const TEMPLATES_LISTED = 40;
 const TIMES = { connectTime: 'connect', firstByte: 'first byte', completionTime: 'completion' } as const;
 const FIGURES = ['min', 'mean', 'p50', 'p99', 'max'] as const;
 
-function failuresOf({ failed }: ConnectionResults): number {
+export function failuresOf({ failed }: ConnectionResults): number {
   return sumOf(Object.values(failed), Number);
 }
 

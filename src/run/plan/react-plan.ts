@@ -18,6 +18,9 @@ import type { Plan, StartedRun } from './plan.js';
 import { planProbes } from './probe-plan.js';
 import type { FlowPlan } from './stateful-plan.js';
 
+/** `replay` and `search` add `--any-port` to the options of a run. */
+type HostingOptions = SimulationOptions & { readonly anyPort?: boolean };
+
 interface StartedHosts extends StartedRun {
   readonly run: ReactingRun;
 }
@@ -62,13 +65,13 @@ function probesBesideHosts({ prepared }: FlowPlan, asked: ProbeSummarySettings, 
   return kept;
 }
 
-function withHosts(replay: FlowPlan, options: SimulationOptions, notify: Notify): Plan<StartedHosts> {
+function withHosts(replay: FlowPlan, options: HostingOptions, notify: Notify): Plan<StartedHosts> {
   const { prepared } = replay;
   const profile = planHosts(prepared, replay.traffic.steps, options.mtu, notify);
   const start = (network: Network, selection?: Selection): StartedHosts => {
     // On real interfaces, the side that is left out is a real peer.
     const only = network.isReal ? options.only : undefined;
-    const run = new ReactingRun(profile, traffic, network, { only, selection });
+    const run = new ReactingRun(profile, traffic, network, { only, selection, anyPort: options.anyPort });
     const { feed, tally, starts } = run;
     return {
       run,

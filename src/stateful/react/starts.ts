@@ -131,6 +131,7 @@ export class ClockedStarts {
     const now = starts.next;
     const template = starts.take();
     if (template !== NO_FLOW) {
+      this.clock.noteStart(now);
       const engineSlot = this.flows.start(template, now, index);
       this.jitter?.draw(engineSlot, template, index);
       this.open(this.frames.draw(this.flows, engineSlot, template, this.jitter?.factors[engineSlot] ?? 1), 0);
