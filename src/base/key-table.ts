@@ -25,7 +25,7 @@ export function hashOf(a: number, b: number, c: number, d: number): number {
  * so keys that count upwards, as addresses and ports do, fall evenly and seldom share a bucket. The first two factors
  * add up to the golden ratio, since clients and servers mostly advance together.
  */
-export function placeOf(a: number, b: number, c: number, d: number): number {
+function placeOf(a: number, b: number, c: number, d: number): number {
   const byAddresses = Math.imul(a, 0x6a09_e667) + Math.imul(b, 0x342d_9353);
   return (byAddresses + Math.imul(c, 0xbb67_ae85) + Math.imul(d, 0xa54f_f53b)) | 0;
 }
@@ -34,18 +34,25 @@ export function placeOf(a: number, b: number, c: number, d: number): number {
 export class KeyTable {
   count = 0;
   peak = 0;
-  keys: Int32Array = new Int32Array(KEY_WORDS * FIRST_CAPACITY);
-  values: Int32Array = new Int32Array(FIRST_CAPACITY);
-  stamps: Float64Array = new Float64Array(FIRST_CAPACITY);
-  private chain: Int32Array = new Int32Array(FIRST_CAPACITY);
-  private buckets: Int32Array = new Int32Array(2 * FIRST_CAPACITY).fill(NO_ENTRY);
+  keys: Int32Array;
+  values: Int32Array;
+  stamps: Float64Array;
+  private chain: Int32Array;
+  private buckets: Int32Array;
   private firstFree: number = NO_ENTRY;
 
-  /** `name` says whose table it is, and `advice` how to keep it small. */
+  /** `name` says whose table it is, and `advice` how to keep it small. The first capacity is a power of two. */
   constructor(
     private readonly name: string,
     private readonly advice: string,
-  ) {}
+    capacity: number = FIRST_CAPACITY,
+  ) {
+    this.keys = new Int32Array(KEY_WORDS * capacity);
+    this.values = new Int32Array(capacity);
+    this.stamps = new Float64Array(capacity);
+    this.chain = new Int32Array(capacity);
+    this.buckets = new Int32Array(2 * capacity).fill(NO_ENTRY);
+  }
 
   find(a: number, b: number, c: number, d: number): number {
     const { keys, buckets, chain } = this;

@@ -7,6 +7,7 @@ const SLAB_BYTES: number = 32 * MIB;
 const WORTH_ADOPTING: number = 64 * KIB;
 /** Up to this length a loop copies faster than a call into the runtime. */
 const LONGEST_LOOP = 64;
+const CACHE_LINE = 64;
 
 export interface Slab {
   readonly buffer: ArrayBufferLike;
@@ -61,6 +62,14 @@ export class FrameSlabs {
 
   frameAt(slab: number, offset: number, length: number): Uint8Array {
     return new Uint8Array(this.slabs[slab].buffer, offset, length);
+  }
+
+  /** Brings a frame into the processor's cache. The caller must use the result, which means nothing. */
+  touch(slab: number, offset: number, length: number): number {
+    const { bytes } = this.slabs[slab];
+    let bits = bytes[offset + length - 1];
+    for (let at = offset; at < offset + length; at += CACHE_LINE) bits ^= bytes[at];
+    return bits;
   }
 
   private add(buffer: ArrayBufferLike): number {

@@ -1,4 +1,5 @@
-import { placeOf } from '../base/key-table.js';
+import { KeyTable, NO_ENTRY } from '../base/key-table.js';
+import { countWhile } from '../base/numbers.js';
 import { addressText } from '../wire/address-text.js';
 import { read16, read32 } from '../wire/bytes.js';
 import { isEcho, isEchoRequest } from '../wire/icmp.js';
@@ -110,36 +111,27 @@ export interface Sighting {
   readonly fromFirst: boolean;
 }
 
-/** One direction between two ends. An IPv6 address is the number that its finder gave it. */
-class Direction {
-  /** Its latest conversation and, where ports were reused, the earlier ones in order. */
-  latest: Sighting | undefined = undefined;
-  earlier: Sighting[] | undefined = undefined;
-
-  constructor(
-    /** The IP version and the protocol. */
-    readonly kind: number,
-    readonly source: number,
-    readonly sourcePort: number,
-    readonly destination: number,
-    readonly destinationPort: number,
-    /** Another with the same hash. */
-    readonly next: Direction | undefined,
-  ) {}
-
-  enter(sighting: Sighting): void {
-    if (this.latest) {
-      this.earlier ??= [];
-      this.earlier.push(this.latest);
-    }
-    this.latest = sighting;
-  }
-}
+/** Most templates have one conversation, and V8 makes such short arrays fastest. */
+const FIRST_DIRECTIONS = 4;
+const NO_CONVERSATION = 0;
+const NO_PORT = -1;
+const TELLING_FLAGS: number = TCP_FLAG.syn | TCP_FLAG.fin | TCP_FLAG.reset;
 
 /** Sorts packets into conversations by protocol, addresses and ports, in order of appearance. */
 export class ConversationFinder {
   readonly exchanges: Exchange[] = [];
-  private readonly directions: Map<number, Direction> = new Map();
+  /**
+   * An entry is one direction between two ends. Its value is its latest conversation, counted from 1 and negative for the
+   * second sender. Its stamp is 1 once only a segment with `TELLING_FLAGS` can tell more of that.
+   */
+  private readonly directions: KeyTable = new KeyTable(
+    'the table of conversations',
+    'shorten the capture with editcap',
+    FIRST_DIRECTIONS,
+  );
+  /** By direction, where ports were reused: its earlier conversations in order. */
+  private earlier: Map<number, Sighting[]> | undefined = undefined;
+  /** In a key, these stand for IPv6 addresses. */
   private ipv6Numbers: Map<string, number> | undefined = undefined;
 
   /** `partsConnections` makes a new SYN on known ports start a new conversation. */
@@ -149,33 +141,35 @@ export class ConversationFinder {
   add(frame: Uint8Array, ip: IpLayout, number: number): Sighting {
     const direction = this.directionOf(frame, ip, 'source', 'destination');
     const isSegment = ip.protocol === PROTOCOL.tcp && holdsHeader(frame, ip, TCP.flags + 1);
-    let sighting = direction.latest;
+    const flags = isSegment ? frame[ip.transportStart + TCP.flags] : 0;
+    let sighting = this.latestOf(direction);
+    if (sighting && this.directions.stamps[direction] === 1 && !(flags & TELLING_FLAGS)) return sighting;
     if (!sighting || (isSegment && this.startsAnother(frame, ip, sighting))) {
       const conversation = this.exchanges.push(exchangeFrom(frame, ip, number, sighting)) - 1;
       const reverse = this.directionOf(frame, ip, 'destination', 'source');
-      if (reverse !== direction) reverse.enter({ conversation, fromFirst: false });
+      if (reverse !== direction) this.enter(reverse, -(conversation + 1));
+      this.enter(direction, conversation + 1);
       sighting = { conversation, fromFirst: true };
-      direction.enter(sighting);
     }
     const exchange = this.exchanges[sighting.conversation];
+    const { handshake } = exchange;
     exchange.isAnswered ||= !sighting.fromFirst;
-    if (isSegment) exchange.handshake?.add(frame, ip.transportStart, sighting.fromFirst);
-    if (!exchange.handshake?.shown && !exchange.caller && isRpcCall(frame, ip))
+    if (isSegment) handshake?.add(frame, ip.transportStart, sighting.fromFirst);
+    if (handshake?.shown === 'syn' && flags & TCP_FLAG.ack && !(flags & TCP_FLAG.syn))
+      this.directions.stamps[direction] = 1;
+    if (!handshake?.shown && !exchange.caller && isRpcCall(frame, ip))
       exchange.caller = sighting.fromFirst ? exchange.first : exchange.second;
     return sighting;
   }
 
   /** Where a packet belongs if it is sent at packet `number`: the last conversation begun by then, else the first. */
   find(frame: Uint8Array, ip: IpLayout, number: number): Sighting | undefined {
-    const { latest, earlier } = this.directionOf(frame, ip, 'source', 'destination');
+    const direction = this.directionOf(frame, ip, 'source', 'destination');
+    const latest = this.latestOf(direction);
+    const earlier = this.earlier?.get(direction);
     if (!latest || !earlier || this.exchanges[latest.conversation].begin <= number) return latest;
-    let low = 0;
-    for (let high = earlier.length - 1; low < high; ) {
-      const middle = (low + high + 1) >> 1;
-      if (this.exchanges[earlier[middle].conversation].begin <= number) low = middle;
-      else high = middle - 1;
-    }
-    return earlier[low];
+    const begun = countWhile(earlier.length, (index) => this.exchanges[earlier[index].conversation].begin <= number);
+    return earlier[Math.max(0, begun - 1)];
   }
 
   private startsAnother(frame: Uint8Array, ip: IpLayout, { conversation, fromFirst }: Sighting): boolean {
@@ -183,21 +177,32 @@ export class ConversationFinder {
     return this.partsConnections && (handshake?.isSupersededBy(frame, ip.transportStart, fromFirst) ?? false);
   }
 
-  private directionOf(frame: Uint8Array, ip: IpLayout, from: End, to: End): Direction {
-    const kind = (ip.version << 8) | ip.protocol;
+  private latestOf(direction: number): Sighting | undefined {
+    const value = this.directions.values[direction];
+    return value === NO_CONVERSATION ? undefined : { conversation: Math.abs(value) - 1, fromFirst: value > 0 };
+  }
+
+  private enter(direction: number, value: number): void {
+    const superseded = this.latestOf(direction);
+    this.directions.values[direction] = value;
+    this.directions.stamps[direction] = 0;
+    if (!superseded) return;
+    this.earlier ??= new Map();
+    const earlier = this.earlier.get(direction) ?? [];
+    earlier.push(superseded);
+    this.earlier.set(direction, earlier);
+  }
+
+  private directionOf(frame: Uint8Array, ip: IpLayout, from: End, to: End): number {
     const source = this.numberOfAddress(frame, ip, from);
     const destination = this.numberOfAddress(frame, ip, to);
     const sourcePort = portOfKey(frame, ip, from);
     const destinationPort = portOfKey(frame, ip, to);
-    const hash = placeOf(source, destination, (sourcePort << 16) ^ destinationPort, kind) >>> 2;
-    const first = this.directions.get(hash);
-    for (let known = first; known; known = known.next) {
-      const hasHosts = known.kind === kind && known.source === source && known.destination === destination;
-      if (hasHosts && known.sourcePort === sourcePort && known.destinationPort === destinationPort) return known;
-    }
-    const direction = new Direction(kind, source, sourcePort, destination, destinationPort, first);
-    this.directions.set(hash, direction);
-    return direction;
+    const ports = (sourcePort << 16) | (destinationPort & 0xffff);
+    const portless = 2 * Number(sourcePort === NO_PORT) + Number(destinationPort === NO_PORT);
+    const kind = (portless << 16) | (ip.version << 8) | ip.protocol;
+    const known = this.directions.find(source, destination, ports, kind);
+    return known === NO_ENTRY ? this.directions.add(source, destination, ports, kind) : known;
   }
 
   private numberOfAddress(frame: Uint8Array, ip: IpLayout, end: End): number {
@@ -236,7 +241,7 @@ function portOfKey(frame: Uint8Array, ip: IpLayout, end: End): number {
   const isAnswerer =
     isEcho(ip.protocol, frame[ip.transportStart]) &&
     isEchoRequest(frame[ip.transportStart]) === (end === 'destination');
-  return isAnswerer ? -1 : readPort(frame, ip, end);
+  return isAnswerer ? NO_PORT : readPort(frame, ip, end);
 }
 
 function hostPortOf(frame: Uint8Array, ip: IpLayout, end: End): HostPort {

@@ -27,7 +27,7 @@ export async function importToMemory(
 ): Promise<HeldImport> {
   const { survey, held } = await readAndSurvey(capture, notify, signal);
   const { files, profile, lackOfHandshakes } = planImport(survey, 'sessions', undefined, notify);
-  const open = openerOf(capture, linked(held, survey), sizesOf(survey));
+  const open = openerOf(capture, sorted(held, survey), sizesOf(survey));
   const sessionOf = (part: Part): HeldSession => ({
     bytes: recordBytesOf(part),
     packets: part.packets,
@@ -51,7 +51,7 @@ function openerOf(capture: string, surveyed: HeldCapture | undefined, sizes: str
     const { survey, held } = await readAndSurvey(capture, () => {}, signal);
     survey.finish();
     if (sizesOf(survey) !== sizes) refuseChange(capture);
-    return linked(held, survey);
+    return sorted(held, survey);
   };
 }
 
@@ -59,8 +59,8 @@ function sizesOf({ parts }: Survey): string {
   return parts.map(recordBytesOf).join();
 }
 
-function linked(held: HeldCapture, { parts, placed }: Survey): HeldCapture {
-  held.link(parts.length, (number) => placed.get(number)?.index ?? refuseChange(held.input.file));
+function sorted(held: HeldCapture, { parts, placed }: Survey): HeldCapture {
+  held.sort(parts.length, (number) => placed.get(number)?.index ?? refuseChange(held.input.file));
   return held;
 }
 

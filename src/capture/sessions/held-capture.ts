@@ -1,11 +1,10 @@
 // The sessions of a capture that was imported into memory. Their frames stay where they were read.
-import { grownLarge } from '../../base/huge-pages.js';
+import { grownLarge, largeArray } from '../../base/huge-pages.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import { FrameSlabs } from '../frame-slabs.js';
 import { CaptureRecord, Input } from '../record.js';
 import { nearestUnit } from '../writer.js';
 
-/** `next` is the row of the session's next packet. */
 const ROW = {
   slab: 0,
   offset: 1,
@@ -14,13 +13,14 @@ const ROW = {
   seconds: 4,
   nanoseconds: 5,
   number: 6,
-  next: 7,
+  session: 7,
   length: 8,
 } as const;
 const FIRST_ROWS = 1024;
 /** Rows cost no memory until they are written, but every copy of them does. */
 const GROWTH = 4;
-const NO_ROW = -1;
+/** The packets of a session lie far apart. So many are fetched together, so that their cache misses overlap. */
+const GROUP = 32;
 
 export interface HeldSession {
   /** Of its records, as a file of its own would hold them. */
@@ -39,8 +39,11 @@ export class HeldCapture {
   private readonly record: CaptureRecord = new CaptureRecord();
   private rows: Int32Array = new Int32Array(FIRST_ROWS * ROW.length);
   private end = 0;
-  /** By session. */
-  private firstRows: Int32Array = new Int32Array(0);
+  /** The rows in order of session, and where each session begins among them. */
+  private order: Int32Array = new Int32Array(0);
+  private starts: Int32Array = new Int32Array(0);
+  /** Keeps the compiler from dropping the reads of `fetch`. */
+  private fetched = 0;
   /** That of the packet that is being visited. */
   private slab = 0;
 
@@ -64,26 +67,31 @@ export class HeldCapture {
     rows[row + ROW.seconds] = time.seconds + carry + (nanoseconds === 1e9 ? 1 : 0);
     rows[row + ROW.nanoseconds] = nanoseconds === 1e9 ? 0 : nanoseconds;
     rows[row + ROW.number] = number;
-    // Until the packets are linked, this field holds the session.
-    rows[row + ROW.next] = session;
+    rows[row + ROW.session] = session;
   }
 
   /** Follows the last `add`. `sessionOf` tells by a packet's number the session that was not known. */
-  link(sessions: number, sessionOf: (number: number) => number): void {
-    const { rows } = this;
-    const firstRows = new Int32Array(sessions).fill(NO_ROW);
-    for (let row = this.end - ROW.length; row >= 0; row -= ROW.length) {
-      const session = rows[row + ROW.next] < 0 ? sessionOf(rows[row + ROW.number]) : rows[row + ROW.next];
-      rows[row + ROW.next] = firstRows[session];
-      firstRows[session] = row;
+  sort(sessions: number, sessionOf: (number: number) => number): void {
+    const { rows, end } = this;
+    const starts = new Int32Array(sessions + 1);
+    for (let row = 0; row < end; row += ROW.length) {
+      if (rows[row + ROW.session] < 0) rows[row + ROW.session] = sessionOf(rows[row + ROW.number]);
+      starts[rows[row + ROW.session]]++;
     }
-    this.firstRows = firstRows;
+    for (let session = 1; session <= sessions; session++) starts[session] += starts[session - 1];
+    const order = largeArray(Int32Array, end / ROW.length);
+    for (let row = end - ROW.length; row >= 0; row -= ROW.length) order[--starts[rows[row + ROW.session]]] = row;
+    this.order = order;
+    this.starts = starts;
   }
 
   /** Visits the session's packets. Meanwhile `input.packets` is the packet's number in the capture. */
   forEach({ number }: HeldSession, visit: (record: CaptureRecord) => void): void {
     const { rows, record, input } = this;
-    for (let row = this.firstRows[number]; row !== NO_ROW; row = rows[row + ROW.next]) {
+    const [start, end] = [this.starts[number], this.starts[number + 1]];
+    for (let at = start; at < end; at++) {
+      if ((at - start) % GROUP === 0) this.fetch(at, Math.min(end, at + GROUP));
+      const row = this.order[at];
       this.slab = rows[row + ROW.slab];
       record.start = rows[row + ROW.offset];
       record.capturedLength = rows[row + ROW.capturedLength];
@@ -97,5 +105,13 @@ export class HeldCapture {
 
   frameOf({ start, capturedLength }: CaptureRecord): Uint8Array {
     return this.slabs.frameAt(this.slab, start, capturedLength);
+  }
+
+  private fetch(start: number, end: number): void {
+    const { rows, order, slabs } = this;
+    for (let at = start; at < end; at++) {
+      const row = order[at];
+      this.fetched ^= slabs.touch(rows[row + ROW.slab], rows[row + ROW.offset], rows[row + ROW.capturedLength]);
+    }
   }
 }

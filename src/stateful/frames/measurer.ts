@@ -1,5 +1,7 @@
 import { largeArray } from '../../base/huge-pages.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
+import type { PacketStore } from '../template/store/packet-store.js';
+import type { Template } from '../template/template.js';
 import { FrameBuilder } from './frame-builder.js';
 import type { PreparedProfile } from './prepared-profile.js';
 
@@ -24,14 +26,22 @@ export class Measurer {
     const { threads } = prepared.simulation;
     const isUniform = builder.link.isUniformFor(threads);
     this.builder = builder;
-    const { count, editors } = prepared.packets;
+    const { count } = prepared.packets;
     this.sends = largeArray(Float64Array, count);
     this.fixed = largeArray(Int32Array, count);
-    for (let packet = 0; isUniform && packet < count; packet++) {
-      if (editors.get(packet)?.changesPayload) continue;
-      builder.select(packet, 0, 0, 0, threads[0]);
-      const length = builder.measure();
-      if (length <= LONGEST_FIXED) this.fixed[packet] = (length << PORT_BITS) | builder.link.port;
+    if (isUniform) for (const template of prepared.templates) this.fix(template, prepared.packets, threads[0]);
+  }
+
+  private fix({ spec, firstPacket, endPacket }: Template, packets: PacketStore, thread: number): void {
+    const { builder, fixed } = this;
+    const { link } = builder;
+    for (let packet = firstPacket, selected: boolean | undefined; packet < endPacket; packet++) {
+      const shape = packets.shapeOf(packet);
+      if (packets.editors.get(packet)?.changesPayload) continue;
+      if (shape.fromClient !== selected) link.select(spec, shape, 0, 0, thread);
+      selected = shape.fromClient;
+      const length = shape.wireLength + link.tagLength();
+      if (length <= LONGEST_FIXED) fixed[packet] = (length << PORT_BITS) | link.port;
     }
   }
 

@@ -174,8 +174,8 @@ export type SealedPacket = PacketLayout &
  * Any other flow's checksums follow by addition.
  */
 export class TemplatePacket {
-  /** Its place in the run's store, once it has one. */
-  stored = -1;
+  /** Its number among the models of lookalikes, or -1. */
+  model = -1;
   /** An index into the template's conversations. */
   conversation = 0;
   fromClient = true;

@@ -2,17 +2,12 @@ import { grownLarge } from '../../../base/huge-pages.js';
 import type { FrameSlabs } from '../../../capture/frame-slabs.js';
 import type { CaptureRecord } from '../../../capture/record.js';
 import type { IpFrame } from '../../../dissect/ip-frames.js';
-import { checksumOf, fold, sumOfView } from '../../../wire/checksum.js';
 import { SHORTEST_FRAME } from '../../../wire/ethernet.js';
-import { parseIp, sourceAt } from '../../../wire/ip.js';
+import { parseIp } from '../../../wire/ip.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
-import { IPV4 } from '../../../wire/ipv4.js';
-import { UDP_ZERO_CHECKSUM } from '../../../wire/udp.js';
 import { type MediaLookalikes, TemplatePacket } from '../template.js';
+import { ModelTable } from './model-table.js';
 
-export const PORTS_LENGTH = 4;
-
-/** `model` is an index into `models`. */
 const ROW = { model: 0, slab: 1, offset: 2, end: 3, number: 4, length: 5 } as const;
 const TIME = { seconds: 0, nanoseconds: 1, length: 2 } as const;
 const FIRST_ROWS = 256;
@@ -22,7 +17,7 @@ const GROWTH = 4;
 /** The lookalikes of one template at a time, in the capture's order. `../lookalikes.ts` says what they are. */
 export class LookalikeRows implements MediaLookalikes {
   count = 0;
-  models: TemplatePacket[] = [];
+  readonly models: ModelTable = new ModelTable();
   private rows: Int32Array = new Int32Array(FIRST_ROWS * ROW.length);
   private times: Float64Array = new Float64Array(FIRST_ROWS * TIME.length);
 
@@ -30,7 +25,7 @@ export class LookalikeRows implements MediaLookalikes {
 
   clear(): void {
     this.count = 0;
-    this.models = [];
+    this.models.packets = [];
   }
 
   add(model: number, { frame, ip }: IpFrame, { seconds, nanoseconds }: CaptureRecord, number: number): void {
@@ -84,17 +79,18 @@ export class LookalikeRows implements MediaLookalikes {
   }
 
   forEachWith(packets: readonly TemplatePacket[], visit: (packet: TemplatePacket, captured: IpFrame) => void): void {
+    const { models } = this;
     const visitMedia = (index: number): void => {
       const model = this.modelOf(index);
-      if (model.ip.protocol === PROTOCOL.udp) visit(model, this.frameOf(index));
+      if (models.protocolOf(model) === PROTOCOL.udp) visit(models.packets[model], this.frameOf(index));
     };
-    if (this.models.some(({ ip }) => ip.protocol === PROTOCOL.udp))
+    if (models.packets.some(({ ip }) => ip.protocol === PROTOCOL.udp))
       this.merge(packets, (packet) => visit(packet, packet), visitMedia);
     else for (const packet of packets) visit(packet, packet);
   }
 
-  modelOf(index: number): TemplatePacket {
-    return this.models[this.rows[index * ROW.length + ROW.model]];
+  modelOf(index: number): number {
+    return this.rows[index * ROW.length + ROW.model];
   }
 
   slabOf(index: number): number {
@@ -121,30 +117,8 @@ export class LookalikeRows implements MediaLookalikes {
     return this.times[index * TIME.length + TIME.nanoseconds];
   }
 
-  /** Gives the frame the ends of its sealed model, and its checksums. Returns the `rest` of its checksum's plan. */
-  seal(index: number): number {
-    const { frame: model, ip, checksum: plan } = this.modelOf(index);
-    const { bytes, view } = this.slabs.slabs[this.slabOf(index)];
-    const base = this.offsetOf(index);
-    const addresses = sourceAt(ip);
-    const { transportStart } = ip;
-    for (let at = addresses; at < transportStart + PORTS_LENGTH; at++) bytes[base + at] = model[at];
-    if (ip.version === 4) {
-      const at = base + ip.start + IPV4.checksum;
-      view.setUint16(at, 0);
-      view.setUint16(at, checksumOf(sumOfView(view, base + ip.start, base + transportStart)));
-    }
-    if (!plan) return 0;
-    const end = this.endOf(index);
-    const rest = fold(end - transportStart + sumOfView(view, base + plan.end, base + end));
-    view.setUint16(base + plan.at, 0);
-    const checksum = checksumOf(sumOfView(view, base + addresses, base + plan.end) + ip.protocol + rest);
-    view.setUint16(base + plan.at, checksum === 0 && ip.protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : checksum);
-    return rest;
-  }
-
   private frameOf(index: number): IpFrame {
-    const { ip } = this.modelOf(index);
+    const { ip } = this.models.packets[this.modelOf(index)];
     const end = this.endOf(index);
     const frame = this.slabs.frameAt(this.slabOf(index), this.offsetOf(index), Math.max(SHORTEST_FRAME, end));
     return { frame, ip: parseIp(frame, ip.start, end) ?? ip };

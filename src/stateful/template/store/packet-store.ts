@@ -46,7 +46,6 @@ class ObjectColumn<T extends object> {
 
 /** A run of so few packets can afford an object for each. */
 const FEW_PACKETS = 50_000;
-const CACHE_LINE = 64;
 /** What only the building of a frame reads lies together, in one line of the processor's cache. */
 const ROW = { slab: 0, offset: 1, portIndex: 2, checksumRest: 3, length: 4 } as const;
 
@@ -105,7 +104,10 @@ export class PacketStore {
     times.reset(packets.length + lookalikes.count);
     lookalikes.merge(
       packets,
-      (packet) => this.append(packet),
+      (packet) => {
+        if (packet.model >= 0) lookalikes.models.noteStored(packet.model, this.count);
+        this.append(packet);
+      },
       (index) => this.appendLookalike(lookalikes, index),
     );
     for (let index = 0; index + 1 < times.count; index++)
@@ -125,12 +127,9 @@ export class PacketStore {
   /** Reads what building the packet will read, so that the processor fetches it for several packets at once. */
   touch(packet: number): number {
     const row = packet * ROW.length;
-    const { bytes } = this.slabs.slabs[this.rows[row + ROW.slab]];
-    const start = this.rows[row + ROW.offset];
-    const end = start + this.shapeOf(packet).frameLength;
-    let bits = this.conversation[packet] ^ (this.variations.get(packet)?.fields.length ?? 0) ^ bytes[end - 1];
-    for (let at = start; at < end; at += CACHE_LINE) bits ^= bytes[at];
-    return bits;
+    const { frameLength } = this.shapeOf(packet);
+    const bits = this.conversation[packet] ^ (this.variations.get(packet)?.fields.length ?? 0);
+    return bits ^ this.slabs.touch(this.rows[row + ROW.slab], this.rows[row + ROW.offset], frameLength);
   }
 
   portIndexOf(packet: number): number {
@@ -160,7 +159,6 @@ export class PacketStore {
     this.number[at] = packet.number;
     this.conversation[at] = packet.conversation;
     this.times.push(packet.seconds, packet.nanoseconds);
-    packet.stored = at;
     this.shape[at] = this.table.numberOf(packet);
     this.slabs.keep(packet.frame);
     this.rows[row + ROW.slab] = this.slabs.slab;
@@ -181,16 +179,23 @@ export class PacketStore {
     const { rows } = this;
     const at = this.count++;
     const row = at * ROW.length;
-    const model = lookalikes.modelOf(index).stored;
+    const model = lookalikes.models.storedOf(lookalikes.modelOf(index));
+    const slab = lookalikes.slabOf(index);
+    const offset = lookalikes.offsetOf(index);
     const end = lookalikes.endOf(index);
     this.number[at] = lookalikes.numberOf(index);
     this.conversation[at] = this.conversation[model];
     this.times.push(lookalikes.secondsOf(index), lookalikes.nanosecondsOf(index));
     this.shape[at] = this.table.resized(this.shape[model], end);
-    rows[row + ROW.slab] = lookalikes.slabOf(index);
-    rows[row + ROW.offset] = lookalikes.offsetOf(index);
+    rows[row + ROW.slab] = slab;
+    rows[row + ROW.offset] = offset;
     rows[row + ROW.portIndex] = rows[model * ROW.length + ROW.portIndex];
-    rows[row + ROW.checksumRest] = lookalikes.seal(index);
+    rows[row + ROW.checksumRest] = lookalikes.models.seal(
+      lookalikes.modelOf(index),
+      this.slabs.slabs[slab],
+      offset,
+      end,
+    );
     this.hosts.repeat(at, model);
     this.variations.repeat(at, model);
     this.longest = Math.max(this.longest, end);

@@ -1,0 +1,107 @@
+import { grownLarge } from '../../../base/huge-pages.js';
+import type { Slab } from '../../../capture/frame-slabs.js';
+import type { IpFrame } from '../../../dissect/ip-frames.js';
+import { read32 } from '../../../wire/bytes.js';
+import { checksumOf, fold, sumOfView } from '../../../wire/checksum.js';
+import { sourceAt } from '../../../wire/ip.js';
+import { PROTOCOL } from '../../../wire/ip-layout.js';
+import { IPV4 } from '../../../wire/ipv4.js';
+import { UDP_ZERO_CHECKSUM } from '../../../wire/udp.js';
+import type { TemplatePacket } from '../template.js';
+
+/**
+ * `ends` are the words of the addresses and ports: as captured, and later as sealed. `kind` and `detail` are what else
+ * must be equal in a lookalike. A model without a checksum has 0 for `checksumAt`.
+ */
+const ROW = {
+  addressesAt: 0,
+  transportStart: 1,
+  kind: 2,
+  detail: 3,
+  stored: 4,
+  checksumAt: 5,
+  payloadStart: 6,
+  ends: 7,
+  length: 16,
+} as const;
+const PROTOCOL_BITS = 0xff;
+const IPV4_ADDRESSES: number = IPV4.headerLength - IPV4.source;
+const FIRST_ROWS = 64;
+
+/** The models of one template. All that a lookalike needs of its model lies in one line of the processor's cache. */
+export class ModelTable {
+  packets: TemplatePacket[] = [];
+  private rows: Int32Array = new Int32Array(FIRST_ROWS * ROW.length);
+
+  /** The low byte of `kind` is the protocol. Returns the model's number. */
+  add(packet: TemplatePacket, kind: number, detail: number): number {
+    const row = this.packets.length * ROW.length;
+    if (row === this.rows.length) this.rows = grownLarge(this.rows, 2 * row);
+    const { rows } = this;
+    rows[row + ROW.addressesAt] = sourceAt(packet.ip);
+    rows[row + ROW.transportStart] = packet.ip.transportStart;
+    rows[row + ROW.kind] = kind;
+    rows[row + ROW.detail] = detail;
+    this.readEnds(row, packet.frame);
+    return this.packets.push(packet) - 1;
+  }
+
+  fits(model: number, { frame, ip }: IpFrame, kind: number, detail: number): boolean {
+    const { rows } = this;
+    const row = model * ROW.length;
+    if (rows[row + ROW.kind] !== kind || rows[row + ROW.detail] !== detail) return false;
+    if (rows[row + ROW.addressesAt] !== sourceAt(ip) || rows[row + ROW.transportStart] !== ip.transportStart)
+      return false;
+    for (let at = sourceAt(ip), word = row + ROW.ends; at <= ip.transportStart; at += 4)
+      if (rows[word++] !== (read32(frame, at) | 0)) return false;
+    return true;
+  }
+
+  protocolOf(model: number): number {
+    return this.rows[model * ROW.length + ROW.kind] & PROTOCOL_BITS;
+  }
+
+  /** For a model that is sealed, and has this place in the run's store. */
+  noteStored(model: number, stored: number): void {
+    const { rows } = this;
+    const row = model * ROW.length;
+    const { frame, checksum } = this.packets[model];
+    rows[row + ROW.stored] = stored;
+    rows[row + ROW.checksumAt] = checksum?.at ?? 0;
+    rows[row + ROW.payloadStart] = checksum?.end ?? 0;
+    this.readEnds(row, frame);
+  }
+
+  storedOf(model: number): number {
+    return this.rows[model * ROW.length + ROW.stored];
+  }
+
+  /** Gives the lookalike at `base` the ends of its stored model, and its checksums. Returns the `rest` of its checksum's plan. */
+  seal(model: number, { view }: Slab, base: number, end: number): number {
+    const { rows } = this;
+    const row = model * ROW.length;
+    const addresses = base + rows[row + ROW.addressesAt];
+    const transport = base + rows[row + ROW.transportStart];
+    for (let at = addresses, word = row + ROW.ends; at <= transport; at += 4) view.setInt32(at, rows[word++]);
+    if (transport - addresses === IPV4_ADDRESSES) {
+      const header = addresses - IPV4.source;
+      view.setUint16(header + IPV4.checksum, 0);
+      view.setUint16(header + IPV4.checksum, checksumOf(sumOfView(view, header, transport)));
+    }
+    if (rows[row + ROW.checksumAt] === 0) return 0;
+    const checksumAt = base + rows[row + ROW.checksumAt];
+    const payload = base + rows[row + ROW.payloadStart];
+    const protocol = this.protocolOf(model);
+    const rest = fold(base + end - transport + sumOfView(view, payload, base + end));
+    view.setUint16(checksumAt, 0);
+    const checksum = checksumOf(sumOfView(view, addresses, payload) + protocol + rest);
+    view.setUint16(checksumAt, checksum === 0 && protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : checksum);
+    return rest;
+  }
+
+  private readEnds(row: number, frame: Uint8Array): void {
+    const { rows } = this;
+    for (let at = rows[row + ROW.addressesAt], word = row + ROW.ends; at <= rows[row + ROW.transportStart]; at += 4)
+      rows[word++] = read32(frame, at);
+  }
+}
