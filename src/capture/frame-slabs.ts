@@ -5,8 +5,6 @@ const FIRST_SLAB_BYTES: number = MIB;
 const SLAB_BYTES: number = 32 * MIB;
 /** A buffer of this size is a stretch of a capture as it was read. */
 const WORTH_ADOPTING: number = 64 * KIB;
-/** Up to this length a loop copies faster than a call into the runtime. */
-const LONGEST_LOOP = 64;
 const CACHE_LINE = 64;
 
 export interface Slab {
@@ -15,7 +13,7 @@ export interface Slab {
   readonly view: DataView;
 }
 
-/** Holds frames in few large buffers. `keep` and `copy` leave a frame's place in `slab` and `offset`. */
+/** Holds frames in few large buffers. `keep` leaves a frame's place in `slab` and `offset`. */
 export class FrameSlabs {
   slab = 0;
   offset = 0;
@@ -33,31 +31,13 @@ export class FrameSlabs {
     const buffer = frame.byteOffset > 0 ? frame.buffer : undefined;
     if (this.lastAdopted < 0 || buffer !== this.slabs[this.lastAdopted].buffer) {
       if (!buffer || buffer.byteLength < WORTH_ADOPTING) {
-        this.copy(frame, frame.length, frame.length);
+        this.copy(frame);
         return;
       }
       this.lastAdopted = this.numbers.get(buffer) ?? this.add(buffer);
     }
     this.slab = this.lastAdopted;
     this.offset = frame.byteOffset;
-  }
-
-  /** Copies the frame up to `end`, and pads that with zeros to `length`. */
-  copy(frame: Uint8Array, end: number, length: number): void {
-    if (length > this.free) {
-      this.free = Math.max(this.room < 0 ? FIRST_SLAB_BYTES : SLAB_BYTES, length);
-      const { buffer, byteOffset } = largeArray(Uint8Array, this.free);
-      this.room = this.add(buffer);
-      this.used = byteOffset;
-    }
-    const { bytes } = this.slabs[this.room];
-    const offset = this.used;
-    if (end > LONGEST_LOOP) bytes.set(end === frame.length ? frame : frame.subarray(0, end), offset);
-    else for (let at = 0; at < end; at++) bytes[offset + at] = frame[at];
-    this.slab = this.room;
-    this.offset = offset;
-    this.used += length;
-    this.free -= length;
   }
 
   frameAt(slab: number, offset: number, length: number): Uint8Array {
@@ -70,6 +50,20 @@ export class FrameSlabs {
     let bits = bytes[offset + length - 1];
     for (let at = offset; at < offset + length; at += CACHE_LINE) bits ^= bytes[at];
     return bits;
+  }
+
+  private copy(frame: Uint8Array): void {
+    if (frame.length > this.free) {
+      this.free = Math.max(this.room < 0 ? FIRST_SLAB_BYTES : SLAB_BYTES, frame.length);
+      const { buffer, byteOffset } = largeArray(Uint8Array, this.free);
+      this.room = this.add(buffer);
+      this.used = byteOffset;
+    }
+    this.slabs[this.room].bytes.set(frame, this.used);
+    this.slab = this.room;
+    this.offset = this.used;
+    this.used += frame.length;
+    this.free -= frame.length;
   }
 
   private add(buffer: ArrayBufferLike): number {

@@ -16,9 +16,9 @@ const ROW = {
   session: 7,
   length: 8,
 } as const;
-const FIRST_ROWS = 1024;
+const FIRST_ROWS = 256;
 /** Rows cost no memory until they are written, but every copy of them does. */
-const GROWTH = 4;
+const GROWTH = 8;
 /** The packets of a session lie far apart. So many are fetched together, so that their cache misses overlap. */
 const GROUP = 32;
 

@@ -57,7 +57,7 @@ export function* outlineTemplates({
         fromClient,
         gap: timetable.gap[step],
         profileGap: packets.gap[step],
-        capturedGap: packets.capturedGap[step],
+        capturedGap: Math.max(0, packets.capturedGap[step]),
         hasIpv6: !isIpv4 || packet.ip.version === 6,
         ipAt: ip.start,
         longestIpLength: ip.end - ip.start - (isIpv4 ? 0 : 40) + (packet.editor?.largestGrowth ?? 0),

@@ -10,7 +10,6 @@ import { STANDARD_TEMPLATE_RULES, type TemplateRules } from '../template/load-te
 import { openedBy } from '../template/opening.js';
 import { listedConversations, orientPackets, sortPackets } from '../template/roles.js';
 import type { PacketFinisher } from '../template/seal.js';
-import { differenceOfDoubles, type GapMeasure } from '../template/store/captured-times.js';
 import type { Conversation, Draft, TemplatePacket } from '../template/template.js';
 
 const HIGHEST_TTL = 128;
@@ -103,7 +102,7 @@ function dropChecksum(packet: TemplatePacket): void {
 /** A capture that TRex refuses has the usual roles, ports and MAC addresses. */
 const FOR_REFUSED: TemplateRules = {
   ...STANDARD_TEMPLATE_RULES,
-  chooseGapMeasure: (): GapMeasure => differenceOfDoubles,
+  keepsNanoseconds: false,
   replacesCapturedPrefixes: false,
   mendsNestedChecksums: false,
   createFinisher,

@@ -1,3 +1,4 @@
+import { writeZeros } from '../../capture/writer.js';
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
 import type { RecordMemory } from '../../traffic/record-copy.js';
 import { checksumOf, sumOfWord } from '../../wire/checksum.js';
@@ -107,6 +108,7 @@ export class Stamper {
       batch.thread[row],
     );
     const base = link.place(packets.frameOf(packet), bytes, view, at + envelope.frameOffset);
+    writeZeros(view, base + shape.frameLength, base + shape.capturedLength);
     const isReversed = link.reverses(client);
     view.setInt32(base + shape.clientAt, isReversed ? server : client);
     view.setInt32(base + shape.serverAt, isReversed ? client : server);

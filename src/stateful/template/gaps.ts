@@ -1,7 +1,6 @@
 import { fail } from '../../base/errors.js';
 import { counted } from '../../base/wording.js';
 import type { Profile } from '../profile/profile.js';
-import type { GapMeasure } from './store/captured-times.js';
 import type { PacketStore } from './store/packet-store.js';
 import type { Draft } from './template.js';
 
@@ -11,11 +10,11 @@ export function assignGaps(
   store: PacketStore,
   first: number,
   profile: Profile,
-  measure: GapMeasure,
+  keepsNanoseconds: boolean,
 ): void {
   const { spec } = draft;
   if (spec.usesCapturedGaps) {
-    takeCapturedGaps(draft, store, first, profile, measure);
+    takeCapturedGaps(draft, store, first, profile, keepsNanoseconds);
     return;
   }
   const last = store.count - 1;
@@ -32,14 +31,15 @@ export function assignGaps(
 
 function takeCapturedGaps(
   { warn }: Draft,
-  { gap, number, count, times }: PacketStore,
+  { gap, capturedGap, number, count, hasNanoseconds }: PacketStore,
   first: number,
   { shortestGap, overrideGap }: Profile,
-  measure: GapMeasure,
+  keepsNanoseconds: boolean,
 ): void {
+  const captured = keepsNanoseconds && hasNanoseconds ? gap : capturedGap;
   const early: number[] = [];
   for (let packet = first; packet + 1 < count; packet++) {
-    const seconds = measure(times, packet - first);
+    const seconds = captured[packet];
     if (seconds < 0) early.push(number[packet + 1]);
     gap[packet] = Math.max(0, seconds);
   }

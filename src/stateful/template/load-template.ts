@@ -16,7 +16,6 @@ import { fillInLength } from './resize.js';
 import { assignRoles } from './roles.js';
 import { type PacketFinisher, seal } from './seal.js';
 import { exceedsMtu, splitToMtu } from './segments.js';
-import { type CapturedTimes, chooseGapMeasure, type GapMeasure } from './store/captured-times.js';
 import type { PacketStore } from './store/packet-store.js';
 import type { Conversation, Draft, HostCounts, Role, Template, TemplatePacket } from './template.js';
 import { type ConversionRules, convertToIpv6 } from './to-ipv6.js';
@@ -61,7 +60,8 @@ export interface TemplateRules extends ConversionRules {
   assignRoles(packets: readonly TemplatePacket[], spec: TemplateSpec, warn: (message: string) => void): Conversation[];
   /** Marks what goes to a multicast or broadcast address. */
   addressGroups(packets: readonly TemplatePacket[]): void;
-  chooseGapMeasure(times: CapturedTimes): GapMeasure;
+  /** Whether the gaps of a capture that is finer than microseconds are exact, and not differences of doubles. */
+  readonly keepsNanoseconds: boolean;
   /** Whether `src_ipv6` and `dst_ipv6` also replace the prefixes of packets that were captured as IPv6. */
   readonly replacesCapturedPrefixes: boolean;
   /** Whether wrong checksums are corrected in a packet that lies within the rewritten one. */
@@ -75,7 +75,7 @@ export interface TemplateRules extends ConversionRules {
 export const STANDARD_TEMPLATE_RULES: TemplateRules = {
   assignRoles,
   addressGroups,
-  chooseGapMeasure,
+  keepsNanoseconds: true,
   copiesTrafficClass: true,
   sparesIpv4Protocols: true,
   replacesCapturedPrefixes: true,
@@ -132,7 +132,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   const varied = settings.planVariation(draft);
   seal(draft, rules.createFinisher?.());
   const { firstPacket, endPacket } = settings.store.add(draft.packets, lookalikes);
-  assignGaps(draft, settings.store, firstPacket, profile, rules.chooseGapMeasure(settings.store.times));
+  assignGaps(draft, settings.store, firstPacket, profile, rules.keepsNanoseconds);
   const overTcp = conversations.filter(({ protocol }) => protocol === PROTOCOL.tcp);
   return {
     spec,

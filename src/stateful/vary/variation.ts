@@ -152,20 +152,32 @@ export function saltOf(subject: number, which = 0): number {
 /** Gives equal lists of fields one variation. */
 export class VariationTable {
   private readonly byHash: Map<number, Variation> = new Map();
+  /** By hash, the latest. Under `keep_hosts` each host has several variations, which mostly differ in one field. */
+  private readonly fields: Map<number, Field> = new Map();
 
   /** `fields` may be reused. */
   share(fields: readonly Field[]): Variation {
     let hash = 0;
-    for (const { action, at, length, salt, low, step, captured } of fields)
-      hash = scramble(hash + (action << 24) + (length << 16) + at + salt + low + step + captured);
+    for (const field of fields) hash = scramble((hash + hashOf(field)) | 0);
     for (hash >>= 2; ; hash++) {
       const known = this.byHash.get(hash);
       if (!known) break;
       if (known.fields.length === fields.length && known.fields.every((field, index) => field.equals(fields[index])))
         return known;
     }
-    const variation = { fields: [...fields], datagram: undefined };
+    const variation = { fields: fields.map((field) => this.shared(field)), datagram: undefined };
     this.byHash.set(hash, variation);
     return variation;
   }
+
+  private shared(field: Field): Field {
+    const known = this.fields.get(hashOf(field));
+    if (known?.equals(field)) return known;
+    this.fields.set(hashOf(field), field);
+    return field;
+  }
+}
+
+function hashOf({ action, at, length, salt, low, step, captured }: Field): number {
+  return ((action << 24) + (length << 16) + at + salt + low + step + captured) | 0;
 }

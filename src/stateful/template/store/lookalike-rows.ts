@@ -2,7 +2,6 @@ import { grownLarge } from '../../../base/huge-pages.js';
 import type { FrameSlabs } from '../../../capture/frame-slabs.js';
 import type { CaptureRecord } from '../../../capture/record.js';
 import type { IpFrame } from '../../../dissect/ip-frames.js';
-import { SHORTEST_FRAME } from '../../../wire/ethernet.js';
 import { parseIp } from '../../../wire/ip.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
 import { type MediaLookalikes, TemplatePacket } from '../template.js';
@@ -12,7 +11,7 @@ const ROW = { model: 0, slab: 1, offset: 2, end: 3, number: 4, length: 5 } as co
 const TIME = { seconds: 0, nanoseconds: 1, length: 2 } as const;
 const FIRST_ROWS = 256;
 /** Rows cost no memory until they are written, but every copy of them does. */
-const GROWTH = 4;
+const GROWTH = 8;
 
 /** The lookalikes of one template at a time, in the capture's order. `../lookalikes.ts` says what they are. */
 export class LookalikeRows implements MediaLookalikes {
@@ -36,8 +35,7 @@ export class LookalikeRows implements MediaLookalikes {
       this.times = grownLarge(this.times, GROWTH * this.times.length);
     }
     const { slabs, rows, times } = this;
-    if (ip.end < SHORTEST_FRAME) slabs.copy(frame, ip.end, SHORTEST_FRAME);
-    else slabs.keep(frame);
+    slabs.keep(frame);
     rows[row + ROW.model] = model;
     rows[row + ROW.slab] = slabs.slab;
     rows[row + ROW.offset] = slabs.offset;
@@ -120,7 +118,7 @@ export class LookalikeRows implements MediaLookalikes {
   private frameOf(index: number): IpFrame {
     const { ip } = this.models.packets[this.modelOf(index)];
     const end = this.endOf(index);
-    const frame = this.slabs.frameAt(this.slabOf(index), this.offsetOf(index), Math.max(SHORTEST_FRAME, end));
+    const frame = this.slabs.frameAt(this.slabOf(index), this.offsetOf(index), end);
     return { frame, ip: parseIp(frame, ip.start, end) ?? ip };
   }
 }

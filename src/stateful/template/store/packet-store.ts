@@ -1,15 +1,17 @@
 import { grownLarge } from '../../../base/huge-pages.js';
 import { LIMITS } from '../../../base/limits.js';
+import { DOUBLE_ZERO, grown } from '../../../base/numbers.js';
 import { FrameSlabs } from '../../../capture/frame-slabs.js';
 import { SHORTEST_FRAME } from '../../../wire/ethernet.js';
 import type { Variation } from '../../vary/variation.js';
 import type { Hosts, PacketEditor, PacketRange, Quote, SealedPacket, TemplatePacket } from '../template.js';
-import { CapturedTimes, differenceOfDoubles } from './captured-times.js';
 import type { LookalikeRows } from './lookalike-rows.js';
 import { type Shape, ShapeTable } from './shapes.js';
 
-/** By packet: an object that few packets have, or that many share. It takes no memory behind the last that has one. */
+/** By packet: an object that few packets have, or that many share. It takes no memory until a packet has one. */
 class ObjectColumn<T extends object> {
+  /** How many packets the store has room for. */
+  room = 0;
   private readonly objects: (T | undefined)[] = [undefined];
   private readonly places: Map<T, number> = new Map();
   private placeOf: Int32Array = new Int32Array(0);
@@ -39,7 +41,7 @@ class ObjectColumn<T extends object> {
   }
 
   private setPlace(packet: number, place: number): void {
-    if (packet >= this.placeOf.length) this.placeOf = grownLarge(this.placeOf, 4 * packet + 1);
+    if (packet >= this.placeOf.length) this.placeOf = grownLarge(this.placeOf, Math.max(2 * packet + 1, this.room));
     this.placeOf[packet] = place;
   }
 }
@@ -55,8 +57,9 @@ export class PacketStore {
   /** In the capture, from 1. */
   number: Int32Array = new Int32Array(0);
   conversation: Int32Array = new Int32Array(0);
-  /** Seconds until the flow's next packet: as it is sent, and as it was captured. */
+  /** Seconds until the flow's next packet. Until `assignGaps` has run, that is the exact captured gap. */
   gap: Float64Array = new Float64Array(0);
+  /** Each time becomes a double first, as in the manual's simulator. Its tables depend on that rounding. It may be negative. */
   capturedGap: Float64Array = new Float64Array(0);
   readonly editors: ObjectColumn<PacketEditor> = new ObjectColumn();
   readonly hosts: ObjectColumn<Hosts> = new ObjectColumn();
@@ -65,14 +68,18 @@ export class PacketStore {
   hasIpv6 = false;
   /** The sum of the frames' lengths. */
   bytes = 0;
-  /** Of the template that was added last. */
-  readonly times: CapturedTimes = new CapturedTimes();
+  /** The template that was added last has times that are finer than microseconds. */
+  hasNanoseconds = false;
   readonly slabs: FrameSlabs = new FrameSlabs();
   readonly variations: ObjectColumn<Variation> = new ObjectColumn();
   readonly quotes: ObjectColumn<Quote> = new ObjectColumn();
   private readonly table: ShapeTable = new ShapeTable();
   private shape: Int32Array = new Int32Array(0);
   private rows: Int32Array = new Int32Array(0);
+  /** Where that template begins, and when its latest packet was captured. */
+  private first = 0;
+  private seconds: number = DOUBLE_ZERO;
+  private nanoseconds: number = DOUBLE_ZERO;
   private unpacked: (SealedPacket | undefined)[] | undefined = undefined;
 
   /** How many objects it holds for its packets. */
@@ -88,6 +95,7 @@ export class PacketStore {
   reserve(packets: number): void {
     if (this.count + packets <= this.shape.length) return;
     const length = Math.max(this.count + packets, Math.min(Math.floor(1.5 * this.count), LIMITS.templatePackets));
+    for (const column of [this.editors, this.hosts, this.variations, this.quotes]) column.room = length;
     this.number = grownLarge(this.number, length);
     this.conversation = grownLarge(this.conversation, length);
     this.gap = grownLarge(this.gap, length);
@@ -98,10 +106,9 @@ export class PacketStore {
 
   /** Takes the packets of one template, and their frames. All must be added before any is read. */
   add(packets: readonly TemplatePacket[], lookalikes: LookalikeRows): PacketRange {
-    const firstPacket = this.count;
-    const { times } = this;
+    this.first = this.count;
+    this.hasNanoseconds = false;
     this.reserve(packets.length + lookalikes.count);
-    times.reset(packets.length + lookalikes.count);
     lookalikes.merge(
       packets,
       (packet) => {
@@ -110,15 +117,14 @@ export class PacketStore {
       },
       (index) => this.appendLookalike(lookalikes, index),
     );
-    for (let index = 0; index + 1 < times.count; index++)
-      this.capturedGap[firstPacket + index] = Math.max(0, differenceOfDoubles(times, index));
-    return { firstPacket, endPacket: this.count };
+    return { firstPacket: this.first, endPacket: this.count };
   }
 
   shapeOf(packet: number): Shape {
     return this.table.shapes[this.shape[packet]];
   }
 
+  /** It has the shape's `frameLength`. */
   frameOf(packet: number): Uint8Array {
     const row = packet * ROW.length;
     return this.slabs.frameAt(this.rows[row + ROW.slab], this.rows[row + ROW.offset], this.shapeOf(packet).frameLength);
@@ -158,7 +164,7 @@ export class PacketStore {
     const row = at * ROW.length;
     this.number[at] = packet.number;
     this.conversation[at] = packet.conversation;
-    this.times.push(packet.seconds, packet.nanoseconds);
+    this.noteTime(at, packet.seconds, packet.nanoseconds);
     this.shape[at] = this.table.numberOf(packet);
     this.slabs.keep(packet.frame);
     this.rows[row + ROW.slab] = this.slabs.slab;
@@ -185,7 +191,7 @@ export class PacketStore {
     const end = lookalikes.endOf(index);
     this.number[at] = lookalikes.numberOf(index);
     this.conversation[at] = this.conversation[model];
-    this.times.push(lookalikes.secondsOf(index), lookalikes.nanosecondsOf(index));
+    this.noteTime(at, lookalikes.secondsOf(index), lookalikes.nanosecondsOf(index));
     this.shape[at] = this.table.resized(this.shape[model], end);
     rows[row + ROW.slab] = slab;
     rows[row + ROW.offset] = offset;
@@ -202,9 +208,20 @@ export class PacketStore {
     this.bytes += Math.max(SHORTEST_FRAME, end);
   }
 
+  private noteTime(packet: number, seconds: number, nanoseconds: number): void {
+    if (packet > this.first) {
+      this.gap[packet - 1] = ((seconds - this.seconds) * 1e9 + (nanoseconds - this.nanoseconds)) / 1e9;
+      this.capturedGap[packet - 1] = seconds + nanoseconds / 1e9 - (this.seconds + this.nanoseconds / 1e9);
+    }
+    this.seconds = seconds;
+    this.nanoseconds = nanoseconds;
+    this.hasNanoseconds ||= Math.round(nanoseconds / 1000) * 1000 !== nanoseconds;
+  }
+
   private unpack(packet: number): SealedPacket {
     const shape = this.shapeOf(packet);
     const { checksum } = shape;
+    const frame = this.frameOf(packet);
     const { rows } = this;
     const row = packet * ROW.length;
     return {
@@ -223,7 +240,7 @@ export class PacketStore {
       end: shape.end,
       wireLength: shape.wireLength,
       capturedLength: shape.capturedLength,
-      frame: this.frameOf(packet),
+      frame: shape.frameLength < shape.capturedLength ? grown(frame, shape.capturedLength) : frame,
       conversation: this.conversation[packet],
       portIndex: this.portIndexOf(packet),
       editor: this.editors.get(packet),

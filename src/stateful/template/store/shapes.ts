@@ -6,6 +6,7 @@ import type { Layer, PacketLayout } from '../template.js';
 
 /** What sealed packets of one kind, direction and length share. A fragment's `id` and the checksum's `rest` are not shared. */
 export interface Shape extends PacketLayout {
+  /** What the store holds. A lookalike stays where it was read, and so lacks the padding of `capturedLength`. */
   readonly frameLength: number;
 }
 
@@ -43,7 +44,7 @@ export class ShapeTable {
 
 function endingAt(shape: Shape, end: number): Shape {
   const length = Math.max(SHORTEST_FRAME, end);
-  return { ...shape, ip: { ...shape.ip, end }, end, wireLength: length, capturedLength: length, frameLength: length };
+  return { ...shape, ip: { ...shape.ip, end }, end, wireLength: length, capturedLength: length, frameLength: end };
 }
 
 function shapeOf(packet: Shape): Shape {
