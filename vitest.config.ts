@@ -4,14 +4,11 @@ import { COMPILED, compiledSource } from './test/support/compile.js';
 /** These wait on real time or real interfaces. */
 const SLOW = 'test/**/*.slow.test.ts';
 
-export default defineConfig({
+const project = (name, files) => ({
   plugins: [compiledSource],
   test: {
-    projects: [
-      { extends: true, test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: [SLOW] } },
-      { extends: true, test: { name: 'slow', include: [SLOW] } },
-    ],
-    maxWorkers: '100%',
+    name,
+    ...files,
     // The source has no globals, so a worker loads it once for all its test files.
     isolate: false,
     server: { deps: { external: [COMPILED] } },
@@ -19,5 +16,16 @@ export default defineConfig({
     // This only guards against hangs. No test measures speed.
     testTimeout: 120_000,
     hookTimeout: 120_000,
+  },
+});
+
+export default defineConfig({
+  test: {
+    maxWorkers: '100%',
+    globalSetup: ['test/support/compile.ts'],
+    projects: [
+      project('quick', { include: ['test/**/*.test.ts'], exclude: [SLOW] }),
+      project('slow', { include: [SLOW] }),
+    ],
   },
 });

@@ -9,9 +9,8 @@ const CACHE = join(ROOT, '.cache');
 const FOLDERS = ['src', join('tools', 'templates')];
 export const COMPILED = /[\\/]\.cache[\\/]/;
 
-let isCompiled = false;
-
-function compile() {
+/** Vitest calls this once, before the first test. */
+export function setup() {
   const entryPoints = FOLDERS.flatMap((folder) =>
     readdirSync(join(ROOT, folder), { recursive: true })
       .filter((name) => name.endsWith('.ts'))
@@ -28,7 +27,6 @@ function compile() {
     sourcemap: 'inline',
     tsconfig: join(ROOT, 'tsconfig.json'),
   });
-  isCompiled = true;
 }
 
 /** A plugin that leads the tests' imports of the source to its compiled form. */
@@ -37,8 +35,6 @@ export const compiledSource = {
   enforce: 'pre',
   resolveId(id, importer) {
     const path = importer && id.startsWith('.') ? relative(ROOT, resolve(dirname(importer), id)) : '';
-    if (!FOLDERS.some((folder) => path.startsWith(folder))) return undefined;
-    if (!isCompiled) compile();
-    return join(CACHE, path);
+    return FOLDERS.some((folder) => path.startsWith(folder)) ? join(CACHE, path) : undefined;
   },
 };
