@@ -19,6 +19,8 @@ export interface CapturedPacket extends SortedPacket {
   readonly sealed: SealedPacket;
   /** Its index in the run's store, which also orders the template's packets. */
   readonly step: number;
+  /** In the capture, from 1. The parts of a packet that `--mtu` has split share it. */
+  readonly number: number;
   readonly side: number;
   /** Seconds since the flow's first packet, as a replay would send it. */
   readonly time: number;
@@ -54,7 +56,8 @@ export class Capture {
       const { frame, conversation, fromClient } = sealed;
       // The store shares one layout among the fragments of different datagrams.
       const ip = (sealed.ip.fragment && parseIp(frame, sealed.ip.start, sealed.ip.end)) || sealed.ip;
-      const packet = { frame, ip, conversation, fromClient, sealed, step, side: fromClient ? CLIENT : SERVER, time };
+      const [number, side] = [prepared.packets.number[step], fromClient ? CLIENT : SERVER];
+      const packet = { frame, ip, conversation, fromClient, sealed, step, number, side, time };
       packets.push(packet);
       conversations[conversation].push(packet);
     }
@@ -74,17 +77,13 @@ export class Capture {
     return this.prepared.simulation.timetable.gap[step];
   }
 
-  warn({ step }: CapturedPacket, message: string): void {
-    this.notify({ level: 'warning', message, location: this.locationOf(step) });
+  warn({ number }: CapturedPacket, message: string): void {
+    this.notify({ level: 'warning', message, location: { file: this.spec.path, packet: number } });
   }
 
   /** `fix` completes a sentence that goes on to offer a replay. */
-  refuse({ step }: CapturedPacket, cause: string, fix: string): never {
+  refuse({ number }: CapturedPacket, cause: string, fix: string): never {
     const message = `${cause}, so no host can run this template; ${fix}, or set react: false on it to have it replayed`;
-    return fail('template', message, this.locationOf(step));
-  }
-
-  private locationOf(step: number): { file: string; packet: number } {
-    return { file: this.spec.path, packet: this.prepared.packets.number[step] };
+    return fail('template', message, { file: this.spec.path, packet: number });
   }
 }

@@ -5,9 +5,10 @@ import type { FiveTuple } from '../../traffic/five-tuple.js';
 import type { Memory } from '../../traffic/record-copy.js';
 import { read32, viewOf } from '../../wire/bytes.js';
 import { ETHERNET, MAC_LENGTH } from '../../wire/ethernet.js';
-import { addressLength, destinationAt, sourceAt } from '../../wire/ip.js';
+import { addressLength, destinationAt, lengthFieldAt, sourceAt } from '../../wire/ip.js';
 import { TCP } from '../../wire/tcp.js';
 import { payloadStart } from '../../wire/transport.js';
+import { tunnelLengthFields } from '../../wire/tunnels.js';
 import { FlowBatch } from '../engine/flow-batch.js';
 import type { Flows } from '../engine/flows.js';
 import { FlowTurns } from '../flow-turns.js';
@@ -18,6 +19,7 @@ import { type PreparedProfile, templateIndexOf } from '../frames/prepared-profil
 import { Stamper } from '../frames/stamper.js';
 import { TupleReader } from '../frames/tuple-reader.js';
 import { SCATTERED } from '../pools/client-ports.js';
+import { addToLength } from '../template/resize.js';
 import type { TcpPlan } from './plan.js';
 
 /** What the engine and the pools gave a flow. */
@@ -128,6 +130,7 @@ export class FlowFrames {
     const base = this.build(pass, step);
     const { shape, link } = builder;
     const length = shape.ip.transportStart;
+    if (shape.outer && shape.outer.end > shape.ip.end) this.dropInnerPadding(step, base);
     if (isCaptured) {
       for (let at = 0; at < base + length; at += 4) to.view.setInt32(at, scratch.view.getInt32(at));
       return base + length;
@@ -161,6 +164,15 @@ export class FlowFrames {
       growth += bytes.length - (piece.end - piece.start);
       return new Payload(bytes);
     });
+  }
+
+  /** A tunnel's lengths may count the padding of a short frame within it, which a host's segments will not have. */
+  private dropInnerPadding(step: number, base: number): void {
+    const { frame, ip, middle, outer } = this.prepared.packets.at(step);
+    for (const layer of [...middle.map((each) => each.ip), ...(outer ? [outer] : [])]) {
+      for (const at of [lengthFieldAt(layer), ...tunnelLengthFields(frame, layer)])
+        addToLength(this.scratch.bytes, base + at, ip.end - layer.end);
+    }
   }
 
   private sequenceShift(pass: FlowPass, step: number): number {

@@ -102,7 +102,7 @@ export function readTcp(
   const path = capture.statedPath ?? pathOf(bySide((side) => legs[side] ?? quickestAck(segments, side)));
   const pieces = bySide((side) => (opening === 'accepted' ? piecesOf(capture, segments[side]) : []));
   const largestMss = (mtu ?? LONGEST_PACKET) - largestOf(packets, headersLength);
-  const mss = Math.min(largestMss, ...fingerprints.map((each) => each.mss));
+  const mss = Math.min(...fingerprints.map((each) => each.mss));
   const reader = new CueReader(capture, path, segments, pieces, mss, opener);
   const reset = opening === 'accepted' ? resetOf(segments) : undefined;
   const sides = bySide((side): TcpSide => {
@@ -339,13 +339,17 @@ class CueReader {
     const pieces = this.pieces[side];
     const runs: Run[] = [];
     let first: Segment | undefined;
+    // What `--mtu` has split counts as the one segment that was captured.
+    let whole: Segment | undefined;
     for (const [index, { segment, end }] of pieces.entries()) {
       const last =
         segment ?? pieces.at(index + 1)?.segment ?? this.segments[side].findLast(({ start }) => start >= end);
       if (!last) continue;
       first ??= last;
       const next = pieces.at(index + 1);
-      if (next && !(segment && this.endsWrite(segment, next.segment))) continue;
+      if (whole?.packet.number !== last.packet.number) whole = last;
+      const isWhole = segment && next?.segment?.packet.number !== segment.packet.number;
+      if (next && !(isWhole && this.endsWrite(segment, end - whole.start, next.segment))) continue;
       runs.push({ first, last, end, order: first.packet.step });
       first = undefined;
     }
@@ -354,9 +358,9 @@ class CueReader {
     return runs;
   }
 
-  private endsWrite({ packet, flags, start, end, acknowledged }: Segment, next: Segment | undefined): boolean {
+  private endsWrite({ packet, flags, end, acknowledged }: Segment, length: number, next: Segment | undefined): boolean {
     const options = tcpHeaderLength(packet.frame, packet.ip.transportStart) - TCP.headerLength;
-    if (flags & TCP_FLAG.push || end - start + options < this.mss) return true;
+    if (flags & TCP_FLAG.push || length + options < this.mss) return true;
     if (!next || next.acknowledged <= acknowledged) return false;
     return (this.pieceAt(1 - packet.side, next.acknowledged)?.segment?.acknowledged ?? 0) >= end;
   }

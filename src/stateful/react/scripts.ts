@@ -12,6 +12,8 @@ import type { Close, Cue, Piece, TcpDialogue } from './read-tcp.js';
 /** Linux repeats its first SYNs this many seconds apart, and this many times. */
 const SYN_REPEATS = { seconds: 1, most: 5 } as const;
 const LONGEST_OPTIONS = 40;
+/** In seconds. For a shorter pause, the wait for a delayed ACK would add more error than it takes away. */
+const SHORT_PAUSE = 0.1;
 
 /** A piece that each flow builds for itself, from its packet. */
 export interface OwnPiece {
@@ -178,7 +180,7 @@ class ScriptWriter {
     // The pause began when the write before had left, which for a long one is a round trip before its last ACK.
     const previous = (writes[written - 1]?.end ?? 0) - (writes[written - 2]?.end ?? 0);
     const roundTrip = 2 * dialogue.path.answerDelay;
-    const flushes = cue.pause > roundTrip && previous > LINUX_TCP.initialWindow * fingerprint.mss && !cue.followsPeer;
+    const flushes = cue.pause > roundTrip + SHORT_PAUSE && previous > LINUX_TCP.initialWindow * fingerprint.mss && !cue.followsPeer;
     if (flushes) commands.push({ name: 'flush' });
     if (cue.pause > 0) commands.push({ name: 'pause', seconds: cue.pause - (flushes ? roundTrip : 0) });
     const gate = this.order.gateBefore(cue);
