@@ -23,10 +23,7 @@ import { addToLength } from '../template/resize.js';
 import type { TcpPlan } from './plan.js';
 
 /** What the engine and the pools gave a flow. */
-export interface DrawnFlow {
-  readonly template: number;
-  /** Its slot in the engine, which holds its ports. */
-  readonly engineSlot: number;
+export class DrawnFlow {
   readonly thread: number;
   readonly number: number;
   readonly client: number;
@@ -34,8 +31,22 @@ export interface DrawnFlow {
   readonly firstPort: number;
   readonly scatteredPorts: Uint16Array | undefined;
   readonly turn: number;
-  /** The factor of `jitter` on its gaps. */
-  readonly stretch: number;
+
+  /** It takes the rest from the batch's first row. The engine's slot holds its ports, and `stretch` is the factor of `jitter`. */
+  constructor(
+    readonly template: number,
+    readonly engineSlot: number,
+    readonly stretch: number,
+    batch: FlowBatch,
+  ) {
+    this.thread = batch.thread[0];
+    this.number = batch.flow[0];
+    this.client = batch.client[0];
+    this.server = batch.server[0];
+    this.firstPort = batch.firstPort[0];
+    this.scatteredPorts = this.firstPort === SCATTERED ? batch.scatteredPorts[0] : undefined;
+    this.turn = batch.turn[0];
+  }
 }
 
 /** One pass of a flow. */
@@ -76,19 +87,7 @@ export class FlowFrames {
     batch.thread[0] = flows.firstThread;
     flows.peek(engineSlot, batch);
     this.turns?.fill(batch);
-    const firstPort = batch.firstPort[0];
-    return {
-      template,
-      engineSlot,
-      thread: batch.thread[0],
-      number: batch.flow[0],
-      client: batch.client[0],
-      server: batch.server[0],
-      firstPort,
-      scatteredPorts: firstPort === SCATTERED ? batch.scatteredPorts[0] : undefined,
-      turn: this.turns ? batch.turn[0] : 0,
-      stretch,
-    };
+    return new DrawnFlow(template, engineSlot, stretch, batch);
   }
 
   /** Writes a packet just as a replay would, and returns how many bytes that is. */
