@@ -99,6 +99,12 @@ test("RTSP 2.0's RTP-Info tells each source's own numbers", async () => {
   expect(copy.toString('latin1')).toContain(info(first, second));
 });
 
+test('an SSRC that RTP-Info writes in decimal follows its stream', async () => {
+  const { copy, notes } = await copyOf([...rtp(), rtsp(`RTP-Info: url=a;seq=10700;ssrc=${ID}`)]);
+  expect([copy.readUInt32BE(8) === ID, notes]).toEqual([false, []]);
+  expect(copy.toString('latin1')).toContain(`seq=${copy.readUInt16BE(2)};ssrc=${copy.readUInt32BE(8)}\r`);
+});
+
 const QUERY = bytes(be16(0x1234, 0x0100, 1, 0, 0, 0), '\x01a\0', be16(1, 1));
 
 test.each([
@@ -107,6 +113,7 @@ test.each([
   ['SSRC', 'an unknown extended report', [...rtp(), rtcp(207, 0, 0x6300_0001, ID)]],
   ['SSRC', 'an unknown type of RTCP', [...rtp(), rtcp(210, 0, ID)]],
   ['SSRC', 'a private header', [...rtp(), rtsp('X-Source: 0xA1B2C3D4', 'RTP-Info: url=a;seq=10700')]],
+  ['SSRC', 'digits that may be hexadecimal', [...rtp(12_345_678), rtsp('RTP-Info: url=a;ssrc=12345678')]],
   ['SSRC', 'an attribute of SDP', [...rtp(77), sip('', 'a=x-ssrc-range:77-77')]],
   ['TEID', "a vendor's element of PFCP", [gtpData(3), up(8805, pfcp(0, element(40_000, be16(1), be32(3))))]],
   ['TEID', 'another group of PFCP', [gtpData(), up(8805, pfcp(0, element(143, element(21, fullTeid()))))]],

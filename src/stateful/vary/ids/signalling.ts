@@ -31,6 +31,8 @@ const MEDIA = /^m=\w+ (\d{1,5})\S* (\S+)/gm;
 const SDP_SOURCES = /^a=ssrc(?::\d+|-group:\S+(?: \d+)+)/gm;
 /** RTSP 2.0 may list several in `Transport`, and names one before each set of numbers in `RTP-Info`. */
 const RTSP_SOURCES: RegExp = /(?<=;\s?ssrc=)[0-9a-f]{1,8}\b(?:\/[0-9a-f]{1,8}\b)*|(?<=\sssrc=)[0-9a-f]{8}(?=:)/gi;
+/** Some servers write an SSRC in decimal, which shows when it has more digits than a hexadecimal one can. */
+const DECIMAL_SOURCE: RegExp = /(?<=;\s?ssrc=)\d{9,10}\b/gi;
 const RTP_INFO = /^rtp-info[ \t]*:.*(?:\r?\n[ \t].*)*/gim;
 /** What `RTP-Info` says of one source ends at a comma, or where the next is named. */
 const RTP_INFO_PART: RegExp = /(?:\sssrc=([0-9a-f]{8}):|[^,])(?:(?!\sssrc=[0-9a-f]{8}:)[^,])*/gi;
@@ -115,7 +117,13 @@ export class Signalling {
   private withoutKnownPlaces(text: string, tokens: TokensByWord): string {
     const rest = Buffer.from(text, 'latin1');
     const blank = (_: unknown, at: number, found: string): void => void rest.fill(' ', at, at + found.length);
-    forEachSsrc(text, blank);
+    forEachSsrc(text, (ssrc, at, digits) => {
+      blank(ssrc, at, digits);
+      // Digits that were read as hexadecimal may be those of another source in decimal.
+      if (!/^\d+$/.test(digits) || Number(digits) === ssrc) return;
+      this.kept.keep(SSRC, Number(digits), PROTOCOLS);
+      if (this.kept.has(SSRC, Number(digits))) this.kept.keep(SSRC, ssrc, PROTOCOLS);
+    });
     forEachRtpInfo(text, this.sources, blank);
     forEachToken(text, (subject, at, token) => {
       blank(subject, at, token);
@@ -159,6 +167,8 @@ function forEachSsrc(text: string, visit: (ssrc: number, at: number, digits: str
   for (const { 0: line, index } of text.matchAll(SDP_SOURCES))
     for (const number of line.matchAll(/(?<=[: ])\d{1,10}\b/g))
       if (Number(number[0]) <= 0xffff_ffff) visit(Number(number[0]), index + number.index, number[0], 10);
+  for (const { 0: digits, index } of text.matchAll(DECIMAL_SOURCE))
+    if (Number(digits) <= 0xffff_ffff) visit(Number(digits), index, digits, 10);
   for (const { 0: list, index } of text.matchAll(RTSP_SOURCES))
     for (const number of list.matchAll(/\w+/g))
       visit(Number.parseInt(number[0], 16), index + number.index, number[0], 16);
