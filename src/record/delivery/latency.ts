@@ -1,3 +1,5 @@
+import { DOUBLE_ZERO } from '../../base/numbers.js';
+
 /** In seconds. The percentiles come from a histogram, and are within 0.4% or 1 ns. The other figures are exact. */
 export interface Latency {
   readonly min: number;
@@ -25,18 +27,26 @@ export class LatencyHistogram {
   min: number = Number.POSITIVE_INFINITY;
   max: number = Number.NEGATIVE_INFINITY;
   private sum = 0;
-  /** Each direction is a sender in the sense of RFC 3550. Its previous latency is NaN before its first packet. */
-  private readonly previous: Float64Array = Float64Array.of(Number.NaN, Number.NaN);
-  private readonly jitters: Float64Array = new Float64Array(2);
+  /**
+   * Each direction is a sender in the sense of RFC 3550. Its previous latency is NaN before its first packet.
+   * Arrays by direction in place of these fields made a run through a link about 5% slower.
+   */
+  private forwardPrevious: number = Number.NaN;
+  private backPrevious: number = Number.NaN;
+  private forwardJitter: number = DOUBLE_ZERO;
+  private backJitter: number = DOUBLE_ZERO;
   private readonly buckets: Float64Array = new Float64Array(BUCKETS);
   private readonly bits: DataView = new DataView(new ArrayBuffer(8));
 
   /** Call it in order of arrival, on which the jitter depends. For the percentiles, all below 1 ns counts as 0. */
   add(seconds: number, bucket: number = this.bucketOf(seconds), direction = 0): void {
-    const { previous, jitters } = this;
-    const step = Math.abs(seconds - previous[direction]);
-    if (step >= 0) jitters[direction] += (step - jitters[direction]) * JITTER_GAIN;
-    previous[direction] = seconds;
+    if (direction === 0) {
+      this.forwardJitter = jitterAfter(this.forwardJitter, seconds - this.forwardPrevious);
+      this.forwardPrevious = seconds;
+    } else {
+      this.backJitter = jitterAfter(this.backJitter, seconds - this.backPrevious);
+      this.backPrevious = seconds;
+    }
     this.count++;
     this.sum += seconds;
     if (seconds < this.min) this.min = seconds;
@@ -76,11 +86,16 @@ export class LatencyHistogram {
       p99: toNanosecond(this.percentile(0.99) - base),
       p999: toNanosecond(this.percentile(0.999) - base),
       max: toNanosecond(this.max - base),
-      jitter: toNanosecond(Math.max(...this.jitters)),
+      jitter: toNanosecond(Math.max(0, this.forwardJitter, this.backJitter)),
     };
   }
 }
 
 export function toNanosecond(seconds: number): number {
   return Math.round(seconds * 1e9) / 1e9 + 0;
+}
+
+/** A change of NaN, as a first packet has, leaves the estimate as it is. */
+function jitterAfter(jitter: number, change: number): number {
+  return Number.isNaN(change) ? jitter : jitter + (Math.abs(change) - jitter) * JITTER_GAIN;
 }
