@@ -6,6 +6,7 @@ import { type HostTable, serviceKey } from './site.js';
 /** A datagram's IP id leads to its client even if so many before it were lost. */
 const MOST_LOST_DATAGRAMS: number = 1024;
 const ID_MASK: number = 0xffff;
+const PORTS: number = 0x1_0000;
 
 /** What a client's first packets bear. */
 export interface Marks {
@@ -62,12 +63,22 @@ export class Callers {
     return undefined;
   }
 
-  /** A proxy keeps no mark. Its call is the oldest to the same server that begins with these bytes, or else the oldest. */
+  /**
+   * A proxy keeps no mark. Its call is the oldest to the same server that begins with these bytes, or else the oldest.
+   * One that chooses the server itself, as a load balancer does, keeps at least the port.
+   */
   ofProxy(packet: Packet, isTcp: boolean, firstBytes?: Uint8Array): Host | undefined {
     const service = serviceOf(packet);
+    return (
+      this.oldest((called) => called === service, isTcp, firstBytes) ??
+      this.oldest((called) => (called - service) % PORTS === 0, isTcp, firstBytes)
+    );
+  }
+
+  private oldest(fits: (service: number) => boolean, isTcp: boolean, firstBytes?: Uint8Array): Host | undefined {
     let oldest: Host | undefined;
-    for (const { host, iss, service: called } of this.all.values()) {
-      if (called !== service || isTcp !== (iss !== undefined)) continue;
+    for (const { host, iss, service } of this.all.values()) {
+      if (!fits(service) || isTcp !== (iss !== undefined)) continue;
       if (!firstBytes?.length || host.beginsWith(firstBytes)) return host;
       oldest ??= host;
     }

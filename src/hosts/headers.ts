@@ -45,13 +45,20 @@ export class Headers {
   /** By layout. */
   private readonly freeRecords: number[][] = [];
 
-  /** Makes a record of the draft. A server's answers the packet that it `heard`. */
-  add(length: number, protocol: number, ports: number, firstId: number, heard?: Packet): number {
+  /** Makes a record of the draft. A server's answers the packet that it `heard`, and takes its MAC if that came by its own port. */
+  add(
+    length: number,
+    protocol: number,
+    ports: number,
+    firstId: number,
+    heard?: Packet,
+    sharesLink: boolean = true,
+  ): number {
     const number = this.layoutOf(length);
     const layout = this.layouts[number];
     const { ip } = layout;
     const { bytes, view } = this.draft;
-    if (heard) this.turnTowards(heard, layout);
+    if (heard) this.turnTowards(heard, layout, sharesLink);
     bytes[ip.protocolAt] = protocol;
     view.setUint16(lengthFieldAt(ip), 0);
     if (protocol === PROTOCOL.tcp) {
@@ -152,12 +159,12 @@ export class Headers {
   }
 
   /** Addresses the draft to where a packet came from, and from where that went. A NAT changes a tunnel's outside. */
-  private turnTowards(heard: Packet, { ip, tunnels }: Layout): void {
+  private turnTowards(heard: Packet, { ip, tunnels }: Layout, sharesLink: boolean): void {
     const { bytes } = this.draft;
     const take = (from: number, to: number, length: number): void => {
       for (let index = 0; index < length; index++) bytes[to + index] = heard.bytes[from + index];
     };
-    take(heard.frameAt + ETHERNET.source, ETHERNET.destination, MAC_LENGTH);
+    if (sharesLink) take(heard.frameAt + ETHERNET.source, ETHERNET.destination, MAC_LENGTH);
     if (heard.addressLength === addressLength(ip)) {
       take(heard.sourceAt, destinationAt(ip), heard.addressLength);
       take(heard.sourceAt + heard.addressLength, sourceAt(ip), heard.addressLength);

@@ -277,7 +277,9 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     const port = heard ? heard.port : connection.portOf(false) ^ 1;
     const number = table.add(peer, own, ports, this.placeOf(protocol, port));
     const length = connection.writeHeaders(isClient, headers.draft);
-    table.values[number] = headers.add(length, protocol, swapped(ports), this.firstIdOf(connection, isClient), heard);
+    const firstId = this.firstIdOf(connection, isClient);
+    const sharesLink = !this.options.anyPort || port === connection.portOf(false);
+    table.values[number] = headers.add(length, protocol, swapped(ports), firstId, heard, sharesLink);
     table.freeAt[number] = 0;
     const iss = (hashOf(peer, own, ports, (this.options.seed | 0) + port) + ((this.now * ISS_CLOCK) | 0)) | 0;
     const host = role.tcp
