@@ -31,13 +31,19 @@ export class FrameSlabs {
     const buffer = frame.byteOffset > 0 ? frame.buffer : undefined;
     if (this.lastAdopted < 0 || buffer !== this.slabs[this.lastAdopted].buffer) {
       if (!buffer || buffer.byteLength < WORTH_ADOPTING) {
-        this.copy(frame);
+        this.copy(frame, frame.length);
         return;
       }
       this.lastAdopted = this.numbers.get(buffer) ?? this.add(buffer);
     }
     this.slab = this.lastAdopted;
     this.offset = frame.byteOffset;
+  }
+
+  /** A copy of the frame with zeros up to `length`, which `keep` will leave where it is. */
+  padded(frame: Uint8Array, length: number): Uint8Array {
+    this.copy(frame, length);
+    return this.frameAt(this.slab, this.offset, length);
   }
 
   frameAt(slab: number, offset: number, length: number): Uint8Array {
@@ -52,9 +58,10 @@ export class FrameSlabs {
     return bits;
   }
 
-  private copy(frame: Uint8Array): void {
-    if (frame.length > this.free) {
-      this.free = Math.max(this.room < 0 ? FIRST_SLAB_BYTES : SLAB_BYTES, frame.length);
+  /** Zeros follow the frame up to `length`. */
+  private copy(frame: Uint8Array, length: number): void {
+    if (length > this.free) {
+      this.free = Math.max(this.room < 0 ? FIRST_SLAB_BYTES : SLAB_BYTES, length);
       const { buffer, byteOffset } = largeArray(Uint8Array, this.free);
       this.room = this.add(buffer);
       this.used = byteOffset;
@@ -62,8 +69,8 @@ export class FrameSlabs {
     this.slabs[this.room].bytes.set(frame, this.used);
     this.slab = this.room;
     this.offset = this.used;
-    this.used += frame.length;
-    this.free -= frame.length;
+    this.used += length;
+    this.free -= length;
   }
 
   private add(buffer: ArrayBufferLike): number {

@@ -64,6 +64,7 @@ async function expectAsImported(capture, ...flags) {
 test.each([
   ['a file for each session', MIXED, ['-m', 3]],
   ['other flags', MIXED, ['--ipv6', '--mtu', 600, '--count', 30, '-c', 2]],
+  ['hosts that react', MIXED, ['--react', '-m', 2]],
   ['indexed captures', [...MIXED, ...queries(1001)], ['-m', 2]],
 ])('a capture gives the bytes of its import: %s', async (_, frames, flags) => {
   await expectAsImported(scratch()('office.pcap', captureOf(frames)), ...flags);

@@ -180,7 +180,8 @@ class ScriptWriter {
     // The pause began when the write before had left, which for a long one is a round trip before its last ACK.
     const previous = (writes[written - 1]?.end ?? 0) - (writes[written - 2]?.end ?? 0);
     const roundTrip = 2 * dialogue.path.answerDelay;
-    const flushes = cue.pause > roundTrip + SHORT_PAUSE && previous > LINUX_TCP.initialWindow * fingerprint.mss && !cue.followsPeer;
+    const flushes =
+      cue.pause > roundTrip + SHORT_PAUSE && previous > LINUX_TCP.initialWindow * fingerprint.mss && !cue.followsPeer;
     if (flushes) commands.push({ name: 'flush' });
     if (cue.pause > 0) commands.push({ name: 'pause', seconds: cue.pause - (flushes ? roundTrip : 0) });
     const gate = this.order.gateBefore(cue);

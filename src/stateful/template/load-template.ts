@@ -130,7 +130,7 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   orientErrors(packets);
   const hosts = copies.keepsHosts ? assignHosts(draft) : ONE_PAIR;
   const varied = settings.planVariation(draft);
-  seal(draft, rules.createFinisher?.());
+  seal(draft, settings.store.slabs, rules.createFinisher?.());
   const { firstPacket, endPacket } = settings.store.add(draft.packets, lookalikes);
   assignGaps(draft, settings.store, firstPacket, profile, rules.keepsNanoseconds);
   const overTcp = conversations.filter(({ protocol }) => protocol === PROTOCOL.tcp);

@@ -71,7 +71,7 @@ export class LookalikeFinder {
     this.vacancy = NO_ENTRY;
     const direction = this.scope === 'none' ? NO_ENTRY : this.directionIfPlain(packet);
     const value = direction === NO_ENTRY ? DIRECTION.needsAll : this.directions.values[direction];
-    if (value === DIRECTION.needsAll) return false;
+    if (value === DIRECTION.needsAll || record.seconds >>> 0 !== record.seconds) return false;
     if (
       value === DIRECTION.withoutModel ||
       !this.rows.models.fits(value - 1, packet, kindOf(packet), detailOf(packet))

@@ -1,3 +1,4 @@
+import type { FrameSlabs } from '../../capture/frame-slabs.js';
 import { write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import { hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
@@ -21,11 +22,11 @@ import {
 export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array) => void;
 
 /** Turns a draft into the packets of a flow whose addresses and ports are all 0. */
-export function seal(draft: Draft, finish: PacketFinisher | undefined): void {
+export function seal(draft: Draft, slabs: FrameSlabs, finish: PacketFinisher | undefined): void {
   const { packets, conversations } = draft;
   const captured = packets.map((packet) => packet.frame);
   for (const packet of packets) {
-    packet.frame = trimmedAndPadded(packet);
+    packet.frame = trimmedAndPadded(packet, slabs);
     blankAddresses(packet, draft);
     blankPorts(packet, conversations[packet.conversation]);
     if (packet.quote) sealQuote(packet, packet.quote, draft);
@@ -80,12 +81,10 @@ function sealQuote(error: TemplatePacket, quote: Quote, draft: Draft): void {
 }
 
 /** A cut frame stays as short as it is. */
-function trimmedAndPadded({ frame, end }: TemplatePacket): Uint8Array {
+function trimmedAndPadded({ frame, end }: TemplatePacket, slabs: FrameSlabs): Uint8Array {
   if (end > frame.length) return frame;
-  if (end >= SHORTEST_FRAME) return end === frame.length ? frame : frame.subarray(0, end);
-  const padded = new Uint8Array(SHORTEST_FRAME);
-  padded.set(frame.subarray(0, end));
-  return padded;
+  const trimmed = end === frame.length ? frame : frame.subarray(0, end);
+  return end >= SHORTEST_FRAME ? trimmed : slabs.padded(trimmed, SHORTEST_FRAME);
 }
 
 function blankAddresses(packet: TemplatePacket, draft: Draft): void {

@@ -7,8 +7,7 @@ import { PROTOCOL } from '../../../wire/ip-layout.js';
 import { type MediaLookalikes, TemplatePacket } from '../template.js';
 import { ModelTable } from './model-table.js';
 
-const ROW = { model: 0, slab: 1, offset: 2, end: 3, number: 4, length: 5 } as const;
-const TIME = { seconds: 0, nanoseconds: 1, length: 2 } as const;
+const ROW = { model: 0, slab: 1, offset: 2, end: 3, number: 4, seconds: 5, length: 6 } as const;
 const FIRST_ROWS = 256;
 /** Rows cost no memory until they are written, but every copy of them does. */
 const GROWTH = 8;
@@ -18,7 +17,7 @@ export class LookalikeRows implements MediaLookalikes {
   count = 0;
   readonly models: ModelTable = new ModelTable();
   private rows: Int32Array = new Int32Array(FIRST_ROWS * ROW.length);
-  private times: Float64Array = new Float64Array(FIRST_ROWS * TIME.length);
+  private nanoseconds: Float64Array = new Float64Array(FIRST_ROWS);
 
   constructor(private readonly slabs: FrameSlabs) {}
 
@@ -27,27 +26,28 @@ export class LookalikeRows implements MediaLookalikes {
     this.models.packets = [];
   }
 
+  /** The record's seconds fit in 32 bits without a sign. */
   add(model: number, { frame, ip }: IpFrame, { seconds, nanoseconds }: CaptureRecord, number: number): void {
     const index = this.count++;
     const row = index * ROW.length;
     if (row === this.rows.length) {
       this.rows = grownLarge(this.rows, GROWTH * this.rows.length);
-      this.times = grownLarge(this.times, GROWTH * this.times.length);
+      this.nanoseconds = grownLarge(this.nanoseconds, GROWTH * index);
     }
-    const { slabs, rows, times } = this;
+    const { slabs, rows } = this;
     slabs.keep(frame);
     rows[row + ROW.model] = model;
     rows[row + ROW.slab] = slabs.slab;
     rows[row + ROW.offset] = slabs.offset;
     rows[row + ROW.end] = ip.end;
     rows[row + ROW.number] = number;
-    times[index * TIME.length + TIME.seconds] = seconds;
-    times[index * TIME.length + TIME.nanoseconds] = nanoseconds;
+    rows[row + ROW.seconds] = seconds;
+    this.nanoseconds[index] = nanoseconds;
   }
 
   /** Removes those of some models, and gives each to `take` as an object. */
   release(isReleased: (model: number) => boolean, take: (packet: TemplatePacket) => void): void {
-    const { rows, times } = this;
+    const { rows, nanoseconds } = this;
     let kept = 0;
     for (let index = 0; index < this.count; index++) {
       if (isReleased(rows[index * ROW.length + ROW.model])) {
@@ -56,8 +56,7 @@ export class LookalikeRows implements MediaLookalikes {
         continue;
       }
       for (let at = 0; at < ROW.length; at++) rows[kept * ROW.length + at] = rows[index * ROW.length + at];
-      for (let at = 0; at < TIME.length; at++) times[kept * TIME.length + at] = times[index * TIME.length + at];
-      kept++;
+      nanoseconds[kept++] = nanoseconds[index];
     }
     this.count = kept;
   }
@@ -108,11 +107,11 @@ export class LookalikeRows implements MediaLookalikes {
   }
 
   secondsOf(index: number): number {
-    return this.times[index * TIME.length + TIME.seconds];
+    return this.rows[index * ROW.length + ROW.seconds] >>> 0;
   }
 
   nanosecondsOf(index: number): number {
-    return this.times[index * TIME.length + TIME.nanoseconds];
+    return this.nanoseconds[index];
   }
 
   private frameOf(index: number): IpFrame {
