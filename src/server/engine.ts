@@ -64,6 +64,8 @@ export class Engine implements SliceHost {
   private cancelWaking: () => void = () => {};
   private isHeld: boolean = false;
   private isClosed: boolean = false;
+  /** A failure that lasts is told again only when it ends more traffic. */
+  private lastFailure: string = '';
 
   constructor(
     readonly medium: Medium,
@@ -127,6 +129,7 @@ export class Engine implements SliceHost {
 
   endPeriod(): void {
     this.cards.endPeriod();
+    for (const port of this.ports) port.setLink(port.card.isEnabled, this.medium.hasCarrier(port.id));
   }
 
   isBlocked(): boolean {
@@ -215,7 +218,9 @@ export class Engine implements SliceHost {
   private failJobs(error: unknown, jobs: readonly Job[]): void {
     const isKnown = error instanceof BpSimError;
     const cause = isKnown ? describeProblem(error.problems[0]) : `a fault of bp-sim: ${(error as Error).stack}`;
-    this.notify({ level: 'warning', message: `${cause}; the traffic that this concerns has ended` });
+    if (cause !== this.lastFailure || jobs.length > 0)
+      this.notify({ level: 'warning', message: `${cause}; the traffic that this concerns has ended` });
+    this.lastFailure = cause;
     const ports = new Set<Port>();
     for (const job of jobs) {
       const running = this.running.get(job);

@@ -31,6 +31,8 @@ export const SERVER_LIMITS = {
   replayReadMilliseconds: 5000,
   /** The pushed frames that wait for their time, on all ports together. */
   pushedBytes: 16 * MIB,
+  /** Stops, updates and resumptions within one simulated second. Each leaves a timer behind. */
+  staleTimers: 1_000_000,
   filterLength: 4096,
   filterDepth: 64,
   /** Different warnings about clients' streams. Later ones are left out. */

@@ -1,5 +1,6 @@
 // A port as clients know it: its owner, its profiles, their states, and the events that tell of them.
 import { grouped } from '../base/wording.js';
+import { LINE_RATE } from '../streams/schedule/rates.js';
 import { EVENT, type Events, type EventType } from './events.js';
 import { SERVER_LIMITS } from './limits.js';
 import { refuseCall } from './rpc/errors.js';
@@ -92,6 +93,23 @@ export class Port {
 
   get takesAll(): boolean {
     return this.isInService || this.isFiltered;
+  }
+
+  /** Gives the attributes that both the status and a link's event have. */
+  attributes(): object {
+    return {
+      ...{ speed: LINE_RATE / 1e9, link: { up: this.card.isUp }, fc: { mode: 0 }, vxlan_fs: [] },
+      ...{ promiscuous: { enabled: this.isPromiscuous }, multicast: { enabled: this.isMulticast } },
+      rx_filter_mode: this.takesAll ? 'all' : 'hw',
+    };
+  }
+
+  setLink(isEnabled: boolean, hasCarrier: boolean): void {
+    const { card } = this;
+    const wasUp = card.isUp;
+    card.isEnabled = isEnabled;
+    card.hasCarrier = hasCarrier;
+    if (card.isUp !== wasUp) this.send(EVENT.linkChanged, { attr: this.attributes() });
   }
 
   profile(id: string): Profile {

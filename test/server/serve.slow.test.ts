@@ -126,6 +126,8 @@ testInNamespaces('on real interfaces it resolves a router, answers it, and count
   expect(latency[2].lat.total_min).toBeLessThan(50_000);
   expect(await counters(1)).toMatchObject({ opackets: 1, ipackets: 601, ierrors: 0 });
   await expect(add([stream({ frame: udp(1600) })], { port_id: 1 })).rejects.toThrow('a frame of 1,600 bytes');
+  router.run('ip link set r1 down');
+  while ((await call('get_port_status', { port_id: 1 })).attr.link.up) await pass(0.1);
   await call('shutdown', { user: 'test', force: false });
   expect(await done).toMatchObject({ code: 0, err: '' });
 

@@ -107,6 +107,16 @@ testWithServer('a start is refused above the line rate, and for a loop that take
   await expect(start({ port_id: 1 })).rejects.toThrow('stream 1: it repeats without a limit and without taking time');
 });
 
+testWithServer('a stream without marks never has a tag, and dummies alone end at once', async () => {
+  const { add, start, finished, capture } = await startServer();
+  const fetch = await capture();
+  await add([burst(1, { frame: frameOf('Ether', { IP: { id: 0xff00, tos: 1 } }, 'UDP') })]);
+  await add([stream({ flags: 8 })], { port_id: 2 });
+  for (const port_id of [0, 2]) await start({ port_id });
+  await finished(2);
+  expect((await fetch()).map(({ frame }) => frame.readUInt16BE(18))).toEqual([0xef00]);
+});
+
 testWithServer('a profile ends only when its own packets have left the device', async () => {
   const { add, start, finished, counters, call, events } = await startServer({ impair: 'delay 2s duplicate 100%' });
   await add([stream({ mode: { pps: 10 } })], { port_id: 2 });

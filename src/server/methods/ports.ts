@@ -1,12 +1,10 @@
 // The methods that read and set a port's state, attributes and addresses.
 import { largestOf } from '../../base/numbers.js';
 import { quoted } from '../../base/wording.js';
-import { LINE_RATE } from '../../streams/schedule/rates.js';
 import { parseIpv4Address, parseMacAddress } from '../../wire/address-parse.js';
 import { ipv4Text, macText } from '../../wire/address-text.js';
 import { VLAN_ID } from '../../wire/ethernet.js';
-import { EVENT } from '../events.js';
-import { ALL_PROFILES, type Port } from '../port.js';
+import { ALL_PROFILES } from '../port.js';
 import { refuseCall } from '../rpc/errors.js';
 import type { Parameter } from '../rpc/json.js';
 import type { MethodTable, ServerState } from '../state.js';
@@ -16,14 +14,6 @@ const MOST_TAGS: number = 2;
 const SETTABLE: readonly string[] = ['promiscuous', 'multicast', 'link_status'];
 const NEED_HARDWARE: readonly string[] = ['led_status', 'flow_ctrl_mode', 'vxlan_fs'];
 const INACTIVE: object = { is_active: false };
-
-function attributesOf({ card, isPromiscuous, isMulticast, takesAll }: Port): object {
-  return {
-    ...{ speed: LINE_RATE / 1e9, link: { up: card.isUp }, fc: { mode: 0 }, vxlan_fs: [] },
-    ...{ promiscuous: { enabled: isPromiscuous }, multicast: { enabled: isMulticast } },
-    rx_filter_mode: takesAll ? 'all' : 'hw',
-  };
-}
 
 function layersOf({ facts, destinationMac, hasDestination, ipv4 }: Card): object {
   const addresses = ipv4 && { src: ipv4Text(ipv4.address), dst: ipv4Text(ipv4.gateway) };
@@ -52,7 +42,7 @@ function statusOf(params: Parameter, server: ServerState): object {
     max_stream_id: largestOf(profiles.values(), ({ streams }) => largestOf(streams.keys(), Number)),
     service: port.isInService,
     service_filtered: port.isFiltered,
-    attr: { ...attributesOf(port), vlan: { tags: card.tags }, layer_cfg: layersOf(card) },
+    attr: { ...port.attributes(), vlan: { tags: card.tags }, layer_cfg: layersOf(card) },
     rx_info: {
       queue: queue ? { is_active: true, size: queue.limit, count: queue.count } : INACTIVE,
       ...{ latency: INACTIVE, grat_arp: INACTIVE, capture_port: INACTIVE, capwap_proxy: INACTIVE },
@@ -70,11 +60,9 @@ function setAttributes(params: Parameter, server: ServerState): void {
   }
   const isPromiscuous = attributes.find('promiscuous')?.get('enabled').flag() ?? port.isPromiscuous;
   const isMulticast = attributes.find('multicast')?.get('enabled').flag() ?? port.isMulticast;
-  const isUp = attributes.find('link_status')?.get('up').flag() ?? port.card.isUp;
+  const isEnabled = attributes.find('link_status')?.get('up').flag() ?? port.card.isEnabled;
   Object.assign(port, { isPromiscuous, isMulticast });
-  if (isUp === port.card.isUp) return;
-  port.card.isUp = isUp;
-  port.send(EVENT.linkChanged, { attr: attributesOf(port) });
+  port.setLink(isEnabled, port.card.hasCarrier);
 }
 
 function macIn(value: Parameter): number {

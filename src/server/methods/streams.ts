@@ -125,9 +125,8 @@ export const STREAM_METHODS: MethodTable = {
   remove_stream(params, server) {
     const port = server.ownedPort(params);
     const id = params.get('stream_id').whole();
-    const profile = port.profile(profileIdOf(params));
-    const stored = profile.stream(id);
-    removeStreams(server, port, profile.require('remove_stream', ['STREAMS']), [stored]);
+    const profile = port.profile(profileIdOf(params)).require('remove_stream', ['STREAMS']);
+    removeStreams(server, port, profile, [profile.stream(id)]);
   },
   remove_all_streams(params, server) {
     const port = server.ownedPort(params);

@@ -10,7 +10,7 @@ import { SERVER_LIMITS } from '../limits.js';
 import { ALL_PROFILES, type Port, type Profile } from '../port.js';
 import { malformed, refuseCall } from '../rpc/errors.js';
 import type { Parameter } from '../rpc/json.js';
-import { type MethodTable, profileIdOf, type ServerState } from '../state.js';
+import { type Method, type MethodTable, profileIdOf, type ServerState } from '../state.js';
 import { FrameJob, FrameList, lengthFault, readReplay } from '../traffic/frame-job.js';
 import { describeLoad, LinkedStreams, planStart } from '../traffic/start-plan.js';
 import { StreamJob } from '../traffic/stream-job.js';
@@ -97,7 +97,7 @@ function stopTraffic(params: Parameter, server: ServerState): void {
 }
 
 function pause(job: StreamJob, ids?: ReadonlySet<number>): void {
-  if (job.plan.ordered.some(({ isEnabled, mode }) => isEnabled && mode.type !== 'continuous'))
+  if (job.plan.linked.streams.some(({ isEnabled, mode }) => isEnabled && mode.type !== 'continuous'))
     refuseCall('pause is supported only when all streams are continuous');
   if (job.settings.duration < Infinity) refuseCall('pause is supported only when the traffic has no duration');
   job.pause(ids);
@@ -187,8 +187,17 @@ async function pushRemote(params: Parameter, server: ServerState): Promise<void>
   port.startReplay(job);
 }
 
+/** A method that sets a timer is refused while too many that were given up wait for a clock that hardly moves. */
+function timed(method: Method): Method {
+  return (params, server) => {
+    if (server.engine.cards.staleTimers >= SERVER_LIMITS.staleTimers)
+      refuseCall('the traffic was changed too often within one simulated second; stop it, or wait');
+    return method(params, server);
+  };
+}
+
 export const TRAFFIC_METHODS: MethodTable = {
-  start_traffic: startTraffic,
+  start_traffic: timed(startTraffic),
   stop_traffic: stopTraffic,
   pause_traffic(params, server) {
     const port = server.ownedPort(params);
@@ -196,19 +205,19 @@ export const TRAFFIC_METHODS: MethodTable = {
     pause(profile.jobFor('pause', ['TX']));
     port.change(profile, 'PAUSE', EVENT.profilePaused);
   },
-  resume_traffic(params, server) {
+  resume_traffic: timed((params, server) => {
     const port = server.ownedPort(params);
     const profile = port.profile(profileIdOf(params));
     profile.jobFor('resume', ['PAUSE']).resume();
     port.change(profile, 'TX', EVENT.profileResumed);
-  },
+  }),
   pause_streams: (params, server) => pause(...chosenStreams(params, server, 'pause')),
-  resume_streams(params, server) {
+  resume_streams: timed((params, server) => {
     const [job, ids] = chosenStreams(params, server, 'resume');
     job.resume(ids);
-  },
-  update_traffic: updateTraffic,
-  update_streams: updateStreams,
+  }),
+  update_traffic: timed(updateTraffic),
+  update_streams: timed(updateStreams),
   // Nothing is removed, so late packets still count.
   remove_rx_filters: (params, server) =>
     void server.ownedPort(params).profile(profileIdOf(params)).require('remove_rx_filters', ['STREAMS']),
@@ -218,5 +227,5 @@ export const TRAFFIC_METHODS: MethodTable = {
     return describeLoad(planStart(linked(profile, server), 1).linked);
   },
   push_pkts: pushPackets,
-  push_remote: pushRemote,
+  push_remote: timed(pushRemote),
 };

@@ -30,7 +30,9 @@ const REPLY_TTL: number = 128;
 export class Card {
   readonly sent: Counter = new Counter();
   readonly received: Counter = new Counter();
-  isUp: boolean = true;
+  /** Its link is up while both hold. Clients set the first, and only a real interface can lose the second. */
+  isEnabled: boolean = true;
+  hasCarrier: boolean = true;
   /** This is false while the gateway is unresolved. `destinationMac` then keeps its last value. */
   hasDestination: boolean = true;
   ipv4: { readonly address: number; readonly gateway: number } | undefined;
@@ -48,12 +50,18 @@ export class Card {
     this.ipv4 = { address: (port + 1) * IN_EVERY_BYTE, gateway: ((port ^ 1) + 1) * IN_EVERY_BYTE };
     this.firstLane = port * LANES_OF_PORT;
   }
+
+  get isUp(): boolean {
+    return this.isEnabled && this.hasCarrier;
+  }
 }
 
 export class Cards implements Endpoint {
   readonly all: readonly Card[];
   readonly groups: Groups;
   readonly captures: Captures = new Captures();
+  /** The timers that jobs have given up, and that the clock still holds. */
+  staleTimers: number = 0;
 
   constructor(
     readonly medium: Medium,
@@ -92,9 +100,9 @@ export class Cards implements Endpoint {
     if (mayAsk(frame)) this.answer(card, frame);
   }
 
-  /** Says whether both links of the port's pair are up. */
+  /** Says whether clients have left both links of the port's pair up. */
   isCabled(port: number): boolean {
-    return this.all[port].isUp && this.all[port ^ 1].isUp;
+    return this.all[port].isEnabled && this.all[port ^ 1].isEnabled;
   }
 
   /** Says whether anything looks at the frames that this port sends. */

@@ -9,10 +9,14 @@ const LONGEST_WAIT: number = 1;
 
 /** A job's timer. It falls silent when the job is stopped or gets another. */
 class Bell implements Timer {
-  constructor(public job: Job | undefined) {}
+  constructor(
+    public job: Job | undefined,
+    private readonly cards: Cards,
+  ) {}
 
   fire(): void {
-    this.job?.ring();
+    if (this.job) this.job.ring();
+    else this.cards.staleTimers--;
   }
 }
 
@@ -25,7 +29,7 @@ export abstract class Job implements Lane {
   failure: Error | undefined = undefined;
   protected readonly clock: Clock;
   protected readonly frame: Frame;
-  private bell: Bell = new Bell(undefined);
+  private bell: Bell;
 
   constructor(
     protected readonly cards: Cards,
@@ -34,6 +38,7 @@ export abstract class Job implements Lane {
     memory: Uint8Array = new Uint8Array(card.facts.longestFrame + OVERRUN),
   ) {
     this.clock = cards.medium.network.clock;
+    this.bell = new Bell(undefined, cards);
     this.turnedAt = this.clock.now;
     this.frame = new Frame(memory);
     this.frame.port = card.port;
@@ -43,11 +48,12 @@ export abstract class Job implements Lane {
   /** Starts the job, or tells it that its next turn has moved. */
   schedule(): void {
     this.stop();
-    this.bell = new Bell(this);
+    this.bell = new Bell(this, this.cards);
     this.wait();
   }
 
   stop(): void {
+    if (this.due < Infinity) this.cards.staleTimers++;
     this.bell.job = undefined;
     this.due = Infinity;
   }

@@ -61,6 +61,10 @@ export abstract class Medium {
     this.network.send(frame);
   }
 
+  hasCarrier(_port: number): boolean {
+    return true;
+  }
+
   /** Gives the frames that a port failed to send, and those that it failed to take in. */
   errorsOf(_port: number): { oerrors: number; ierrors: number } {
     return { oerrors: 0, ierrors: 0 };

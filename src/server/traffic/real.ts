@@ -71,6 +71,10 @@ export class RealMedium extends Medium {
     if (seconds > LONGEST_LAG) this.warnOfLag(seconds, 'so packets leave later than they are due; lower the rate');
   }
 
+  override hasCarrier(port: number): boolean {
+    return this.network.portOf(port).hasLink();
+  }
+
   override errorsOf(port: number): { oerrors: number; ierrors: number } {
     const { ring, refused } = this.network.portOf(port);
     this.missed[port] += ring.takeMissed();

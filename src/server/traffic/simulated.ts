@@ -66,14 +66,17 @@ export class SimulatedMedium extends Medium {
     const { clock } = this.network;
     const began = performance.now();
     const present = ((began - this.origin) / 1000) * this.speed;
-    this.isBehind = true;
-    while (this.isBehind && !host.isBlocked() && performance.now() < began + SLICE_MILLISECONDS) {
+    let isBehind = true;
+    // A device that fails must not make the server try again at once.
+    this.isBehind = false;
+    while (isBehind && !host.isBlocked() && performance.now() < began + SLICE_MILLISECONDS) {
       const next = Math.min(clock.nextTime(), present);
       this.endPeriods(next, host);
       const end = Math.min(next + WINDOW, this.periodEnd, present);
       if (!this.runWindow(end, began + 2 * SLICE_MILLISECONDS, host)) break;
-      this.isBehind = end < present;
+      isBehind = end < present;
     }
+    this.isBehind = isBehind;
     const lag = (present - clock.now) / this.speed;
     if (lag <= LONGEST_LAG) return;
     this.origin += 1000 * (lag - LONGEST_LAG);

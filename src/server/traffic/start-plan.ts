@@ -39,7 +39,7 @@ export class LinkedStreams {
   readonly streams: readonly Stream[];
   readonly ordered: readonly Stream[];
   readonly loads: readonly Load[];
-  readonly peak: Peak;
+  private readonly peak: Peak;
 
   constructor(checked: readonly CheckedStream[]) {
     const diagnostics = new StreamDiagnostics(() => {});
@@ -55,7 +55,12 @@ export class LinkedStreams {
     diagnostics.settle(byId);
     this.ordered = inStreamOrder(this.streams);
     this.loads = checked.map(({ load }) => load);
-    this.peak = peakOf(this.ordered, this.streams, this.loads, true);
+    // A job keeps this object, and chains that share their streams can have a million changes.
+    this.peak = { ...this.wholePeak(), changes: [] };
+  }
+
+  wholePeak(): Peak {
+    return peakOf(this.ordered, this.streams, this.loads, true);
   }
 
   /** Turns a multiplier into a factor. Without `force` it refuses a peak above the line rate. */
@@ -80,7 +85,6 @@ export class LinkedStreams {
 
 export interface StartPlan {
   readonly linked: LinkedStreams;
-  readonly ordered: readonly Stream[];
   readonly factor: number;
   readonly rates: readonly number[];
   /** There is none when every stream is a dummy. */
@@ -89,14 +93,13 @@ export interface StartPlan {
 
 /** Traffic may be endless here, but it must take time. */
 export function planStart(linked: LinkedStreams, factor: number): StartPlan {
-  const { ordered } = linked;
   const rates = linked.ratesAt(factor);
-  const enabled = ordered.filter((stream) => stream.isEnabled);
+  const enabled = linked.ordered.filter((stream) => stream.isEnabled);
   const core = planCores(enabled, rates, ONLY_CORE, 0).at(0);
   const timeless = core && findTimelessLoop(core);
   if (timeless)
     refuseCall(`${describeStream(timeless.stream)}: it repeats without a limit and without taking time; give it a gap`);
-  return { linked, ordered, factor, rates, core };
+  return { linked, factor, rates, core };
 }
 
 function usable(stream: Stream, rate: number): number {
@@ -124,7 +127,9 @@ function factorWithin(streams: readonly Stream[], peak: Peak, rate: number | Rat
 }
 
 /** Gives the result of `validate`. */
-export function describeLoad({ streams, peak }: LinkedStreams): object {
+export function describeLoad(linked: LinkedStreams): object {
+  const { streams } = linked;
+  const peak = linked.wholePeak();
   const { fixed, changes } = peak;
   const most = loadAt(peak, 1);
   const isEndless = streams

@@ -73,7 +73,7 @@ export class StreamJob extends Job {
   ) {
     super(cards, card, settings.lane);
     const { groups } = cards;
-    const marks = groups.start(plan.ordered);
+    const marks = groups.start(plan.linked.ordered);
     const macs = { source: card.facts.mac, destination: card.destinationMac };
     this.factor = plan.factor;
     this.origin = settings.origin;
