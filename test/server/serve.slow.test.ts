@@ -2,15 +2,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished } from 'vitest';
 import { buildPacket, reconstructPacket } from '../../src/index.js';
 import { scratch } from '../support/files.js';
 import { testBench, testInNamespaces } from '../support/namespaces.js';
-import { COMMAND } from '../support/run.js';
+import { COMMAND, captureOf } from '../support/run.js';
 import { connect, startServer, testWithServer } from '../support/server.js';
 import { burst, listed, marks, stream, udp } from '../support/streams.js';
 import { findTool } from '../support/tools.js';
 
+const PCAP_HEADER_LENGTH = 24;
 const FREE_PORTS = ['--rpc-port', '0', '--publish-port', '0'];
 const addressIn = async (child) =>
   /^listening on (tcp:\S+) .* (tcp:\S+) /.exec((await once(child.stdout, 'data'))[0])[1];
@@ -74,6 +76,21 @@ testWithServer('the streams of a profile and of the server have limits', async (
   const vm = { instructions: [listed('a', 1, 'inc', new Array(65_535).fill(1))] };
   for (let id = 0; id < 62; id++) expect(await refusals('a', id, 1, { vm })).toEqual([]);
   expect(await refusals('a', 62, 1, { vm })).toEqual([expect.stringContaining('256 MiB')]);
+});
+
+testWithServer("a batch's replies and a replay's frames have limits", async () => {
+  const file = scratch();
+  const capture = captureOf(new Array(1000).fill(udp(9000)));
+  const records = gzipSync(capture.subarray(PCAP_HEADER_LENGTH));
+  file('big.pcap.gz', Buffer.concat([gzipSync(capture), ...new Array(29).fill(records)]));
+  const { request, send, call, add } = await startServer({ files: file() });
+  const replay = call('push_remote', { pcap_filename: 'big.pcap.gz', ipg_usec: 1, speedup: 1, count: 1, duration: -1 });
+  // A busy machine meets the limit on time first.
+  await expect(replay).rejects.toThrow(/the limit of (256 MiB|5 s)/);
+
+  await add([{ packet: { binary: udp().toString('base64'), meta: 'x'.repeat(2 ** 23) } }]);
+  const replies = await send(new Array(9).fill(request('get_all_streams')));
+  expect(replies.map(({ error }) => error?.code)).toEqual([...new Array(8).fill(undefined), -32603]);
 });
 
 /** The server listens on its namespace's own loopback. This relays a Unix socket to it, and gives that address. */
