@@ -78,6 +78,7 @@ async function toMatchGoldenCapture(
 }
 
 async function toArriveIn(
+  this: MatcherState,
   subject: Captures | SimulationOptions,
   received: Captures,
   options: JudgeOptions = {},
@@ -85,7 +86,9 @@ async function toArriveIn(
   const isRun = typeof subject === 'object' && subject !== null && 'profile' in subject;
   const result = await verify({ ...(isRun ? subject : { sent: subject }), ...options, received });
   const notices = result.notices.map((notice) => `${notice.level}: ${describeProblem(notice)}`);
-  return { pass: result.passed, message: (): string => [...notices, describeVerification(result)].join('\n') };
+  // An inconclusive result shows neither that the packets arrived nor that they did not, so it fails under `.not` too.
+  const pass = result.conclusive ? result.passed : Boolean(this.isNot);
+  return { pass, message: (): string => [...notices, describeVerification(result)].join('\n') };
 }
 
 expect.extend({ toMatchGoldenCapture, toArriveIn });

@@ -64,6 +64,7 @@ export const VERIFY_COMMAND: Subcommand = {
     const text = 'faults' in result ? describeProbeVerification(result) : describeVerification(result);
     if (json) await terminal.printJson(result);
     else await terminal.print(text.split('\n'), takesStdout ? stderr : stdout);
+    if ('conclusive' in result && !result.conclusive) return EXIT.trouble;
     return result.passed ? EXIT.success : EXIT.different;
   },
 };

@@ -27,7 +27,7 @@ test('the text has the totals, the parts, the losses and the verdict', async () 
   expect([code, err]).toEqual([1, '']);
   expect(out).toMatchInlineSnapshot(`
     "sent 260, arrived 258, lost 2 (0.769%), duplicated 0, reordered 0, damaged 0, foreign 0
-    latency min 20 µs, mean 23 µs, p50 22.9 µs, p99 26 µs, p999 26 µs, max 26 µs, jitter 2.83 µs
+    latency min 20 µs, mean 23 µs, p50 22.9 µs, p99 26 µs, p999 26 µs, max 26 µs, jitter 3.26 µs
     changed: MAC addresses 258, TTL 258, checksums 258
 
     direction  sent  arrived        lost  duplicated  reordered  damaged      p50    p99    max
@@ -37,6 +37,10 @@ test('the text has the totals, the parts, the losses and the verdict', async () 
     service  sent  arrived        lost  duplicated  reordered  damaged      p50    p99    max
     tcp/80    220      219  1 (0.455%)           0          0        0  22.9 µs  26 µs  26 µs
     udp/53     40       39    1 (2.5%)           0          0        0  22.9 µs  26 µs  26 µs
+
+    capture     frames  sent  paired
+    sent.pcap      260   260       0
+    lossy.pcap     258     0     258
 
     Lost:
     packet  time      protocol  source            destination       length

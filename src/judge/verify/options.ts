@@ -1,4 +1,5 @@
 import { parseNumber } from '../../base/numbers.js';
+import type { PlannedOutput } from '../../files/output-files.js';
 import { CALLER_OPTIONS } from '../../options/common.js';
 import { callback, numberWhere, TARGET, TIME_SPAN } from '../../options/kinds.js';
 import { inGroup, type Kind, libraryOption, type OptionsOf, option, refuseValue } from '../../options/option.js';
@@ -43,3 +44,7 @@ export const JUDGE_OPTIONS = {
 };
 
 export type JudgeOptions = OptionsOf<typeof JUDGE_OPTIONS>;
+
+export function outputsOf({ flows, report }: JudgeOptions): PlannedOutput[] {
+  return [flows, report].flatMap((target) => (target ? [{ target, size: 0 }] : []));
+}

@@ -1,16 +1,15 @@
-import { grouped, listed } from '../../base/wording.js';
+import { grouped } from '../../base/wording.js';
 import { deliveryRows } from '../../record/delivery/delivery-text.js';
 import { chartCard, deliveryFigures, overIntervals, tableCard } from '../../record/report/cards.js';
 import type { Series, Unit } from '../../record/report/chart-data.js';
 import { renderPage } from '../../record/report/shell.js';
-import { changeRows, lossRows, named, partsOf, verdictOf, worstOf } from './describe.js';
-import type { Sides } from './survey/survey.js';
+import { changeRows, foreignRows, frameRows, lossRows, named, partsOf, verdictOf, worstOf } from './describe.js';
 import type { Interval, OverTime } from './tally/over-time.js';
 import type { Verification } from './verification.js';
 
 const PARTS_SHOWN = 50;
 
-export function renderVerification(result: Verification, overTime: OverTime, { sent, received }: Sides): string {
+export function renderVerification(result: Verification, overTime: OverTime, subtitle: string): string {
   const intervals = overTime.intervals(result.sent);
   const { width } = overTime;
   const series = (name: string, value: (interval: Interval) => number | null, style?: 'area'): Series => ({
@@ -20,20 +19,15 @@ export function renderVerification(result: Verification, overTime: OverTime, { s
   });
   const chart = (title: string, remark: string, unit: Unit, all: readonly Series[], isWide = false): string =>
     chartCard(title, remark, { ...overIntervals(0, width, all), unit }, isWide);
-  const namesOf = (sources: typeof sent): string =>
-    listed(
-      sources.map(({ name }) => name),
-      'and',
-    );
   const { heading, parts } = partsOf(result);
   const changes = changeRows(result);
   const shown =
     parts.length > PARTS_SHOWN ? `The ${PARTS_SHOWN} with the most faults, of ${grouped(parts.length)}.` : '';
   return renderPage({
-    title: verdictOf(result).replace(/\.$/, ''),
-    subtitle: `Sent: ${namesOf(sent)}. Received: ${namesOf(received)}.`,
+    title: result.conclusive ? verdictOf(result).replace(/\.$/, '') : 'Inconclusive',
+    subtitle,
     figures: { ...deliveryFigures(result), ...(result.foreign > 0 && { Foreign: grouped(result.foreign) }) },
-    warnings: result.notices,
+    warnings: [...result.doubts.map((message) => ({ level: 'warning', message }) as const), ...result.notices],
     cards: [
       chart(
         'Load',
@@ -54,6 +48,7 @@ export function renderVerification(result: Verification, overTime: OverTime, { s
         'seconds',
         [series('mean', (each) => each.meanLatency), series('max', (each) => each.maxLatency)],
       ),
+      result.ports ? tableCard('Ports', '', deliveryRows('sent by', named(result.ports))) : '',
       tableCard('Directions', '', deliveryRows('direction', named(result.directions))),
       tableCard(
         result.templates ? 'Templates' : 'Services',
@@ -63,6 +58,10 @@ export function renderVerification(result: Verification, overTime: OverTime, { s
       changes.length > 0
         ? tableCard('Changes', 'These are no faults.', [['change', 'packets'], ...changes], false)
         : '',
+      result.foreign > 0
+        ? tableCard('Foreign packets', 'These are no faults.', [['kind', 'packets'], ...foreignRows(result)], false)
+        : '',
+      tableCard('Frames', 'Each frame is in one class.', frameRows(result)),
       result.lost > 0 ? tableCard('First losses', 'Numbered as in what was sent.', lossRows(result)) : '',
     ],
   });

@@ -123,6 +123,17 @@ export function capture(packets, { snap = 65_535, linkType = 1, relink = (frame,
   return pcap(records, { linkType });
 }
 
+/** Options of `capture`. A Linux cooked header says which way the frame went, and who sent it. */
+export const LINKS = {
+  ethernet: {},
+  cooked: {
+    linkType: 113,
+    relink: (frame, { isRouted, hasPassed }) =>
+      bytes(be16(isRouted || hasPassed ? 0 : 4, 1, 6), frame.subarray(6, 12), [0, 0], frame.subarray(12)),
+  },
+  raw: { linkType: 101, relink: (frame) => frame.subarray(14) },
+};
+
 export const judge = (sent, received, options = {}) =>
   verify({ sent: capture(sent), received: capture(received), ...options });
 export const without = (packets, every) => packets.filter((_, index) => index % every !== every - 1);

@@ -1,23 +1,26 @@
+import { viewOf } from '../../../wire/bytes.js';
 import { fold } from '../../../wire/checksum.js';
 import { ICMP, isEcho, isEchoRequest, quotesPacket } from '../../../wire/icmp.js';
+import { addressLength, parseIp, sourceAt } from '../../../wire/ip.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
+import { IPV4 } from '../../../wire/ipv4.js';
 import { TCP, TCP_FLAG } from '../../../wire/tcp.js';
-import { PORT } from '../../../wire/transport.js';
+import { checksumAt, PORT, portAt } from '../../../wire/transport.js';
 import { UDP } from '../../../wire/udp.js';
 import { mix, Scanner, swapped } from './hash.js';
-import { FIELD, type Packet, TRAIT } from './packet.js';
-import { hashQuote } from './quote.js';
-import { DESTINATION, SOURCE, TUPLE } from './tuple.js';
+import { DESTINATION, FIELD, type Packet, SERVICE, SOURCE, TRAIT, TUPLE } from './packet.js';
 
 const TCP_OPTION = { end: 0, pad: 1, mss: 2, selectiveAck: 5 } as const;
 const UNCUT = 0x3fff_ffff;
+/** The word at a TCP header's data offset, without that offset. */
+const FLAGS_AND_WINDOW = 0x0fff_ffff;
 
 /** Fills in what lies behind a packet's IP header. */
 export class TransportDigest {
   /** Bytes from the transport header on that are compared: as many as the shortest cut packet has had. */
   depth: number = UNCUT;
   private readonly scanner: Scanner = new Scanner();
-  /** Of the packet in hand, from its transport header on. -1 for none. */
+  /** Where the packet in hand has its checksum, from its transport header on, or -1. */
   private checksumAt = -1;
 
   get hasSeenCuts(): boolean {
@@ -26,12 +29,16 @@ export class TransportDigest {
 
   digest(packet: Packet): void {
     const { words, tuple, view, transportStart, capturedEnd, end, fragmentOffset } = packet;
-    if (capturedEnd < end) this.depth = Math.min(this.depth, capturedEnd - transportStart);
+    if (capturedEnd < end) {
+      this.depth = Math.min(this.depth, capturedEnd - transportStart);
+      words[FIELD.traits] |= TRAIT.unchecked;
+    }
     const visibleEnd = Math.min(capturedEnd, transportStart + this.depth);
     const isFragment = fragmentOffset > 0 || packet.hasMoreFragments;
     if (isFragment) words[FIELD.traits] |= fragmentOffset > 0 ? TRAIT.fragment | TRAIT.laterFragment : TRAIT.fragment;
     words[FIELD.header] = isFragment ? mix(tuple[TUPLE.protocol], fragmentOffset) : tuple[TUPLE.protocol];
-    words[FIELD.mss] = 0;
+    words[FIELD.service] &= ~SERVICE.mss;
+    packet.icmpType = -1;
     tuple[SOURCE + TUPLE.port] = -1;
     tuple[DESTINATION + TUPLE.port] = -1;
     packet.sequence = 0;
@@ -52,6 +59,7 @@ export class TransportDigest {
     if (this.checksumAt === ICMP.checksum && quotesPacket(tuple[TUPLE.protocol], view.getUint8(transportStart))) {
       words[FIELD.payload] = hashQuote(view, payloadStart, hashedEnd);
       words[FIELD.claim] = words[FIELD.payload];
+      words[FIELD.traits] &= ~TRAIT.claims;
     }
     words[FIELD.body] = mix(mix(words[FIELD.header], words[FIELD.payload]), words[FIELD.length]);
     packet.hashTuple();
@@ -74,6 +82,9 @@ export class TransportDigest {
     if (visible < ICMP.headerLength) return ICMP.headerLength;
     const type = view.getUint8(start + ICMP.type);
     let rest = view.getInt32(start + ICMP.identifier);
+    packet.icmpType = type;
+    packet.icmpCode = view.getUint8(start + ICMP.code);
+    packet.icmpRest = rest;
     if (isEcho(protocol, type)) {
       // NAT takes the identifier for the asking side's port.
       tuple[(isEchoRequest(type) ? SOURCE : DESTINATION) + TUPLE.port] = rest >>> 16;
@@ -94,10 +105,11 @@ export class TransportDigest {
     const length = Math.max(TCP.headerLength, (offset >> 4) * 4);
     const syn = flags & TCP_FLAG.syn ? TRAIT.syn : 0;
     const ack = flags & TCP_FLAG.ack ? TRAIT.ack : 0;
-    words[FIELD.traits] |= TRAIT.tcp | syn | ack | (syn && ack ? TRAIT.answer : 0);
+    const reset = flags & TCP_FLAG.reset ? TRAIT.reset : 0;
+    words[FIELD.traits] |= TRAIT.tcp | syn | ack | reset | (syn && ack ? TRAIT.answer : 0);
     packet.acknowledgement = view.getInt32(start + TCP.acknowledgement);
     // The header's length is left out, since clamping may add an MSS option.
-    let hash = mix(words[FIELD.header], view.getInt32(start + TCP.dataOffset) & 0x0fff_ffff);
+    let hash = mix(words[FIELD.header], view.getInt32(start + TCP.dataOffset) & FLAGS_AND_WINDOW);
     if (visible >= TCP.headerLength) {
       hash = mix(hash, view.getUint16(start + TCP.urgent));
       this.checksumAt = TCP.checksum;
@@ -119,10 +131,13 @@ export class TransportDigest {
     const isOffloaded = checksum === pseudoSum;
     let sum = pseudoSum;
     for (let at = transportStart; at + 1 < payloadStart; at += 2) sum += view.getUint16(at, true);
-    if (end > payloadStart && !isOffloaded) words[FIELD.claim] = fold(sum);
+    if (end > payloadStart && !isOffloaded) {
+      words[FIELD.claim] = fold(sum);
+      words[FIELD.traits] |= TRAIT.claims;
+    }
     if (capturedEnd < end || isOffloaded) return;
     if (hashedEnd < end) this.scanner.scan(view, payloadStart, end);
-    if (fold(sum + this.scanner.sum) !== 0xffff) words[FIELD.traits] |= TRAIT.unsound;
+    if (fold(sum + this.scanner.sum) !== 0xffff) words[FIELD.traits] |= TRAIT.badTransportChecksum;
   }
 }
 
@@ -134,10 +149,25 @@ function mixOptions(seed: number, { view, words }: Packet, start: number, end: n
     if (kind === TCP_OPTION.end) break;
     const isLong = kind !== TCP_OPTION.pad && at + 1 < end;
     const next = Math.min(end, at + (isLong ? Math.max(2, view.getUint8(at + 1)) : 1));
-    if (kind === TCP_OPTION.mss) words[FIELD.mss] = next - at === 4 ? view.getUint16(at + 2) : 0;
+    if (kind === TCP_OPTION.mss)
+      words[FIELD.service] |= next - at === 4 ? view.getUint16(at + 2) << SERVICE.mssShift : 0;
     else if (kind === TCP_OPTION.selectiveAck) hash = mix(hash, next - at);
     else if (kind !== TCP_OPTION.pad) for (; at < next; at++) hash = mix(hash, view.getUint8(at));
     at = next;
   }
   return hash;
+}
+
+/** The hash of the packet that an ICMP error quotes, without what NAT translates in it. */
+function hashQuote(view: DataView, start: number, end: number): number {
+  const quote = new Uint8Array(view.buffer.slice(view.byteOffset + start, view.byteOffset + end));
+  const ip = parseIp(quote, 0, quote.length);
+  if (ip) {
+    const words = [portAt(quote, ip, 'source'), portAt(quote, ip, 'destination'), checksumAt(quote, ip)];
+    if (ip.version === 4) words.push(IPV4.checksum);
+    for (const at of words) if (at >= 0) quote.fill(0, at, at + 2);
+    quote.fill(0, sourceAt(ip), sourceAt(ip) + 2 * addressLength(ip));
+    if (ip.protocol === PROTOCOL.tcp) quote.fill(0, ip.transportStart, ip.transportStart + TCP.dataOffset);
+  }
+  return new Scanner().scan(viewOf(quote), 0, quote.length);
 }

@@ -1,185 +1,279 @@
+import { LIMITS } from '../../../base/limits.js';
 import type { Frame } from '../input/frames.js';
 import { mix } from '../input/hash.js';
-import { FIELD, type Packet, TRAIT } from '../input/packet.js';
+import { contentOf, FIELD, LINK_LABELS, labelsOf, type Packet, TRAIT } from '../input/packet.js';
+import { DEFAULT_MAX_DELAY } from '../options.js';
 import { CHANGE, changesOf } from '../tally/changes.js';
-import type { Tally } from '../tally/tally.js';
-import { Chooser } from './chooser.js';
-import { DAMAGED, ONE_OF_SEVERAL } from './findings.js';
-import { Forecast } from './forecast.js';
-import { EVENT, History, NO_EVENT, STATE } from './history.js';
-import { Indexes, type Way } from './indexes.js';
-import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from './lanes.js';
-import { noteOrder } from './order.js';
+import { ORDER, type Tally } from '../tally/tally.js';
+import { type Arrival, CLOCK_SLACK, FINDING, OUTCOME, PASS, type Pass } from './arrival.js';
+import { Chooser, InOrderFastPath } from './chooser.js';
+import { HALF, HALF_FLAG, HALF_TIME, type HalfFlows } from './half-flows.js';
+import { EVENT, History, STATE } from './history.js';
 import { ENTRY, ENTRY_REAL, type Pending } from './pending.js';
-import { Roles } from './roles.js';
-import { NONE } from './slots.js';
+import { NULL_RECORD } from './tables.js';
+import type { Timing } from './timing.js';
 
-/** The account of the sent packets: it enters each, and strikes it out as arrived or lost. */
+/** A packet that takes just `maxDelay` is in time, however its times were rounded. */
+const ROUNDING = 1e-9;
+/** A crowd is still awaited for so many times the latency that this share of the packets keeps within. */
+const CROWD_WAIT = { latencies: 4, share: 0.999 } as const;
+const LAST_PLACE = 0x7fff_ffff;
+export const IP_IDS = 0x1_0000;
+
+/** How long a sent packet is awaited, in seconds. Unless the user has set it, it shrinks under heavy loss, which would fill the memory. */
+export class LossTimeout {
+  readonly longest: number;
+  /** The least that it has been. */
+  shortest: number;
+  readonly mayShrink: boolean;
+
+  constructor(maxDelay: number | undefined) {
+    this.longest = maxDelay ?? DEFAULT_MAX_DELAY;
+    this.shortest = this.longest;
+    this.mayShrink = maxDelay === undefined;
+  }
+}
+
+/** The account of the sent packets. Each is entered, then paired or given up, and a paired one is counted in the order of arrival. */
 export class Ledger {
-  readonly indexes: Indexes;
   readonly chooser: Chooser;
-  readonly forecast: Forecast;
+  readonly fastPath: InOrderFastPath;
   readonly history: History = new History();
-  /** The tally's part of the latest packet that was remembered. */
-  latestPart = 0;
+  /** The pass that is at work. */
+  pass: Pass = PASS.exact;
+  /** It is told of each packet that is no longer awaited. */
+  onUnlink: ((entry: number) => void) | undefined = undefined;
   /** By the low bits of an IP id: when the latest lost packet that had it was sent. */
-  private readonly lostIds: Float64Array = new Float64Array(0x1_0000).fill(Number.NEGATIVE_INFINITY);
-  private readonly roles: Roles = new Roles();
-  /** Called for a packet that is struck out. */
-  onRemove: ((entry: number) => void) | undefined;
+  private readonly lostIds: Float64Array = new Float64Array(IP_IDS).fill(Number.NEGATIVE_INFINITY);
 
+  /** With `checksPorts`, a packet that comes in by another port than its digest names has not arrived. */
   constructor(
     readonly pending: Pending,
-    readonly lanes: Lanes,
+    readonly halves: HalfFlows,
     readonly tally: Tally,
+    readonly timeout: LossTimeout,
+    private readonly checksPorts: boolean,
   ) {
-    this.indexes = new Indexes(pending);
-    this.chooser = new Chooser(pending, lanes);
-    this.forecast = new Forecast(pending, lanes, this.chooser);
+    this.chooser = new Chooser(pending, halves, timeout.longest);
+    this.fastPath = new InOrderFastPath(pending, halves, this.chooser);
   }
 
-  /** The lane of a packet that is being sent. */
-  laneFor(packet: Packet, frame: Frame): number {
-    const { lanes } = this;
-    const lane = lanes.find(packet) || lanes.create(packet);
-    if (lanes.isLane(lane)) return lane;
-    const opposite = lanes.findOpposite(packet);
-    // Behind NAT, a server answers the route by which its client's packets came.
-    const partner = opposite === NONE || lanes.isLane(opposite) ? opposite : lanes.targetOf(opposite);
-    if (partner !== NONE) lanes.pair(partner, lane);
-    if (frame.direction >= 0) lanes.set(lane, LANE_FLAG.toClient, frame.direction === 1);
-    else if (lanes.words[lane + LANE.partner] === NONE)
-      lanes.set(lane, LANE_FLAG.toClient, this.roles.isFromServer(packet, lanes.count === lanes.created));
-    return lane;
-  }
-
-  send(packet: Packet, lane: number, frame: Frame, time: number): void {
-    const { pending, lanes } = this;
-    packet.words[FIELD.scope] = packet.has(TRAIT.laterFragment) ? fragmentScope(packet) : lane;
+  send(packet: Packet, half: number, frame: Frame, time: number): void {
+    const { pending, halves } = this;
+    if (pending.added === 0) this.tally.begin = this.chooser.begin = time;
+    packet.words[FIELD.scope] = packet.has(TRAIT.laterFragment) ? fragmentScope(packet) : half;
+    this.compareWithPrevious(packet, half, time);
     const entry = pending.add(packet.words, time);
     const { words } = pending;
-    this.forecast.add(entry);
+    this.fastPath.add(entry);
     // The count wraps to 1, since 0 means that nothing was sent.
-    const place = (lanes.words[lane + LANE.sent] & 0x7fff_ffff) + 1;
-    words[entry + ENTRY.lane] = lane;
+    const place = (halves.words[half + HALF.sent] % LAST_PLACE) + 1;
+    words[entry + ENTRY.half] = half;
     words[entry + ENTRY.place] = place;
     words[entry + ENTRY.origin] = frame.origin;
     words[entry + ENTRY.wireLength] = frame.wireLength - frame.fcsLength;
     pending.reals[(entry >> 1) + ENTRY_REAL.number] = frame.number;
-    lanes.words[lane + LANE.sent] = place;
-    lanes.words[lane + LANE.pending]++;
-    lanes.words[lane + LANE.flags] |= LANE_FLAG.active;
-    lanes.reals[(lane >> 1) + LANE_TIME.sent] = time;
+    halves.words[half + HALF.sent] = place;
+    halves.words[half + HALF.awaited]++;
+    halves.words[half + HALF.uncounted]++;
+    halves.words[half + HALF.flags] |= HALF_FLAG.active;
+    halves.reals[(half >> 1) + HALF_TIME.sent] = time;
   }
 
-  /** Gives up the packets that were sent before `time`. */
-  expire(time: number): void {
+  /** Gives up the packets that cannot arrive in time any more, now that all arrivals before `now` are explained. */
+  expire(now: number): void {
     const { pending } = this;
-    while (pending.oldest !== NONE && pending.timeOf(pending.oldest) < time) this.giveUpOldest(time);
+    const limit = now - this.timeout.longest - ROUNDING;
+    while (pending.oldest !== NULL_RECORD && pending.timeOf(pending.oldest) < limit) this.giveUp(pending.oldest);
   }
 
-  giveUpOldest(time: number): void {
-    const { pending, history } = this;
-    const entry = pending.oldest;
-    const seenAs = this.lanes.words[pending.laneOf(entry) + LANE.seenAs];
-    const home = this.lanes.words[pending.laneOf(entry) + LANE.seenHome];
-    const event = history.add(seenAs, home, pending.words, entry, pending.timeOf(entry), time);
-    history.words[event + EVENT.state] |= STATE.lost;
-    this.lostIds[pending.words[entry + FIELD.id] & 0xffff] = pending.timeOf(entry);
-    this.tally.lose(entry);
-    this.remove(entry);
+  /** Gives up the oldest packets of a crowd before their time. */
+  thinOut(now: number): void {
+    const { pending, tally, timeout } = this;
+    // One packet that came after it was given up shows that the wait must not be cut short.
+    if (!timeout.mayShrink || pending.count <= LIMITS.verifyCrowd || tally.late > 0 || tally.lastArrived < 0) return;
+    const usual = CROWD_WAIT.latencies * tally.all.latenciesIf(true).percentile(CROWD_WAIT.share);
+    while (pending.count > LIMITS.verifyCrowd && pending.oldest !== NULL_RECORD) {
+      const waited = now - pending.timeOf(pending.oldest);
+      // A direction of which nothing has come may be far slower than the other.
+      const isSilent = tally.directions[this.halves.directionOf(pending.halfOf(pending.oldest))].latencies.count === 0;
+      if (waited <= (isSilent ? Math.max(usual, timeout.longest / 2) : usual)) break;
+      timeout.shortest = Math.min(timeout.shortest, waited);
+      this.giveUp(pending.oldest);
+    }
   }
 
   /** Whether a packet with this id, of which something came at `time`, was lost or may yet be. */
-  mayHaveLost(id: number, time: number, maxDelay: number): boolean {
+  mayHaveLost(id: number, time: number): boolean {
     const { pending } = this;
-    const isTooSoon = pending.oldest !== NONE && pending.timeOf(pending.oldest) <= time;
-    return isTooSoon || this.lostIds[id] >= time - maxDelay;
+    const isTooSoon = pending.oldest !== NULL_RECORD && pending.timeOf(pending.oldest) <= time;
+    return isTooSoon || this.lostIds[id] >= time - this.timeout.longest;
   }
 
-  /** `route` is the record of the packet's tuple, or `NONE`. `findings` are changes that the digests do not show. */
-  arrive(entry: number, packet: Packet, route: number, findings: number): void {
-    const { pending, lanes } = this;
-    const { timing } = this.chooser;
-    const lane = pending.laneOf(entry);
-    const latency = timing.now - pending.timeOf(entry);
-    const isReordered = noteOrder(this, entry, packet, route, findings);
-    const changes = findings & DAMAGED ? 0 : changesOf(pending.words, entry, lanes.words, packet, findings);
-    if (route !== NONE && changes & (CHANGE.ipId | CHANGE.ipOptions)) lanes.set(route, LANE_FLAG.rewritesIp, true);
-    this.forecast.arrive(entry, lanes.directionOf(lane));
-    timing.observe(lanes.directionOf(lane), latency, (findings & ONE_OF_SEVERAL) === 0);
-    this.tally.arrive(entry, Math.max(0, latency), isReordered, (findings & DAMAGED) !== 0, changes);
-    this.remove(entry);
+  /** Whether the arrival may stand for the entry. If it came too late or by a wrong port, its outcome says so. */
+  admits(entry: number, arrival: Arrival): boolean {
+    const { pending } = this;
+    if (this.checksPorts && pending.words[entry + FIELD.port] !== arrival.packet.words[FIELD.port]) {
+      arrival.outcome = OUTCOME.misrouted;
+      return false;
+    }
+    if (arrival.time - pending.timeOf(entry) <= this.timeout.longest + ROUNDING) return true;
+    arrival.outcome = OUTCOME.late;
+    return false;
   }
 
-  /** Notes the packet in hand as the arrival of `entry` or of a part of it, so that a further copy is known. */
-  remember(entry: number, packet: Packet): void {
+  /** Notes the arrival as that of an entry or of a part of it, so that a further copy is known. `state` has bits of `STATE`. */
+  remember(entry: number, arrival: Arrival, state: number): void {
     const { history, pending } = this;
-    const lane = pending.laneOf(entry);
-    const home = (packet.words[FIELD.from] + packet.words[FIELD.to]) | 0;
+    const half = pending.halfOf(entry);
+    const repeated = pending.has(entry, TRAIT.repeated) ? STATE.repeated : 0;
     const event = history.add(
-      packet.tupleHash,
-      home,
-      asSeen(packet),
+      arrival.packet.asSeen(),
       0,
+      state | repeated | this.pass,
       pending.timeOf(entry),
-      this.chooser.timing.now,
+      arrival.time,
     );
-    this.latestPart = this.tally.partOf(entry);
-    history.words[event + EVENT.part] = this.latestPart;
-    history.words[event + EVENT.lane] = lane;
-    history.words[event + EVENT.place] = pending.words[entry + ENTRY.place];
-    history.words[event + EVENT.laneStamp] = this.lanes.words[lane + LANE.stamp];
+    arrival.outcome = OUTCOME.paired;
+    arrival.part = this.tally.partOf(entry);
+    history.words[event + EVENT.part] = arrival.part;
+    history.words[event + EVENT.half] = half;
+    history.words[event + EVENT.halfStamp] = this.halves.words[half + HALF.stamp];
   }
 
-  /** The pending packet that fits best by one way, unless it was sent after the one in hand arrived. */
-  find(way: Way, packet: Packet, needsId: boolean): number {
-    const entry = this.chooser.choose(this.indexes.get(way, needsId), packet);
-    return entry !== NONE && this.chooser.timing.isFuture(this.pending.timeOf(entry)) ? NONE : entry;
-  }
-
-  /** The latest arrival or loss of a packet like the one in hand. */
-  recall(packet: Packet, route: number, after: number = NO_EVENT): number {
-    const needsSameId = route === NONE || !this.lanes.has(route, LANE_FLAG.rewritesIp);
-    const { words } = packet;
-    const { sequence, acknowledgement } = FIELD;
-    const sentSequence = words[sequence];
-    const sentAcknowledgement = words[acknowledgement];
-    const event = this.history.find(packet.tupleHash, asSeen(packet), needsSameId, after);
-    words[sequence] = sentSequence;
-    words[acknowledgement] = sentAcknowledgement;
-    return event;
-  }
-
-  /** Counts the packet in hand as a further copy of an arrival, or as the late coming of a loss. */
-  repeat(event: number): void {
-    const { words } = this.history;
-    if (this.history.isLoss(event)) {
-      this.tally.late++;
+  /** The entry has arrived in full. It is counted when its arrival is. */
+  pair(entry: number, arrival: Arrival, findings: number): void {
+    const { words } = this.pending;
+    const latency = arrival.time - this.pending.timeOf(entry);
+    if (latency < -CLOCK_SLACK && !(findings & FINDING.blurred) && !arrival.clock.isKnown)
+      correctClock(arrival, latency);
+    if (this.pass === PASS.exact) this.fastPath.arrive(entry, arrival.part & 1);
+    this.unlink(entry);
+    words[entry + ENTRY.findings] = arrival.isReassembled ? findings | CHANGE.fragmented : findings;
+    words[entry + ENTRY.next] = NULL_RECORD;
+    if (arrival.entry === NULL_RECORD) {
+      arrival.entry = entry;
       return;
     }
-    const lane = words[event + EVENT.lane];
-    const isThere = this.lanes.words[lane + LANE.stamp] === words[event + EVENT.laneStamp];
-    this.tally.duplicate(words[event + EVENT.part], isThere ? lane : NONE);
+    let last = arrival.entry;
+    while (words[last + ENTRY.next] !== NULL_RECORD) last = words[last + ENTRY.next];
+    words[last + ENTRY.next] = entry;
   }
 
-  private remove(entry: number): void {
-    this.onRemove?.(entry);
-    this.lanes.words[this.pending.laneOf(entry) + LANE.pending]--;
-    this.forecast.remove(entry);
-    this.indexes.remove(entry);
-    this.pending.remove(entry);
+  /** The arrival is a further copy of an event, or the late coming of a loss. */
+  repeat(event: number, arrival: Arrival): void {
+    const { words } = this.history;
+    const half = words[event + EVENT.half];
+    const isLate = this.history.isLoss(event);
+    const isThere = !isLate && this.halves.words[half + HALF.stamp] === words[event + EVENT.halfStamp];
+    arrival.outcome = isLate ? OUTCOME.late : OUTCOME.duplicate;
+    arrival.part = words[event + EVENT.part];
+    arrival.record = isThere ? half : NULL_RECORD;
+  }
+
+  /** Shows a pass the latency of an arrival that has been paired. */
+  observe(arrival: Arrival, timing: Timing): void {
+    const { entry } = arrival;
+    if (entry === NULL_RECORD) return;
+    const sentTime = this.pending.timeOf(entry);
+    const findings = this.pending.words[entry + ENTRY.findings];
+    timing.trackOf(arrival.path, arrival.part & 1).observe(sentTime, arrival.time - sentTime, findings);
+  }
+
+  /** Counts the sent packets that an arrival completes. Call it in the order of arrival. */
+  count(arrival: Arrival, timing: Timing): void {
+    const { pending, halves, tally } = this;
+    const track = timing.trackOf(arrival.path, arrival.part & 1);
+    for (let entry = arrival.entry; entry !== NULL_RECORD; entry = pending.words[entry + ENTRY.next]) {
+      const findings = pending.words[entry + ENTRY.findings];
+      const sentTime = pending.timeOf(entry);
+      const latency = arrival.time - sentTime;
+      track.observe(sentTime, latency, findings);
+      const estimate = Math.max(0, track.withoutDrift(latency, findings));
+      const order = this.noteOrder(entry, arrival, findings);
+      const changes =
+        findings & FINDING.damaged ? 0 : changesOf(pending.words, entry, halves.words, arrival.packet, findings);
+      tally.arrive(entry, arrival.part, Math.max(0, latency), estimate, order, findings, changes);
+      tally.stats.noteArrival(entry, arrival, findings, track);
+      halves.words[pending.halfOf(entry) + HALF.uncounted]--;
+      pending.release(entry);
+    }
+  }
+
+  /** Notes how far an arrival's half-flow has come, and whether a later packet came before it, as in RFC 4737. */
+  private noteOrder(entry: number, { record }: Arrival, findings: number): number {
+    const { pending, halves } = this;
+    const { words } = halves;
+    const half = pending.halfOf(entry);
+    const place = pending.words[entry + ENTRY.place];
+    const repeats = halves.has(half, HALF_FLAG.repeats);
+    // Flows that NAT leaves alike have equal packets at equal places, so the translation shows their order whichever was chosen.
+    const keeper = record === NULL_RECORD || halves.hasSent(record) ? half : record;
+    if (findings & FINDING.restarts) words[keeper + HALF.highWater] = 0;
+    if (place >= words[keeper + HALF.highWater]) {
+      if (repeats && findings & FINDING.skips) return ORDER.kept;
+      words[keeper + HALF.highWater] = place;
+      words[keeper + HALF.highWaterContent] = repeats ? contentOf(pending.words, entry) : 0;
+      return ORDER.kept;
+    }
+    // A fragment that was cut again is known only once its whole datagram has come.
+    if (findings & CHANGE.fragmented && pending.has(entry, TRAIT.fragment)) return ORDER.kept;
+    if (!repeats) return ORDER.overtaken;
+    if (findings & FINDING.refills || contentOf(pending.words, entry) === words[keeper + HALF.highWaterContent])
+      return ORDER.kept;
+    return findings & FINDING.hasRival ? ORDER.overtakenUnlessLost : ORDER.overtaken;
+  }
+
+  /** Finds out whether a half-flow sends equal packets, and whether labels tell them apart. */
+  private compareWithPrevious({ words }: Packet, half: number, time: number): void {
+    const { halves } = this;
+    const content = contentOf(words, 0);
+    const isFirst = !halves.hasSent(half);
+    const isEqual = !isFirst && content === halves.words[half + HALF.lastContent];
+    const labels = labelsOf(words, 0);
+    const difference = isFirst ? 0 : labels ^ halves.words[half + HALF.lastLabels];
+    // TCP's numbers tell its segments apart, and its labels often vary with ECN.
+    const isLabelled = isEqual
+      ? difference !== 0
+      : (difference & LINK_LABELS) !== 0 && !(words[FIELD.traits] & TRAIT.tcp);
+    if (isLabelled) halves.set(half, HALF_FLAG.labelled, true);
+    else if (isEqual) {
+      words[FIELD.traits] |= TRAIT.repeated;
+      halves.set(half, HALF_FLAG.repeats, true);
+      halves.reals[(half >> 1) + HALF_TIME.gap] = time - halves.reals[(half >> 1) + HALF_TIME.sent];
+    }
+    halves.words[half + HALF.lastContent] = content;
+    halves.words[half + HALF.lastLabels] = labels;
+  }
+
+  private giveUp(entry: number): void {
+    const { pending } = this;
+    const sentTime = pending.timeOf(entry);
+    this.history.add(pending.words, entry, STATE.lost | STATE.byLabels, sentTime, sentTime);
+    this.lostIds[pending.words[entry + FIELD.id] & (IP_IDS - 1)] = sentTime;
+    this.tally.lose(entry);
+    this.unlink(entry);
+    this.halves.words[pending.halfOf(entry) + HALF.uncounted]--;
+    pending.release(entry);
+  }
+
+  private unlink(entry: number): void {
+    this.onUnlink?.(entry);
+    this.halves.words[this.pending.halfOf(entry) + HALF.awaited]--;
+    this.fastPath.remove(entry);
+    this.pending.unlink(entry);
   }
 }
 
+/** The result is odd, so that it is no record. */
 export function fragmentScope({ words }: Packet): number {
-  // Odd, so that it is no lane.
   return mix(words[FIELD.from], words[FIELD.to]) | 1;
 }
 
-/** The digest, with its TCP numbers as they are on the wire. */
-export function asSeen({ words, sequence, acknowledgement }: Packet): Int32Array {
-  words[FIELD.sequence] = sequence;
-  words[FIELD.acknowledgement] = acknowledgement;
-  return words;
+/** A sure packet that came before it was sent shows that the clocks differ by more than was thought. */
+function correctClock(arrival: Arrival, latency: number): void {
+  const { clock } = arrival;
+  clock.isSame = false;
+  clock.shift = Math.max(clock.shift, arrival.shift - latency);
+  arrival.time -= latency;
 }

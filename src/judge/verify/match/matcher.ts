@@ -1,213 +1,205 @@
-import type { Decoder } from '../input/decoder.js';
+// Takes the received packets through the passes of `Explainer`, and counts them in the order in which they came.
+import { DOUBLE_ZERO } from '../../../base/numbers.js';
+import type { Decoder, Tunnels } from '../input/decoder.js';
 import type { Frame } from '../input/frames.js';
 import { FIELD, Packet, TRAIT } from '../input/packet.js';
-import { CHANGE } from '../tally/changes.js';
-import { Altered } from './altered.js';
-import { isFurtherCopy, isOfAnotherLane, isSuspect } from './copies.js';
-import { DAMAGED, ONE_OF_SEVERAL, SKIPS_EQUAL } from './findings.js';
-import { NO_EVENT } from './history.js';
-import { LANE, LANE_FLAG } from './lanes.js';
-import { fragmentScope, type Ledger } from './ledger.js';
-import { Offloads } from './offloads.js';
-import { ENTRY } from './pending.js';
-import { Reassembler } from './reassembler.js';
-import { Routes } from './routes.js';
-import { SentFragments } from './sent-fragments.js';
-import { NONE } from './slots.js';
-import type { Timing } from './timing.js';
+import { FRAME_CLASS } from '../tally/frame-books.js';
+import { Arrival, ArrivalQueue, OUTCOME, PASS, type Pass } from './arrival.js';
+import { Explainer } from './explainer.js';
+import type { Ledger } from './ledger.js';
+import { type Datagram, Reassembler } from './reassembler.js';
+import { NULL_RECORD } from './tables.js';
+import { Timing } from './timing.js';
 
-/** Finds the sent packet behind each received one. It tries the surest explanation first. */
+type Received = Arrival<Datagram>;
+
+/** The class of a frame by its `OUTCOME`. One that is still open after the last pass is foreign. */
+const CLASS_OF_OUTCOME: readonly number[] = [
+  FRAME_CLASS.foreign,
+  FRAME_CLASS.paired,
+  FRAME_CLASS.duplicate,
+  FRAME_CLASS.late,
+  FRAME_CLASS.misrouted,
+];
+
+/** What is known of the latencies before the first packet, in seconds. */
+export interface Expectation {
+  readonly longestLatency: number;
+  /** The mean distance between one latency and the next. */
+  readonly step: number;
+  /** If the sent capture began after the traffic, nothing that it holds arrived within this time of its first packet. */
+  readonly lateStart?: number;
+}
+
 export class Matcher {
-  readonly routes: Routes;
-  readonly reassembler: Reassembler;
-  /** Sent frames that hold no IP packet. */
-  notIp = 0;
-  /** Foreign TCP segments that equal a sent one in all but the window, the flags or the options. */
-  withOtherHeader = 0;
-  /** An arrival has left no route, since its header may have been damaged. */
-  private hasUntrusted = false;
-  private readonly packet: Packet = new Packet();
-  private readonly altered: Altered;
-  private readonly offloads: Offloads;
-  private readonly sentFragments: SentFragments;
+  readonly explainer: Explainer;
+  /** The latencies of all arrivals that have been counted. The last pass uses them, and so do all while nothing waits. */
+  readonly timing: Timing;
+  /** The longest latency so far. */
+  longestLatency: number = DOUBLE_ZERO;
+  private readonly exactTiming: Timing;
+  private readonly changedTiming: Timing;
+  private readonly queue: ArrivalQueue<Received>;
+  private readonly reassembler: Reassembler;
+  private readonly whole: Packet = new Packet();
 
   constructor(
     readonly ledger: Ledger,
-    private readonly decoder: Decoder,
-    maxDelay: number,
+    decoder: Decoder,
+    private readonly expected: Expectation,
   ) {
-    this.routes = new Routes(ledger);
-    this.altered = new Altered(ledger, this.routes);
-    this.offloads = new Offloads(ledger);
-    this.sentFragments = new SentFragments(ledger);
-    this.reassembler = new Reassembler(decoder.transport, maxDelay, ledger);
+    this.explainer = new Explainer(ledger);
+    this.reassembler = new Reassembler(decoder, ledger);
+    this.queue = new ArrivalQueue(() => new Arrival<Datagram>(), ledger.timeout.longest);
+    [this.timing, this.exactTiming, this.changedTiming] = Array.from({ length: 3 }, () => new Timing(expected.step));
+    ledger.chooser.ahead = this.exactTiming;
+    ledger.chooser.lateStart = expected.lateStart ?? Number.NEGATIVE_INFINITY;
   }
 
-  send(frame: Frame, time: number): void {
-    const { packet, ledger } = this;
-    if (!this.decoder.decode(frame, packet)) {
-      this.notIp++;
+  /** The next frame is decoded into this one's packet, and then given to `send` or `receive`. */
+  get vacant(): Received {
+    return this.queue.vacant;
+  }
+
+  send(packet: Packet, frame: Frame, time: number): void {
+    const { ledger } = this;
+    const half = packet.has(TRAIT.fragment)
+      ? this.explainer.sentFragments.halfFor(packet, frame.direction)
+      : ledger.halves.forSending(packet, frame.direction);
+    ledger.send(packet, half, frame, time);
+  }
+
+  /** Takes the vacant arrival. `tunnels` are those of its capture. */
+  receive(arrival: Received, tunnels: Tunnels): void {
+    if (arrival.packet.has(TRAIT.fragment)) {
+      this.receiveFragment(arrival, tunnels);
       return;
     }
-    const lane = packet.has(TRAIT.fragment) ? this.sentFragments.laneFor(packet, frame) : ledger.laneFor(packet, frame);
-    ledger.send(packet, lane, frame, time);
+    this.explainExactly(arrival);
+    this.countOrHold(arrival);
   }
 
-  /** `timing` has the frame's time. */
-  receive(frame: Frame, timing: Timing): void {
-    const { packet, reassembler } = this;
-    const { tally, chooser } = this.ledger;
-    chooser.timing = timing;
-    if (!this.decoder.decode(frame, packet)) tally.foreign++;
-    else if (!packet.has(TRAIT.fragment)) tally.foreign += this.place(packet, 0) ? 0 : 1;
-    else {
-      const isMatched = this.sentFragments.hasAny && this.place(packet, 0);
-      if (!reassembler.add(packet, isMatched, timing.now)) return;
-      if (this.place(reassembler.whole, CHANGE.fragmented)) reassembler.confirm(this.ledger.latestPart);
-      else tally.foreign += reassembler.fragments - reassembler.matched;
-    }
+  /** All that arrived before `now` has been received. Returns the time before which all has been counted too. */
+  advance(now: number): number {
+    const counted = this.queue.isEmpty ? now : this.runPasses(now);
+    this.ledger.expire(counted);
+    this.reassembler.giveUpBefore(counted - this.ledger.timeout.longest);
+    return counted;
   }
 
-  /** False for a packet that nobody sent. */
-  private place(packet: Packet, findings: number): boolean {
-    const { ledger, routes } = this;
-    const { lanes, chooser, indexes } = ledger;
-    const due = packet.has(TRAIT.fragment | TRAIT.unsound) ? NONE : ledger.forecast.find(packet);
-    if (due !== NONE) {
-      this.takeDue(due, packet, findings);
-      return true;
-    }
-    const route = packet.has(TRAIT.laterFragment) ? NONE : lanes.find(packet);
-    const target = route === NONE ? NONE : lanes.targetOf(route);
-    const own = route !== NONE && lanes.isLane(route) ? route : NONE;
-    let entry = NONE;
-    if (own !== NONE && target !== NONE) {
-      routes.aim(packet, own, route);
-      entry = chooser.choose(indexes.exact, packet, true);
-    }
-    const lane = packet.has(TRAIT.laterFragment) ? fragmentScope(packet) : target || own;
-    if (entry === NONE && lane !== NONE) {
-      routes.aim(packet, lane, route);
-      entry = chooser.choose(indexes.exact, packet, true);
-    }
-    // The lane that a route was given may be a little behind the true one.
-    const isTooNew =
-      entry !== NONE && target !== NONE && routes.guessed > 0 && chooser.timing.isFuture(ledger.pending.timeOf(entry));
-    if (entry === NONE || isTooNew) return this.placeChanged(packet, lane, route, findings);
-    this.takeEqual(entry, packet, route, findings);
-    return true;
+  /** A fragment may be one that was sent. If not, it counts with its datagram, which becomes an arrival of its own. */
+  private receiveFragment(arrival: Received, tunnels: Tunnels): void {
+    const { time, clock, capture, path } = arrival;
+    const isExplained = this.explainer.sentFragments.hasAny && this.explainExactly(arrival);
+    if (!this.explainer.sentFragments.hasAny) arrival.outcome = OUTCOME.fragment;
+    const datagram = this.reassembler.add(arrival.packet, isExplained, time, this.whole, tunnels);
+    arrival.datagram = datagram;
+    this.countOrHold(arrival);
+    if (datagram.explained === datagram.fragments || !datagram.isComplete) return;
+    const whole = this.vacant;
+    whole.begin(time, clock, capture, path);
+    whole.packet.copyFrom(this.whole);
+    whole.datagram = datagram;
+    whole.isReassembled = true;
+    if (this.explainExactly(whole)) this.noteExplained(whole);
+    this.countOrHold(whole);
   }
 
-  private takeDue(entry: number, packet: Packet, findings: number): void {
+  private explainExactly(arrival: Received): boolean {
+    this.turnTo(arrival, PASS.exact, this.queue.isEmpty ? this.timing : this.exactTiming);
+    const isExplained = this.explainer.exactly(arrival);
+    if (arrival.entry !== NULL_RECORD) this.noteLatency(arrival);
+    return isExplained;
+  }
+
+  private explainLoosely(arrival: Received, pass: Pass, timing: Timing): void {
+    const { datagram } = arrival;
+    this.turnTo(arrival, pass, timing);
+    if (arrival.isReassembled && datagram?.explained === datagram?.fragments) arrival.outcome = OUTCOME.fragment;
+    else if (this.explainer.loosely(arrival, pass)) this.noteExplained(arrival);
+    if (arrival.entry !== NULL_RECORD) this.noteLatency(arrival);
+  }
+
+  private turnTo(arrival: Received, pass: Pass, timing: Timing): void {
     const { ledger } = this;
-    const lane = ledger.pending.laneOf(entry);
-    const isSure = ledger.lanes.words[lane + LANE.pending] === 1 || packet.has(TRAIT.tcp);
-    this.routes.learn(entry, packet, lane);
-    ledger.remember(entry, packet);
-    ledger.arrive(entry, packet, lane, isSure ? findings : findings | ONE_OF_SEVERAL);
+    ledger.pass = pass;
+    ledger.chooser.arrival = arrival;
+    ledger.chooser.timing = timing;
   }
 
-  /** For the chooser's last choice among equal packets. */
-  private takeEqual(entry: number, packet: Packet, route: number, findings: number): void {
-    const { ledger } = this;
-    const { chooser, pending, lanes } = ledger;
-    const { older, timing } = chooser;
-    if (this.isGuessed(entry) || isSuspect(ledger, entry)) {
-      const event = ledger.recall(packet, route);
-      if (event !== NO_EVENT && isFurtherCopy(ledger, event, entry, packet, route)) {
-        ledger.repeat(event);
-        return;
+  private noteLatency({ time, entry }: Received): void {
+    const latency = time - this.ledger.pending.timeOf(entry);
+    if (latency > this.longestLatency) this.longestLatency = latency;
+  }
+
+  private noteExplained({ datagram, isReassembled, outcome, part }: Received): void {
+    if (datagram && !isReassembled) datagram.explained++;
+    else if (datagram && outcome === OUTCOME.paired) this.reassembler.confirm(datagram, part);
+  }
+
+  private countOrHold(arrival: Received): void {
+    const { queue } = this;
+    const { packet } = arrival;
+    const isOpen = arrival.outcome === OUTCOME.open;
+    if (queue.isEmpty && !isOpen) {
+      this.count(arrival);
+      return;
+    }
+    if (queue.isEmpty) {
+      this.exactTiming.copyFrom(this.timing);
+      this.changedTiming.copyFrom(this.timing);
+    }
+    this.ledger.observe(arrival, this.exactTiming);
+    // Only a packet that may have been cut at other places needs its bytes again.
+    const mayBeRecut = (packet.has(TRAIT.tcp) && packet.words[FIELD.length] > 0) || this.explainer.sentFragments.hasAny;
+    if (isOpen && mayBeRecut) arrival.keepBytes();
+    queue.push();
+  }
+
+  /** Moves the second and the third pass on as far as they may go. Returns the time of the oldest arrival that still waits. */
+  private runPasses(now: number): number {
+    const { queue, ledger } = this;
+    const longest = Math.max(this.longestLatency, this.expected.longestLatency);
+    for (; queue.middle < queue.tail; queue.middle++) {
+      const arrival = queue.at(queue.middle);
+      if (arrival.outcome === OUTCOME.open) {
+        if (!queue.hasWaited(now - arrival.time, queue.tail - queue.middle, longest)) break;
+        this.explainLoosely(arrival, PASS.changed, this.changedTiming);
       }
-      const isSure = event === NO_EVENT && chooser.wasAlone && !this.isGuessed(entry);
-      if (isSure) timing.observeSure(timing.now - pending.timeOf(entry));
+      ledger.observe(arrival, this.changedTiming);
     }
-    const skips =
-      older !== NONE && pending.words[older + ENTRY.place] > lanes.words[pending.laneOf(entry) + LANE.newest];
-    this.take(entry, packet, route, skips ? findings | SKIPS_EQUAL : findings);
+    const reached = queue.middle < queue.tail ? queue.at(queue.middle).time : now;
+    for (; queue.head < queue.middle; queue.shift()) {
+      const arrival = queue.at(queue.head);
+      if (arrival.outcome === OUTCOME.open) {
+        if (!queue.hasWaited(reached - arrival.time, queue.middle - queue.head, longest)) break;
+        ledger.expire(arrival.time);
+        this.explainLoosely(arrival, PASS.guessed, this.timing);
+      }
+      this.count(arrival);
+    }
+    return queue.isEmpty ? now : Math.min(now, queue.at(queue.head).time);
   }
 
-  /** The digest is aimed at `lane`, if there is one. */
-  private placeChanged(packet: Packet, lane: number, route: number, findings: number): boolean {
-    const { ledger, sentFragments } = this;
-    if (route === NONE && this.takeNewlyTranslated(packet, findings)) return true;
-    const needsId = !ledger.lanes.has(route, LANE_FLAG.rewritesIp);
-    let entry = lane === NONE || needsId ? NONE : ledger.find('equal', packet, false);
-    if (entry === NONE && lane !== NONE && packet.has(TRAIT.unsound)) entry = ledger.find('claimed', packet, needsId);
-    const event = entry === NONE ? ledger.recall(packet, route) : NO_EVENT;
-    if (event !== NO_EVENT) {
-      entry = lane !== NONE && lane !== route ? this.routes.findTranslated(packet, needsId) : NONE;
-      if (entry === NONE || !isOfAnotherLane(ledger, event, entry, packet, route)) {
-        ledger.repeat(event);
-      } else this.take(entry, packet, route, findings);
-      return true;
+  private count(arrival: Received): void {
+    const { tally } = this.ledger;
+    const { outcome, datagram, capture } = arrival;
+    if (arrival.entry !== NULL_RECORD) this.ledger.count(arrival, this.timing);
+    else if (outcome === OUTCOME.duplicate) tally.duplicate(arrival.part, arrival.record, capture);
+    else if (outcome === OUTCOME.late) tally.late++;
+    const isUnexplained = outcome === OUTCOME.open || outcome === OUTCOME.fragment;
+    if (datagram && !arrival.isReassembled && isUnexplained) this.reassembler.leave(datagram, capture);
+    else if (outcome !== OUTCOME.fragment) {
+      if (outcome === OUTCOME.open) this.noteForeign(arrival);
+      if (datagram && arrival.isReassembled) this.reassembler.decide(datagram, CLASS_OF_OUTCOME[outcome]);
+      else tally.books.add(capture, CLASS_OF_OUTCOME[outcome]);
     }
-    if (entry !== NONE) {
-      this.takeEqual(entry, packet, route, findings);
-      return true;
-    }
-    if (sentFragments.hasAny && !packet.has(TRAIT.fragment) && sentFragments.take(packet, route, findings)) return true;
-    // A damaged sequence number must not pass for an offload's cut.
-    const isKnown = packet.has(TRAIT.unsound) && this.altered.findByPayload(packet, true) !== NONE;
-    if (lane !== NONE && !isKnown && this.offloads.take(packet, route)) return true;
-    // Few devices change the IP id, and it tells many packets apart that are otherwise equal.
-    entry = this.search(packet, lane, route, true) || this.search(packet, lane, route, false);
-    if (entry !== NONE) this.take(entry, packet, route, findings);
-    else if (lane !== NONE && packet.has(TRAIT.tcp)) {
-      this.routes.aim(packet, lane, route);
-      if (ledger.find('anyHeader', packet, needsId) !== NONE) this.withOtherHeader++;
-    }
-    return entry !== NONE;
   }
 
-  /** A copy would find the route that its twin has left, so a new route's first packet need not be looked for in the history. */
-  private takeNewlyTranslated(packet: Packet, findings: number): boolean {
-    const { chooser } = this.ledger;
-    if (this.routes.learnt === 0 || this.hasUntrusted || packet.has(TRAIT.fragment | TRAIT.unsound)) return false;
-    const entry = this.routes.findTranslated(packet, true);
-    if (entry === NONE || !chooser.wasAlone || !chooser.isTimely(entry)) return false;
-    this.take(entry, packet, NONE, findings);
-    return true;
-  }
-
-  private search(packet: Packet, lane: number, route: number, needsId: boolean): number {
-    const { ledger, routes, altered } = this;
-    // A tuple that was sent is a translation only on a device that is known to translate.
-    const mayBeTranslated = route === NONE || !ledger.lanes.isLane(route) || routes.learnt > 0;
-    let entry = NONE;
-    if (lane !== NONE) {
-      routes.aim(packet, lane, route);
-      entry = ledger.find('equal', packet, needsId) || routes.findRenumbered(packet, route, needsId);
-      if (entry === NONE && packet.has(TRAIT.unsound)) entry = altered.findInLane(packet, needsId);
-    }
-    if (entry === NONE && mayBeTranslated) entry = routes.findTranslated(packet, needsId);
-    if (entry === NONE && lane !== NONE) {
-      routes.aim(packet, lane, route);
-      entry = altered.findInLane(packet, needsId);
-    }
-    if (entry === NONE && mayBeTranslated) entry = altered.findTranslated(packet, needsId);
-    return entry || altered.findByPayload(packet, needsId);
-  }
-
-  private isGuessed(entry: number): boolean {
-    return this.ledger.lanes.has(this.ledger.pending.laneOf(entry), LANE_FLAG.guessed);
-  }
-
-  private take(entry: number, packet: Packet, known: number, findings: number): void {
-    const { ledger, routes } = this;
-    const sent = ledger.pending.words;
-    const { words } = packet;
-    const isSpoilt = packet.has(TRAIT.unsound) && !(sent[entry + FIELD.traits] & TRAIT.unsound);
-    const isComparable = sent[entry + FIELD.hashedLength] === words[FIELD.hashedLength];
-    const hasOtherPayload =
-      sent[entry + FIELD.length] !== words[FIELD.length] ||
-      (isComparable && sent[entry + FIELD.payload] !== words[FIELD.payload]);
-    // A bad checksum may mean that the addresses or numbers are wrong, unless the payload explains it.
-    const isTrusted = !isSpoilt || hasOtherPayload;
-    if (!isTrusted) this.hasUntrusted = true;
-    const route = isTrusted && !packet.has(TRAIT.laterFragment) ? routes.learn(entry, packet, known) : known;
-    ledger.remember(entry, packet);
-    const damage = isSpoilt || hasOtherPayload ? DAMAGED : 0;
-    const doubt = ledger.chooser.wasAlone && !this.isGuessed(entry) ? 0 : ONE_OF_SEVERAL;
-    ledger.arrive(entry, packet, route, findings | damage | doubt);
+  private noteForeign(arrival: Received): void {
+    const { books, stats } = this.ledger.tally;
+    books.noteForeign(arrival.packet, arrival.datagram?.unexplained.length ?? 1);
+    if (this.explainer.hasOtherHeader(arrival)) stats.withOtherHeader++;
+    else stats.noteForeign(arrival, this.longestLatency);
   }
 }

@@ -1,16 +1,64 @@
+// Received fragments are put together, and their frames are entered in the books once the datagram's fate is known.
 import { viewOf } from '../../../wire/bytes.js';
+import type { Decoder, Tunnels } from '../input/decoder.js';
 import { mix } from '../input/hash.js';
-import { FIELD, Packet, TRAIT } from '../input/packet.js';
-import type { TransportDigest } from '../input/transport-digest.js';
-import { DESTINATION, SOURCE, TUPLE } from '../input/tuple.js';
-import type { Ledger } from './ledger.js';
-import { Pieces } from './pieces.js';
-import { NONE } from './slots.js';
+import { ADDRESS_WORDS, addressHash, DESTINATION, FIELD, type Packet, SOURCE, TRAIT, TUPLE } from '../input/packet.js';
+import { FRAME_CLASS } from '../tally/frame-books.js';
+import type { FragmentSet } from './arrival.js';
+import { IP_IDS, type Ledger } from './ledger.js';
+import { NULL_RECORD } from './tables.js';
 
 /** Beyond this, the oldest datagrams are given up. */
 const MOST_FRAGMENTS = 32_768;
-/** Incomplete datagrams of one id. Templates repeat their ids, and so does a device that duplicates. */
+/** So many incomplete datagrams may have one id. Templates repeat their ids, and so does a device that duplicates. */
 const MOST_PER_ID = 16;
+const UNKNOWN = -1;
+
+interface Piece {
+  readonly offset: number;
+  readonly length: number;
+  /** Shorter than `length` when the capture cut it. */
+  readonly bytes: Uint8Array;
+}
+
+/** Bytes that come in parts and in any order. */
+export class Pieces {
+  /** By offset. */
+  private readonly pieces: Piece[] = [];
+
+  /** Copies the packet's bytes from `start` to `end`, which belong at `offset`. */
+  add(offset: number, { bytes: from, capturedEnd }: Packet, start: number, end: number): void {
+    // Buffer.from takes small copies from a pool, which is far quicker than a typed array of their own.
+    const bytes = Buffer.from(from.subarray(start, Math.max(start, Math.min(end, capturedEnd))));
+    let at = this.pieces.length;
+    while (at > 0 && this.pieces[at - 1].offset > offset) at--;
+    this.pieces.splice(at, 0, { offset, length: end - start, bytes });
+  }
+
+  holds(offset: number): boolean {
+    return this.pieces.some((piece) => piece.offset <= offset && offset < piece.offset + piece.length);
+  }
+
+  /** Whether every byte before `length` has come. */
+  reaches(length: number): boolean {
+    let reached = 0;
+    for (const piece of this.pieces)
+      if (piece.offset <= reached) reached = Math.max(reached, piece.offset + piece.length);
+    return reached >= length;
+  }
+
+  /** The bytes, up to the first that was not captured. */
+  joined(): Uint8Array {
+    const parts: Uint8Array[] = [];
+    let reached = 0;
+    for (const { offset, bytes } of this.pieces) {
+      if (offset > reached) break;
+      parts.push(offset === reached ? bytes : bytes.subarray(reached - offset));
+      reached = Math.max(reached, offset + bytes.length);
+    }
+    return Buffer.concat(parts);
+  }
+}
 
 /** What is known of a datagram from its first fragment. */
 interface Head {
@@ -20,64 +68,78 @@ interface Head {
   readonly transportOffset: number;
 }
 
-class Datagram {
+export class Datagram implements FragmentSet {
   readonly pieces: Pieces = new Pieces();
-  head: Head | undefined;
+  head: Head | undefined = undefined;
   length: number = Number.POSITIVE_INFINITY;
   fragments = 0;
-  /** Those of them that were sent as they came, and have been counted. */
-  matched = 0;
-  isUnsound = false;
-  /** The tally's part of a datagram of the same key that has arrived, or -1. */
-  twin = -1;
+  explained = 0;
+  /** The captures of the other fragments, while they wait for the class that the datagram gets. */
+  readonly unexplained: number[] = [];
+  frameClass: number = UNKNOWN;
+  badIpChecksum = 0;
+  /** The tally's part of a datagram of the same key that has arrived. */
+  twin: number = UNKNOWN;
 
   constructor(
     readonly key: number,
     readonly time: number,
   ) {}
+
+  get isComplete(): boolean {
+    return this.head !== undefined && this.pieces.reaches(this.length);
+  }
 }
 
-/** Puts received fragments together. */
 export class Reassembler {
-  /** The datagram that `add` last completed. */
-  readonly whole: Packet = new Packet();
-  /** How many fragments it had, and how many of them had been matched by themselves. */
-  fragments = 0;
-  matched = 0;
-  /** Fragments that were neither matched nor completed. */
-  strays = 0;
   private readonly byKey: Map<number, Datagram[]> = new Map();
-  /** Oldest first. */
+  /** The incomplete datagrams, oldest first, and how many fragments they hold. */
   private readonly waiting: Set<Datagram> = new Set();
   private held = 0;
   /** The tally's part of each datagram that has lately arrived, by its key. */
   private readonly arrived: Map<number, number> = new Map();
-  private wholeKey = 0;
 
   constructor(
-    private readonly transport: TransportDigest,
-    private readonly maxDelay: number,
+    private readonly decoder: Decoder,
     private readonly ledger: Ledger,
   ) {}
 
-  /** True when that completes a datagram. */
-  add(fragment: Packet, isMatched: boolean, now: number): boolean {
-    this.giveUpBefore(now - this.maxDelay);
+  /** Returns the fragment's datagram. If that is now complete, and holds more than explained fragments, `whole` is its packet. */
+  add(fragment: Packet, isExplained: boolean, now: number, whole: Packet, tunnels: Tunnels): Datagram {
+    if (this.held >= MOST_FRAGMENTS) this.giveUpBefore(Number.NEGATIVE_INFINITY);
     const key = datagramKey(fragment);
     const offset = fragment.fragmentOffset;
     const lacking = this.byKey.get(key)?.filter(({ pieces }) => !pieces.holds(offset));
     const datagram = lacking?.findLast(({ head }) => head) ?? lacking?.at(-1) ?? this.begin(key, now);
-    if (!this.put(datagram, fragment, isMatched)) return false;
-    if (offset > 0 || !this.whole.has(TRAIT.unsound) || datagram.time === now) return true;
+    this.put(datagram, fragment, isExplained);
+    if (!datagram.head || !datagram.isComplete) return datagram;
+    this.forget(datagram);
+    if (datagram.explained === datagram.fragments) return datagram;
+    const isReadable = this.digest(datagram, datagram.head, whole, tunnels);
+    if (isReadable && (offset > 0 || !whole.has(TRAIT.unsound) || datagram.time === now)) return datagram;
     // A first fragment that spoils the checksum of what was waiting more likely starts the next datagram of that id.
-    return this.put(this.begin(key, now), fragment, isMatched);
+    this.decide(datagram, FRAME_CLASS.strayFragment);
+    const next = this.begin(key, now);
+    this.put(next, fragment, isExplained);
+    return next;
   }
 
-  /** `whole` was found to be a packet of this part of the tally. */
-  confirm(part: number): void {
+  /** The datagram was found to be a packet of this part of the tally. */
+  confirm({ key }: Datagram, part: number): void {
     if (this.arrived.size === MOST_FRAGMENTS) this.arrived.clear();
-    this.arrived.set(this.wholeKey, part);
-    for (const other of this.byKey.get(this.wholeKey) ?? []) other.twin = part;
+    this.arrived.set(key, part);
+    for (const other of this.byKey.get(key) ?? []) other.twin = part;
+  }
+
+  /** A fragment of this capture was no sent packet by itself, so it shares the fate of its datagram. */
+  leave(datagram: Datagram, capture: number): void {
+    datagram.unexplained.push(capture);
+    if (datagram.frameClass !== UNKNOWN) this.decide(datagram, datagram.frameClass);
+  }
+
+  decide(datagram: Datagram, frameClass: number): void {
+    datagram.frameClass = frameClass;
+    for (const capture of datagram.unexplained.splice(0)) this.ledger.tally.books.add(capture, frameClass);
   }
 
   giveUpBefore(time: number): void {
@@ -91,7 +153,7 @@ export class Reassembler {
   private begin(key: number, now: number): Datagram {
     const datagram = new Datagram(key, now);
     const others = this.byKey.get(key) ?? [];
-    datagram.twin = this.arrived.get(key) ?? -1;
+    datagram.twin = this.arrived.get(key) ?? UNKNOWN;
     if (others.length === MOST_PER_ID) this.giveUp(others[0]);
     others.push(datagram);
     this.byKey.set(key, others);
@@ -99,49 +161,46 @@ export class Reassembler {
     return datagram;
   }
 
-  private put(datagram: Datagram, fragment: Packet, isMatched: boolean): boolean {
+  private put(datagram: Datagram, fragment: Packet, isExplained: boolean): void {
     const { fragmentOffset, dataStart, end, words, tuple, addressSum } = fragment;
     datagram.pieces.add(fragmentOffset, fragment, dataStart, end);
     datagram.fragments++;
     this.held++;
-    if (isMatched) datagram.matched++;
-    datagram.isUnsound ||= fragment.has(TRAIT.unsound);
+    if (isExplained) datagram.explained++;
+    datagram.badIpChecksum |= words[FIELD.traits] & TRAIT.badIpChecksum;
     if (!fragment.hasMoreFragments) datagram.length = fragmentOffset + end - dataStart;
-    if (fragmentOffset === 0) {
-      const transportOffset = fragment.transportStart - dataStart;
-      datagram.head = { words: words.slice(), tuple: tuple.slice(), addressSum, transportOffset };
-    }
-    if (!datagram.head || !datagram.pieces.reaches(datagram.length)) return false;
-    this.forget(datagram);
-    this.wholeKey = datagram.key;
-    this.fragments = datagram.fragments;
-    this.matched = datagram.matched;
-    if (datagram.matched === datagram.fragments) return false;
-    this.digest(datagram, datagram.head);
-    return true;
+    if (fragmentOffset > 0) return;
+    datagram.head = {
+      words: words.slice(),
+      tuple: tuple.slice(),
+      addressSum,
+      transportOffset: fragment.transportStart - dataStart,
+    };
   }
 
-  private digest({ pieces, length, isUnsound }: Datagram, head: Head): void {
-    const { whole } = this;
-    const bytes = pieces.joined();
+  private digest({ pieces, length, badIpChecksum }: Datagram, head: Head, whole: Packet, tunnels: Tunnels): boolean {
     whole.words.set(head.words);
     whole.tuple.set(head.tuple);
-    whole.words[FIELD.traits] = (head.words[FIELD.traits] & TRAIT.ethernet) | (isUnsound ? TRAIT.unsound : 0);
-    whole.view = viewOf(bytes);
+    whole.words[FIELD.traits] = (head.words[FIELD.traits] & (TRAIT.ethernet | TRAIT.unwrapped)) | badIpChecksum;
+    whole.bytes = pieces.joined();
+    whole.view = viewOf(whole.bytes);
     whole.addressSum = head.addressSum;
+    whole.dataStart = 0;
     whole.transportStart = head.transportOffset;
-    whole.capturedEnd = Math.min(length, bytes.length);
+    whole.capturedEnd = Math.min(length, whole.bytes.length);
     whole.end = length;
-    this.transport.digest(whole);
+    whole.fragmentOffset = 0;
+    whole.hasMoreFragments = false;
+    return this.decoder.digest(whole, whole.has(TRAIT.unwrapped) ? undefined : tunnels);
   }
 
   private giveUp(datagram: Datagram): void {
     const { ledger } = this;
-    const left = datagram.fragments - datagram.matched;
-    // They are further copies, unless they may be the remains of another packet with that id.
-    const areCopies = datagram.twin >= 0 && !ledger.mayHaveLost(datagram.key % 0x1_0000, datagram.time, this.maxDelay);
-    if (areCopies) for (let copy = 0; copy < left; copy++) ledger.tally.duplicate(datagram.twin, NONE);
-    else this.strays += left;
+    // Its fragments are further copies, unless they may be the remains of another packet with that id.
+    const areCopies = datagram.twin !== UNKNOWN && !ledger.mayHaveLost(datagram.key % IP_IDS, datagram.time);
+    const copies = areCopies ? datagram.fragments - datagram.explained : 0;
+    for (let copy = 0; copy < copies; copy++) ledger.tally.duplicate(datagram.twin, NULL_RECORD);
+    this.decide(datagram, areCopies ? FRAME_CLASS.duplicate : FRAME_CLASS.strayFragment);
     this.forget(datagram);
   }
 
@@ -156,9 +215,7 @@ export class Reassembler {
 
 /** 48 bits, by which the fragments of one datagram are known. IPv6 names the protocol only in the first. */
 export function datagramKey({ tuple, words }: Packet): number {
-  let hash = tuple[TUPLE.addressWords] === 1 ? tuple[TUPLE.protocol] : words[FIELD.id];
-  for (let word = 0; word < tuple[TUPLE.addressWords]; word++) {
-    hash = mix(mix(hash, tuple[SOURCE + word]), tuple[DESTINATION + word]);
-  }
-  return (hash >>> 0) * 0x1_0000 + (words[FIELD.id] & 0xffff);
+  const seed = tuple[TUPLE.addressWords] === ADDRESS_WORDS.ipv4 ? tuple[TUPLE.protocol] : words[FIELD.id];
+  const hash = mix(mix(seed, addressHash(tuple, 0, SOURCE)), addressHash(tuple, 0, DESTINATION));
+  return (hash >>> 0) * IP_IDS + (words[FIELD.id] & (IP_IDS - 1));
 }

@@ -1,99 +1,122 @@
-/** Seconds by which two captures of one clock may disagree, since pcap rounds to the microsecond. */
-export const CLOCK_SLACK = 2e-6;
-const GAIN: number = 1 / 8;
+// What latencies have been like, by which equal packets are told apart.
+import { DOUBLE_ZERO } from '../../../base/numbers.js';
+import { CLOCK_SLACK, FINDING } from './arrival.js';
+
 /** A latency is usual within so many mean steps of the last. */
 const USUAL_STEPS = 4;
-const PORTS = 8;
-const LEAP_DECAY: number = 1 - 1 / 128;
-/** For so many arrivals, a sure latency outweighs estimates, which would drift with each loss. */
+/** The mean step rises quickly and falls slowly, so that a calm moment does not make time seem exact. */
+const STEP_GAIN = { rising: 1 / 8, falling: 1 / 32 } as const;
+/** A packet has been passed once later ones have come that were sent so many times the usual disorder after it. */
+const PASSING_MARGIN = 2;
+/** For so many arrivals a sure latency outweighs blurred ones, which drift with each loss. */
 const ANCHOR = 32;
+/** So many first arrivals give the level of the latency where no packet is sure. */
+const LEVELLING = 32;
+const LEVEL_GAIN: number = 1 / 8;
+const DRIFT_GAIN: number = 1 / 16;
+/** A device may get this many seconds faster as its caches warm. */
+const WARMING = 0.0005;
 
-/** How long packets have lately taken to reach one capture, by port and direction. */
-export class Timing {
-  /** When the packet in hand arrived, on the sender's clock. */
-  now = 0;
-  /** Add it to a time of the capture to get one of the sender's clock. */
-  shift: number;
-  sameClock: boolean;
-  private port = 0;
-  private readonly latest: Float64Array;
-  /** The mean distance between one latency and the next. */
-  private readonly steps: Float64Array = new Float64Array(2 * PORTS);
-  /** The greatest such distance of late. */
-  private readonly leaps: Float64Array = new Float64Array(2 * PORTS);
-  private readonly anchors: Int32Array = new Int32Array(2 * PORTS);
-  /** When the latest arrival came, and the same and its sending for the last one before the present burst. */
-  private readonly arrivals: Float64Array = new Float64Array(2 * PORTS);
-  private readonly earlierArrivals: Float64Array = new Float64Array(2 * PORTS);
-  private readonly earlierSendings: Float64Array = new Float64Array(2 * PORTS).fill(Number.NEGATIVE_INFINITY);
+/** The latencies of one direction on one path, in seconds. Times are those of the sender's clock. */
+export class Track {
+  count = 0;
+  usual: number = DOUBLE_ZERO;
+  least: number = Number.POSITIVE_INFINITY;
+  longest: number = DOUBLE_ZERO;
+  /** A latency within this of `usual` is timely. */
+  tolerance: number;
+  /** A packet that was sent before this time has been passed by later ones, and is probably lost. */
+  passedBefore: number = Number.NEGATIVE_INFINITY;
+  /** Paired in order, blurred packets came faster than any did at the start, which duplicates among them would cause. */
+  hasSunk = false;
+  /** The most by which a sure packet was sent before another that came first. */
+  private overtaking: number = DOUBLE_ZERO;
+  private latestSent: number = Number.NEGATIVE_INFINITY;
+  /** When the sure packet that will next move `passedBefore` was sent, and when it came. */
+  private passerSent: number = Number.NEGATIVE_INFINITY;
+  private passerCame: number = Number.NEGATIVE_INFINITY;
+  private anchor = 0;
+  /** The latency that blurred packets would have without loss, how far they have left it, and the least that no drift has touched. */
+  private level: number = DOUBLE_ZERO;
+  private drift: number = DOUBLE_ZERO;
+  private floor: number = Number.POSITIVE_INFINITY;
 
-  constructor({ shift, sameClock, floor }: Clock) {
-    this.shift = shift;
-    this.sameClock = sameClock;
-    this.latest = new Float64Array(2 * PORTS).fill(floor);
+  /** `step` is the mean distance between one latency and the next, as far as it is known beforehand. */
+  constructor(private step: number) {
+    this.tolerance = CLOCK_SLACK + USUAL_STEPS * step;
   }
 
-  begin(time: number, port: number): void {
-    this.now = time;
-    this.port = 2 * (port & (PORTS - 1));
+  /** The latency varies by no more than the rounding of times. */
+  get isSteady(): boolean {
+    return this.step < CLOCK_SLACK;
   }
 
-  /** When the packet in hand was probably sent. */
-  expectedSending(direction: number): number {
-    return this.now - this.latest[this.port + direction];
+  get spread(): number {
+    return this.count > 0 ? this.longest - this.least : 0;
   }
 
-  stepOf(direction: number): number {
-    return this.steps[this.port + direction];
-  }
-
-  leapOf(direction: number): number {
-    return this.leaps[this.port + direction];
-  }
-
-  toleranceOf(direction: number): number {
-    return CLOCK_SLACK + USUAL_STEPS * this.stepOf(direction);
-  }
-
-  /** Whether a packet that was sent then cannot be the one in hand. */
-  isFuture(sentTime: number): boolean {
-    return this.sameClock && sentTime > this.now + CLOCK_SLACK;
-  }
-
-  /** Whether a packet that was sent after `sentTime` is known to have arrived before `time`. */
-  wasOvertaken(direction: number, sentTime: number, time: number): boolean {
-    const at = this.port + direction;
-    return this.earlierSendings[at] > sentTime + this.toleranceOf(direction) && this.earlierArrivals[at] < time;
-  }
-
-  observe(direction: number, latency: number, isSure: boolean): void {
-    const at = this.port + direction;
-    if (this.now - this.arrivals[at] > USUAL_STEPS * this.toleranceOf(direction)) {
-      this.earlierArrivals[at] = this.arrivals[at];
-      this.earlierSendings[at] = this.arrivals[at] - this.latest[at];
+  observe(sentTime: number, latency: number, findings: number): void {
+    if (this.count++ === 0) this.usual = latency;
+    if (latency < this.least) this.least = latency;
+    if (latency > this.longest) this.longest = latency;
+    if (!(findings & FINDING.blurred)) this.observeSure(sentTime, sentTime + latency);
+    else if (this.anchor > 0) {
+      this.anchor--;
+      return;
     }
-    this.arrivals[at] = this.now;
-    const step = Math.abs(latency - this.latest[at]);
-    this.leaps[at] = Math.max(step, this.leaps[at] * LEAP_DECAY);
-    this.anchors[at] = isSure ? ANCHOR : Math.max(0, this.anchors[at] - 1);
-    if (!isSure && this.anchors[at] > 0) return;
-    this.steps[at] += (step - this.steps[at]) * GAIN;
-    this.latest[at] = latency;
+    const excess = Math.abs(latency - this.usual) - this.step;
+    this.step += excess * (excess > 0 ? STEP_GAIN.rising : STEP_GAIN.falling);
+    this.tolerance = CLOCK_SLACK + USUAL_STEPS * this.step;
+    this.usual = latency;
   }
 
-  /** For a packet that can be no other. If it came before it was sent, the clocks differ by more than was thought. */
-  observeSure(latency: number): void {
-    if (latency >= -CLOCK_SLACK) return;
-    this.sameClock = false;
-    this.shift -= latency;
-    this.now -= latency;
+  /**
+   * Pairing blurred packets in order gives true latencies only if none is lost, since each loss adds a gap to all that
+   * follow. This returns the latency without that drift. Call it after `observe`.
+   */
+  withoutDrift(latency: number, findings: number): number {
+    const corrected = findings & FINDING.hasRival ? latency - Math.max(0, this.drift) : latency;
+    const isBlurred = (findings & FINDING.blurred) !== 0;
+    if (latency < this.floor && (!isBlurred || this.count <= LEVELLING)) this.floor = latency;
+    if (this.count <= LEVELLING) this.level += (latency - this.level) / this.count;
+    else if (isBlurred) {
+      this.drift += (latency - this.level - this.drift) * DRIFT_GAIN;
+      if (this.level + this.drift < this.floor - Math.max(WARMING, this.tolerance)) this.hasSunk = true;
+    } else this.level += (corrected - this.level) * LEVEL_GAIN;
+    return corrected;
+  }
+
+  private observeSure(sentTime: number, now: number): void {
+    if (sentTime > this.latestSent) this.latestSent = sentTime;
+    else this.overtaking = Math.max(this.overtaking, this.latestSent - sentTime);
+    // A packet passes others only once it is some time ago, since the first after a stall may merely look like a later one.
+    const margin = PASSING_MARGIN * Math.max(this.overtaking, this.tolerance);
+    if (now - this.passerCame > margin) {
+      this.passedBefore = Math.max(this.passedBefore, Math.min(sentTime, this.passerSent) - margin);
+      this.passerSent = sentTime;
+      this.passerCame = now;
+    }
+    this.anchor = ANCHOR;
   }
 }
 
-/** How a capture's clock stands to the sender's. */
-export interface Clock {
-  readonly shift: number;
-  readonly sameClock: boolean;
-  /** The least latency of the first packets. */
-  readonly floor: number;
+/** A track for each path and direction. Each pass has its own, since each has come to another time. */
+export class Timing {
+  tracks: (Track | undefined)[] = [];
+
+  constructor(private readonly firstStep: number) {}
+
+  trackOf(path: number, direction: number): Track {
+    return this.tracks[2 * path + direction] ?? this.add(2 * path + direction);
+  }
+
+  copyFrom({ tracks }: Timing): void {
+    this.tracks = tracks.map((track) => track && Object.assign(new Track(0), track));
+  }
+
+  private add(index: number): Track {
+    while (this.tracks.length <= index) this.tracks.push(undefined);
+    this.tracks[index] = new Track(this.firstStep);
+    return this.tracks[index];
+  }
 }

@@ -1,60 +1,99 @@
+// The first frames of the captures, and the trails that packets leave through them.
+import { largestOf, sumOf } from '../../../base/numbers.js';
 import { Pacer } from '../../../base/pacer.js';
-import type { Decoder } from '../input/decoder.js';
-import type { FrameSource } from '../input/frames.js';
+import { type Decoder, findInnerStart, type Tunnels } from '../input/decoder.js';
+import type { Frame, FrameSource } from '../input/frames.js';
 import { mix } from '../input/hash.js';
-import { FIELD, Packet, TRAIT } from '../input/packet.js';
+import { addressHash, DESTINATION, FIELD, HOP, Packet, SOURCE, TRAIT, TUPLE } from '../input/packet.js';
 
+/** So many frames with IP are taken of each capture, and as many without. */
 const MOST_SAMPLES = 8192;
 const MOST_FRAMES: number = 32 * MOST_SAMPLES;
+/** The keys below these indexes hold the whole tuple, and one end with the IP id and the TCP numbers. */
+const KEYS_BELOW = { exact: 2, numbered: 4 } as const;
+/** What each weakness adds to a trail's `strength`. */
+const STRENGTH = { changed: 1, equal: 2, unmarked: 4 } as const;
+/** Trails of one strength are trusted if they hold this share of what the commonest strength holds. */
+const ENOUGH: number = 1 / 16;
+/** It takes so many trails of a weaker strength to add to those of the best. */
+const CORROBORATING = 3;
 
-/** How many of a sample's keys hold the whole tuple. */
-export const EXACT_KEYS = 2;
-
-export interface Sample {
-  readonly time: number;
+/** What tells which way a frame was going. */
+export interface Whence {
   readonly station: number;
+  /** Hashes of its addresses. */
+  readonly source: number;
+  readonly destination: number;
   readonly ttl: number;
-  /** Undefined on a link other than Ethernet. */
+}
+
+export interface Sample extends Whence {
+  /** The index of its capture among all, the sent ones first. */
+  readonly capture: number;
+  /** Seconds after the first sent capture's epoch, by its own capture's clock. */
+  readonly time: number;
+  readonly entrance: number;
+  /** It is undefined on a link other than Ethernet. */
   readonly macs: number | undefined;
-  /** By which it may be found on the other side, the surest first. */
+  /** The EtherType of a frame without IP. */
+  readonly etherType: number | undefined;
+  /** The IP protocol of a packet that tunnels another. */
+  readonly tunnel: number | undefined;
+  readonly from: number;
+  readonly to: number;
+  readonly body: number;
+  /** A hash of what neither a router nor NAT changes. */
+  readonly essence: number;
+  /** The keys by which it may be found on the other side, the surest first. */
   readonly keys: readonly number[];
 }
 
-/** The first IP packets of a capture. */
-export interface Samples {
-  readonly epoch: number;
-  readonly samples: readonly Sample[];
+/** The sightings, in the sent captures and in one received capture, of a packet or of several that cannot be told apart. */
+export interface Trail {
+  readonly sent: readonly Sample[];
+  readonly received: readonly Sample[];
+  readonly isExact: boolean;
+  readonly isUnique: boolean;
+  /** From 0 for the surest. */
+  readonly strength: number;
+  /** From a sent sighting to its received one: the time, and how far the TTL fell. */
+  readonly delay: number;
+  readonly hops: number;
 }
 
-/** `from` is a time since 1970, before which frames are passed over. */
+export interface Sampling {
+  readonly decoder: Decoder;
+  readonly tunnels: Tunnels;
+  readonly signal: AbortSignal | undefined;
+  /** The epoch from which times count. It is the capture's own when there is none yet. */
+  readonly epoch: number | undefined;
+  /** Frames before this time are passed over. */
+  readonly from?: number;
+}
+
 export async function takeSamples(
   source: FrameSource,
-  decoder: Decoder,
-  signal: AbortSignal | undefined,
-  from: number = Number.NEGATIVE_INFINITY,
-): Promise<Samples> {
+  capture: number,
+  sampling: Sampling,
+): Promise<{ epoch: number; samples: Sample[] }> {
+  const { decoder, tunnels, signal, from = Number.NEGATIVE_INFINITY } = sampling;
   const reader = await source.peek();
   const { frame } = reader;
   const pacer = new Pacer(signal);
   const packet = new Packet();
   const samples: Sample[] = [];
-  let frames = 0;
-  const isDone = (): boolean => samples.length >= MOST_SAMPLES || frames >= MOST_FRAMES;
+  let [frames, withIp] = [0, 0];
+  const isDone = (): boolean => withIp >= MOST_SAMPLES || frames >= MOST_FRAMES;
   try {
     do {
       while (!isDone() && reader.next()) {
-        if (reader.epoch + frame.time < from) continue;
+        const time = reader.epoch - (sampling.epoch ?? reader.epoch) + frame.time;
+        if (time < from) continue;
         frames++;
-        if (!decoder.decode(frame, packet) || packet.has(TRAIT.laterFragment)) continue;
-        const { words } = packet;
-        const macs = packet.has(TRAIT.ethernet) ? words[FIELD.macs] : undefined;
-        samples.push({
-          time: frame.time,
-          station: frame.station(),
-          ttl: words[FIELD.ip] & 0xff,
-          macs,
-          keys: keysOf(packet),
-        });
+        if (!decoder.decode(frame, packet, tunnels) || packet.has(TRAIT.laterFragment)) continue;
+        if (!packet.has(TRAIT.notIp)) withIp++;
+        else if (samples.length - withIp >= MOST_SAMPLES) continue;
+        samples.push(sampleOf(frame, packet, capture, time));
       }
       await pacer.breathe();
     } while (!isDone() && (await reader.refill()));
@@ -64,25 +103,131 @@ export async function takeSamples(
   return { epoch: reader.epoch, samples };
 }
 
-function keysOf({ words, tupleHash, sequence, acknowledgement }: Packet): number[] {
-  const body = words[FIELD.body];
-  const marks = mix(mix(words[FIELD.id], sequence), acknowledgement);
-  const { [FIELD.from]: from, [FIELD.to]: to } = words;
-  // Those without the body are for fragments and merged segments.
+export function whenceOf(frame: Frame, { tuple, words }: Packet): Whence {
+  const [source, destination] = [addressHash(tuple, 0, SOURCE), addressHash(tuple, 0, DESTINATION)];
+  return { station: frame.station(), source, destination, ttl: words[FIELD.hop] & HOP.ttl };
+}
+
+function sampleOf(frame: Frame, packet: Packet, capture: number, time: number): Sample {
+  const { words, tuple, tupleHash } = packet;
+  const { [FIELD.from]: from, [FIELD.to]: to, [FIELD.body]: body, [FIELD.id]: id } = words;
+  const { station, source, destination, ttl } = whenceOf(frame, packet);
+  const marks = mix(mix(id, packet.sequence), packet.acknowledgement);
+  const marked = mix(body, marks);
+  const isNotIp = packet.has(TRAIT.notIp);
+  // A key without the body is for fragments and merged segments. It says nothing of a packet that has no marks either.
+  const shape = id === 0 && !packet.has(TRAIT.tcp) ? marked : marks;
+  const withId = mix(body, id);
+  return {
+    capture,
+    time,
+    station,
+    source,
+    destination,
+    ttl,
+    entrance: frame.entrance(),
+    macs: packet.has(TRAIT.ethernet) ? words[FIELD.macs] : undefined,
+    etherType: isNotIp ? tuple[DESTINATION + TUPLE.port] : undefined,
+    tunnel: !isNotIp && findInnerStart(packet) >= 0 ? tuple[TUPLE.protocol] : undefined,
+    from,
+    to,
+    body,
+    essence: id === 0 ? marked : withId,
+    keys: [
+      keyOf(tupleHash, marked),
+      keyOf(tupleHash, shape),
+      keyOf(to, marked),
+      keyOf(from, marked),
+      keyOf(marked, body),
+      keyOf(to, withId),
+      keyOf(from, withId),
+      keyOf(to, body),
+      keyOf(from, body),
+      keyOf(to, shape),
+      keyOf(from, shape),
+      keyOf(body, 0),
+    ],
+  };
+}
+
+/** It has 52 bits, so that the samples of a capture do not collide. */
+function keyOf(first: number, second: number): number {
+  return (mix(second, first) >>> 0) * 2 ** 20 + (first >>> 12);
+}
+
+/** Evidence goes first here too: a sample that one key has paired is not offered to the weaker ones. */
+export function findTrails(sent: readonly Sample[], received: readonly Sample[]): Trail[] {
+  const trails: Trail[] = [];
+  const isCut = Math.max(sent.length, received.length) >= MOST_SAMPLES;
+  let [unsent, unreceived] = [sent, received];
+  for (let key = 0; unsent.length > 0 && unreceived.length > 0 && key < unsent[0].keys.length; key++) {
+    const bySent = groupedBy(unsent, ({ keys }) => keys[key]);
+    const byReceived = groupedBy(unreceived, ({ keys }) => keys[key]);
+    for (const [value, sightings] of byReceived) {
+      const origins = bySent.get(value);
+      if (origins) trails.push(trailOf(origins, sightings, key, isCut));
+    }
+    unsent = unsent.filter(({ keys }) => !byReceived.has(keys[key]));
+    unreceived = unreceived.filter(({ keys }) => !bySent.has(keys[key]));
+  }
+  return trails;
+}
+
+/** `isCut` says that the captures go on behind the samples. */
+function trailOf(sent: readonly Sample[], received: readonly Sample[], key: number, isCut: boolean): Trail {
+  const isExact = key < KEYS_BELOW.exact;
+  const isUnique = sent.length === 1 && received.length === 1;
+  const [firsts, lasts] = [
+    received[0].time - sent[0].time,
+    received[received.length - 1].time - sent[sent.length - 1].time,
+  ];
+  // Where more came than were sent, or they began to come earlier, the sent capture may have missed the first ones.
+  const isLate = !isCut && sent.length > 1 && (received.length > sent.length || (firsts < 0 && lasts >= 0));
+
+  const strength =
+    (key < KEYS_BELOW.numbered ? 0 : STRENGTH.unmarked) +
+    (isUnique ? 0 : STRENGTH.equal) +
+    (isExact ? 0 : STRENGTH.changed);
+  return {
+    sent,
+    received,
+    isExact,
+    isUnique,
+    strength,
+    delay: isLate ? Math.max(firsts, lasts) : firsts,
+    hops: sent[0].ttl - received[0].ttl,
+  };
+}
+
+/** The trails of the strengths that hold a fair share of the packets. The others may be chance. */
+export function credible(trails: readonly Trail[]): Trail[] {
+  const byStrength = [...groupedBy(trails, ({ strength }) => strength).values()];
+  const packetsOf = (each: readonly Trail[]): number => sumOf(each, ({ received }) => received.length);
+  const most = largestOf(byStrength, packetsOf);
+  const isSurest = ([{ strength }]: readonly Trail[]): boolean => strength === 0;
+  return byStrength
+    .filter((each) => packetsOf(each) >= ENOUGH * most || (isSurest(each) && each.length >= CORROBORATING))
+    .flat();
+}
+
+/** The trails whose delays can be trusted: those of the best credible strength, and other unique ones if they are several. */
+export function timed(trails: readonly Trail[]): Trail[] {
+  const [best = [], ...others] = [...groupedBy(credible(trails), ({ strength }) => strength)]
+    .sort(([a], [b]) => a - b)
+    .map(([, each]) => each);
   return [
-    keyOf(tupleHash, mix(body, marks)),
-    keyOf(tupleHash, marks),
-    keyOf(to, mix(body, marks)),
-    keyOf(from, mix(body, marks)),
-    keyOf(tupleHash, body),
-    keyOf(to, body),
-    keyOf(from, body),
-    keyOf(to, marks),
-    keyOf(from, marks),
-    keyOf(body, 0),
+    ...best,
+    ...others.filter((each) => each[0].strength === STRENGTH.changed && each.length >= CORROBORATING).flat(),
   ];
 }
 
-function keyOf(first: number, second: number): number {
-  return (mix(second, first) >>> 0) * 2 ** 20 + (first >>> 12);
+export function groupedBy<T>(items: readonly T[], keyOf: (item: T) => number): Map<number, T[]> {
+  const groups = new Map<number, T[]>();
+  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  return groups;
+}
+
+/** The value that this share of them does not exceed. */
+export function quantile(values: readonly number[], share: number): number {
+  return Float64Array.from(values).sort()[Math.min(values.length - 1, Math.floor(share * values.length))];
 }

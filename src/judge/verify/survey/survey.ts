@@ -1,30 +1,29 @@
-import type { Decoder } from '../input/decoder.js';
+// What the first frames tell of how the captures were taken: their tunnels, their layout, and their clocks.
+import { countWhile, largestOf } from '../../../base/numbers.js';
+import { ARP_TYPE } from '../../../wire/neighbour-messages.js';
+import { type Decoder, IEEE_802_3, type Tunnels } from '../input/decoder.js';
 import type { FrameSource } from '../input/frames.js';
-import type { Clock } from '../match/timing.js';
+import { CLOCK_SLACK, ClockOffset } from '../match/arrival.js';
+import type { Expectation } from '../match/matcher.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
-import { findClocks, gapBetween, isOneClock, leastDelay, NEAR_SECONDS } from './clocks.js';
-import { type Path, PathFinder, usualDelay } from './paths.js';
-import { findEchoes, findReversed, findRouterStations } from './roles.js';
-import { type Samples, takeSamples } from './samples.js';
+import { findLayout, type Layout, type Sampled } from './layout.js';
+import { credible, findTrails, groupedBy, quantile, type Sample, type Trail, takeSamples, timed } from './samples.js';
+import type { Sorter } from './sorter.js';
 
-/** Seconds before a late capture's first packet at which its sender is sampled again. */
-const LEAD = 0.01;
-
-/** What the first packets tell of how the captures were taken. */
-export interface Survey {
-  /** Add it to a time of each sent source to get one since the first source's epoch. */
-  readonly sentShifts: readonly number[];
-  /** For each received capture. */
-  readonly clocks: readonly Clock[];
-  /** For each, seconds that its clock is ahead of the sender's, with the least latency. */
-  readonly offsets: readonly number[];
-  readonly echoes: readonly Path[];
-  readonly reversed: readonly Path[];
-  /** Stations of the sent capture whose packets had already passed the device. */
-  readonly routerStations: ReadonlySet<number>;
-  /** Every packet has a higher TTL, and an earlier time, in what was received. */
-  readonly seemsSwapped: boolean;
-}
+/** Captures that begin so many seconds apart, or less, may have one clock even if nothing shows it. */
+const NEAR_SECONDS = 600;
+/** Received captures whose offsets differ by fewer seconds are taken to share a clock. */
+const SHARED_SECONDS = 0.1;
+/** The sender of a late capture is sampled again from so many seconds before that capture's first packet. */
+const RESAMPLING_LEAD = 0.01;
+/** So many arrivals of equal packets show how steady their latency is. */
+const STEADINESS_SAMPLES = 32;
+/** A stray lies below the lower quartile by so many interquartile ranges. */
+const STRAY_RANGES = 1.5;
+/** A device passes an EtherType when so many frames of it came through. */
+const LEAST_PASSED = 2;
+/** These stay on their link: 802.3 with LLC, ARP, pause, slow protocols, EAPOL, LLDP and loopback tests. */
+const LINK_CONTROL: ReadonlySet<number> = new Set([IEEE_802_3, ARP_TYPE, 0x8808, 0x8809, 0x888e, 0x88cc, 0x9000]);
 
 export interface Sides {
   readonly sent: readonly FrameSource[];
@@ -33,62 +32,339 @@ export interface Sides {
   readonly isSimulated: boolean;
 }
 
-/** It leaves the decoder set for the shortest cut that it met. */
-export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, signal?: AbortSignal): Promise<Survey> {
-  const sampleAll = async (sources: readonly FrameSource[], from?: number): Promise<Samples[]> => {
-    const all: Samples[] = [];
-    for (const source of sources) all.push(await takeSamples(source, decoder, signal, from));
-    return all;
-  };
-  const sources = [...sides.sent, ...sides.received];
-  let all = await sampleAll(sources);
-  if (decoder.transport.hasSeenCuts) all = await sampleAll(sources);
-  const [eachSent, received] = [all.slice(0, sides.sent.length), all.slice(sides.sent.length)];
-  const epoch = eachSent.find(({ samples }) => samples.length > 0)?.epoch ?? 0;
-  const sent = merged(eachSent, epoch);
-  const longestDelay = Math.max(maxDelay, DEFAULT_MAX_DELAY);
+/** How the frames of one capture are taken in. */
+export interface Intake {
+  /** Its index among all captures, the sent ones first. */
+  readonly capture: number;
+  readonly isSent: boolean;
+  readonly clock: ClockOffset;
+  readonly tunnels: Tunnels;
+  /** It is there when the capture holds frames of both ways. */
+  readonly sorter: Sorter | undefined;
+  /** The frames of the other way are compared too, and not left out. */
+  readonly isTwoSided: boolean;
+  /** What went in before this time, by the sender's clock, would have come out before the other capture began. */
+  readonly from: number;
+}
 
-  const finder = new PathFinder(sent);
-  const paths: Path[] = [];
-  for (const [file, samples] of received.entries()) {
-    const found = finder.pathsTo(samples, file);
-    const gap = gapBetween(sent, samples);
-    // A capture that was started late has only look-alikes among the first sent packets.
-    const mayBeLate = gap > longestDelay && gap < NEAR_SECONDS && !found.some(({ isExact }) => isExact);
-    if (mayBeLate && samples.samples.length > 0 && sides.sent.every(({ isRepeatable }) => isRepeatable)) {
-      const later = merged(await sampleAll(sides.sent, samples.epoch + samples.samples[0].time - LEAD), epoch);
-      const sure = new PathFinder(later).pathsTo(samples, file).filter(({ isExact }) => isExact);
-      if (sure.some((path) => isOneClock(usualDelay(path), longestDelay))) found.splice(0, found.length, ...sure);
-    }
-    paths.push(...found);
+export interface Survey extends Expectation {
+  readonly intakes: readonly Intake[];
+  /** Whether frames without IP that have this EtherType are compared. */
+  comparesType(etherType: number): boolean;
+  /** Of the received captures' clocks, the one that is furthest from the sender's is ahead by so many seconds. */
+  readonly offset: number;
+  /** Nothing but the first of equal packets shows that offset. */
+  readonly isOffsetGuessed: boolean;
+  /** Every packet has a higher TTL, and an earlier time, in what was received. */
+  readonly seemsSwapped: boolean;
+  readonly layout: Layout;
+}
+
+export function isLinkControl(etherType: number): boolean {
+  return LINK_CONTROL.has(etherType);
+}
+
+/** The samples of all captures, with these tunnels taken off. */
+interface Look {
+  readonly tunnels: { readonly sent: Tunnels; readonly received: Tunnels };
+  /** For each capture, seconds from the first one's epoch to its own. */
+  readonly epochs: readonly number[];
+  readonly sent: readonly Sample[];
+  readonly received: readonly (readonly Sample[])[];
+}
+
+class Surveyor {
+  private epoch: number | undefined = undefined;
+
+  constructor(
+    private readonly sides: Sides,
+    private readonly decoder: Decoder,
+    private readonly signal: AbortSignal | undefined,
+  ) {}
+
+  /** It leaves the decoder set for the shortest cut that it met. */
+  async look(tunnels: Look['tunnels']): Promise<Look> {
+    const { depth } = this.decoder.transport;
+    const sent = await this.sample(this.sides.sent, 0, tunnels.sent);
+    const received = await this.sample(this.sides.received, this.sides.sent.length, tunnels.received);
+    if (this.decoder.transport.depth < depth) return this.look(tunnels);
+    const epochs = [...sent, ...received].map(({ epoch }) => epoch - (this.epoch ?? 0));
+    return { tunnels, epochs, sent: merged(sent), received: received.map(({ samples }) => samples) };
   }
 
-  const echoes = findEchoes(paths);
-  const passed = paths.filter((path) => !echoes.includes(path));
-  const reversed = sides.isSimulated ? [] : findReversed(passed);
-  const forward = passed.filter((path) => !reversed.includes(path));
-  const delays = received.map((_, file) =>
-    leastDelay(
-      forward.filter((path) => path.file === file),
-      longestDelay,
-    ),
-  );
-  const clocks = findClocks(sent, received, delays, longestDelay);
+  /** A tunnel whose packets have no like on the other side may be the device's. It is taken off if that gives more in common. */
+  async unwrap(plain: Look): Promise<Look> {
+    const [sent, received] = [
+      lonelyTunnels(plain.sent, plain.received.flat()),
+      lonelyTunnels(plain.received.flat(), plain.sent),
+    ];
+    const choices = [
+      ...(received ? [{ sent: undefined, received }] : []),
+      ...(sent ? [{ sent, received: undefined }] : []),
+      ...(sent && received ? [{ sent, received }] : []),
+    ];
+    const { transport } = this.decoder;
+    const plainDepth = transport.depth;
+    let [best, bestDepth] = [plain, plainDepth];
+    for (const tunnels of choices) {
+      transport.depth = plainDepth;
+      const look = await this.look(tunnels);
+      if (inCommon(look) > inCommon(best)) [best, bestDepth] = [look, transport.depth];
+    }
+    transport.depth = bestDepth;
+    return best;
+  }
+
+  /** A capture that was started late has only look-alikes among the first sent packets, so later ones are tried. */
+  async trailsOf(
+    look: Look,
+    sent: readonly Sample[],
+    received: readonly Sample[],
+    longestDelay: number,
+  ): Promise<Trail[]> {
+    const trails = findTrails(sent, received);
+    const gap = gapBetween(sent, received);
+    const mayBeLate = gap > longestDelay && gap < NEAR_SECONDS && !trails.some(({ isExact }) => isExact);
+    if (!mayBeLate || !this.sides.sent.every(({ isRepeatable }) => isRepeatable)) return trails;
+    const later = merged(await this.sample(this.sides.sent, 0, look.tunnels.sent, received[0].time - RESAMPLING_LEAD));
+    const sure = findTrails(later, received).filter(({ isExact }) => isExact);
+    return sure.some(({ delay }) => isOneClock(delay, longestDelay)) ? sure : trails;
+  }
+
+  private async sample(
+    sources: readonly FrameSource[],
+    first: number,
+    tunnels: Tunnels,
+    from?: number,
+  ): Promise<{ epoch: number; samples: Sample[] }[]> {
+    const { decoder, signal } = this;
+    const all = [];
+    for (const [index, source] of sources.entries()) {
+      const taken = await takeSamples(source, first + index, { decoder, tunnels, signal, epoch: this.epoch, from });
+      if (taken.samples.length > 0) this.epoch ??= taken.epoch;
+      all.push(taken);
+    }
+    return all;
+  }
+}
+
+export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, signal?: AbortSignal): Promise<Survey> {
+  const longestDelay = Math.max(maxDelay, DEFAULT_MAX_DELAY);
+  const surveyor = new Surveyor(sides, decoder, signal);
+  const look = await surveyor.unwrap(await surveyor.look({ sent: undefined, received: undefined }));
+  const hasIp = look.sent.some(({ etherType }) => etherType === undefined);
+  const telling = (samples: readonly Sample[]): Sample[] =>
+    samples.filter(({ etherType }) => (etherType === undefined) === hasIp);
+  const [sent, received] = [telling(look.sent), look.received.map(telling)];
+  const trails: Trail[][] = [];
+  for (const samples of received) trails.push(await surveyor.trailsOf(look, sent, samples, longestDelay));
+  const sampled = { sent, received, trails, isSimulated: sides.isSimulated };
+  const layout = findLayout(sampled);
+
+  const passages = trails
+    .map((each, file) => passagesOf(each, layout, file))
+    .map(({ forth, back }) => ({ forth: withoutStrays(forth, 1), back: withoutStrays(back, -1) }));
+  const offsets = findOffsets(sampled, passages, longestDelay);
+  const offset = offsets.reduce((a, b) => (Math.abs(b.seconds) > Math.abs(a.seconds) ? b : a), {
+    seconds: 0,
+    isSame: true,
+  }).seconds;
+  const forth = passages.flatMap((each) => each.forth);
+  const latencies = passages.flatMap(({ forth, back }, file) => [
+    ...forth.map(({ delay }) => delay - offsets[file].seconds),
+    ...back.map(({ delay }) => offsets[file].seconds - delay),
+  ]);
+  const beginsEarlier =
+    !layout.sent && received.some((samples, file) => gapBetween(sent, samples) - offsets[file].seconds < -CLOCK_SLACK);
   return {
-    sentShifts: eachSent.map((each) => each.epoch - epoch),
-    clocks,
-    offsets: clocks.map(({ shift }, file) => received[file].epoch - epoch - shift),
-    echoes,
-    reversed,
-    routerStations: sides.isSimulated ? new Set() : findRouterStations(forward, sent.samples),
-    seemsSwapped: forward.length > 0 && forward.every((path) => path.hops < 0 && usualDelay(path) < 0),
+    intakes: intakesOf(sides, look, layout, offsets, latencies),
+    comparesType: hasIp ? typesPassed(look, forth) : () => true,
+    longestLatency: Math.min(
+      maxDelay,
+      largestOf(latencies, (latency) => latency),
+    ),
+    lateStart: beginsEarlier && latencies.length > 0 ? quantile(latencies, 0) - CLOCK_SLACK : undefined,
+    step: largestOf(trails.flat(), stepOf),
+    offset,
+    isOffsetGuessed:
+      !sides.isSimulated && offset < 0 && offset > -longestDelay && forth.every(({ isUnique }) => !isUnique),
+    seemsSwapped: forth.length > 0 && forth.every(({ hops, delay }) => hops < 0 && delay < 0),
+    layout,
   };
 }
 
-function merged(all: readonly Samples[], epoch: number): Samples {
-  if (all.length === 1 && all[0].epoch === epoch) return all[0];
-  const samples = all.flatMap((each) =>
-    each.samples.map((sample) => ({ ...sample, time: each.epoch - epoch + sample.time })),
+function merged(all: readonly { readonly samples: Sample[] }[]): Sample[] {
+  return all.length === 1 ? all[0].samples : all.flatMap(({ samples }) => samples).sort((a, b) => a.time - b.time);
+}
+
+function lonelyTunnels(samples: readonly Sample[], others: readonly Sample[]): Set<number> | undefined {
+  const kinds = groupedBy(
+    samples.filter(({ tunnel }) => tunnel !== undefined),
+    ({ tunnel }) => tunnel ?? 0,
   );
-  return { epoch, samples: samples.sort((a, b) => a.time - b.time) };
+  const bodies = new Set(kinds.size > 0 ? others.map(({ body }) => body) : []);
+  const lonely = [...kinds].flatMap(([protocol, each]) =>
+    each.some(({ body }) => bodies.has(body)) ? [] : [protocol],
+  );
+  return lonely.length > 0 ? new Set(lonely) : undefined;
+}
+
+/** How many received samples have the body of a sent one. */
+function inCommon({ sent, received }: Look): number {
+  const bodies = new Set(sent.map(({ body }) => body));
+  return received.flat().filter(({ body }) => bodies.has(body)).length;
+}
+
+/** Beside IP, a bridge is held to all but the link's own protocols, and any device to what it was seen to pass. */
+function typesPassed({ sent, received }: Look, forth: readonly Trail[]): (etherType: number) => boolean {
+  const withoutIp = (samples: readonly Sample[]): Sample[] =>
+    samples.filter(({ etherType }) => etherType !== undefined);
+  const keys = new Set(withoutIp(sent).map(({ keys }) => keys[0]));
+  const isRouter = forth.some(({ hops }) => hops > 0);
+  const passed = groupedBy(
+    withoutIp(received.flat()).filter((sample) => keys.has(sample.keys[0])),
+    ({ etherType }) => etherType ?? 0,
+  );
+  return (etherType) =>
+    (passed.get(etherType)?.length ?? 0) >= LEAST_PASSED || (!isRouter && !isLinkControl(etherType));
+}
+
+/** The trails whose delays are those of passing the device, in each direction. */
+interface Passages {
+  readonly forth: readonly Trail[];
+  readonly back: readonly Trail[];
+}
+
+function passagesOf(trails: readonly Trail[], { sent, received, reversed }: Layout, file: number): Passages {
+  const sorter = received[file];
+  if (reversed.size > 0)
+    return {
+      forth: timed(trails.filter((trail) => !reversed.has(trail))),
+      back: timed(trails.filter((trail) => reversed.has(trail))),
+    };
+  if (!sent && !sorter) return { forth: timed(trails), back: [] };
+  const sightings = (side: 'sent' | 'received'): Sample[] => credible(trails).flatMap((trail) => trail[side]);
+  const wentIn = sightings('sent').filter((sample) => sent?.isInbound(sample) ?? true);
+  const cameOut = sightings('received').filter((sample) => !sorter?.isInbound(sample));
+  return { forth: timed(findTrails(wentIn, cameOut)), back: [] };
+}
+
+/** A translated packet may have been paired with a look-alike, so it does not count if its delay lies far below the rest. */
+function withoutStrays(trails: readonly Trail[], sign: number): Trail[] {
+  const delays = trails.map(({ delay }) => sign * delay);
+  const [low, high] = [quantile(delays, 1 / 4), quantile(delays, 3 / 4)];
+  return trails.filter(({ isExact }, at) => isExact || delays[at] >= low - STRAY_RANGES * (high - low) - CLOCK_SLACK);
+}
+
+/** A received capture's clock is ahead of the sender's by so many seconds. */
+interface Offset {
+  readonly seconds: number;
+  readonly isSame: boolean;
+}
+
+function findOffsets({ sent, received }: Sampled, passages: readonly Passages[], longestDelay: number): Offset[] {
+  const forth = passages.map((each) =>
+    leastOf(
+      each.forth.map(({ delay }) => delay),
+      longestDelay,
+    ),
+  );
+  const back = passages.map((each) =>
+    leastOf(
+      each.back.map(({ delay }) => -delay),
+      longestDelay,
+    ),
+  );
+  const known = forth.filter((delay) => delay !== undefined);
+  const isOne = [...forth, ...back].every((delay) => delay === undefined || isOneClock(delay, longestDelay));
+  return received.map((samples, file) => {
+    const [delay, backDelay, gap] = [forth[file], back[file], gapBetween(sent, samples)];
+    if (isOne && (known.length > 0 || Math.abs(gap) < NEAR_SECONDS)) return { seconds: 0, isSame: true };
+    // With a capture from each side, both directions are given the same least latency.
+    if (delay !== undefined && backDelay !== undefined) return { seconds: (delay - backDelay) / 2, isSame: false };
+    const shared = delay === undefined ? known : known.filter((other) => Math.abs(other - delay) < SHARED_SECONDS);
+    // With nothing to go by, the first packets are taken to belong together.
+    return { seconds: shared.length > 0 ? Math.min(...shared) : gap, isSame: false };
+  });
+}
+
+/** Strays that lie far below the rest do not count. */
+function leastOf(delays: readonly number[], longestDelay: number): number | undefined {
+  const sorted = Float64Array.from(delays).sort();
+  return sorted.find((delay) => delay >= sorted[sorted.length >> 1] - longestDelay);
+}
+
+/** Whether a least delay is one that a device could have caused. */
+function isOneClock(delay: number, longestDelay: number): boolean {
+  return delay >= -CLOCK_SLACK && delay <= longestDelay;
+}
+
+/** How long after the first sent packet a capture begins. It is 0 when either has none. */
+function gapBetween(sent: readonly Sample[], received: readonly Sample[]): number {
+  return sent.length > 0 && received.length > 0 ? received[0].time - sent[0].time : 0;
+}
+
+/** How much the latency of equal packets varies: twice the usual distance from where the first one's delay would put an arrival. */
+function stepOf({ sent, received, delay }: Trail): number {
+  if (sent.length === 1 || received.length === 1) return 0;
+  const errors = received.slice(1, STEADINESS_SAMPLES).map(({ time }) => {
+    const next = countWhile(sent.length, (at) => sent[at].time < time - delay);
+    return Math.min(
+      ...sent.slice(Math.max(0, next - 1), next + 1).map((sample) => Math.abs(time - delay - sample.time)),
+    );
+  });
+  return 2 * quantile(errors, 1 / 2);
+}
+
+function intakesOf(
+  sides: Sides,
+  look: Look,
+  layout: Layout,
+  offsets: readonly Offset[],
+  latencies: readonly number[],
+): Intake[] {
+  const isTwoSided = layout.reversed.size > 0;
+  const isSame = offsets.every((offset) => offset.isSame);
+  const least = latencies.length > 0 ? quantile(latencies, 0) : 0;
+  const near = { samples: look.sent, sorter: layout.sent, offset: 0 };
+  const far = look.received.map((samples, file) => ({
+    samples,
+    sorter: layout.received[file],
+    offset: offsets[file].seconds,
+  }));
+  // A packet that came out on one side before the other side's capture began shows that this capture was started late.
+  const fromOf = (own: typeof near, other: typeof near): number => {
+    const start = (other.samples.at(0)?.time ?? 0) - other.offset;
+    const isMissed = (sample: Sample): boolean =>
+      sample.etherType === undefined && own.sorter?.isInbound(sample) === false;
+    const early = isTwoSided ? own.samples.filter(({ time }) => time - own.offset < start + least - CLOCK_SLACK) : [];
+    return early.some(isMissed) ? start - least - CLOCK_SLACK : Number.NEGATIVE_INFINITY;
+  };
+  const sentFrom = far.length === 1 ? fromOf(near, far[0]) : Number.NEGATIVE_INFINITY;
+  const sent = sides.sent.map((_, capture) => {
+    const clock = new ClockOffset(look.epochs[capture], isSame);
+    return {
+      capture,
+      isSent: true,
+      clock,
+      tunnels: look.tunnels.sent,
+      sorter: layout.sent,
+      isTwoSided,
+      from: sentFrom,
+    };
+  });
+  const received = far.map((own, file) => {
+    const capture = sent.length + file;
+    const clock = new ClockOffset(look.epochs[capture] - own.offset, offsets[file].isSame);
+    return {
+      capture,
+      isSent: false,
+      clock,
+      tunnels: look.tunnels.received,
+      sorter: own.sorter,
+      isTwoSided,
+      from: fromOf(own, near),
+    };
+  });
+  return [...sent, ...received];
 }

@@ -1,14 +1,13 @@
 import { grown, largestOf } from '../../../base/numbers.js';
+import { type Destination, PipeClosed } from '../../../files/destination.js';
 import type { OutputBuffer } from '../../../files/output-buffer.js';
 import { type PreparedText, preparedCell, RowWriter } from '../../../record/tables/row-writer.js';
 import { type Column, type TableFormat, tableStyle } from '../../../record/tables/table-style.js';
 import { viewOf } from '../../../wire/bytes.js';
-import { protocolName } from '../../../wire/ip-layout.js';
-import { copyAddress, DESTINATION, type End, SOURCE, TUPLE } from '../input/tuple.js';
-import { LANE, LANE_FLAG, LANE_TIME, type Lanes } from '../match/lanes.js';
+import { copyAddress, DESTINATION, type End, NOT_IP, protocolText, SOURCE, TUPLE } from '../input/packet.js';
+import { HALF, HALF_FLAG, HALF_TIME, type HalfFlows } from '../match/half-flows.js';
 import { ENTRY, type Pending } from '../match/pending.js';
-import { RECORD_WORDS } from '../match/records.js';
-import { NONE } from '../match/slots.js';
+import { NULL_RECORD, RECORD_WORDS } from '../match/tables.js';
 
 const text = (name: string, width = 0): Column => ({ name, isText: true, width });
 const number = (name: string, width = 0): Column => ({ name, isText: false, width });
@@ -27,7 +26,7 @@ const COLUMNS: readonly Column[] = [
   number('max_latency'),
 ];
 
-/** What is counted for a lane. */
+/** What is counted for a half-flow. */
 const COUNT = {
   sent: 0,
   arrived: 1,
@@ -44,7 +43,7 @@ const COUNTS = 8;
 export class ConversationRows {
   readonly out: OutputBuffer;
   private counts: Float64Array = new Float64Array(0);
-  /** The tuple with which each translated lane arrives. */
+  /** The tuple with which each translated half-flow arrives. */
   private translations: Int32Array = new Int32Array(0);
   private readonly row: RowWriter;
   private readonly names: readonly PreparedText[] | undefined;
@@ -55,7 +54,7 @@ export class ConversationRows {
 
   constructor(
     private readonly pending: Pending,
-    private readonly lanes: Lanes,
+    private readonly halves: HalfFlows,
     origins: readonly string[] | undefined,
     format: TableFormat,
     private readonly clock: { readonly begin: number },
@@ -71,7 +70,7 @@ export class ConversationRows {
       : COLUMNS;
     const style = tableStyle(format, columns, {});
     this.names = origins?.map((name) => preparedCell(style, name));
-    this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
+    this.protocols = Array.from({ length: NOT_IP + 1 }, (_, protocol) => preparedCell(style, protocolText(protocol)));
     this.row = new RowWriter(
       style,
       largestOf(this.names ?? [], (name) => name.length),
@@ -84,7 +83,7 @@ export class ConversationRows {
   }
 
   count(entry: number): void {
-    const at = this.countsOf(this.pending.laneOf(entry));
+    const at = this.countsOf(this.pending.halfOf(entry));
     const time = this.pending.timeOf(entry);
     const { counts } = this;
     if (counts[at + COUNT.sent]++ === 0 || time < counts[at + COUNT.start]) counts[at + COUNT.start] = time;
@@ -92,7 +91,7 @@ export class ConversationRows {
   }
 
   arrive(entry: number, latency: number, isReordered: boolean, isDamaged: boolean): void {
-    const at = this.countsOf(this.pending.laneOf(entry));
+    const at = this.countsOf(this.pending.halfOf(entry));
     const { counts } = this;
     counts[at + COUNT.arrived]++;
     if (isReordered) counts[at + COUNT.reordered]++;
@@ -100,52 +99,52 @@ export class ConversationRows {
     if (latency > counts[at + COUNT.latency]) counts[at + COUNT.latency] = latency;
   }
 
-  duplicate(lane: number): void {
-    const at = this.countsOf(lane);
+  duplicate(half: number): void {
+    const at = this.countsOf(half);
     this.counts[at + COUNT.duplicated]++;
   }
 
-  translate(lane: number, tuple: Int32Array): void {
-    this.countsOf(lane);
-    this.translations.set(tuple, (lane / RECORD_WORDS) * TUPLE.words);
+  translate(half: number, tuple: Int32Array): void {
+    this.countsOf(half);
+    this.translations.set(tuple, (half / RECORD_WORDS) * TUPLE.words);
   }
 
   /** After the last packet: writes rows until the buffer is full. False when there are no more. */
   writeRest(): boolean {
-    const { lanes } = this;
-    for (; this.next < lanes.end && !this.isFull; this.next += RECORD_WORDS) {
-      const isOpen = lanes.words[this.next + LANE.stamp] !== 0 && lanes.isLane(this.next);
-      const partner = lanes.words[this.next + LANE.partner];
-      if (isOpen && (partner === NONE || partner > this.next)) this.write(this.next);
+    const { halves } = this;
+    for (; this.next < halves.end && !this.isFull; this.next += RECORD_WORDS) {
+      const isOpen = halves.words[this.next + HALF.stamp] !== 0 && halves.hasSent(this.next);
+      const partner = halves.words[this.next + HALF.partner];
+      if (isOpen && (partner === NULL_RECORD || partner > this.next)) this.write(this.next);
     }
-    return this.next < lanes.end;
+    return this.next < halves.end;
   }
 
-  /** Writes the row of the conversation that has this lane, and clears its counts. */
+  /** Writes the row of the conversation that has this half-flow, and clears its counts. */
   write(either: number): void {
-    const { lanes, row } = this;
-    const partner = lanes.words[either + LANE.partner];
-    const toServer = lanes.directionOf(either) === 0 ? either : partner;
+    const { halves, row } = this;
+    const partner = halves.words[either + HALF.partner];
+    const toServer = halves.directionOf(either) === 0 ? either : partner;
     const toClient = toServer === either ? partner : either;
-    // The record at `NONE` is all zeros, so it stands in for a direction that sent nothing.
+    // The record at `NULL_RECORD` is all zeros, so it stands in for a direction that sent nothing.
     const forth = this.countsOf(toServer);
     const back = this.countsOf(toClient);
     const { counts } = this;
-    const lane = toServer || toClient;
-    const first = this.countsOf(lane);
+    const half = toServer || toClient;
+    const first = this.countsOf(half);
     row.startRow();
     if (this.names) row.text(this.names[counts[first + COUNT.origin]]);
-    row.text(this.protocols[lanes.words[lane + TUPLE.protocol]]);
+    row.text(this.protocols[halves.words[half + TUPLE.protocol]]);
     // The client's side of the device sends what goes to the server, and receives what goes to the client.
-    if (toServer !== NONE) this.writeEnds(lanes.words, toServer, SOURCE);
+    if (toServer !== NULL_RECORD) this.writeEnds(halves.words, toServer, SOURCE);
     else this.writeArrivedEnds(toClient, DESTINATION);
-    if (toServer !== NONE && (toClient === NONE || lanes.has(toServer, LANE_FLAG.translated)))
+    if (toServer !== NULL_RECORD && (toClient === NULL_RECORD || halves.has(toServer, HALF_FLAG.translated)))
       this.writeArrivedEnds(toServer, SOURCE);
-    else this.writeEnds(lanes.words, toClient, DESTINATION);
+    else this.writeEnds(halves.words, toClient, DESTINATION);
     const other = this.countsOf(toClient || toServer);
     const lastSent = Math.max(
-      lanes.reals[(lane >> 1) + LANE_TIME.sent],
-      lanes.reals[((toClient || lane) >> 1) + LANE_TIME.sent],
+      halves.reals[(half >> 1) + HALF_TIME.sent],
+      halves.reals[((toClient || half) >> 1) + HALF_TIME.sent],
     );
     row.time(Math.max(0, Math.min(counts[first + COUNT.start], counts[other + COUNT.start]) - this.clock.begin));
     row.time(Math.max(0, lastSent - this.clock.begin));
@@ -164,10 +163,10 @@ export class ConversationRows {
     counts.fill(0, forth, forth + COUNTS).fill(0, back, back + COUNTS);
   }
 
-  private writeArrivedEnds(lane: number, client: End): void {
-    if (this.lanes.has(lane, LANE_FLAG.translated))
-      this.writeEnds(this.translations, (lane / RECORD_WORDS) * TUPLE.words, client);
-    else this.writeEnds(this.lanes.words, lane, client);
+  private writeArrivedEnds(half: number, client: End): void {
+    if (this.halves.has(half, HALF_FLAG.translated))
+      this.writeEnds(this.translations, (half / RECORD_WORDS) * TUPLE.words, client);
+    else this.writeEnds(this.halves.words, half, client);
   }
 
   private writeEnds(words: Int32Array, at: number, client: End): void {
@@ -180,12 +179,48 @@ export class ConversationRows {
     this.row.small(words[at + end + TUPLE.port]);
   }
 
-  private countsOf(lane: number): number {
-    const records = this.lanes.words.length / RECORD_WORDS;
+  private countsOf(half: number): number {
+    const records = this.halves.words.length / RECORD_WORDS;
     if (this.counts.length < records * COUNTS) {
       this.counts = grown(this.counts, records * COUNTS);
       this.translations = grown(this.translations, records * TUPLE.words);
     }
-    return (lane / RECORD_WORDS) * COUNTS;
+    return (half / RECORD_WORDS) * COUNTS;
+  }
+}
+
+/** Writes the rows out. When it is a pipe whose reader goes away, the rest are dropped and the verdict still follows. */
+export class RowFile {
+  private readonly destination: Destination;
+
+  constructor(
+    readonly rows: ConversationRows,
+    destination: Destination,
+  ) {
+    let isClosed = false;
+    const guard = async (action: () => Promise<void>): Promise<void> => {
+      try {
+        if (!isClosed) await action();
+      } catch (error) {
+        if (!(error instanceof PipeClosed)) throw error;
+        isClosed = true;
+      }
+    };
+    this.destination = {
+      write: (bytes) => guard(() => destination.write(bytes)),
+      close: () => guard(() => destination.close()),
+      commit: () => destination.commit(),
+      discard: () => destination.discard(),
+    };
+  }
+
+  async flushIfFull(): Promise<void> {
+    if (this.rows.isFull) await this.rows.out.flush(this.destination);
+  }
+
+  async finish(): Promise<void> {
+    while (this.rows.writeRest()) await this.flushIfFull();
+    await this.rows.out.drain(this.destination);
+    await this.destination.close();
   }
 }

@@ -1,0 +1,126 @@
+// The signs that a pairing may be wrong, or that the captures are not what they were taken for. `doubts.ts` weighs them.
+import { quotesPacket } from '../../../wire/icmp.js';
+import { spread } from '../input/hash.js';
+import { addressHash, DESTINATION, type End, FIELD, hostText, SOURCE, TRAIT, TUPLE } from '../input/packet.js';
+import { type Arrival, CLOCK_SLACK, FINDING } from '../match/arrival.js';
+import { HALF_FLAG, type HalfFlows } from '../match/half-flows.js';
+import type { Pending } from '../match/pending.js';
+import { NULL_RECORD } from '../match/tables.js';
+import type { Track } from '../match/timing.js';
+
+/** Bodies and addresses are noted by the low bits of their hashes. */
+const BODIES: number = 2 ** 16;
+const ADDRESSES: number = 2 ** 22;
+const SEEN = { inGuess: 1, inForeign: 2, inBoth: 3 } as const;
+const MOST_UNREACHED = 1024;
+
+export class VerifyStats {
+  /** Equal packets that time could not tell apart, and those that were lost. */
+  blurredEquals = 0;
+  lostEquals = 0;
+  /** Arrivals that were taken for duplicates by their time alone, while an equal packet was on its way. */
+  timedCopies = 0;
+  /** Arrivals among equal packets whose time fitted neither a sent one nor a copy. */
+  untimely = 0;
+  /** Arrivals that differ from their sent packets in a field by which packets are known, and those of them that were blurred. */
+  guesses = 0;
+  blurredGuesses = 0;
+  /** Packets of blurred translations that were lost. */
+  lostAlike = 0;
+  /** A foreign packet has the body of a guessed one. */
+  hasLookalikes = false;
+  /**
+   * When the first came that must have been sent after the sent capture began: of the guesses, of the foreign packets
+   * that a host may have sent, and of those among them whose conversation was sent.
+   */
+  firstGuess: number = Number.POSITIVE_INFINITY;
+  firstStranger: number = Number.POSITIVE_INFINITY;
+  firstRelative: number = Number.POSITIVE_INFINITY;
+  /** Foreign packets: those of conversations that were sent, those of them in a direction that was not, and those with a bad checksum. */
+  relatives = 0;
+  unsentAnswers = 0;
+  unsoundForeign = 0;
+  /** Foreign TCP segments that equal a sent one in all but the window, the flags or the options. */
+  withOtherHeader = 0;
+  /** Packets that came with a wrong checksum, which the sent capture cut too short to check. */
+  unchecked = 0;
+  /** One half-flow has both such packets and sound ones. */
+  hasMixedChecksums = false;
+  /** The addresses between which packets passed, and the destinations of losses that were not among them at the time. */
+  private reached: Uint8Array | undefined = undefined;
+  private readonly unreached: Map<number, { host: string; packets: number }> = new Map();
+  private readonly bodies: Uint8Array = new Uint8Array(BODIES);
+
+  constructor(
+    private readonly pending: Pending,
+    private readonly halves: HalfFlows,
+    private readonly sending: { readonly begin: number },
+  ) {}
+
+  /** A capture of all that a device sees also holds the packets for the device itself. */
+  watchDestinations(): void {
+    this.reached = new Uint8Array(ADDRESSES);
+  }
+
+  noteArrival(entry: number, arrival: Arrival, findings: number, track: Track): void {
+    const half = this.pending.halfOf(entry);
+    if (this.reached) this.reached[this.addressOf(half, SOURCE)] = this.reached[this.addressOf(half, DESTINATION)] = 1;
+    if (findings & FINDING.blurred && this.halves.has(half, HALF_FLAG.repeats)) this.blurredEquals++;
+    if (!(findings & FINDING.guess)) return;
+    this.guesses++;
+    if (findings & FINDING.blurred) this.blurredGuesses++;
+    if (this.isAfterBegin(arrival, track.longest)) this.firstGuess = Math.min(this.firstGuess, arrival.time);
+    this.noteBody(arrival, SEEN.inGuess);
+  }
+
+  noteLoss(entry: number): void {
+    const { halves, unreached } = this;
+    const half = this.pending.halfOf(entry);
+    if (halves.has(half, HALF_FLAG.repeats)) this.lostEquals++;
+    else if (this.blurredGuesses > 0) this.lostAlike++;
+    // What sends into the device is not the device.
+    if (this.reached) this.reached[this.addressOf(half, SOURCE)] = 1;
+    const address = this.reached ? this.addressOf(half, DESTINATION) : -1;
+    if (this.reached?.[address] !== 0) return;
+    const known = unreached.get(address);
+    if (known) known.packets++;
+    else if (unreached.size < MOST_UNREACHED)
+      unreached.set(address, { host: hostText(halves.words, half, DESTINATION), packets: 1 });
+  }
+
+  noteForeign(arrival: Arrival, longestLatency: number): void {
+    const { packet, time } = arrival;
+    if (packet.has(TRAIT.unsound)) this.unsoundForeign++;
+    const isRefusal = packet.has(TRAIT.reset) || quotesPacket(packet.tuple[TUPLE.protocol], packet.icmpType);
+    if (isRefusal || packet.has(TRAIT.notIp)) return;
+    this.noteBody(arrival, SEEN.inForeign);
+    const isAfterBegin = this.isAfterBegin(arrival, longestLatency);
+    const isOwnKnown = this.halves.find(packet) !== NULL_RECORD;
+    const isAnswer = !isOwnKnown && this.halves.findOpposite(packet) !== NULL_RECORD;
+    if (isAfterBegin) this.firstStranger = Math.min(this.firstStranger, time);
+    if (isAnswer) this.unsentAnswers++;
+    // A bad checksum excuses a packet of a known half-flow, which may be a damaged copy.
+    if (!isAfterBegin || !(isAnswer || (isOwnKnown && !packet.has(TRAIT.unsound)))) return;
+    this.relatives++;
+    this.firstRelative = Math.min(this.firstRelative, time);
+  }
+
+  /** The destinations to and from which nothing ever passed, with their losses. */
+  neverReached(): { host: string; packets: number }[] {
+    return [...this.unreached].flatMap(([address, losses]) => (this.reached?.[address] ? [] : [losses]));
+  }
+
+  private isAfterBegin({ time }: Arrival, longestLatency: number): boolean {
+    return time - longestLatency >= this.sending.begin - CLOCK_SLACK;
+  }
+
+  private noteBody({ packet }: Arrival, where: number): void {
+    const at = packet.words[FIELD.body] & (BODIES - 1);
+    this.bodies[at] |= where;
+    if (this.bodies[at] === SEEN.inBoth) this.hasLookalikes = true;
+  }
+
+  private addressOf(half: number, end: End): number {
+    return spread(addressHash(this.halves.words, half, end)) & (ADDRESSES - 1);
+  }
+}
