@@ -172,7 +172,7 @@ export class ReactingRun implements Director, PeersRun {
   startConversation(pass: Pass, index: number): void {
     const plan = pass.plan.conversations[index];
     if (plan.kind === 'tcp') {
-      const connection = new TcpConnection(pass, plan, this.feed);
+      const connection = new TcpConnection(pass, plan);
       this.enter(pass, index, connection);
       this.feed.open(connection);
     } else {
@@ -183,7 +183,7 @@ export class ReactingRun implements Director, PeersRun {
   }
 
   enter(pass: Pass, index: number, conversation: RunningConversation): void {
-    pass.running[index] = conversation;
+    pass.keep(index, conversation);
     this.tally.open(pass.drawn.template);
     if (this.isShown(pass, pass.plan.conversations[index].firstStep)) this.counts.opened++;
   }

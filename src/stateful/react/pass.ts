@@ -1,5 +1,6 @@
 // One pass of a flow that hosts run: it starts each conversation when its time has come, and reports their ends.
 import type { RowOwner } from '../../hosts/connection.js';
+import type { HostFeed } from '../../hosts/feed.js';
 import type { Clock, Timer } from '../../net/clock.js';
 import type { ConnectionTally } from '../../record/connections/tally.js';
 import type { ConnectionEnd } from '../../traffic/connections.js';
@@ -22,6 +23,7 @@ export interface FlowRowOwner extends RowOwner {
 /** What the passes of a run share. */
 export interface Passes {
   readonly clock: Clock;
+  readonly feed: HostFeed;
   readonly frames: FlowFrames;
   readonly tally: ConnectionTally;
   /** Returns how many rows all batches have had. */
@@ -64,8 +66,9 @@ const NEVER_OPENS = -1;
 
 export class Pass implements SendingPass {
   sent = 0;
-  /** By conversation. */
-  readonly running: (RunningConversation | undefined)[];
+  /** The open conversations. Most templates have only the first, and a million passes may be open, so that has no list. */
+  private first: RunningConversation | undefined = undefined;
+  private later: Map<number, RunningConversation> | undefined = undefined;
   /** The conversations that have not ended, and those of them that may still send. */
   private left: number;
   private sending: number;
@@ -81,7 +84,6 @@ export class Pass implements SendingPass {
     readonly slot: number,
     isAlone = false,
   ) {
-    this.running = new Array(plan.conversations.length);
     this.left = this.sending = isAlone ? 1 : plan.conversations.length;
     this.progress = plan.order.gates.length > 0 && !isAlone ? new Progress(plan) : undefined;
   }
@@ -91,6 +93,12 @@ export class Pass implements SendingPass {
       if (delay === 0) this.startConversation(conversation);
       else this.startAt(this.passes.clock.now + delay * this.drawn.stretch, conversation);
     }
+  }
+
+  /** Keeps a conversation that has begun, until it ends. */
+  keep(index: number, conversation: RunningConversation): void {
+    if (index === 0) this.first = conversation;
+    else this.later = (this.later ?? new Map()).set(index, conversation);
   }
 
   /** `time` may be ahead of the clock. */
@@ -116,7 +124,8 @@ export class Pass implements SendingPass {
 
   end(ending: Ending): void {
     const { passes, drawn } = this;
-    this.running[ending.conversation] = undefined;
+    if (ending.conversation === 0) this.first = undefined;
+    else this.later?.delete(ending.conversation);
     if (this.progress && !this.isCutOff) this.giveUpMilestones(this.progress, ending.conversation);
     const endsFlow = --this.left === 0;
     passes.endConversation(this, ending.conversation, ending.outcome === 'cut_off');
@@ -142,7 +151,7 @@ export class Pass implements SendingPass {
   /** `--nc`: what is open ends, and nothing more starts. */
   cutOff(): void {
     if (this.isCutOff) return;
-    const open = this.running.filter((each) => each !== undefined);
+    const open = [...(this.first ? [this.first] : []), ...(this.later?.values() ?? [])];
     this.isCutOff = true;
     this.left = open.length;
     if (open.length === 0) this.passes.ended(this);

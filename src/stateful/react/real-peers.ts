@@ -2,7 +2,6 @@
 
 import type { AddressRange } from '../../config/shapes/addresses.js';
 import type { Call, Connection } from '../../hosts/connection.js';
-import type { HostFeed } from '../../hosts/feed.js';
 import type { Role } from '../../hosts/script.js';
 import type { Endpoint, Frame } from '../../net/network.js';
 import type { ConnectionOutcome } from '../../traffic/connections.js';
@@ -71,7 +70,6 @@ interface Service {
 /** What real peers need of their run. */
 export interface PeersRun extends Passes, DatagramNetwork {
   readonly profile: ReactingProfile;
-  readonly feed: HostFeed;
   readonly starts: ClockedStarts;
   /** Counts a conversation that has begun. */
   enter(pass: Pass, index: number, conversation: RunningConversation): void;
@@ -121,12 +119,18 @@ class PeerDatagrams extends DatagramConnection {
 
 /** A real client's connection. It counts for the first template that serves its address and port, whichever answers it. */
 class RealCall extends TcpConnection {
+  private chosen: TcpPlan;
+
   constructor(
     pass: Pass,
     private readonly choices: readonly TcpPlan[],
-    hosts: HostFeed,
   ) {
-    super(pass, choices[0], hosts);
+    super(pass, choices[0]);
+    [this.chosen] = choices;
+  }
+
+  protected override get scripts(): TcpPlan {
+    return this.chosen;
   }
 
   /** Of several scripts it takes the one whose client begins most like this one. */
@@ -141,7 +145,7 @@ class RealCall extends TcpConnection {
       const unlike = firstBytes.findIndex((byte, at) => byte !== payload?.bytes[at]);
       return unlike < 0 ? firstBytes.length : unlike;
     });
-    this.scripts = choices[likenesses.indexOf(Math.max(...likenesses))];
+    this.chosen = choices[likenesses.indexOf(Math.max(...likenesses))];
     return this.roleOf(false);
   }
 }
@@ -191,7 +195,6 @@ export class RealPeers implements Endpoint {
     const connection = new RealCall(
       pass,
       services.map(({ plan }) => plan as TcpPlan),
-      this.run.feed,
     );
     this.run.enter(pass, services[0].plan.index, connection);
     return connection;

@@ -1,5 +1,4 @@
 import { Connection, type RunningScript } from '../../hosts/connection.js';
-import type { HostFeed } from '../../hosts/feed.js';
 import type { Payload } from '../../hosts/payload.js';
 import type { Role } from '../../hosts/script.js';
 import { NO_TIME } from '../../traffic/connections.js';
@@ -12,17 +11,13 @@ import type { TcpPlan } from './plan.js';
 
 /** A template's TCP conversation in one flow. To the hosts its opener is the client, even if that is the flow's server. */
 export class TcpConnection extends Connection implements FlowRowOwner, RunningConversation {
-  /** Those of `plan`, unless a real client has asked for another's. */
-  protected scripts: TcpPlan;
   private payloads: readonly Payload[] | undefined = undefined;
 
   constructor(
     readonly pass: Pass,
     private readonly plan: TcpPlan,
-    private readonly hosts: HostFeed,
   ) {
     super();
-    this.scripts = plan;
   }
 
   get flow(): number {
@@ -35,6 +30,11 @@ export class TcpConnection extends Connection implements FlowRowOwner, RunningCo
 
   get thread(): number {
     return this.pass.drawn.thread;
+  }
+
+  /** A real client may ask for those of another conversation. */
+  protected get scripts(): TcpPlan {
+    return this.plan;
   }
 
   roleOf(isClient: boolean): Role {
@@ -88,7 +88,7 @@ export class TcpConnection extends Connection implements FlowRowOwner, RunningCo
   }
 
   cutOff(): void {
-    this.hosts.cutOff(this);
+    this.pass.passes.feed.cutOff(this);
   }
 
   ended(): void {
