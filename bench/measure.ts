@@ -103,7 +103,7 @@ export class Stopwatch {
   }
 }
 
-function peakOf(pid: number | undefined): number | undefined {
+export function peakOf(pid: number | undefined): number | undefined {
   try {
     const kibibytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
     return kibibytes === undefined ? undefined : (Number(kibibytes) * 1024) / 1e6;

@@ -7,6 +7,7 @@ import { compression } from './compression.js';
 import { device } from './device.js';
 import { imported, rewrite } from './imported.js';
 import { iterate } from './iterate.js';
+import { live } from './live.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
 import { release } from './release.js';
@@ -156,4 +157,5 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   device,
   verify,
   payloads,
+  live,
 };

@@ -35,9 +35,8 @@ export { type TrendOptions, type TrendResult, type TrendSeries, trend } from './
 export { describeVerification } from './judge/verify/describe.js';
 export type { VerifyProgress } from './judge/verify/options.js';
 export type { Change, LostPacket, Verification, VerifiedPart } from './judge/verify/verification.js';
-export type { ReplayProgress } from './live/exchange.js';
 export { describeReplay, type ReplayResult } from './live/replay-result.js';
-export type { Tester } from './live/tester.js';
+export type { ReplayProgress, Tester } from './live/tester.js';
 export { describeProbeVerification, type ProbeVerification } from './probes/captures/probe-verification.js';
 export { describeReceiver } from './probes/receiver/receiver-text.js';
 export type { ConnectionResults, ConnectionSummary } from './record/connections/tally.js';

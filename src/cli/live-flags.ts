@@ -65,14 +65,19 @@ function nameOf(flags: string): string {
   return ONE_HYPHEN_FLAGS.includes(name.slice(1)) ? name.slice(1) : name;
 }
 
+/** Returns those to which this command gives no meaning of its own. */
+function ignoredBy(command: Command): string[] {
+  return HARDWARE_FLAGS.filter((flags) => !command.options.some((own) => own.flags === flags && !own.hidden));
+}
+
 export function addLiveFlags(command: Command): void {
-  for (const flags of [...HARDWARE_FLAGS, '--astf']) command.addOption(new Option(flags).hideHelp());
+  for (const flags of [...ignoredBy(command), '--astf']) command.addOption(new Option(flags).hideHelp());
 }
 
 export function reviewLiveFlags(command: Command, notify: Notify): void {
   const isGiven = (flags: string): boolean => command.getOptionValueSource(new Option(flags).attributeName()) === 'cli';
   if (isGiven('--astf')) fail('usage', `--astf: ${NO_ASTF}`);
-  const ignored = HARDWARE_FLAGS.filter(isGiven).map(nameOf);
+  const ignored = ignoredBy(command).filter(isGiven).map(nameOf);
   const level = parseNumber((command.getOptionValue('v') as string[] | undefined)?.at(-1) ?? '') ?? 0;
   const remarks = [
     ignored.length > 0 && `ignoring ${listed(ignored, 'and')}, which only a live TRex's hardware or console uses`,

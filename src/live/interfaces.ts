@@ -2,24 +2,26 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type * as os from 'node:os';
-import { fail, failOnFile, type Notify } from '../base/errors.js';
-import { listed, quoted } from '../base/wording.js';
-import { waitUntil } from './wait.js';
+import { fail, failOnFile, type Location, type Notify } from '../base/errors.js';
+import { grouped, listed, quoted } from '../base/wording.js';
+import { readMac } from '../wire/ethernet.js';
 
 export interface NetworkInterface {
   readonly name: string;
   /** Undefined where the system does not say. */
-  readonly mac: Uint8Array | undefined;
+  readonly mac: number | undefined;
   readonly mtu: number | undefined;
   readonly bitsPerSecond: number | undefined;
+  hasLink(): boolean;
 }
 
-const NAMES_FILE = '/proc/self/net/dev';
-const FACTS_FOLDER = '/sys/class/net';
-const ETHERNET = '1';
-const FLAG_UP = 1;
+const NAMES_FILE: string = '/proc/self/net/dev';
+const FACTS_FOLDER: string = '/sys/class/net';
+const ETHERNET_TYPE: string = '1';
+const FLAG_UP: number = 1;
 /** The kernel takes up to a second to announce a link that has just come up. */
-const LINK_SECONDS = 2;
+const LINK_SECONDS: number = 2;
+const LOOK_EVERY_MS: number = 20;
 const LINK_LOCAL = /^(?:169\.254\.|fe[89ab][0-9a-f]:)/i;
 
 /** Loaded only now, because every other command would notice the time that it takes. */
@@ -51,19 +53,44 @@ export async function vetInterfaces(
       fail('usage', `${use}, so it may lead to a network that is in use; ${fix}`);
     }
     if (use) notify({ level: 'warning', message: `${use}; sending on it because of --force` });
-    if (hasFacts && factOf(name, 'type') !== ETHERNET)
+    if (hasFacts && factOf(name, 'type') !== ETHERNET_TYPE)
       fail('usage', `${name} is not an Ethernet interface; choose one that is`);
     const positive = (fact: string, unit: number): number | undefined =>
       hasFacts && Number(factOf(name, fact)) > 0 ? unit * Number(factOf(name, fact)) : undefined;
     const mac = hasFacts ? Buffer.from(factOf(name, 'address').replaceAll(':', ''), 'hex') : undefined;
     vetted.push({
       name,
-      mac: mac?.length ? mac : undefined,
+      mac: mac?.length ? readMac(mac, 0) : undefined,
       mtu: positive('mtu', 1),
       bitsPerSecond: positive('speed', 1e6),
+      hasLink: () => !hasFacts || hasLink(name),
     });
   }
   return vetted;
+}
+
+/** Throws for a frame that an interface does not take. Its `mtu` is given when that is the cause. */
+export function refuseFrame(name: string, mtu: number | undefined, length: number, location?: Location): never {
+  const cause = mtu
+    ? `does not fit the MTU of ${name}`
+    : `is refused by ${name}, so the port at its other end seems to have a smaller MTU`;
+  const fix = `split TCP packets with --mtu${mtu ? ` ${mtu}` : ''}, or raise the MTU of the interfaces and the device`;
+  return fail('usage', `a frame of ${grouped(length)} bytes ${cause}; ${fix}`, location);
+}
+
+/** Says whether the condition came true within the time. An abort, or a condition that throws, ends the wait. */
+export async function waitUntil(isDone: () => boolean, seconds: number, signal?: AbortSignal): Promise<boolean> {
+  const end = performance.now() + 1000 * seconds;
+  for (;;) {
+    signal?.throwIfAborted();
+    if (isDone()) return true;
+    if (performance.now() >= end) return false;
+    await new Promise((resolve) => setTimeout(resolve, LOOK_EVERY_MS));
+  }
+}
+
+function hasLink(name: string): boolean {
+  return ['up', 'unknown'].includes(factOf(name, 'operstate'));
 }
 
 function knownNames(): string[] {
@@ -78,7 +105,7 @@ function knownNames(): string[] {
 async function requireLink(name: string, signal: AbortSignal | undefined): Promise<void> {
   if (!(Number(factOf(name, 'flags')) & FLAG_UP))
     fail('usage', `${name} is down; bring it up with: sudo ip link set ${name} up`);
-  if (!(await waitUntil(() => ['up', 'unknown'].includes(factOf(name, 'operstate')), LINK_SECONDS, signal)))
+  if (!(await waitUntil(() => hasLink(name), LINK_SECONDS, signal)))
     fail('usage', `${name} has no link; check its cable, and the port at the other end`);
 }
 

@@ -17,12 +17,22 @@ export interface Adapter {
   prepare(frame: Frame): boolean;
   /** True means that the arrival was meant for the adapter, and for no endpoint. */
   take(frame: Frame): boolean;
+  /** Whoever runs the network calls this several times a second. */
+  refresh(): void;
+  /** Returns a warning for each address that was asked for in vain during this run. */
+  unanswered(): string[];
 }
 
 /** It is lent every frame of the test in the order of time, as the kernel stamped it. */
 export interface Observer {
   departed(frame: Frame): void;
   arrived(frame: Frame, isTaken: boolean): void;
+}
+
+/** The real time at a run's 0, as whole seconds and the rest. */
+export interface Epoch {
+  seconds: number;
+  rest: number;
 }
 
 export interface LiveSettings {
@@ -60,10 +70,12 @@ export class LiveNetwork extends Network {
   /** When the frames were due, and when the kernel was given them. */
   readonly due: Span = new Span();
   readonly handed: Span = new Span();
+  /** When hosts' flows were due to start, and when they did. */
+  readonly dueStarts: Span = new Span();
+  readonly starts: Span = new Span();
   /** The most seconds that a frame was handed over after its time. */
   longestLag: number = 0;
-  /** The real time at the clock's 0, as whole seconds and the rest. */
-  readonly epoch: { seconds: number; rest: number } = { seconds: 0, rest: 0 };
+  readonly epoch: Epoch = { seconds: 0, rest: 0 };
   /** What `performance.now` gives at the clock's 0. */
   private origin: number = Number.NaN;
   /** The wall's time when it was last read, and when the queue was last emptied. */
@@ -73,14 +85,17 @@ export class LiveNetwork extends Network {
   private pauseAt: number = Number.POSITIVE_INFINITY;
   /** When the first frame of the queue was due. */
   private queuedSince: number = 0;
-  private isStopped: boolean = false;
   private readonly queued: Frame;
 
   constructor(
     readonly ports: LivePorts,
     private readonly settings: LiveSettings = {},
   ) {
-    const events: NetworkEvents = { nextTime: () => Number.POSITIVE_INFINITY, step: (time) => this.step(time) };
+    const events: NetworkEvents = {
+      nextTime: () => Number.POSITIVE_INFINITY,
+      step: (time) => this.step(time),
+      noteStart: (due) => this.noteStart(due),
+    };
     super(events);
     this.queued = new Frame(ports.queue.bytes);
   }
@@ -101,11 +116,11 @@ export class LiveNetwork extends Network {
 
   /** The source's next `advance` sends nothing more, and gives the rows that have been sent. */
   stopSource(): void {
-    this.isStopped = this.clock.wantsPause = true;
+    this.clock.wantsEnd = this.clock.wantsPause = true;
   }
 
   portOf(port: number): LivePort {
-    return this.ports.all[this.indexOf(port)];
+    return this.ports.of(port);
   }
 
   flush(): void {
@@ -115,6 +130,19 @@ export class LiveNetwork extends Network {
     this.flushedAt = this.wallTime();
     this.handed.add(this.flushedAt);
     this.longestLag = Math.max(this.longestLag, this.flushedAt - this.queuedSince);
+  }
+
+  /** Hands arrivals on up to a time, and gives true, unless a pause is wanted first. No timer fires, so nothing is sent. */
+  listenUntil(time: number): boolean {
+    while (!this.clock.wantsPause) if (!this.step(time)) return true;
+    return false;
+  }
+
+  /** Returns the time up to which every frame has been handed on. */
+  heardUntil(): number {
+    const wall = this.wallTime();
+    const index = this.earliestRing();
+    return index < 0 ? wall : Math.min(wall, this.stampOf(index));
   }
 
   /** Returns how many frames the rings had no room for since the last call. */
@@ -131,7 +159,7 @@ export class LiveNetwork extends Network {
     let [row, count, hasMore] = [0, 0, true];
     return withAdvance(source, () => {
       writeFrame ??= source.frames(BARE);
-      if (row === count && !this.isStopped) {
+      if (row === count && !clock.wantsEnd) {
         hasMore = source.advance();
         [row, count] = [0, batch.count];
       } else if (row === count) {
@@ -148,8 +176,8 @@ export class LiveNetwork extends Network {
         queued.captured = writeFrame(row, queue.bytes, queue.view, queued.at);
         this.enqueue(batch.port[row], due);
       }
-      batch.count = row === count || this.isStopped ? row : 0;
-      return !this.isStopped && (hasMore || row < count);
+      batch.count = row === count || clock.wantsEnd ? row : 0;
+      return !clock.wantsEnd && (hasMore || row < count);
     });
   }
 
@@ -163,8 +191,10 @@ export class LiveNetwork extends Network {
     this.enqueue(frame.port, frame.time);
   }
 
-  private indexOf(port: number): number {
-    return this.ports.all.length === 1 ? 0 : port;
+  private noteStart(due: number): void {
+    this.dueStarts.add(due);
+    this.starts.add(this.wall);
+    this.longestLag = Math.max(this.longestLag, this.wall - due);
   }
 
   private sendAside(frame: Frame): void {
@@ -189,7 +219,7 @@ export class LiveNetwork extends Network {
     if (this.adapter?.prepare(queued) === false) return;
     if (queue.count === 0) this.queuedSince = due;
     this.due.add(due);
-    const index = this.indexOf(port);
+    const index = all.length === 1 ? 0 : port;
     if (queue.keep(queued.captured, index, all[index].facts.index)) this.flush();
   }
 

@@ -1,9 +1,8 @@
 import { fail } from '../base/errors.js';
 import { largestOf } from '../base/numbers.js';
-import { grouped } from '../base/wording.js';
 import type { Frame } from '../net/network.js';
 import { ETHERNET } from '../wire/ethernet.js';
-import type { NetworkInterface } from './interfaces.js';
+import { type NetworkInterface, refuseFrame } from './interfaces.js';
 import { ERRNO, type Libc, loadLibc } from './libc.js';
 import { DONT_WAIT, type InterfaceFacts, longestFrameFor, PacketSocket, SendQueue } from './packet-socket.js';
 import { ReceiveRing } from './receive-ring.js';
@@ -43,12 +42,7 @@ export class LivePort {
 
   refuseLength(length: number): never {
     const { name, mtu } = this.facts;
-    const cause =
-      length - ETHERNET.headerLength > mtu
-        ? `its MTU is ${grouped(mtu)}`
-        : 'the port at its other end seems to have a smaller MTU';
-    const fix = 'split TCP packets with --mtu, or raise the MTU of the interfaces and the device';
-    return fail('usage', `${name} does not take a frame of ${grouped(length)} bytes, since ${cause}; ${fix}`);
+    return refuseFrame(name, length - ETHERNET.headerLength > mtu ? mtu : undefined, length);
   }
 }
 
@@ -88,6 +82,11 @@ export class LivePorts {
   static async open(interfaces: readonly NetworkInterface[], seesDepartures: boolean = false): Promise<LivePorts> {
     const names = interfaces.map(({ name }) => name);
     return new LivePorts(await loadLibc(), names, seesDepartures);
+  }
+
+  /** Returns the interface on which a port of the run sends. A single one serves all. */
+  of(port: number): LivePort {
+    return this.all[this.all.length === 1 ? 0 : port];
   }
 
   /** Any use after this throws. */

@@ -31,14 +31,10 @@ const SHAPES_PROBES: Scope = {
   refusedBy: { search: 'a search times the traffic itself, and sends no probes; use --latency' },
 };
 
-export const TCPREPLAY_CANNOT_LEARN: string =
-  'tcpreplay cannot react to what arrives, so it cannot learn a NAT; leave it out';
-
 const LEARNS: Scope = {
   ...STATEFUL,
   refusedBy: {
     verify: 'what a learning run sends depends on the device; give a capture of what was sent',
-    replay: TCPREPLAY_CANNOT_LEARN,
   },
 };
 

@@ -1,15 +1,16 @@
 // The parts of a replay that send nothing.
-import { existsSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { existsSync, readFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
 import { CaptureReader } from '../../src/capture/reader.js';
 import { OutputFiles } from '../../src/files/output-files.js';
-import { FrameSet } from '../../src/live/frame-set.js';
-import { Lane } from '../../src/live/lane.js';
-import { sortCaptures } from '../../src/live/sort-captures.js';
-import { warnOfTester } from '../../src/live/tester.js';
-import { outcomeOf } from '../../src/live/trial-outcome.js';
-import { waitUntil } from '../../src/live/wait.js';
-import { Workspace } from '../../src/live/workspace.js';
+import { vetInterfaces, waitUntil } from '../../src/live/interfaces.js';
+import { LiveCapture, Monitor } from '../../src/live/monitor.js';
+import { isExplainedByMissed } from '../../src/live/replay-result.js';
+import { FrameSet } from '../../src/live/tcpreplay/captures.js';
+import { ReplayJob } from '../../src/live/tcpreplay/jobs.js';
+import { sortCaptures } from '../../src/live/tcpreplay/send.js';
+import { Workspace } from '../../src/live/tcpreplay/workspace.js';
+import { reviewSending, trialOutcome } from '../../src/live/tester.js';
 import { pcapFile } from '../../tools/templates/packets.js';
 import { scratch } from '../support/files.js';
 
@@ -44,14 +45,14 @@ test('captures are sorted into sent and received, without what the machine itsel
   const frameFrom = (source, mark) => Buffer.alloc(60, mark).fill(source, 6, 12);
   const [question, answer, own] = [frameFrom(0xa0, 1), frameFrom(0xa1, 2), frameFrom(0xe0, 3)];
   const frames = new FrameSet();
-  const lane = new Lane([{ mac: own.subarray(6, 12) }, {}], []);
+  const job = new ReplayJob([{ mac: own.readUIntBE(6, 6) }, {}], []);
   for (const [time, frame, port] of [
     [0, question, 0],
     [0.001, question, 0],
     [0.002, answer, 1],
   ]) {
     frames.add(frame, 0, frame.length, port);
-    lane.plan(time);
+    job.plan(time, frame.length);
   }
   // A bridge passes frames on unchanged, and sends one back to where it came from.
   const captured = [
@@ -61,9 +62,17 @@ test('captures are sorted into sent and received, without what the machine itsel
     file(`${port}.pcap`, pcapFile(Object.entries(packets).map(([time, frame]) => ({ time: Number(time), frame })))),
   );
   const files = new OutputFiles();
-  const to = async (name) => [{ destination: await files.open(file(name)), format: 'pcapng' }];
-  const outputs = { sent: await to('sent'), received: await to('received') };
-  const counts = await sortCaptures({ files: captured, frames, lanes: [lane], outputs, onProgress() {} });
+  const to = async (name) => new LiveCapture(await files.open(file(name)), 'pcapng', 2);
+  const monitor = new Monitor(undefined, await to('sent'), await to('received'));
+  monitor.epoch.seconds = readFileSync(captured[0]).readUInt32LE(24);
+  await sortCaptures(
+    captured.map((path) => ({ file: path })),
+    frames,
+    [job],
+    monitor,
+    { onProgress() {} },
+  );
+  await monitor.finishCaptures();
   files.commit();
   const rowsOf = async (name) => {
     const rows = [];
@@ -71,12 +80,12 @@ test('captures are sorted into sent and received, without what the machine itsel
     await reader.forEach((record) => void rows.push([record.port, reader.frameOf(record)[0]].join(':')));
     return rows.join(' ');
   };
-  expect([counts, await rowsOf('sent'), await rowsOf('received')]).toEqual([
-    { sent: 3, received: 4 },
+  expect([monitor.departures, await rowsOf('sent'), await rowsOf('received')]).toEqual([
+    3,
     '0:1 0:1 1:2',
     '1:1 1:1 0:2 0:1',
   ]);
-  expect(lane.pace(9)).toEqual({
+  expect({ plannedSeconds: job.plannedSeconds, seconds: job.seconds, longestLag: job.longestLag }).toEqual({
     plannedSeconds: 0.002,
     seconds: expect.closeTo(0.002, 5),
     longestLag: expect.closeTo(0.0005, 5),
@@ -101,21 +110,46 @@ test.each([
   [{}, []],
   [{ seconds: 10.3, longestLag: 0.3 }, []],
   [{ seconds: 20, longestLag: 10 }, ['could not hold the rate: it took 20 s for what was due in 10 s']],
+  [{ seconds: 9 }, ['too fast: it took 9 s']],
   [{ longestLag: 0.4 }, ['fell behind by 400 ms']],
   [{ unsent: 3, missed: 7 }, ['3 packets never left this machine', 'the capture dropped 7 packets']],
-])('a tester with %o gets its warnings', (faults, expected) => {
+])('a tester with %o gets its warnings, and all but a stall keep it from passing', (faults, expected) => {
   const messages = [];
   const tester = { packets: 100, unsent: 0, plannedSeconds: 10, seconds: 10, longestLag: 0, missed: 0, ...faults };
-  warnOfTester(tester, false, ({ message }) => messages.push(message));
+  const doubts = reviewSending({ tester, lostLinks: [] }, false, ({ message }) => messages.push(message));
+  expect(doubts).toHaveLength(expected.filter((text) => !text.startsWith('fell behind')).length);
   expect(messages).toEqual(expected.map((text) => expect.stringContaining(text)));
 });
 
 test.each([
   ['a sound trial', 10, {}, { due: 1000, sent: 1000, received: 990, deviceLoss: 0.01 }],
   ['a sender at half the rate', 0, { seconds: 2 }, { due: 1000, sent: 500, received: 500, deviceLoss: 0 }],
+  ['a sender that is too fast', 0, { seconds: 0.5 }, { due: 1000, sent: 0, received: 0, deviceLoss: 0 }],
   ['drops of the capture', 10, { missed: 12 }, { due: 1000, sent: 1000, received: 990, deviceLoss: 0 }],
   ['packets that never left', 0, { unsent: 5 }, { due: 1005, sent: 1000, received: 1000, deviceLoss: 0 }],
 ])("%s counts as loss, and only the device's part as the device's", (_, lost, faults, expected) => {
   const tester = { unsent: 0, plannedSeconds: 1, seconds: 1.004, missed: 0, ...faults };
-  expect(outcomeOf({ sent: 1000, lost, duplicated: 0, latency: null }, tester)).toMatchObject(expected);
+  expect(trialOutcome({ sent: 1000, lost, duplicated: 0, latency: null }, tester)).toMatchObject(expected);
+});
+
+test.each([
+  [{ lost: 5 }, 5, 0, false],
+  [{ lost: 6 }, 5, 0, true],
+  [{ lost: 15 }, 5, 0.01, false],
+  [{ duplicated: 3 }, 3, 0, false],
+  [{ duplicated: 3 }, 0, 0, true],
+  [{ lost: 2, duplicated: 3 }, 5, 0, false],
+  [{ lost: 3, duplicated: 3 }, 5, 0, true],
+  [{ lost: 1, damaged: 1 }, 5, 0, true],
+  [{}, 5, 0, true],
+])('%o, with %d packets missed and a loss of %d allowed: conclusive is %s', (faults, missed, maxLoss, expected) => {
+  const result = { sent: 1000, lost: 0, duplicated: 0, ...faults, failures: Object.keys(faults) };
+  expect(!isExplainedByMissed(result, missed, maxLoss)).toBe(expected);
+});
+
+test('on another system, real interfaces are refused with a way round', async () => {
+  const { platform } = process;
+  onTestFinished(() => void Object.defineProperty(process, 'platform', { value: platform }));
+  Object.defineProperty(process, 'platform', { value: 'darwin' });
+  await expect(vetInterfaces(['missing'], {}, () => {})).rejects.toThrow(/Linux only; write a capture with -o/);
 });

@@ -10,6 +10,8 @@ export interface Bench {
   readonly predicted?: number;
   /** What a trial that is asked for again gets. */
   readonly repeats: 'remembered' | 'reseeded' | 'run';
+  /** When this is aborted the search ends, without the trial that is under way. */
+  readonly stop?: AbortSignal;
   /** `notify` hears what may explain the trial's loss. */
   measure(plan: Plan, onProgress: (fraction: number) => void, notify: Notify): Promise<PacketOutcome>;
 }

@@ -3,7 +3,7 @@ import { GOAL_NAMES } from '../../judge/search/goals.js';
 import type { PacketOutcome } from '../../judge/search/throughput.js';
 import type { Trial } from '../../judge/search/trial.js';
 import { JUDGE_OPTIONS } from '../../judge/verify/options.js';
-import { RIG_OPTIONS } from '../../live/rig.js';
+import { RIG_OPTIONS, STOP_OPTION } from '../../live/rig.js';
 import { ABOVE_ZERO, callback, DURATION, SWITCH, TARGET, wordsOf } from '../../options/kinds.js';
 import { inGroup, type Kind, libraryOption, type OptionsOf, option } from '../../options/option.js';
 import { parseRate } from '../../options/rate.js';
@@ -61,6 +61,8 @@ const OWN_OPTIONS = {
   /** Called after each trial of the result's `log` and `latencyTrials`. */
   onTrial: libraryOption(callback<(trial: Trial<PacketOutcome>) => void>()),
   onProgress: libraryOption(callback<(progress: SearchProgress) => void>()),
+  /** For real interfaces. */
+  stop: STOP_OPTION,
 };
 
 const { duration: _duration, count: _count, ...TRAFFIC_OPTIONS } = tableFor('search', SIMULATION_OPTIONS);

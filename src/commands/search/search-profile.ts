@@ -11,9 +11,9 @@ import type { PacketOutcome, ThroughputResult, Throughputs } from '../../judge/s
 import { runTrial, type Trial } from '../../judge/search/trial.js';
 import { checkOptions, checkValue } from '../../options/option.js';
 import { type Conflicts, refuseConflicts, refuseForCommand } from '../../options/scope.js';
-import { TCPREPLAY_CANNOT_LEARN } from '../../probes/options.js';
 import { Channel } from '../../record/channel.js';
 import { simulationOptionsIn } from '../../run/options/simulation-options.js';
+import { RigNotices, withRig } from '../real-run.js';
 import type { Bench } from './bench.js';
 import { SearchDiagnosis } from './diagnosis.js';
 import { Loads } from './loads.js';
@@ -24,7 +24,7 @@ import {
   type SearchProfileOptions,
   STREAMS_REFUSE,
 } from './options.js';
-import { realBench } from './real-bench.js';
+import { RealBench } from './real-bench.js';
 import { simulatedBench } from './simulated-bench.js';
 import { durationPastQueues, warnIfFlowsOutlast } from './trial-time.js';
 import { Trials } from './trials.js';
@@ -40,9 +40,7 @@ const LOWEST = { packets: 100, share: 0.01 } as const;
 const FIXED = { shortest: 0.005, longest: 60, patience: 50 } as const;
 
 const ONLY_REAL = 'it is for a real device; add --interfaces, or leave it out';
-const REAL_REFUSES: Conflicts = { '--learn-mode': TCPREPLAY_CANNOT_LEARN, '--learn-verify': TCPREPLAY_CANNOT_LEARN };
-
-const SIMULATED_REFUSES: Conflicts = { '--capture-with': ONLY_REAL };
+const SIMULATED_REFUSES: Conflicts = { '--capture-with': ONLY_REAL, '--any-port': ONLY_REAL };
 const SIMULATED_REPLAY_REFUSES: Conflicts = {
   '--max-delay': 'it is for a real device, or for hosts that react; add --interfaces or --react, or leave it out',
 };
@@ -51,7 +49,9 @@ const SIMULATED_REPLAY_REFUSES: Conflicts = {
 export async function searchProfile(options: SearchProfileOptions): Promise<ThroughputResult> {
   checkSearchOptions(options);
   const log = new NoticeLog(options.onNotice);
-  const loads = await Loads.of({ ...simulationOptionsIn(options), duration: options.duration ?? 1 }, log.notify);
+  const notices = new RigNotices(log.notify);
+  const planning = { ...simulationOptionsIn(options), duration: options.duration ?? 1, anyPort: options.anyPort };
+  const loads = await Loads.of(planning, options.interfaces ? notices.notify : log.notify);
   const { device, inputs, settings } = loads.plan;
   if (settings.stateless) refuseConflicts(SEARCH_PROFILE_OPTIONS, options, STREAMS_REFUSE);
   if (device && !settings.react) refuseConflicts(SEARCH_PROFILE_OPTIONS, options, SIMULATED_REPLAY_REFUSES);
@@ -60,11 +60,12 @@ export async function searchProfile(options: SearchProfileOptions): Promise<Thro
     fail('usage', `${cause}; have all templates react, or none`, { file: settings.profile });
   }
   const { report, signal } = options;
-  const bench = await (device ? simulatedBench(device, loads, options) : realBench(loads, options, log.notify));
+  if (options.interfaces?.length === 1 && !(settings.react && settings.only === 'client'))
+    fail('usage', 'a search must see what comes back; name an interface for each port, such as --interfaces eth1,eth2');
   vetOutputs(report ? [{ target: report, size: 0 }] : [], inputs, true);
 
   const files = new OutputFiles();
-  const work = async (): Promise<ThroughputResult> => {
+  const searchOn = async (bench: Bench): Promise<ThroughputResult> => {
     const page = report && new Channel(await files.open(report));
     const result = { ...(await measure(loads, bench, options, log.notify)), notices: log.notices };
     if (page) await page.finish(renderSearchReport(result));
@@ -72,6 +73,10 @@ export async function searchProfile(options: SearchProfileOptions): Promise<Thro
     files.commit();
     return result;
   };
+  const work = async (): Promise<ThroughputResult> =>
+    device
+      ? searchOn(await simulatedBench(device, loads, options))
+      : withRig(loads.plan, options, notices, (rig) => searchOn(new RealBench(rig, loads, options, log.notify)));
   return withCleanUp(signal, () => files.discard(), work);
 }
 
@@ -86,7 +91,7 @@ function checkSearchOptions(options: SearchProfileOptions): void {
       'a search needs one device; give either --device FILE for a simulated one, or --interfaces eth1,eth2',
     );
   refuseForCommand(table, options, 'search');
-  refuseConflicts(table, options, isSimulated ? SIMULATED_REFUSES : REAL_REFUSES);
+  if (isSimulated) refuseConflicts(table, options, SIMULATED_REFUSES);
   if (options.connections) refuseConflicts(table, options, CONNECTIONS_REFUSE);
   if (options.count !== undefined) refuseConflicts(table, options, COUNT_REFUSES);
   if (options.goals?.length === 0) fail('usage', "goals: the list is empty, expected one such as ['ndr']");
@@ -148,10 +153,11 @@ async function measure(
       count === undefined ? lasting(GOALS[name], Math.max(least, secondsOf(name))) : withFixedTrials(GOALS[name]),
   );
   const timeLimit = count && FIXED.patience * largestOf(goals, ({ sum }) => Math.max(sum, count / min));
-  const found =
-    goals.length > 0 ? await search({ trial: trials.run, min, max, goals, timeLimit, onTrial, signal }) : undefined;
+  const { stop } = bench;
+  const searching = { trial: trials.run, min, max, goals, timeLimit, onTrial, signal, stop };
+  const found = goals.length > 0 ? await search(searching) : undefined;
   const finished = found?.finished ?? true;
-  if (!finished)
+  if (!finished && !stop?.aborted)
     notify({
       level: 'warning',
       message: 'the search gave up, since the trials do not agree; the bounds are those found so far',
@@ -159,7 +165,8 @@ async function measure(
   const runAt = async (loadsToTry: readonly number[]): Promise<Trial<PacketOutcome>[]> => {
     const done: Trial<PacketOutcome>[] = [];
     for (const load of loadsToTry) {
-      const trial = await runTrial(trials.run, load, least);
+      const trial = stop?.aborted ? undefined : await runTrial(trials.run, load, least);
+      if (!trial || stop?.aborted) break;
       done.push(trial);
       onTrial?.(trial);
     }
@@ -182,6 +189,12 @@ async function measure(
   // A trial with no load would have no packet to time, so the lowest load stands in for CSIT's 0%.
   if (lower.length > 0 && min < Math.min(...lower)) lower.push(min);
   const log = [...(found?.log ?? []), ...atMax];
+  const latencyTrials = options.latency || options.report ? await runAt(lower) : undefined;
+  if (stop?.aborted)
+    notify({
+      level: 'warning',
+      message: 'the search was stopped, and is unfinished; the bounds are those found so far',
+    });
   return {
     profile: loads.plan.settings.profile,
     unit: loads.unit,
@@ -189,7 +202,7 @@ async function measure(
     ...(count !== undefined && { count }),
     trials: log.length,
     ...throughputs,
-    ...{ min, max, finished, seconds: sumOf(log, ({ time }) => time), log },
-    ...((options.latency || options.report) && { latencyTrials: await runAt(lower) }),
+    ...{ min, max, finished: finished && !stop?.aborted, seconds: sumOf(log, ({ time }) => time), log },
+    ...(latencyTrials && { latencyTrials }),
   };
 }

@@ -52,6 +52,8 @@ export interface SearchOptions<Outcome extends TrialOutcome = TrialOutcome> {
   /** Called after each trial. */
   readonly onTrial?: (trial: Trial<Outcome>) => void;
   readonly signal?: AbortSignal;
+  /** This ends the search with the bounds found so far. The trial that is under way does not count. */
+  readonly stop?: AbortSignal;
 }
 
 /** Loads. Without `upper` the device carries the highest load, and without `lower` it fails at the lowest. */
@@ -65,7 +67,7 @@ export interface GoalResult {
 export interface SearchResult<Outcome extends TrialOutcome = TrialOutcome> {
   /** One for each goal. */
   readonly results: readonly GoalResult[];
-  /** False when the time limit ended the search, so that bounds may be missing or far apart. */
+  /** False when the time limit or `stop` ended the search, so that bounds may be missing or far apart. */
   readonly finished: boolean;
   /** The steps between `min` and `max`. */
   readonly rungs: number;
@@ -84,6 +86,7 @@ const SEARCH_OPTIONS = {
   timeLimit: libraryOption(numberWhere('a number of seconds above 0', (value) => value > 0)),
   onTrial: libraryOption(callback()),
   signal: CALLER_OPTIONS.signal,
+  stop: CALLER_OPTIONS.signal,
 };
 
 /** CSIT gives up after 1200 s. Goals with longer trials get as much for each of their sums. */
@@ -96,7 +99,7 @@ export async function search<Outcome extends TrialOutcome>(
   checkOptions(SEARCH_OPTIONS, options, '{ trial, min: 1000, max: 1e6 }');
   for (const name of ['trial', 'min', 'max'] as const)
     checkValue(name, options[name] ?? null, SEARCH_OPTIONS[name].kind);
-  const { min, max, repeatable, onTrial, signal } = options;
+  const { min, max, repeatable, onTrial, signal, stop } = options;
   if (min >= max) fail('usage', `the lowest load, ${min}, is not below the highest, ${max}`);
   if (!Number.isFinite(max / min)) fail('usage', `the loads ${min} and ${max} are too far apart; raise the lowest`);
   const goals = completeGoals(options.goals ?? [GOALS.ndr, GOALS.pdr]);
@@ -115,6 +118,7 @@ export async function search<Outcome extends TrialOutcome>(
     const load = ladder.loadAt(rung);
     const earlier = repeatable ? log.find((each) => each.load === load && each.duration === duration) : undefined;
     const trial = earlier ?? (await runTrial(options.trial, load, duration));
+    stop?.throwIfAborted();
     evidence.add(rung, trial);
     log.push(trial);
     seconds += trial.time;
@@ -122,16 +126,23 @@ export async function search<Outcome extends TrialOutcome>(
     return trial;
   };
 
-  const firstStages = plans.map(([first]) => first);
-  const pair = await runFirstTrials(firstStages, ladder, tryRung);
-  const seekers = plans.map((stages) => new Seeker(stages, ladder, evidence, pair));
-  let next = bestProposal(seekers, pair.hi - pair.lo);
-  while (next && seconds < timeLimit) {
-    await tryRung(next.rung, next.duration);
-    next = bestProposal(seekers, next.seeker.learn(next));
-  }
+  const runAll = async (): Promise<boolean> => {
+    const firstStages = plans.map(([first]) => first);
+    const pair = await runFirstTrials(firstStages, ladder, tryRung);
+    const seekers = plans.map((stages) => new Seeker(stages, ladder, evidence, pair));
+    let next = bestProposal(seekers, pair.hi - pair.lo);
+    while (next && seconds < timeLimit) {
+      await tryRung(next.rung, next.duration);
+      next = bestProposal(seekers, next.seeker.learn(next));
+    }
+    return !next;
+  };
+  const finished = await runAll().catch((error) => {
+    if (!stop?.aborted || error !== stop.reason) throw error;
+    return false;
+  });
   const results = plans.map((stages) => resultOf(stages[stages.length - 1], ladder, evidence));
-  return { results, finished: !next, rungs: ladder.top, trials: log.length, seconds, log };
+  return { results, finished, rungs: ladder.top, trials: log.length, seconds, log };
 }
 
 /** The sort is stable, so the earlier goal wins a full tie. */
