@@ -1,4 +1,5 @@
 // A segment arrives: RFC 9293, 3.10.7, with the challenges of RFC 5961 and the timestamps of RFC 7323.
+import { MIB } from '../base/limits.js';
 import { LARGEST_WINDOW_FIELD, sendControl, sendSyn } from './output.js';
 import { Reassembly } from './reassembly.js';
 import { takeAck } from './recovery.js';
@@ -20,6 +21,8 @@ const QUICK_ACKS: number = 16;
 const HARMLESS_SYN_TIMEOUTS: number = 1;
 /** The receive window grows by this much for each byte, which keeps it ahead of a sender in slow start. */
 const WINDOW_GROWTH: number = 2;
+/** Until it has this size, each step of that growth is announced at once, so Linux acknowledges some 300 segments singly. */
+const ANNOUNCED_GROWTH: number = MIB;
 
 /** Takes a segment whose checksum is right. `output` sends most answers. */
 export function input(tcb: Tcb, segment: Segment, now: number): Refusal | undefined {
@@ -206,11 +209,16 @@ function inputText(tcb: Tcb, segment: Segment, seq: number, segmentEnd: number, 
     if (hasFin) tcb.rcvNxt = reassembly.finAt + 1;
     tcb.flags |= HAS.ackDue;
   }
-  const largestWindow = Math.min(tcb.settings.receiveBuffer, LARGEST_WINDOW_FIELD << tcb.rcvScale);
-  // A window that changed with each segment would hide duplicate ACKs, but this one stays while a gap does.
-  tcb.rcvWnd = Math.min(largestWindow, tcb.rcvWnd + WINDOW_GROWTH * (tcb.rcvNxt - rcvNxt));
+  growReceiveWindow(tcb, tcb.rcvNxt - rcvNxt);
   if (hasFin) inputFin(tcb);
   else scheduleAck(tcb, segment, now);
+}
+
+/** The window stays as it is while a gap does, since a change would hide that an ACK is a duplicate. */
+function growReceiveWindow(tcb: Tcb, bytes: number): void {
+  const largest = Math.min(tcb.settings.receiveBuffer, LARGEST_WINDOW_FIELD << tcb.rcvScale);
+  if (tcb.rcvWnd < Math.min(largest, ANNOUNCED_GROWTH)) tcb.flags |= HAS.ackDue;
+  tcb.rcvWnd = Math.min(largest, tcb.rcvWnd + WINDOW_GROWTH * bytes);
 }
 
 function inputFin(tcb: Tcb): void {
