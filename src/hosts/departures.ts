@@ -4,7 +4,7 @@ import { grown } from '../base/numbers.js';
 import type { SentRows } from '../net/sent-rows.js';
 import { Write } from '../tcp/flight.js';
 import { viewOf } from '../wire/bytes.js';
-import { checksumOf, fold, sumOfWord } from '../wire/checksum.js';
+import { checksumOf, sumOfWord } from '../wire/checksum.js';
 import { TCP, TCP_FLAG } from '../wire/tcp.js';
 import { UDP, UDP_ZERO_CHECKSUM } from '../wire/udp.js';
 import { finishOutside, type Headers } from './headers.js';
@@ -146,10 +146,10 @@ function copyPayload(
   let start = offset;
   for (let write = first, done = 0; write && done < length; write = write.next, start = 0) {
     const { payload } = write;
-    const part = Math.min(length - done, payload.length - start) | 0;
-    payload.copyTo(start, part, to, at + done);
-    sum = fold(sum + (payload.sum(start, part) << (done & 1 ? 8 : 0)));
-    done += part;
+    const part = payload.part(start, Math.min(length - done, payload.length - start) | 0);
+    to.bytes.set(part.bytes, at + done);
+    sum = part.addedTo(sum, done);
+    done += part.bytes.length;
   }
   return sum;
 }

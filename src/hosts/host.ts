@@ -26,6 +26,8 @@ export abstract class Host extends Interpreter implements RunningScript {
   marks: number;
   /** The bytes or datagrams that have come, and that no command has taken yet. */
   protected count: number = 0;
+  /** The count that the script waits for, or 0. */
+  private awaited: number = 0;
   private progressTick: number;
 
   /** `number` is its entry in the site's table. */
@@ -107,7 +109,7 @@ export abstract class Host extends Interpreter implements RunningScript {
     for (const send of this.role.script.sends) {
       const payload = this.payloadOf(send);
       const part = Math.min(bytes.length - done, payload.length);
-      if (!payload.isAt(0, part, bytes, done)) return false;
+      if (!payload.part(0, part).isAt(bytes, done)) return false;
       done += part;
       if (done === bytes.length || !send.continues) return true;
     }
@@ -151,9 +153,14 @@ export abstract class Host extends Interpreter implements RunningScript {
   /** Takes from the count, and says whether the wait for that is over. */
   protected take(amount: number, clears: boolean): boolean {
     const isEnough = this.count >= amount;
+    this.awaited = isEnough || this.isPeerReal() ? 0 : amount;
     if (!isEnough && !(this.isPeerReal() && this.hasPeerFinished())) return false;
     this.count = isEnough && !clears ? this.count - amount : 0;
     return true;
+  }
+
+  protected mayGoOn(): boolean {
+    return this.count >= this.awaited;
   }
 
   /** Says whether a real peer has said all that it will say for now. */
@@ -225,7 +232,10 @@ export abstract class Host extends Interpreter implements RunningScript {
     }
     const isListening = this.isPeerReal() && this.stage === STAGE.running && !this.isPeerQuiet();
     const tick = earlierTick(this.nextTick(), isListening ? this.progressTick + QUIET_TICKS + 1 : 0);
-    this.site.setAlarm(this.number, earlierTick(tick, this.lastTick()), this.role.delay);
+    // Progress only moves the last tick later, so an alarm that is set already serves for it.
+    const isWatched = this.site.hasAlarm(this.number) && !this.is(IS.ended);
+    const first = isWatched ? tick : earlierTick(tick, this.lastTick());
+    if (first !== 0) this.site.setAlarm(this.number, first, this.role.delay);
   }
 
   /** A client that has ended well still waits for its call to reach a server of ours. */

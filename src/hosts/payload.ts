@@ -1,4 +1,3 @@
-import { COPY_STEP, copyFrame, type Memory } from '../traffic/record-copy.js';
 import { viewOf } from '../wire/bytes.js';
 import { fold, sumOfBytes } from '../wire/checksum.js';
 
@@ -9,12 +8,39 @@ const BLOCK: number = 8;
 /** A shorter part is summed, and compared, byte by byte. */
 const SHORT_PART: number = 48;
 
+/** A payload has a place to keep a part for each so many of its bytes, but at most so many places. */
+const PLACES = { bytesEach: 128, most: 4096 } as const;
+const GOLDEN_RATIO: number = 0x9e37_79b1;
+
+/** What one packet takes from a payload. */
+export class Part {
+  /** `sum` is the Internet checksum's, as if the part began at an even place in its packet. */
+  constructor(
+    readonly start: number,
+    readonly bytes: Uint8Array,
+    readonly sum: number,
+  ) {}
+
+  /** Whether it is the same as the bytes at `at`. */
+  isAt(other: Uint8Array, at: number): boolean {
+    const { bytes } = this;
+    if (bytes.length >= SHORT_PART) return Buffer.compare(bytes, other.subarray(at, at + bytes.length)) === 0;
+    for (let index = 0; index < bytes.length; index++) if (bytes[index] !== other[at + index]) return false;
+    return true;
+  }
+
+  /** Adds its sum to that of the `before` bytes in front of it. */
+  addedTo(sum: number, before: number): number {
+    return fold(sum + (before & 1 ? this.sum << 8 : this.sum));
+  }
+}
+
 /** Bytes that hosts send. All connections share them, and they must not change. */
-export class Payload implements Memory {
-  readonly view: DataView;
+export class Payload {
   /** The sum of all bytes before each block. */
   private sums: Uint16Array | undefined = undefined;
-  private wholeSum: number = -1;
+  private readonly parts: (Part | undefined)[];
+  private readonly placeShift: number;
 
   /** `bytes` is not copied. From `repeatsFrom` on, the content repeats with `period`. */
   constructor(
@@ -23,7 +49,8 @@ export class Payload implements Memory {
     private readonly repeatsFrom: number = length,
     private readonly period: number = 1,
   ) {
-    this.view = viewOf(bytes);
+    this.placeShift = Math.clz32(Math.min(PLACES.most - 1, bytes.length / PLACES.bytesEach) | 1);
+    this.parts = new Array(1 << (32 - this.placeShift));
   }
 
   /** `head`, and then `pattern` over and over, cut at `length`. It takes little memory however long it is. */
@@ -39,35 +66,21 @@ export class Payload implements Memory {
     );
   }
 
-  /** It may write `OVERRUN` bytes more. */
-  copyTo(offset: number, length: number, to: Memory, at: number): void {
+  /** Connections mostly cut a payload at the same places, so the parts that were asked for last are kept. */
+  part(offset: number, length: number): Part {
     const start = this.placeOf(offset);
-    if (start + length + COPY_STEP <= this.bytes.length) copyFrame(this, start, length, to.bytes, to.view, at);
-    else to.bytes.set(length === this.bytes.length ? this.bytes : this.bytes.subarray(start, start + length), at);
+    const place = Math.imul(start, GOLDEN_RATIO) >>> this.placeShift;
+    const kept = this.parts[place];
+    if (kept !== undefined && kept.start === start && kept.bytes.length === length) return kept;
+    const part = new Part(start, this.bytes.subarray(start, start + length), this.sum(start, length));
+    this.parts[place] = part;
+    return part;
   }
 
-  /** The Internet checksum's sum of a part that begins at an even place in its packet. */
-  sum(offset: number, length: number): number {
-    const { bytes } = this;
-    if (length === this.length) {
-      if (this.wholeSum < 0) this.wholeSum = sumOfBytes(bytes, 0, length);
-      return this.wholeSum;
-    }
-    const start = this.placeOf(offset);
-    if (length < SHORT_PART) return sumOfBytes(bytes, start, start + length);
+  private sum(start: number, length: number): number {
+    if (length < SHORT_PART || length === this.length) return sumOfBytes(this.bytes, start, start + length);
     const sum = fold(this.sumBefore(start + length) + (this.sumBefore(start) ^ 0xffff));
     return start & 1 ? fold(sum << 8) : sum;
-  }
-
-  /** Whether a part is the same as the bytes at `at`. */
-  isAt(offset: number, length: number, bytes: Uint8Array, at: number): boolean {
-    const start = this.placeOf(offset);
-    if (length >= SHORT_PART) {
-      const part = length === this.bytes.length ? this.bytes : this.bytes.subarray(start, start + length);
-      return Buffer.compare(part, bytes.subarray(at, at + length)) === 0;
-    }
-    for (let index = 0; index < length; index++) if (this.bytes[start + index] !== bytes[at + index]) return false;
-    return true;
   }
 
   private placeOf(offset: number): number {
@@ -75,7 +88,7 @@ export class Payload implements Memory {
   }
 
   private sumBefore(end: number): number {
-    this.sums ??= runningSums(this.view);
+    this.sums ??= runningSums(viewOf(this.bytes));
     const block = (end / BLOCK) | 0;
     return fold(this.sums[block] + sumOfBytes(this.bytes, block * BLOCK, end));
   }

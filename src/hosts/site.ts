@@ -4,7 +4,7 @@ import { DOUBLE_ZERO, grown } from '../base/numbers.js';
 import type { Clock } from '../net/clock.js';
 import type { Network } from '../net/network.js';
 import { Segment } from '../tcp/segment.js';
-import { TICKS_PER_SECOND, tickAfter } from '../tcp/tcb.js';
+import { TICKS_PER_SECOND, tickAt } from '../tcp/tcb.js';
 import type { HostOptions } from './connection.js';
 import { Departures } from './departures.js';
 import { Headers } from './headers.js';
@@ -74,9 +74,13 @@ export abstract class Site<Host extends Ringing> {
   /** Takes a connection's hosts away, by either of them, when their last packets have left. */
   abstract release(host: Host): void;
 
+  hasAlarm(number: number): boolean {
+    return this.table.stamps[number] !== 0;
+  }
+
   /** Rings a host by its `tick`, unless it will be rung before then anyway. */
   setAlarm(number: number, hostsTick: number, delay: number): void {
-    const tick = delay === 0 ? hostsTick : tickAfter(hostsTick / TICKS_PER_SECOND - delay);
+    const tick = Math.max(1, hostsTick - tickAt(delay));
     const { stamps } = this.table;
     if (stamps[number] !== 0 && stamps[number] <= tick) return;
     stamps[number] = tick;

@@ -7,7 +7,6 @@ import { FLAG, type Segment } from '../tcp/segment.js';
 import { LINUX_TCP } from '../tcp/settings.js';
 import { HAS, STATE, Tcb, type TcpUser } from '../tcp/tcb.js';
 import type { Failure } from '../traffic/connections.js';
-import { fold } from '../wire/checksum.js';
 import { TCP } from '../wire/tcp.js';
 import type { Connection } from './connection.js';
 import { PayloadWrite } from './departures.js';
@@ -108,13 +107,15 @@ export class TcpHost extends Host implements TcpUser {
   protected proceed(): void {
     const { tcb } = this;
     if (this.stage === STAGE.sending && this.hasRoomToSend()) this.stage = STAGE.running;
-    if (this.stage === STAGE.running) this.run();
+    if (this.stage === STAGE.running && this.mayGoOn()) this.run();
+    // A peer that is owed an ACK is not at rest.
+    const isAnswering = tcb.has(HAS.ackDue) || tcb.delayedAckTick !== 0;
     output(tcb, this.site.now);
     if (!tcb.flight && !this.is(IS.ended)) {
       const isClosed = tcb.state === STATE.timeWait || tcb.state === STATE.closed;
       if (isClosed || this.stage === STAGE.left) this.end();
     }
-    if (!tcb.flight) this.resetIfStuck();
+    if (!tcb.flight && (!isAnswering || tcb.hasPeersFin())) this.resetIfStuck();
     this.settle();
   }
 
@@ -268,8 +269,9 @@ export class TcpHost extends Host implements TcpUser {
       from += payload.length;
       if (from <= received) [this.arriving, this.arrivingFrom] = [index + 1, from];
       if (part <= 0) continue;
-      if (!payload.isAt(start, part, packet.bytes, at + done)) return DIFFERS;
-      sum = fold(sum + (payload.sum(start, part) << (done & 1 ? 8 : 0)));
+      const expected = payload.part(start, part);
+      if (!expected.isAt(packet.bytes, at + done)) return DIFFERS;
+      sum = expected.addedTo(sum, done);
       done += part;
     }
     return sum;

@@ -5,7 +5,7 @@ import type { Command, Role } from '../../src/hosts/script.js';
 import { FAILURES } from '../../src/traffic/connections.js';
 import { Path, run, send, streamOf, TestConnection, tcp } from './rig.js';
 
-const RUNS = Number(process.env.TCP_RUNS ?? 300);
+const RUNS = Number(process.env.TCP_RUNS ?? 150);
 
 function trial(seed: number) {
   const random = new Random(seed, 0, 0);

@@ -175,10 +175,12 @@ test('a payload gives the bytes and the sum of any part, also far into a repeati
   for (const offset of [0, 1, 76, 77, 334, 2 ** 32 + 5, 2 ** 33 - 1448]) {
     for (const length of [1, 47, 48, 1447, 1448]) {
       const expected = Uint8Array.from({ length }, (_, at) => head[offset + at] ?? pattern[(offset + at - 77) % 256]);
-      payload.copyTo(offset, length, { bytes, view: new DataView(bytes.buffer) }, 3);
-      expect(Buffer.compare(bytes.subarray(3, 3 + length), expected)).toBe(0);
-      expect(payload.sum(offset, length)).toBe(sumOfBytes(expected, 0, length));
-      expect([payload.isAt(offset, length, bytes, 3), payload.isAt(offset, length, bytes, 4)]).toEqual([true, false]);
+      const part = payload.part(offset, length);
+      bytes.set(expected, 3);
+      expect(part.sum).toBe(sumOfBytes(expected, 0, length));
+      expect([part.bytes.length, part.isAt(bytes, 3)]).toEqual([length, true]);
+      bytes[2 + length] ^= 1;
+      expect(part.isAt(bytes, 3)).toBe(false);
     }
   }
 });

@@ -160,7 +160,8 @@ describe('receiving', () => {
   const quick = Array.from({ length: 16 }, (_, n) => `100 < . ${n + 1}:${n + 2} ack=1\n100 > . 1 ack=${n + 2}`);
 
   test('once the window has grown, and after 16 segments, an ACK waits for a second one or 40 ms, but not for a joined one', () =>
-    play(`${opened()}
+    play(
+      `${opened()}
       ${quick.join('\n')}
       200 < . 17:1017 ack=1
       201 < . 1017:2017 ack=1
@@ -168,7 +169,9 @@ describe('receiving', () => {
       300 < . 2017:3017 ack=1
       340 > . 1 ack=3017
       400 < . 3017:63017 ack=1
-      400 > . 1 ack=63017`, { receiveBuffer: 64_240 }));
+      400 > . 1 ack=63017`,
+      { receiveBuffer: 64_240 },
+    ));
 
   test('SACK blocks come newest first, and a duplicate is reported once', () =>
     play(`${opened()}
