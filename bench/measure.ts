@@ -36,7 +36,7 @@ export class Stopwatch {
     this.stdoutFile = join(folder, 'stdout');
     this.peakFile = join(folder, 'peak');
     this.peakScript = join(folder, 'peak.cjs');
-    const report = `require('node:fs').writeFileSync(${JSON.stringify(this.peakFile)}, String(process.resourceUsage().maxRSS))`;
+    const report = `require('node:fs').writeFileSync(${JSON.stringify(this.peakFile)}, JSON.stringify(process.resourceUsage()))`;
     writeFileSync(this.peakScript, `process.on('exit', () => ${report});`);
   }
 
@@ -47,7 +47,12 @@ export class Stopwatch {
       false,
       allowedCode,
     );
-    return { seconds, megabytes: (Number(readFileSync(this.peakFile, 'utf8')) * 1024) / 1e6 };
+    return { seconds, megabytes: (this.usage().maxRSS * 1024) / 1e6 };
+  }
+
+  /** What the last run of Node used. */
+  usage(): NodeJS.ResourceUsage {
+    return JSON.parse(readFileSync(this.peakFile, 'utf8')) as NodeJS.ResourceUsage;
   }
 
   bpSim(args: readonly string[], allowedCode = 0): Promise<Sample> {

@@ -10,6 +10,7 @@ import { iterate } from './iterate.js';
 import { live } from './live.js';
 import { median, medianSample, type Sample } from './measure.js';
 import { payloads } from './payloads.js';
+import { react } from './react.js';
 import { release } from './release.js';
 import { serve } from './serve.js';
 import { streams } from './streams.js';
@@ -155,6 +156,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   serve,
   vary,
   device,
+  react,
   verify,
   payloads,
   live,

@@ -63,7 +63,8 @@ export class Headers {
     view.setUint16(lengthFieldAt(ip), 0);
     if (protocol === PROTOCOL.tcp) {
       bytes[ip.start + 1] &= ~(ECN_MASK << ECN_SHIFT[ip.version]);
-      if (ip.version === 4) view.setUint16(ip.start + IPV4.fragment, DONT_FRAGMENT);
+      forbidFragments(view, ip);
+      for (const tunnel of layout.tunnels) forbidFragments(view, tunnel.ip);
     }
     const record = this.freeRecords[number].pop() ?? this.extend(RECORD.headers + alignedUp(length, 4));
     const to = this.view;
@@ -188,6 +189,10 @@ export function finishOutside({ lengths, tunnels }: Layout, to: Memory, at: numb
     }
     if (checksum) setChecksum(to.bytes, at, ip, checksum, length);
   }
+}
+
+function forbidFragments(view: DataView, ip: IpLayout): void {
+  if (ip.version === 4) view.setUint16(ip.start + IPV4.fragment, DONT_FRAGMENT);
 }
 
 function memoryOf(bytes: Uint8Array): Memory {

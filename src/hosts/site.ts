@@ -4,7 +4,7 @@ import { DOUBLE_ZERO, grown } from '../base/numbers.js';
 import type { Clock } from '../net/clock.js';
 import type { Network } from '../net/network.js';
 import { Segment } from '../tcp/segment.js';
-import { TICKS_PER_SECOND, tickAt } from '../tcp/tcb.js';
+import { TICKS_PER_SECOND } from '../tcp/tcb.js';
 import type { HostOptions } from './connection.js';
 import { Departures } from './departures.js';
 import { Headers } from './headers.js';
@@ -80,7 +80,7 @@ export abstract class Site<Host extends Ringing> {
 
   /** Rings a host by its `tick`, unless it will be rung before then anyway. */
   setAlarm(number: number, hostsTick: number, delay: number): void {
-    const tick = Math.max(1, hostsTick - tickAt(delay));
+    const tick = Math.max(1, hostsTick - Math.floor(delay * TICKS_PER_SECOND));
     const { stamps } = this.table;
     if (stamps[number] !== 0 && stamps[number] <= tick) return;
     stamps[number] = tick;
