@@ -14,7 +14,8 @@ const PORTS: readonly number[] = [0, 1];
 const PORT_FINISHED: number = 4;
 /** Linux counts a process's time in these, of which a second has so many. */
 const TICKS: number = 100;
-const IDLE_SECONDS: number = 10;
+/** This includes the one collection of garbage with which V8 tidies up, some seconds after the start. */
+const IDLE_SECONDS: number = 30;
 /** TRex's client asks for events this often while it hears of none. */
 const IDLE_POLL_MS: number = 500;
 
