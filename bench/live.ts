@@ -20,7 +20,8 @@ const POLL_MS: number = 20;
 const TICKS_A_SECOND: number = 100;
 /** The places of `cutime` and `cstime` in /proc/self/stat, behind the program's name. */
 const CHILDREN_TIMES: readonly number[] = [13, 14];
-const SMALL = { packets: 4_000_000, inFile: 100_000 } as const;
+/** The small packets that each sends, in about the same time, and those of tcpreplay's file. */
+const SMALL = { ours: 8_000_000, theirs: 2_000_000, inFile: 100_000 } as const;
 
 /** What a program did in the tester's namespace. Times are in seconds. */
 interface Watched {
@@ -149,14 +150,14 @@ async function smallPackets(lab: Lab, runs: number): Promise<void> {
   const file = lab.pathOf('small.pcap');
   const flags = lab.profile('cap2/udp_64B.pcap', SMALL.inFile);
   await lab.run(...BP_SIM, ...flags, '-o', file);
-  const loops = SMALL.packets / SMALL.inFile;
+  const [multiplier, loops] = [(10 * SMALL.ours) / SMALL.inFile, SMALL.theirs / SMALL.inFile];
   const rounds = await repeat(runs, async () => {
     const ours = await lab.run(
       ...BP_SIM,
       'replay',
       ...flags,
       '-m',
-      10 * loops,
+      multiplier,
       '-d',
       0.1,
       '--interfaces',

@@ -31,11 +31,12 @@ export const REPLAY_COMMAND: Subcommand = {
   name: 'replay',
   declare: (command) =>
     addDeviceTestFlags(command, REPLAY_OPTIONS)
-      .description('send a profile through a real device, capture both sides, and verify them')
+      .description('send a profile through a real device, and judge what comes back')
       .usage('-f PROFILE --interfaces eth1,eth2 [flags]'),
   async run(command, terminal): Promise<number> {
     const { options, print } = readDeviceTestFlags(command, REPLAY_OPTIONS, terminal);
     const onProgress = statusLine(terminal, progressWording());
+    terminal.environment.tune?.();
     const stop = terminal.environment.windDownOn?.(['SIGINT']);
     // The library refuses a missing list of interfaces, in the words of the command.
     const interfaces = options.interfaces as readonly string[];

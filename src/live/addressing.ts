@@ -82,6 +82,13 @@ export class Addressing implements Adapter {
       }
   }
 
+  /** Returns the interfaces whose own MAC a port sends from. */
+  interfacesAddressed(): string[] {
+    return this.rules.flatMap(({ source }, port) =>
+      source === this.ports.of(port).facts.mac ? this.nameOf(port) : [],
+    );
+  }
+
   /** Serves a run from now on. */
   attachTo(network: LiveNetwork): void {
     const { isHostAddress } = this.settings;

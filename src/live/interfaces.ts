@@ -8,7 +8,7 @@ import { readMac } from '../wire/ethernet.js';
 
 export interface NetworkInterface {
   readonly name: string;
-  /** Undefined where the system does not say. */
+  /** These three are undefined where the system does not say. */
   readonly mac: number | undefined;
   readonly mtu: number | undefined;
   readonly bitsPerSecond: number | undefined;
@@ -17,14 +17,15 @@ export interface NetworkInterface {
 
 const NAMES_FILE: string = '/proc/self/net/dev';
 const FACTS_FOLDER: string = '/sys/class/net';
+const SETTINGS_FOLDER: string = '/proc/sys';
 const ETHERNET_TYPE: string = '1';
 const FLAG_UP: number = 1;
 /** The kernel takes up to a second to announce a link that has just come up. */
 const LINK_SECONDS: number = 2;
 const LOOK_EVERY_MS: number = 20;
-const LINK_LOCAL = /^(?:169\.254\.|fe[89ab][0-9a-f]:)/i;
+const LINK_LOCAL: RegExp = /^(?:169\.254\.|fe[89ab][0-9a-f]:)/i;
 
-/** Loaded only now, because every other command would notice the time that it takes. */
+/** The module is loaded only now, because every other command would notice the time that it takes. */
 export function operatingSystem(): typeof os {
   return createRequire(import.meta.url)('node:os') as typeof os;
 }
@@ -89,6 +90,16 @@ export async function waitUntil(isDone: () => boolean, seconds: number, signal?:
   }
 }
 
+/** For an interface to whose own MAC the device sends. The kernel sees those frames too, and would route them on. */
+export function warnOfForwarding(name: string, hasIpv6: boolean, notify: Notify): void {
+  const settings = [`net/ipv4/conf/${name}/forwarding`, ...(hasIpv6 ? ['net/ipv6/conf/all/forwarding'] : [])];
+  const setting = settings.find((each) => contentOf(`${SETTINGS_FOLDER}/${each}`) === '1');
+  if (!setting) return;
+  const fix = `give its port a src_mac that is not the interface's, or run: sudo sysctl -w ${setting}=0`;
+  const message = `this machine forwards what arrives on ${name}, so the test may leak to its other networks; ${fix}`;
+  notify({ level: 'warning', message });
+}
+
 function hasLink(name: string): boolean {
   return ['up', 'unknown'].includes(factOf(name, 'operstate'));
 }
@@ -133,10 +144,14 @@ function namesIn(folder: string): string[] {
   }
 }
 
-/** Empty when the driver does not say. */
+/** It is empty when the driver does not say. */
 function factOf(name: string, fact: string): string {
+  return contentOf(`${FACTS_FOLDER}/${name}/${fact}`);
+}
+
+function contentOf(file: string): string {
   try {
-    return readFileSync(`${FACTS_FOLDER}/${name}/${fact}`, 'utf8').trim();
+    return readFileSync(file, 'utf8').trim();
   } catch {
     return '';
   }

@@ -3,7 +3,7 @@
 import { MIB } from '../base/limits.js';
 import { Frame } from '../net/network.js';
 import { OVERRUN } from '../traffic/envelope.js';
-import { viewOf, write16 } from '../wire/bytes.js';
+import { alignedUp, viewOf, write16 } from '../wire/bytes.js';
 import { ETHERNET, findIpHeader, TAG_LENGTH } from '../wire/ethernet.js';
 import { parseIp } from '../wire/ip.js';
 import { checksumAt, hasPseudoHeader, setChecksum } from '../wire/transport.js';
@@ -34,8 +34,7 @@ const SLOT = { packetType: 32 + LINK_ADDRESS.packetType, room: 80 } as const;
 const STATUS = { free: 0, filled: 1, queuedWhole: 2, unfinishedChecksum: 8, tagged: 0x10 } as const;
 
 /** The sender empties the ring between its batches, so this need only hold what is under way. */
-const RING_BYTES: number = 16 * MIB;
-const BLOCK_BYTES: number = MIB / 4;
+const RING = { slots: 8192, mostBytes: 64 * MIB, blockBytes: MIB / 4 } as const;
 /** For frames that offloads have joined, which outgrow a slot and wait in the socket. */
 const LONG_FRAMES = { longest: MIB / 2, buffer: 32 * MIB } as const;
 
@@ -51,6 +50,7 @@ export class ReceiveRing {
   private readonly bytes: Uint8Array;
   private readonly view: DataView;
   private readonly words: Int32Array;
+  private readonly size: number;
   private readonly slotLength: number;
   private readonly long: Frame = new Frame(new Uint8Array(TAG_LENGTH + LONG_FRAMES.longest + OVERRUN));
   /** Where the first slot that has not been released begins. */
@@ -66,7 +66,8 @@ export class ReceiveRing {
     const { libc, descriptor } = socket;
     const action = `receive on ${name}`;
     const slotLength = 2 ** Math.ceil(Math.log2(SLOT.room + longestFrameFor(mtu) + OVERRUN));
-    const layout = [BLOCK_BYTES, RING_BYTES / BLOCK_BYTES, slotLength, RING_BYTES / slotLength];
+    const size = alignedUp(Math.min(RING.mostBytes, RING.slots * slotLength), RING.blockBytes);
+    const layout = [RING.blockBytes, size / RING.blockBytes, slotLength, size / slotLength];
     socket.require(this.attachFilter(seesDepartures), action);
     if (!seesDepartures) socket.set(SOL_PACKET, PACKET_OPTION.ignoreOutgoing, 1);
     socket.set(SOL_SOCKET, SOCKET_OPTION.forcedReceiveBuffer, LONG_FRAMES.buffer);
@@ -80,8 +81,9 @@ export class ReceiveRing {
     own.writeUInt16BE(ALL_PROTOCOLS, LINK_ADDRESS.protocol);
     own.writeInt32LE(index, LINK_ADDRESS.index);
     socket.require(libc.bind(descriptor, own, own.length), action);
-    this.address = socket.require(libc.mmap(0, RING_BYTES, READ_AND_WRITE, SHARED, descriptor, 0), action);
-    const memory = libc.memoryAt(this.address, RING_BYTES);
+    this.address = socket.require(libc.mmap(0, size, READ_AND_WRITE, SHARED, descriptor, 0), action);
+    const memory = libc.memoryAt(this.address, size);
+    this.size = size;
     this.slotLength = slotLength;
     this.bytes = new Uint8Array(memory);
     this.view = viewOf(this.bytes);
@@ -122,14 +124,14 @@ export class ReceiveRing {
 
   release(): void {
     Atomics.store(this.words, this.head >> 2, STATUS.free);
-    this.head = (this.head + this.slotLength) % RING_BYTES;
+    this.head = (this.head + this.slotLength) % this.size;
   }
 
   /** A driver may refuse a frame after the ring has seen it. This withdraws all departures but the first `count`. */
   keepDepartures(count: number): void {
     let seen = this.departures;
-    for (let ahead = 0; ahead < RING_BYTES; ahead += this.slotLength) {
-      const slot = (this.head + ahead) % RING_BYTES;
+    for (let ahead = 0; ahead < this.size; ahead += this.slotLength) {
+      const slot = (this.head + ahead) % this.size;
       if (!this.isFilled(slot)) return;
       const at = slot + SLOT.packetType;
       if (this.bytes[at] === PACKET_TYPE.outgoing && ++seen > count) this.bytes[at] = PACKET_TYPE.withdrawn;
@@ -151,7 +153,7 @@ export class ReceiveRing {
 
   /** The ring must not be read afterwards. */
   unmap(): void {
-    this.socket.libc.munmap(this.address, RING_BYTES);
+    this.socket.libc.munmap(this.address, this.size);
   }
 
   private isFilled(slot: number): boolean {

@@ -39,6 +39,7 @@ type Bounds = Pick<JudgeOptions, 'maxLoss' | 'maxLatency'>;
 
 const NOTHING_ARRIVED: string =
   "nothing that was sent came back; check the cables and their order, and the device's routes. A router needs a default_gw or dest_mac for each port in --cfg, and a bridge must have neither";
+const NOTHING_JUDGED: string = 'no packet that can be judged was seen to leave';
 const ANSWERS_IGNORE_NAT: string =
   'the device translates addresses or ports, and the replayed servers answered to the untranslated ones, so no session formed; add --react, or --learn-mode 1';
 
@@ -59,7 +60,8 @@ export function amended(
 ): Verification {
   const failed = findings.failures.reduce(withFailure, judged);
   const hasFailed = failed.failures.length > 0 && !isExplainedByMissed(failed, missed, maxLoss);
-  return hasFailed ? failed : findings.doubts.reduce(withDoubt, failed);
+  const doubts = [...findings.doubts, ...(judged.sent === 0 ? [NOTHING_JUDGED] : [])];
+  return hasFailed ? failed : doubts.reduce(withDoubt, failed);
 }
 
 /** Returns the verdict of a run whose packets are not judged. */

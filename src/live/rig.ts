@@ -9,7 +9,7 @@ import { type Kind, type Option, type OptionsOf, option } from '../options/optio
 import { STEP } from '../traffic/steps.js';
 import type { Traffic } from '../traffic/traffic.js';
 import { Addressing, type AddressingSettings } from './addressing.js';
-import { type NetworkInterface, refuseFrame, vetInterfaces } from './interfaces.js';
+import { type NetworkInterface, refuseFrame, vetInterfaces, warnOfForwarding } from './interfaces.js';
 import { NoPacketSockets } from './libc.js';
 import { LiveNetwork } from './network.js';
 import { longestFrameFor } from './packet-socket.js';
@@ -20,6 +20,7 @@ import { CAPTURERS, findProgram } from './tcpreplay/workspace.js';
 
 /** This is TRex's, in seconds. */
 const REFRESH_PERIOD: number = 120;
+const THROUGH_TCPREPLAY: string = 'tcpreplay sends the packets, and nothing answers ARP';
 
 const NAMES: Kind<readonly string[]> = {
   parse: (text) => text.split(',').map((name) => name.trim()),
@@ -81,6 +82,11 @@ export class SocketRig {
     });
   }
 
+  warnOfLeaks(notify: Notify): void {
+    for (const name of this.addressing.interfacesAddressed())
+      warnOfForwarding(name, this.needs.traffic.hasIpv6, notify);
+  }
+
   /** Sends the first frames: it announces the ports' addresses, and finds their gateways. */
   async connect(signal: AbortSignal | undefined): Promise<void> {
     const network = this.newNetwork(0);
@@ -118,6 +124,7 @@ export async function prepareRig(needs: RigNeeds, options: RigOptions, notify: N
   const interfaces = await vetInterfaces(names, options, notify);
   if (!traffic.reacts) reviewFrames(traffic, interfaces, notify);
   const rig = captureWith ? undefined : await openSockets(interfaces, needs, options, notify);
+  rig?.warnOfLeaks(notify);
   if (rig) return rig;
   if (captureWith) notify({ level: 'note', message: `because of --capture-with, ${THROUGH_TCPREPLAY}` });
   return {
@@ -126,8 +133,6 @@ export async function prepareRig(needs: RigNeeds, options: RigOptions, notify: N
     capturer: names.length === 1 ? undefined : findProgram(captureWith ? [captureWith] : CAPTURERS, 'capture'),
   };
 }
-
-const THROUGH_TCPREPLAY: string = 'tcpreplay sends the packets, and nothing answers ARP';
 
 /** Gives undefined when tcpreplay is to stand in. */
 async function openSockets(

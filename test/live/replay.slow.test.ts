@@ -266,6 +266,13 @@ testInNamespaces('with one interface it only sends, and --force lets that have a
   expect(out).toMatch(/^Sent 20 packets .* nothing is captured or judged/);
 });
 
+testInNamespaces('a tester that would forward its own test is warned', async () => {
+  const bench = testBench('router');
+  bench.tester.set('ipv4/conf/p1/forwarding', 1);
+  const { err } = await bench.replay([...bench.traffic({ cps: 20 }), ...QUICKLY]);
+  expect(err.match(/forwards what arrives on p\d/g)).toEqual(['forwards what arrives on p1']);
+});
+
 testInNamespaces('each guard refuses before a packet is sent', async () => {
   const bench = testBench('router');
   const { tester, router } = bench;

@@ -31,6 +31,7 @@ function namespace(role) {
   const run = (line, ...more) => tool('ip', 'netns', 'exec', name, ...line.split(' '), ...more);
   const set = (key, value) => run('sh -c', `test ! -e /proc/sys/net/${key} || echo ${value} > /proc/sys/net/${key}`);
   set('ipv6/conf/default/disable_ipv6', 1);
+  set('ipv4/ip_forward', 0);
   /** Starts a program that lasts until the test ends. */
   const serve = (...words) => {
     const child = spawn(findTool('ip'), ['netns', 'exec', name, ...words], { stdio: 'ignore' });

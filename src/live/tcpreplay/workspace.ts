@@ -109,6 +109,8 @@ export class Child {
     const { spawn } = createRequire(import.meta.url)('node:child_process') as typeof childProcess;
     this.name = basename(program);
     this.keeper = spawn(process.execPath, ['--eval', KEEPER], {
+      // A terminal's Ctrl-C must reach us alone, so that the captures outlast the sending.
+      detached: true,
       stdio: ['ignore', stdout ?? 'pipe', 'pipe', 'ipc'],
       env: { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined, LC_ALL: 'C' },
     });
