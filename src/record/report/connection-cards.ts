@@ -12,7 +12,7 @@ const COLOUR = { good: 0, bad: 3, repeated: 1, peak: 4 } as const;
 export function connectionFigures(summary: ConnectionSummary): Record<string, string> {
   const { completed, retransmitted, goodput, completionTime } = summary;
   return {
-    'Completed connections': grouped(completed),
+    Completed: grouped(completed),
     Failed: failedText(summary),
     Retransmitted: grouped(retransmitted),
     Goodput: scaled(goodput, 'bit/s'),

@@ -83,8 +83,10 @@ export class DatagramConnection implements FlowRowOwner, RunningConversation {
     this.end('cut_off');
   }
 
+  /** Where the sides take turns, a loss ends it even while a datagram waits for a conversation that needs the lost one. */
   checkTimeout(now: number): void {
-    if (this.scheduled === 0 && now - this.lastProgress >= this.pass.plan.timeout) this.end(this.outcome());
+    const hasLoss = this.plan.dialogue.style === 'turns' && (this.onTheirWay?.size ?? 0) > 0;
+    if ((this.scheduled === 0 || hasLoss) && now - this.lastProgress >= this.pass.plan.timeout) this.end(this.outcome());
   }
 
   sendFragment(sending: Sending): void {

@@ -28,7 +28,7 @@ export interface ReactingSettings extends Pick<HostOptions, 'only' | 'anyPort'> 
 }
 
 /** Datagrams are checked for their timeout so many times within it. */
-const LOOKS_IN_A_TIMEOUT = 16;
+const LOOKS_IN_A_TIMEOUT = 64;
 
 /** The hosts' feed, whose rows all know their flow. */
 class FlowRows extends HostFeed {

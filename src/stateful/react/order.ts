@@ -152,15 +152,15 @@ function endOf(dialogue: Dialogue, packets: readonly CapturedPacket[]): Happenin
 function cuesOf(
   dialogue: Dialogue,
 ): { subject: Cue | Datagram; packet: Pick<CapturedPacket, 'step' | 'time' | 'side'> }[] {
-  if (dialogue.kind === 'datagrams')
-    return dialogue.style === 'turns' ? dialogue.datagrams.map((subject) => ({ subject, packet: subject.first })) : [];
-  // A write whose first segment was captured late stands where it belongs, so that it never waits for what waits for it.
+  if (dialogue.kind === 'datagrams') {
+    const { style, datagrams, opening } = dialogue;
+    const waiters = style === 'turns' ? datagrams.filter((each) => each !== opening) : [];
+    return waiters.map((subject) => ({ subject, packet: subject.first }));
+  }
   return dialogue.sides
-    .flatMap(({ writes, fin, reset }) => [
-      ...writes.map((subject) => ({ subject, packet: { ...subject.packet, step: subject.order } })),
-      ...[fin, reset].flatMap((subject) => (subject ? { subject, packet: subject.packet } : [])),
-    ])
-    .sort((a, b) => a.packet.step - b.packet.step);
+    .flatMap(({ writes, fin, reset }) => [...writes, ...[fin, reset].filter((close) => close !== undefined)])
+    .sort((a, b) => a.order - b.order)
+    .map((subject) => ({ subject, packet: { ...subject.packet, step: subject.order } }));
 }
 
 function delayAfter(

@@ -27,6 +27,11 @@ export interface Piece {
 export interface Cue {
   /** The packet that showed the write or the close. */
   readonly packet: CapturedPacket;
+  /**
+   * The step at which it stands, even if its packet was captured out of order. It never falls along a script, and
+   * nothing waits for what stands later, so no two can wait for each other.
+   */
+  readonly order: number;
   /** So many of the peer's bytes must have come, and then it is idle for `pause` seconds. */
   readonly needs: number;
   readonly pause: number;
@@ -36,10 +41,8 @@ export interface Cue {
 
 export interface Write extends Cue {
   readonly end: number;
-  /** The packet that brought its last byte. */
+  /** The packet with which it was whole. */
   readonly last: CapturedPacket;
-  /** The earliest step that shows this write or a later one. A write waits only for earlier ones, so no two wait for each other. */
-  readonly order: number;
 }
 
 export interface Close extends Cue {
@@ -289,6 +292,7 @@ interface Run {
 /** Finds what each write and close waited for. */
 class CueReader {
   private readonly runs: BySide<readonly Run[]>;
+  private readonly syns: BySide<Segment | undefined>;
 
   constructor(
     private readonly capture: Capture,
@@ -298,40 +302,50 @@ class CueReader {
     private readonly mss: number,
     private readonly opener: number,
   ) {
+    this.syns = bySide((side) => segments[side].find(({ flags }) => flags & TCP_FLAG.syn));
     this.runs = bySide((side) => this.runsOf(side));
   }
 
   writesOf(side: number): Write[] {
-    const peers = this.runs[1 - side];
     return this.runs[side].map(({ first, last, end, order }, index, runs) => {
-      const written = peers[countWhile(peers.length, (each) => peers[each].order < order) - 1]?.end ?? 0;
-      const needs = Math.min(first.acknowledged, written);
+      const needs = Math.min(first.acknowledged, this.writtenBefore(1 - side, order));
       const pause = this.pauseBefore(first, runs[index - 1]?.last.packet, this.carrierOf(1 - side, needs));
       return { packet: first.packet, needs, ...pause, end, last: last.packet, order };
     });
   }
 
   finOf(fin: Segment): Close {
-    const { side, step } = fin.packet;
+    const { side } = fin.packet;
+    const order = this.orderOf(fin);
     const peersFin = this.segments[1 - side].find(({ flags }) => flags & TCP_FLAG.fin);
-    const awaitsFin = peersFin !== undefined && peersFin.packet.step < step && fin.acknowledged >= peersFin.end;
-    return this.closeOf(fin, fin.acknowledged, awaitsFin ? peersFin : undefined);
+    const awaitsFin = peersFin !== undefined && this.orderOf(peersFin) < order && fin.acknowledged >= peersFin.end;
+    const needs = Math.min(fin.acknowledged, this.writtenBefore(1 - side, order));
+    return this.closeOf(fin, needs, awaitsFin ? peersFin : undefined);
   }
 
   /** It waits for all that the peer sends, so that bytes which crossed it in the capture are not lost. */
   resetOf(reset: Segment): Close {
     const peersFin = this.segments[1 - reset.packet.side].find(({ flags }) => flags & TCP_FLAG.fin);
-    return this.closeOf(reset, Number.POSITIVE_INFINITY, peersFin);
+    return this.closeOf(reset, this.writtenBefore(1 - reset.packet.side, Number.POSITIVE_INFINITY), peersFin);
   }
 
-  private closeOf(segment: Segment, acknowledged: number, peersFin: Segment | undefined): Close {
+  /** A close stands behind all writes of its side. */
+  private orderOf({ packet }: Segment): number {
+    return Math.max(packet.step, this.runs[packet.side].at(-1)?.order ?? 0);
+  }
+
+  private writtenBefore(side: number, order: number): number {
+    const runs = this.runs[side];
+    return runs[countWhile(runs.length, (index) => runs[index].order < order) - 1]?.end ?? 0;
+  }
+
+  private closeOf(segment: Segment, needs: number, peersFin: Segment | undefined): Close {
     const { packet, flags } = segment;
     const { side } = packet;
-    const needs = Math.min(acknowledged, this.pieces[1 - side].at(-1)?.end ?? 0);
     const ownFin = flags & TCP_FLAG.reset ? this.segments[side].find((each) => each.flags & TCP_FLAG.fin) : undefined;
     const previous = (ownFin ?? this.runs[side].at(-1)?.last)?.packet;
     const pause = this.pauseBefore(segment, previous, peersFin?.packet ?? this.carrierOf(1 - side, needs));
-    return { packet, needs, ...pause, awaitsFin: peersFin !== undefined };
+    return { packet, order: this.orderOf(segment), needs, ...pause, awaitsFin: peersFin !== undefined };
   }
 
   /** A write ends with PSH, with a short segment, or where the peer took its turn. */
@@ -350,7 +364,7 @@ class CueReader {
       if (whole?.packet.number !== last.packet.number) whole = last;
       const isWhole = segment && next?.segment?.packet.number !== segment.packet.number;
       if (next && !(isWhole && this.endsWrite(segment, end - whole.start, next.segment))) continue;
-      runs.push({ first, last, end, order: first.packet.step });
+      runs.push({ first, last: last.packet.step < first.packet.step ? first : last, end, order: first.packet.step });
       first = undefined;
     }
     for (let index = runs.length - 2; index >= 0; index--)
@@ -374,7 +388,7 @@ class CueReader {
   /** Returns the packet that brought the last of so many bytes, or else the side's SYN. */
   private carrierOf(side: number, bytes: number): CapturedPacket | undefined {
     const segment = this.pieceAt(side, bytes)?.segment;
-    return (segment ?? this.segments[side].find(({ flags }) => flags & TCP_FLAG.syn))?.packet;
+    return (segment ?? this.syns[side])?.packet;
   }
 
   /** `previous` is the side's own last write, and `cause` is what it waited for. */

@@ -151,7 +151,7 @@ class ScriptWriter {
     }
     const { fin } = dialogue.sides[side];
     if (fin) {
-      reportBefore(fin.packet.step);
+      reportBefore(fin.order);
       this.addCue(fin, dialogue.sides[side].writes.length);
       this.commands.push({ name: 'close' });
     }
@@ -185,7 +185,10 @@ class ScriptWriter {
     if (flushes) commands.push({ name: 'flush' });
     if (cue.pause > 0) commands.push({ name: 'pause', seconds: cue.pause - (flushes ? roundTrip : 0) });
     const gate = this.order.gateBefore(cue);
-    if (gate !== undefined) this.signal({ gate });
+    if (gate === undefined) return;
+    // A wait at a gate never times out, so what the other conversations may need of this one must have arrived before.
+    commands.push({ name: 'flush' });
+    this.signal({ gate });
   }
 
   /** Waits for so many of the peer's bytes, as the template counts them. */
