@@ -1,5 +1,5 @@
 # An office firewall that hides its clients behind four addresses.
-# Give the run a --learn-mode, or the servers answer to the clients' own addresses and are dropped.
+# Give the run --react or a --learn-mode, or the servers answer to the clients' own addresses and are dropped.
 device:
   - firewall: { max_flows: 250000, timeout: 30s }
   - nat: { addresses: 203.0.113.1-203.0.113.4, timeout: 30s, randomize_seq: true }

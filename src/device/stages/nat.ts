@@ -70,7 +70,7 @@ class Nat implements Stage {
   review(tell: Tell, learns: boolean): void {
     if (this.unlearnt > 0 && !learns) {
       const what = `the NAT dropped ${counted(this.unlearnt, 'packet')} that servers sent to their clients' own addresses`;
-      tell('warning', `${what}; add --learn-mode 1, so that they answer to the translated ones`);
+      tell('warning', `${what}; add --learn-mode 1 or --react, so that they answer to the translated ones`);
     }
     if (this.untranslated > 0)
       tell(

@@ -77,6 +77,7 @@ function withHosts(replay: FlowPlan, options: HostingOptions, notify: Notify): P
       run,
       feed,
       listens: true,
+      learns: profile.plans.every((plan) => plan !== undefined),
       connections: tally,
       text: (level, format) => ({
         opening: openingText(prepared, level, format),

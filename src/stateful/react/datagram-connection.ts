@@ -86,7 +86,8 @@ export class DatagramConnection implements FlowRowOwner, RunningConversation {
   /** Where the sides take turns, a loss ends it even while a datagram waits for a conversation that needs the lost one. */
   checkTimeout(now: number): void {
     const hasLoss = this.plan.dialogue.style === 'turns' && (this.onTheirWay?.size ?? 0) > 0;
-    if ((this.scheduled === 0 || hasLoss) && now - this.lastProgress >= this.pass.plan.timeout) this.end(this.outcome());
+    if ((this.scheduled === 0 || hasLoss) && now - this.lastProgress >= this.pass.plan.timeout)
+      this.end(this.outcome());
   }
 
   sendFragment(sending: Sending): void {
@@ -99,14 +100,15 @@ export class DatagramConnection implements FlowRowOwner, RunningConversation {
     sending.isWhollySent = following === undefined;
     const captured = network.stampRow(this, packet.step);
     if (network.flights) this.follow(sending, captured, network.flights);
-    network.sendStamped(this, captured);
     if (following) {
       clock.at(this.after(following.time - packet.time), sending);
-      return;
+    } else {
+      this.scheduled--;
+      this.noteSent(datagram);
     }
-    this.scheduled--;
-    this.noteSent(datagram);
-    if (!network.flights || !this.awaitsArrivals()) this.hear(sending);
+    // This comes last, since a device without delay delivers the frame while it is being sent.
+    network.sendStamped(this, captured);
+    if (!following && !(network.flights && this.awaitsArrivals())) this.hear(sending);
   }
 
   hear(sending: Sending): void {

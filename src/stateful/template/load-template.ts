@@ -38,7 +38,8 @@ function mendAndWarn(
     return isFilled;
   }, 'an IP length of 0, left by offloading, is replaced by the true length');
   report(
-    ({ frame, end }) => end > frame.length,
+    // Hosts make their own segments, and tell what they fill with zeros.
+    ({ frame, end, ip }) => end > frame.length && !(spec.reacts && ip.protocol === PROTOCOL.tcp),
     'cut short of the IP length, as by a snap length, and written cut with that wire length; --pad fills them with zeros',
   );
   report(

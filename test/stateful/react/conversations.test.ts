@@ -129,10 +129,24 @@ test('a control connection goes on only when the data connection that it saw end
 });
 
 test.each([
-  ['datagrams', datagrams([[0, 's', 'go'], [50, 's', 'done'], [60, 'c', 'thanks']], { clientPort: 7001 })],
+  [
+    'datagrams',
+    datagrams(
+      [
+        [0, 's', 'go'],
+        [50, 's', 'done'],
+        [60, 'c', 'thanks'],
+      ],
+      { clientPort: 7001 },
+    ),
+  ],
   ['TCP', talk([...HANDSHAKE, [11, 's', 'P.', 'go'], [50, 's', 'P.', 'done']], { clientPort: 7001 })],
 ])('%s that await a conversation which needs their lost message give up', async (kind, parent) => {
-  const capture = inTimeOrder(datagrams([[0, 'c', 'hello']]), parent, datagrams([[20, 'c', 'child']], { clientPort: 7002 }));
+  const capture = inTimeOrder(
+    datagrams([[0, 'c', 'hello']]),
+    parent,
+    datagrams([[20, 'c', 'child']], { clientPort: 7002 }),
+  );
   const lost = Array.from({ length: 40 }, (_, index) => index + 1);
   const { connections } = await react(capture, dropping(lost, 'back', kind === 'TCP' ? 'data' : 'all'));
   expect([connections.attempted, connections.completed, connections.skipped]).toEqual([2, 1, 1]);

@@ -89,9 +89,9 @@ test('--only and --only-port leave rows out, and change none', async () => {
 test("a client's port stays taken while its connection lives", async () => {
   const generator = { clients_start: '16.0.0.1', clients_end: '16.0.0.1' };
   const profile = await loadProfile(
-    profileData({ cps: 10_000 }, { generator, react: true, vary: 'port', duration: 4 }),
+    profileData({ cps: 100_000 }, { generator, react: true, vary: 'port', duration: 0.3 }),
   );
-  expect((await run({ profile })).connections.completed).toBeGreaterThan(39_000);
+  expect((await run({ profile })).connections.completed).toBeGreaterThan(29_000);
   await expect(run({ profile, impair: 'loss 100%' })).rejects.toThrow(/has no port left/);
 });
 
