@@ -11,6 +11,7 @@ test('the public names stay', () => {
     'checkProfile',
     'compareCaptures',
     'describeComparison',
+    'describeConnections',
     'describeDeviceRun',
     'describeProbeVerification',
     'describeReceiver',
