@@ -4,7 +4,11 @@ import { expect, test } from 'vitest';
 import { Agenda } from '../../src/device/core/agenda.js';
 import { HeaderReader, PROTOCOL_BITS } from '../../src/device/core/headers.js';
 import { NO_OFFSET, Packets } from '../../src/device/core/packets.js';
+import { Decoder } from '../../src/judge/verify/input/decoder.js';
+import { Frame } from '../../src/judge/verify/input/frames.js';
+import { Packet, TUPLE } from '../../src/judge/verify/input/packet.js';
 import { findIp } from '../../src/streams/frames/headers.js';
+import { viewOf } from '../../src/wire/bytes.js';
 import { findIpHeader } from '../../src/wire/ethernet.js';
 import { ABSENT, FrameHeaders, plainIpAt, plainIpEnd } from '../../src/wire/frame-headers.js';
 import { parseIp } from '../../src/wire/ip.js';
@@ -134,6 +138,24 @@ test("the device's reading agrees", () => {
     const transportAt = !ip || ip.fragment?.offset ? NO_OFFSET : ip.transportStart;
     expect(found).toEqual([ip?.start ?? NO_OFFSET, transportAt, ip?.protocol ?? 0]);
     return ip !== undefined;
+  });
+});
+
+test("verify's reading agrees", () => {
+  hold(({ frame, whole, ip }) => {
+    if (!ip) return false;
+    const record = {
+      bytes: frame,
+      view: viewOf(frame),
+      capturedLength: frame.length,
+      wireLength: whole.length,
+      linkType: 1,
+    };
+    const packet = new Packet();
+    expect(new Decoder().decode(Object.assign(new Frame(), record), packet, undefined)).toBe(true);
+    const found = [packet.tuple[TUPLE.protocol], packet.transportStart, packet.fragmentOffset];
+    expect(found).toEqual([ip.protocol, ip.transportStart, ip.fragment?.offset ?? 0]);
+    return true;
   });
 });
 

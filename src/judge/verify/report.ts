@@ -46,7 +46,10 @@ export function renderVerification(result: Verification, overTime: OverTime, sub
         'Latency',
         result.sameClock ? 'From sending to arrival.' : 'Above the least, since the clocks differ.',
         'seconds',
-        [series('mean', (each) => each.meanLatency), series('max', (each) => each.maxLatency)],
+        [
+          series('mean', ({ sent, lost, latencySum }) => (sent > lost ? latencySum / (sent - lost) : null)),
+          series('max', ({ sent, lost, maxLatency }) => (sent > lost ? maxLatency : null)),
+        ],
       ),
       result.ports ? tableCard('Ports', '', deliveryRows('sent by', named(result.ports))) : '',
       tableCard('Directions', '', deliveryRows('direction', named(result.directions))),

@@ -162,8 +162,8 @@ export function* doubtsOfCaptures(read: CapturesRead): Generator<string> {
     yield `one packet suggests that a capture holds both sides of the device, which is too little to go by; ${ONE_WAY}`;
   if (!leftOutAddsUp(read))
     yield `both captures seem to hold both sides of the device, but not the same packets; ${ONE_WAY}`;
-  if (!read.sides.isSimulated) yield* doubtsOfForeign(read);
   const { all } = read.judge.tally;
+  if (!read.sides.isSimulated && all.latencies.count > 0) yield* [...doubtsOfForeign(read), ...doubtsOfMissed(read)];
   // The rest could only overstate the loss, which does not matter if it is allowed.
   if (exceedsMaxLoss({ sent: all.sent, lost: all.sent - all.latencies.count }, read.judge.options))
     yield* doubtsOfLosses(read);
@@ -179,11 +179,10 @@ function leftOutAddsUp({
   return cameOut <= books.received() && (cameOut === 0 || wentIn === 0 || wentIn >= books.total('sent'));
 }
 
-/** A foreign packet may be a lost one of the other direction, or one that took a lost packet's place. */
+/** A foreign packet may be a lost one of the other direction. */
 function* doubtsOfForeign({ survey, judge: { tally, lastSent, matcher } }: CapturesRead): Generator<string> {
   const { stats, all, directions } = tally;
-  const arrived = all.latencies.count;
-  if (arrived === 0) return;
+
   // What arrives after this time may have been sent after the sent capture ended.
   const end = lastSent + all.latencies.min + CLOCK_SLACK;
   const isOneWay = directions.some(({ sent }) => sent === 0);
@@ -196,10 +195,20 @@ function* doubtsOfForeign({ survey, judge: { tally, lastSent, matcher } }: Captu
     yield `a capture holds packets of the tested conversations that the other side lacks, and they may be answers that were lost on their way back; ${ONE_WAY}`;
   else if (mayBeSwapped && stats.firstStranger <= end)
     yield 'the received capture has its packets earlier than the sent one, and more of them; name the sent capture first, or set both clocks alike';
-  const areRare = stats.guesses > 0 && stats.guesses < RARE * arrived;
-  if ((areRare && stats.firstGuess > end) || (stats.hasLookalikes && (areRare || stats.blurredGuesses > 0)))
+}
+
+/** A packet that the sent capture missed may have taken the place of a like one that was lost. */
+function* doubtsOfMissed({ survey, judge: { tally, lastSent } }: CapturesRead): Generator<string> {
+  const { stats, all, begin } = tally;
+  const areRare = stats.guesses > 0 && stats.guesses < RARE * all.latencies.count;
+  const areAtEdges = stats.firstGuess > lastSent + all.latencies.min + CLOCK_SLACK;
+  const isBlurredAtStart = stats.firstBlurred < begin + all.latencies.max - CLOCK_SLACK;
+  const hasSurplus = stats.blurredGuesses > 0 && Number.isFinite(stats.firstStranger);
+  if ((areRare && areAtEdges) || (stats.hasLookalikes && (areRare || isBlurredAtStart || hasSurplus)))
     yield `some packets were taken for changed copies of sent ones, but may be others that the sent capture missed; ${TOGETHER}`;
-  else if ((survey.isOffsetGuessed || survey.lateStart !== undefined) && stats.blurredEquals + stats.blurredGuesses > 0)
+  else if (
+    survey.isOffsetGuessed ? Number.isFinite(stats.firstBlurred) : survey.lateStart !== undefined && isBlurredAtStart
+  )
     yield `the received packets begin before the sent ones, and are too alike to tell which of them the sent capture missed; ${TOGETHER}, or ${DISTINCT}`;
 }
 

@@ -172,6 +172,7 @@ async function readAll(cursors: readonly Cursor[], judge: Judge): Promise<void> 
 
 /** Reads until a cursor runs dry, or for a while. False at the end of all captures. */
 function readSome(cursors: readonly Cursor[], judge: Judge): boolean {
+  let reached = Number.NEGATIVE_INFINITY;
   for (let frames = 0; frames < FRAMES_PER_STEP; frames++) {
     let next = cursors[0];
     let nextArrival = Number.POSITIVE_INFINITY;
@@ -181,7 +182,8 @@ function readSome(cursors: readonly Cursor[], judge: Judge): boolean {
       if (!cursor.onlySends && cursor.time < nextArrival) nextArrival = cursor.time;
     }
     if (next.time === Number.POSITIVE_INFINITY) return false;
-    judge.advance(nextArrival);
+    if (nextArrival !== reached) judge.advance(nextArrival);
+    reached = nextArrival;
     judge.take(next.reader.frame, next.intake, 0);
     if (!next.advance()) break;
   }

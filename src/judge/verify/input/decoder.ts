@@ -31,14 +31,6 @@ export type Tunnels = ReadonlySet<number> | undefined;
 export const IEEE_802_3 = 0;
 const SMALLEST_ETHER_TYPE = 0x0600;
 const IP_FIELDS: readonly number[] = [FIELD.id, FIELD.options, FIELD.service, FIELD.hop, FIELD.checksums];
-const WITHOUT_HEADER = {
-  version: 4,
-  start: 0,
-  protocolAt: 0,
-  fragment: undefined,
-  pseudoSourceAt: 0,
-  pseudoDestinationAt: 0,
-} as const;
 const IPV4_FLAGS_SHIFT = 14;
 const IPV6_CLASS_SHIFT = 20;
 
@@ -197,9 +189,20 @@ export class Decoder {
 export function findInnerStart({ bytes, tuple, transportStart, capturedEnd, end }: Packet): number {
   const protocol = tuple[TUPLE.protocol];
   if (protocol === PROTOCOL.tcp) return -1;
-  const visible = bytes.subarray(0, capturedEnd);
   // A tunnel is known by what lies behind the IP header, which a datagram that was put together no longer has.
-  const start = findTunnelled(visible, { ...WITHOUT_HEADER, protocol, transportStart, end })?.ipStart;
+  const ip = {
+    version: 4,
+    start: 0,
+    end,
+    protocol,
+    protocolAt: 0,
+    transportStart,
+    fragment: undefined,
+    pseudoSourceAt: 0,
+    pseudoDestinationAt: 0,
+  } as const;
+  const visible = bytes.subarray(0, capturedEnd);
+  const start = findTunnelled(visible, ip)?.ipStart;
   return start !== undefined && parseIp(visible, start, end) ? start : -1;
 }
 

@@ -79,6 +79,8 @@ export const TRAIT = {
   unwrapped: 1 << 13,
   /** A sent packet equals the one before it in its half-flow. */
   repeated: 1 << 14,
+  /** A later equal packet was paired in this sent one's turn. */
+  skipped: 1 << 15,
 } as const;
 
 const PROTOCOL_SHIFT = 17;

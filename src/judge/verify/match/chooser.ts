@@ -26,7 +26,8 @@ export class Chooser {
   ahead: Timing = this.timing;
   /** When the first packet was sent. */
   begin: number = Number.NEGATIVE_INFINITY;
-  /** As in `Expectation`. */
+  /** These two are as in `Expectation`. */
+  longestLatency = 0;
   lateStart: number = Number.NEGATIVE_INFINITY;
   /** Of the last choice: the bits of `FINDING`, and the index and group from which it came. */
   findings = 0;
@@ -98,7 +99,8 @@ export class Chooser {
     const latency = this.arrival.time - this.pending.timeOf(entry);
     const [own, ahead] = [this.trackOf(entry), this.trackAhead(entry)];
     const { usual, tolerance } = own.count > 0 ? own : ahead;
-    const mayBeMissed = this.arrival.time - this.begin < ahead.longest - CLOCK_SLACK;
+    const longest = Math.max(ahead.longest, Number.isFinite(this.lateStart) ? this.longestLatency : 0);
+    const mayBeMissed = this.arrival.time - this.begin < longest - CLOCK_SLACK;
     return Math.abs(latency - usual) <= tolerance + margin && !mayBeMissed;
   }
 
@@ -109,7 +111,11 @@ export class Chooser {
   /** Whether the entry was sent too late to be the packet in hand. */
   isFuture(entry: number): boolean {
     const { time, clock } = this.arrival;
-    return this.pending.timeOf(entry) > time + (clock.isSame ? CLOCK_SLACK : LEAD.otherClock);
+    const early = this.pending.timeOf(entry) - time;
+    if (early <= CLOCK_SLACK || clock.isSame) return early > CLOCK_SLACK;
+    // At a late start the survey's offset still holds, and the packets that were missed must not take later ones.
+    const isAtLateStart = Number.isFinite(this.lateStart) && time - this.begin < LEAD.otherClock;
+    return early > (isAtLateStart ? this.trackOf(entry).tolerance : LEAD.otherClock);
   }
 
   /** Whether the entry's time is so unlikely that the packet in hand may be something else. */
@@ -145,6 +151,7 @@ export class Chooser {
     const entry = index.older(newest) === NULL_RECORD ? newest : this.chooseInGroup(slot, track);
     if (entry !== newest || index.older(newest) !== NULL_RECORD) this.findings |= this.findingsInGroup(entry, track);
     else if (this.pending.has(entry, TRAIT.repeated)) this.findings = this.findingsOfRepeat(entry, track);
+    if (this.pending.has(entry, TRAIT.skipped)) this.findings |= FINDING.refills;
     return entry;
   }
 
@@ -166,6 +173,12 @@ export class Chooser {
     const later = this.clearlyDue(slot, expected, track);
     if (later === NULL_RECORD || pending.timeOf(later) <= pending.timeOf(first)) return first;
     this.findings = FINDING.skips;
+    for (
+      let older = index.older(later);
+      older !== NULL_RECORD && !pending.has(older, TRAIT.skipped);
+      older = index.older(older)
+    )
+      pending.words[older + FIELD.traits] |= TRAIT.skipped;
     return later;
   }
 
@@ -264,6 +277,7 @@ export class InOrderFastPath {
     const track = chooser.trackOf(entry);
     const latency = chooser.arrival.time - pending.timeOf(entry);
     if (Math.abs(latency - track.usual) > track.tolerance || latency < -CLOCK_SLACK) return false;
+    if (pending.has(entry, TRAIT.skipped)) return false;
     if (halves.has(half, HALF_FLAG.labelled) && labelsOf(pending.words, entry) !== labelsOf(packet.words, 0))
       return false;
     const isRepeat = pending.has(entry, TRAIT.repeated);

@@ -53,6 +53,7 @@ export class Matcher {
     this.queue = new ArrivalQueue(() => new Arrival<Datagram>(), ledger.timeout.longest);
     [this.timing, this.exactTiming, this.changedTiming] = Array.from({ length: 3 }, () => new Timing(expected.step));
     ledger.chooser.ahead = this.exactTiming;
+    ledger.chooser.longestLatency = expected.longestLatency;
     ledger.chooser.lateStart = expected.lateStart ?? Number.NEGATIVE_INFINITY;
   }
 

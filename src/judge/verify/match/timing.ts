@@ -17,6 +17,10 @@ const DRIFT_GAIN: number = 1 / 16;
 /** A device may get this many seconds faster as its caches warm. */
 const WARMING = 0.0005;
 
+export function toleranceOf(step: number): number {
+  return CLOCK_SLACK + USUAL_STEPS * step;
+}
+
 /** The latencies of one direction on one path, in seconds. Times are those of the sender's clock. */
 export class Track {
   count = 0;
@@ -43,7 +47,7 @@ export class Track {
 
   /** `step` is the mean distance between one latency and the next, as far as it is known beforehand. */
   constructor(private step: number) {
-    this.tolerance = CLOCK_SLACK + USUAL_STEPS * step;
+    this.tolerance = toleranceOf(step);
   }
 
   /** The latency varies by no more than the rounding of times. */
@@ -66,7 +70,7 @@ export class Track {
     }
     const excess = Math.abs(latency - this.usual) - this.step;
     this.step += excess * (excess > 0 ? STEP_GAIN.rising : STEP_GAIN.falling);
-    this.tolerance = CLOCK_SLACK + USUAL_STEPS * this.step;
+    this.tolerance = toleranceOf(this.step);
     this.usual = latency;
   }
 

@@ -201,7 +201,7 @@ function findTwoSides({ sent: near, received, trails }: Sampled, plain: Layout):
   const reversed = new Set<Trail>();
   let mayBeTwoSided = false;
   const sorters = trails.map((all, file) => {
-    const split = splitByTtl(all) ?? splitByDelay(timed(all));
+    const split = splitByTtl(all) ?? splitByDelay(timed(all)) ?? splitByDelay(credible(all));
     if (!split) return undefined;
     if (!split.isSure && !suggestsTwoSides(near, received[file], all, split.back)) {
       mayBeTwoSided = true;

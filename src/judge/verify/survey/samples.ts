@@ -6,15 +6,16 @@ import type { Frame, FrameSource } from '../input/frames.js';
 import { mix } from '../input/hash.js';
 import { addressHash, DESTINATION, FIELD, HOP, Packet, SOURCE, TRAIT, TUPLE } from '../input/packet.js';
 
-/** So many frames with IP are taken of each capture, and as many without. */
-const MOST_SAMPLES = 8192;
-const MOST_FRAMES: number = 32 * MOST_SAMPLES;
+/** So many frames are looked at for each sample that is wanted. */
+const FRAMES_PER_SAMPLE = 32;
 /** The keys below these indexes hold the whole tuple, and one end with the IP id and the TCP numbers. */
 const KEYS_BELOW = { exact: 2, numbered: 4 } as const;
 /** What each weakness adds to a trail's `strength`. */
 const STRENGTH = { changed: 1, equal: 2, unmarked: 4 } as const;
 /** Trails of one strength are trusted if they hold this share of what the commonest strength holds. */
 const ENOUGH: number = 1 / 16;
+/** This share of the trails of equal packets shows a late start. */
+const LATE_SHARE: number = 1 / 4;
 /** It takes so many trails of a weaker strength to add to those of the best. */
 const CORROBORATING = 3;
 
@@ -65,6 +66,8 @@ export interface Sampling {
   readonly decoder: Decoder;
   readonly tunnels: Tunnels;
   readonly signal: AbortSignal | undefined;
+  /** So many frames with IP are taken, and as many without. */
+  readonly most: number;
   /** The epoch from which times count. It is the capture's own when there is none yet. */
   readonly epoch: number | undefined;
   /** Frames before this time are passed over. */
@@ -76,14 +79,14 @@ export async function takeSamples(
   capture: number,
   sampling: Sampling,
 ): Promise<{ epoch: number; samples: Sample[] }> {
-  const { decoder, tunnels, signal, from = Number.NEGATIVE_INFINITY } = sampling;
+  const { decoder, tunnels, signal, most, from = Number.NEGATIVE_INFINITY } = sampling;
   const reader = await source.peek();
   const { frame } = reader;
   const pacer = new Pacer(signal);
   const packet = new Packet();
   const samples: Sample[] = [];
   let [frames, withIp] = [0, 0];
-  const isDone = (): boolean => withIp >= MOST_SAMPLES || frames >= MOST_FRAMES;
+  const isDone = (): boolean => withIp >= most || frames >= FRAMES_PER_SAMPLE * most;
   try {
     do {
       while (!isDone() && reader.next()) {
@@ -92,7 +95,7 @@ export async function takeSamples(
         frames++;
         if (!decoder.decode(frame, packet, tunnels) || packet.has(TRAIT.laterFragment)) continue;
         if (!packet.has(TRAIT.notIp)) withIp++;
-        else if (samples.length - withIp >= MOST_SAMPLES) continue;
+        else if (samples.length - withIp >= most) continue;
         samples.push(sampleOf(frame, packet, capture, time));
       }
       await pacer.breathe();
@@ -155,35 +158,40 @@ function keyOf(first: number, second: number): number {
   return (mix(second, first) >>> 0) * 2 ** 20 + (first >>> 12);
 }
 
-/** Evidence goes first here too: a sample that one key has paired is not offered to the weaker ones. */
-export function findTrails(sent: readonly Sample[], received: readonly Sample[]): Trail[] {
-  const trails: Trail[] = [];
-  const isCut = Math.max(sent.length, received.length) >= MOST_SAMPLES;
+/**
+ * Evidence goes first here too: a sample that one key has paired is not offered to the weaker ones.
+ * `isCut` says that the captures go on behind the samples.
+ */
+export function findTrails(sent: readonly Sample[], received: readonly Sample[], isCut: boolean): Trail[] {
+  const groups: { origins: Sample[]; sightings: Sample[]; key: number }[] = [];
+
   let [unsent, unreceived] = [sent, received];
   for (let key = 0; unsent.length > 0 && unreceived.length > 0 && key < unsent[0].keys.length; key++) {
     const bySent = groupedBy(unsent, ({ keys }) => keys[key]);
     const byReceived = groupedBy(unreceived, ({ keys }) => keys[key]);
     for (const [value, sightings] of byReceived) {
       const origins = bySent.get(value);
-      if (origins) trails.push(trailOf(origins, sightings, key, isCut));
+      if (origins) groups.push({ origins, sightings, key });
     }
     unsent = unsent.filter(({ keys }) => !byReceived.has(keys[key]));
     unreceived = unreceived.filter(({ keys }) => !bySent.has(keys[key]));
   }
-  return trails;
+  // If the sent capture missed the start of many trails, it may have missed that of any, and their ends agree better.
+  const missesStart = ({ origins, sightings }: (typeof groups)[number]): boolean =>
+    sightings.length > origins.length || (sightings[0].time < origins[0].time && lastOf(sightings) >= lastOf(origins));
+  const alike = groups.filter(({ origins, sightings }) => origins.length + sightings.length > 2);
+  const isLate = !isCut && alike.filter(missesStart).length >= LATE_SHARE * alike.length;
+  return groups.map(({ origins, sightings, key }) => trailOf(origins, sightings, key, isLate));
 }
 
-/** `isCut` says that the captures go on behind the samples. */
-function trailOf(sent: readonly Sample[], received: readonly Sample[], key: number, isCut: boolean): Trail {
+function lastOf(samples: readonly Sample[]): number {
+  return samples[samples.length - 1].time;
+}
+
+function trailOf(sent: readonly Sample[], received: readonly Sample[], key: number, isLate: boolean): Trail {
   const isExact = key < KEYS_BELOW.exact;
   const isUnique = sent.length === 1 && received.length === 1;
-  const [firsts, lasts] = [
-    received[0].time - sent[0].time,
-    received[received.length - 1].time - sent[sent.length - 1].time,
-  ];
-  // Where more came than were sent, or they began to come earlier, the sent capture may have missed the first ones.
-  const isLate = !isCut && sent.length > 1 && (received.length > sent.length || (firsts < 0 && lasts >= 0));
-
+  const [firsts, lasts] = [received[0].time - sent[0].time, lastOf(received) - lastOf(sent)];
   const strength =
     (key < KEYS_BELOW.numbered ? 0 : STRENGTH.unmarked) +
     (isUnique ? 0 : STRENGTH.equal) +
@@ -194,7 +202,8 @@ function trailOf(sent: readonly Sample[], received: readonly Sample[], key: numb
     isExact,
     isUnique,
     strength,
-    delay: isLate ? Math.max(firsts, lasts) : firsts,
+    // A further copy of a single packet is no measure of the delay.
+    delay: isLate && (sent.length > 1 || firsts < 0) ? Math.max(firsts, lasts) : firsts,
     hops: sent[0].ttl - received[0].ttl,
   };
 }

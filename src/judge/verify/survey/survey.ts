@@ -1,15 +1,18 @@
 // What the first frames tell of how the captures were taken: their tunnels, their layout, and their clocks.
-import { countWhile, largestOf } from '../../../base/numbers.js';
+import { countWhile, largestOf, sumOf } from '../../../base/numbers.js';
 import { ARP_TYPE } from '../../../wire/neighbour-messages.js';
 import { type Decoder, IEEE_802_3, type Tunnels } from '../input/decoder.js';
 import type { FrameSource } from '../input/frames.js';
 import { CLOCK_SLACK, ClockOffset } from '../match/arrival.js';
 import type { Expectation } from '../match/matcher.js';
+import { toleranceOf } from '../match/timing.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
 import { findLayout, type Layout, type Sampled } from './layout.js';
 import { credible, findTrails, groupedBy, quantile, type Sample, type Trail, takeSamples, timed } from './samples.js';
 import type { Sorter } from './sorter.js';
 
+/** So many packets of each capture are looked at: few if they show an ordinary pair, and otherwise more. */
+const SAMPLES = { few: 2048, more: 8192 } as const;
 /** Captures that begin so many seconds apart, or less, may have one clock even if nothing shows it. */
 const NEAR_SECONDS = 600;
 /** Received captures whose offsets differ by fewer seconds are taken to share a clock. */
@@ -80,7 +83,12 @@ class Surveyor {
     private readonly sides: Sides,
     private readonly decoder: Decoder,
     private readonly signal: AbortSignal | undefined,
+    private readonly most: number,
   ) {}
+
+  isCut({ sent, received }: Look): boolean {
+    return [sent, ...received].some(({ length }) => length >= this.most);
+  }
 
   /** It leaves the decoder set for the shortest cut that it met. */
   async look(tunnels: Look['tunnels']): Promise<Look> {
@@ -122,12 +130,12 @@ class Surveyor {
     received: readonly Sample[],
     longestDelay: number,
   ): Promise<Trail[]> {
-    const trails = findTrails(sent, received);
+    const trails = findTrails(sent, received, this.isCut(look));
     const gap = gapBetween(sent, received);
     const mayBeLate = gap > longestDelay && gap < NEAR_SECONDS && !trails.some(({ isExact }) => isExact);
     if (!mayBeLate || !this.sides.sent.every(({ isRepeatable }) => isRepeatable)) return trails;
     const later = merged(await this.sample(this.sides.sent, 0, look.tunnels.sent, received[0].time - RESAMPLING_LEAD));
-    const sure = findTrails(later, received).filter(({ isExact }) => isExact);
+    const sure = findTrails(later, received, true).filter(({ isExact }) => isExact);
     return sure.some(({ delay }) => isOneClock(delay, longestDelay)) ? sure : trails;
   }
 
@@ -137,10 +145,17 @@ class Surveyor {
     tunnels: Tunnels,
     from?: number,
   ): Promise<{ epoch: number; samples: Sample[] }[]> {
-    const { decoder, signal } = this;
+    const { decoder, signal, most } = this;
     const all = [];
     for (const [index, source] of sources.entries()) {
-      const taken = await takeSamples(source, first + index, { decoder, tunnels, signal, epoch: this.epoch, from });
+      const taken = await takeSamples(source, first + index, {
+        decoder,
+        tunnels,
+        signal,
+        most,
+        epoch: this.epoch,
+        from,
+      });
       if (taken.samples.length > 0) this.epoch ??= taken.epoch;
       all.push(taken);
     }
@@ -148,9 +163,16 @@ class Surveyor {
   }
 }
 
-export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, signal?: AbortSignal): Promise<Survey> {
-  const longestDelay = Math.max(maxDelay, DEFAULT_MAX_DELAY);
-  const surveyor = new Surveyor(sides, decoder, signal);
+interface Examined {
+  readonly look: Look;
+  readonly sampled: Sampled;
+  readonly layout: Layout;
+  readonly hasIp: boolean;
+  /** More samples would show nothing new. */
+  readonly isEnough: boolean;
+}
+
+async function examine(surveyor: Surveyor, isSimulated: boolean, longestDelay: number): Promise<Examined> {
   const look = await surveyor.unwrap(await surveyor.look({ sent: undefined, received: undefined }));
   const hasIp = look.sent.some(({ etherType }) => etherType === undefined);
   const telling = (samples: readonly Sample[]): Sample[] =>
@@ -158,9 +180,21 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
   const [sent, received] = [telling(look.sent), look.received.map(telling)];
   const trails: Trail[][] = [];
   for (const samples of received) trails.push(await surveyor.trailsOf(look, sent, samples, longestDelay));
-  const sampled = { sent, received, trails, isSimulated: sides.isSimulated };
+  const sampled = { sent, received, trails, isSimulated };
   const layout = findLayout(sampled);
+  const isPlain =
+    !layout.sent && !layout.isDoubtful && !layout.mayBeTwoSided && layout.received.every((sorter) => !sorter);
+  const isMostlyPaired = 2 * sumOf(trails.flatMap(credible), (trail) => trail.sent.length) > sent.length;
+  return { look, sampled, layout, hasIp, isEnough: !surveyor.isCut(look) || (hasIp && isPlain && isMostlyPaired) };
+}
 
+export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, signal?: AbortSignal): Promise<Survey> {
+  const longestDelay = Math.max(maxDelay, DEFAULT_MAX_DELAY);
+  const examineUpTo = (most: number): Promise<Examined> =>
+    examine(new Surveyor(sides, decoder, signal, most), sides.isSimulated, longestDelay);
+  const first = await examineUpTo(SAMPLES.few);
+  const { look, sampled, layout, hasIp } = first.isEnough ? first : await examineUpTo(SAMPLES.more);
+  const { sent, received, trails } = sampled;
   const passages = trails
     .map((each, file) => passagesOf(each, layout, file))
     .map(({ forth, back }) => ({ forth: withoutStrays(forth, 1), back: withoutStrays(back, -1) }));
@@ -174,8 +208,11 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
     ...forth.map(({ delay }) => delay - offsets[file].seconds),
     ...back.map(({ delay }) => offsets[file].seconds - delay),
   ]);
+  const steps = (layout.sent ? forth : trails.flatMap(credible)).flatMap(stepOf);
+  const step = Math.max(steps.length > 0 ? quantile(steps, 1 / 2) : 0, stepAlong(forth));
   const beginsEarlier =
-    !layout.sent && received.some((samples, file) => gapBetween(sent, samples) - offsets[file].seconds < -CLOCK_SLACK);
+    !layout.sent &&
+    received.some((samples, file) => gapBetween(sent, samples) - offsets[file].seconds < -toleranceOf(step));
   return {
     intakes: intakesOf(sides, look, layout, offsets, latencies),
     comparesType: hasIp ? typesPassed(look, forth) : () => true,
@@ -183,11 +220,13 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
       maxDelay,
       largestOf(latencies, (latency) => latency),
     ),
-    lateStart: beginsEarlier && latencies.length > 0 ? quantile(latencies, 0) - CLOCK_SLACK : undefined,
-    step: largestOf(trails.flat(), stepOf),
+    lateStart: beginsEarlier && latencies.length > 0 ? quantile(latencies, 0) - CLOCK_SLACK - step : undefined,
+    step,
     offset,
     isOffsetGuessed:
-      !sides.isSimulated && offset < 0 && offset > -longestDelay && forth.every(({ isUnique }) => !isUnique),
+      !sides.isSimulated &&
+      (beginsEarlier || (offset < 0 && offset > -longestDelay)) &&
+      forth.every(({ isUnique }) => !isUnique),
     seemsSwapped: forth.length > 0 && forth.every(({ hops, delay }) => hops < 0 && delay < 0),
     layout,
   };
@@ -246,7 +285,7 @@ function passagesOf(trails: readonly Trail[], { sent, received, reversed }: Layo
   const sightings = (side: 'sent' | 'received'): Sample[] => credible(trails).flatMap((trail) => trail[side]);
   const wentIn = sightings('sent').filter((sample) => sent?.isInbound(sample) ?? true);
   const cameOut = sightings('received').filter((sample) => !sorter?.isInbound(sample));
-  return { forth: timed(findTrails(wentIn, cameOut)), back: [] };
+  return { forth: timed(findTrails(wentIn, cameOut, true)), back: [] };
 }
 
 /** A translated packet may have been paired with a look-alike, so it does not count if its delay lies far below the rest. */
@@ -304,16 +343,24 @@ function gapBetween(sent: readonly Sample[], received: readonly Sample[]): numbe
   return sent.length > 0 && received.length > 0 ? received[0].time - sent[0].time : 0;
 }
 
-/** How much the latency of equal packets varies: twice the usual distance from where the first one's delay would put an arrival. */
-function stepOf({ sent, received, delay }: Trail): number {
-  if (sent.length === 1 || received.length === 1) return 0;
-  const errors = received.slice(1, STEADINESS_SAMPLES).map(({ time }) => {
+/** How much the latency of equal packets varies: twice the usual distance from where the first one's delay would put an arrival, if there are several. */
+function stepOf({ sent, received, delay }: Trail): number[] {
+  const captured = received.filter(({ time }) => time - delay >= sent[0].time);
+  if (sent.length === 1 || captured.length <= 1) return [];
+  const errors = captured.slice(1, STEADINESS_SAMPLES).map(({ time }) => {
     const next = countWhile(sent.length, (at) => sent[at].time < time - delay);
     return Math.min(
       ...sent.slice(Math.max(0, next - 1), next + 1).map((sample) => Math.abs(time - delay - sample.time)),
     );
   });
-  return 2 * quantile(errors, 1 / 2);
+  return [2 * quantile(errors, 1 / 2)];
+}
+
+/** The same for packets that differ. Two directions may have different delays, so only the smaller distances count. */
+function stepAlong(trails: readonly Trail[]): number {
+  const delays = trails.flatMap(({ isUnique, delay }) => (isUnique ? [delay] : []));
+  const steps = delays.slice(1).map((delay, at) => Math.abs(delay - delays[at]));
+  return steps.length > 0 ? 2 * quantile(steps, 1 / 4) : 0;
 }
 
 function intakesOf(

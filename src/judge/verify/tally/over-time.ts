@@ -1,63 +1,50 @@
-const BINS = 256;
-const BIN = { sent: 0, lost: 1, latencySum: 2, latencyMax: 3, fields: 4 } as const;
+import { TimeSeries } from '../../../base/time-series.js';
+
+const FIRST_WIDTH: number = 2 ** -16;
+const MOST_BINS = 256;
+/** A chart has at least so many intervals, and otherwise so many packets in each, since rates would be noise with fewer. */
+const ENOUGH = 16;
 
 export interface Interval {
-  readonly sent: number;
-  readonly lost: number;
-  /** Null when nothing arrived. */
-  readonly meanLatency: number | null;
-  readonly maxLatency: number | null;
+  sent: number;
+  lost: number;
+  /** In seconds, of the packets that arrived. */
+  latencySum: number;
+  maxLatency: number;
 }
 
-/** The packets' fates by the time of their sending. Its intervals double in length as the traffic goes on. */
-export class OverTime {
-  /** Of an interval, in seconds. */
-  width: number = 2 ** -16;
-  private readonly bins: Float64Array = new Float64Array(BINS * BIN.fields);
-  private used = 0;
+/** The packets' fates by the time of their sending. */
+export class OverTime extends TimeSeries<Interval> {
+  constructor() {
+    super(FIRST_WIDTH, MOST_BINS, absorb);
+  }
 
   arrive(time: number, latency: number): void {
-    const at = this.count(time);
-    this.bins[at + BIN.latencySum] += latency;
-    if (latency > this.bins[at + BIN.latencyMax]) this.bins[at + BIN.latencyMax] = latency;
+    const interval = this.binAt(time, emptyInterval);
+    interval.sent++;
+    interval.latencySum += latency;
+    if (latency > interval.maxLatency) interval.maxLatency = latency;
   }
 
   lose(time: number): void {
-    this.bins[this.count(time) + BIN.lost]++;
+    const interval = this.binAt(time, emptyInterval);
+    interval.sent++;
+    interval.lost++;
   }
 
-  /** Wide enough that an interval holds several packets, since rates would otherwise be noise. */
-  intervals(packets: number): Interval[] {
-    while (this.used > Math.max(16, packets / 16)) this.widen();
-    return Array.from({ length: this.used }, (_, index) => {
-      const [sent, lost, sum, max] = this.bins.subarray(index * BIN.fields);
-      return {
-        sent,
-        lost,
-        meanLatency: sent > lost ? sum / (sent - lost) : null,
-        maxLatency: sent > lost ? max : null,
-      };
-    });
+  intervals(packets: number): readonly Interval[] {
+    while (this.bins.length > Math.max(ENOUGH, packets / ENOUGH)) this.widen();
+    return this.bins;
   }
+}
 
-  private count(time: number): number {
-    while (time >= BINS * this.width) this.widen();
-    const index = Math.max(0, Math.floor(time / this.width));
-    if (index >= this.used) this.used = index + 1;
-    this.bins[index * BIN.fields + BIN.sent]++;
-    return index * BIN.fields;
-  }
+function emptyInterval(): Interval {
+  return { sent: 0, lost: 0, latencySum: 0, maxLatency: 0 };
+}
 
-  private widen(): void {
-    const { bins } = this;
-    for (let at = 0; at < bins.length / 2; at++) {
-      const field = at % BIN.fields;
-      const from = 2 * at - field;
-      const [first, second] = [bins[from], bins[from + BIN.fields]];
-      bins[at] = field === BIN.latencyMax ? Math.max(first, second) : first + second;
-    }
-    bins.fill(0, bins.length / 2);
-    this.width *= 2;
-    this.used = Math.ceil(this.used / 2);
-  }
+function absorb(earlier: Interval, later: Interval): void {
+  earlier.sent += later.sent;
+  earlier.lost += later.lost;
+  earlier.latencySum += later.latencySum;
+  earlier.maxLatency = Math.max(earlier.maxLatency, later.maxLatency);
 }

@@ -25,7 +25,9 @@ export class VerifyStats {
   /** Arrivals that differ from their sent packets in a field by which packets are known, and those of them that were blurred. */
   guesses = 0;
   blurredGuesses = 0;
-  /** Packets of blurred translations that were lost. */
+  /** When the first blurred packet of either kind came. */
+  firstBlurred: number = Number.POSITIVE_INFINITY;
+  /** The packets that were lost since translations began to be blurred. */
   lostAlike = 0;
   /** A foreign packet has the body of a guessed one. */
   hasLookalikes = false;
@@ -65,7 +67,10 @@ export class VerifyStats {
   noteArrival(entry: number, arrival: Arrival, findings: number, track: Track): void {
     const half = this.pending.halfOf(entry);
     if (this.reached) this.reached[this.addressOf(half, SOURCE)] = this.reached[this.addressOf(half, DESTINATION)] = 1;
-    if (findings & FINDING.blurred && this.halves.has(half, HALF_FLAG.repeats)) this.blurredEquals++;
+    if (findings & FINDING.blurred) {
+      this.firstBlurred = Math.min(this.firstBlurred, arrival.time);
+      if (this.halves.has(half, HALF_FLAG.repeats)) this.blurredEquals++;
+    }
     if (!(findings & FINDING.guess)) return;
     this.guesses++;
     if (findings & FINDING.blurred) this.blurredGuesses++;
