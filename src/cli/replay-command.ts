@@ -36,7 +36,6 @@ export const REPLAY_COMMAND: Subcommand = {
   async run(command, terminal): Promise<number> {
     const { options, print } = readDeviceTestFlags(command, REPLAY_OPTIONS, terminal);
     const onProgress = statusLine(terminal, progressWording());
-    terminal.environment.tune?.();
     const stop = terminal.environment.windDownOn?.(['SIGINT']);
     // The library refuses a missing list of interfaces, in the words of the command.
     const interfaces = options.interfaces as readonly string[];

@@ -34,9 +34,10 @@ export const SEARCH_COMMAND: Subcommand = {
       .usage(FORMS.join('\n       bp-sim search ')),
   async run(command, terminal): Promise<number> {
     const { options, print } = readDeviceTestFlags(command, SEARCH_PROFILE_OPTIONS, terminal);
-    terminal.environment.tune?.();
     const onProgress = statusLine(terminal, progressText);
     const isReal = options.interfaces !== undefined;
+    // On real interfaces the compiler's extra work would only take time from the sender.
+    if (!isReal) terminal.environment.tune?.();
     const stop = isReal ? terminal.environment.windDownOn?.(['SIGINT']) : undefined;
     const onTrial = isReal && !terminal.isInteractive ? trialLines(terminal) : undefined;
     const result = await searchProfile({ ...options, onProgress, onTrial, stop }).finally(() => terminal.clearStatus());

@@ -2,12 +2,12 @@
 import { fail, type Notice, type Notify } from '../base/errors.js';
 import { isAboutStandIn } from '../config/link-override.js';
 import type { Monitor } from '../live/monitor.js';
+import { lostConnections } from '../live/replay-result.js';
 import { prepareRig, type Rig, type RigNeeds, type RigOptions, SocketRig } from '../live/rig.js';
 import { LiveRun, type LiveSendSettings } from '../live/send-live.js';
 import { sendWithTcpreplay } from '../live/tcpreplay/send.js';
 import type { Sending } from '../live/tester.js';
 import { Wire, withAdvance } from '../net/network.js';
-import { failuresOf } from '../record/connections/text.js';
 import { Pipeline } from '../run/pipeline.js';
 import type { Plan, StartedRun } from '../run/plan/plan.js';
 import type { Traffic } from '../traffic/traffic.js';
@@ -97,7 +97,7 @@ export async function startOnRig(plan: Plan, rig: Rig, settings: RealRunSettings
   const { connections } = pipeline.started;
   const own = {
     trial: settings.isTrial && spread?.isExact ? spread : undefined,
-    lost: connections && ((): number => failuresOf(connections.summary())),
+    lost: connections && ((): number => lostConnections(connections.summary())),
   };
   return {
     pipeline,

@@ -75,12 +75,6 @@ export class ReceiveRing {
     socket.require(socket.set(SOL_PACKET, PACKET_OPTION.version, VERSION_2), action);
     socket.require(socket.set(SOL_PACKET, PACKET_OPTION.ring, ...layout), action);
     socket.require(socket.set(SOL_PACKET, PACKET_OPTION.membership, index, PROMISCUOUS, 0, 0), action);
-    // The socket is bound last, so that nothing of another interface is queued.
-    const own = Buffer.alloc(LINK_ADDRESS.length);
-    own.writeUInt16LE(AF_PACKET, LINK_ADDRESS.family);
-    own.writeUInt16BE(ALL_PROTOCOLS, LINK_ADDRESS.protocol);
-    own.writeInt32LE(index, LINK_ADDRESS.index);
-    socket.require(libc.bind(descriptor, own, own.length), action);
     this.address = socket.require(libc.mmap(0, size, READ_AND_WRITE, SHARED, descriptor, 0), action);
     const memory = libc.memoryAt(this.address, size);
     this.size = size;
@@ -88,6 +82,14 @@ export class ReceiveRing {
     this.bytes = new Uint8Array(memory);
     this.view = viewOf(this.bytes);
     this.words = new Int32Array(memory);
+    // The first write to a page is slow, and must not fall within a run.
+    for (let slot = 0; slot < size; slot += slotLength) this.view.setInt32(slot, STATUS.free);
+    // The socket is bound last, so that nothing of another interface is queued.
+    const own = Buffer.alloc(LINK_ADDRESS.length);
+    own.writeUInt16LE(AF_PACKET, LINK_ADDRESS.family);
+    own.writeUInt16BE(ALL_PROTOCOLS, LINK_ADDRESS.protocol);
+    own.writeInt32LE(index, LINK_ADDRESS.index);
+    socket.require(libc.bind(descriptor, own, own.length), action);
   }
 
   hasFrame(): boolean {

@@ -83,14 +83,18 @@ export function failuresOfLearning(receiver: ReceiverSummary | undefined, { maxL
   ];
 }
 
-/** Connections that this machine cut off, or that were open when it stopped, count neither way. */
+/** Connections that this machine cut off at the end count neither way. */
+export function lostConnections(connections: ConnectionSummary): number {
+  return failuresOf(connections) - connections.failed.cut_off + connections.skipped;
+}
+
 export function findingsOfHosts(
   connections: ConnectionSummary,
   receiver: ReceiverSummary | undefined,
   { maxLoss = 0, maxLatency }: Bounds,
 ): Findings {
-  const { completed, failed, skipped, connectTime } = connections;
-  const lost = failuresOf(connections) - failed.cut_off + skipped;
+  const { completed, failed, connectTime } = connections;
+  const lost = lostConnections(connections);
   const probes = sumOf(receiver?.ports ?? [], (port) => port.m_tx_pkt_ok ?? 0);
   const lostProbes = probes - sumOf(receiver?.ports ?? [], (port) => port.counters.m_pkt_ok);
   const failures: string[] = [];
