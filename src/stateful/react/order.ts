@@ -2,7 +2,8 @@
 import type { Capture, CapturedPacket } from './capture.js';
 import { bySide } from './capture.js';
 import type { Datagram, DatagramDialogue } from './read-datagrams.js';
-import type { Cue, TcpDialogue, Write } from './read-tcp.js';
+import type { TcpDialogue } from './read-tcp.js';
+import type { Cue, Write } from './read-writes.js';
 
 export type Dialogue = TcpDialogue | DatagramDialogue;
 

@@ -60,6 +60,8 @@ const DNS = { id: 0, flags: 2, isAnswer: 0x80, headerLength: 12 } as const;
 const RTP = { versionBits: 0xc0, version: 0x80, ssrc: 8, senderSsrc: 4, headerLength: 12 } as const;
 /** A side that sends more datagrams in a row does not take turns. */
 const LONGEST_TURN = 8;
+/** A longer conversation takes turns only if it does so strictly, as TFTP does. */
+const LONGEST_DIALOGUE = 64;
 
 export function readDatagrams(capture: Capture, packets: readonly CapturedPacket[], path: Path): DatagramDialogue {
   const whole = packets.filter(({ ip }) => !ip.fragment).map((packet) => [packet]);
@@ -116,7 +118,8 @@ function turnsOf(datagrams: readonly Datagram[]): Datagram[][] {
 
 function isStream(datagrams: readonly Datagram[], isOneWay: boolean): boolean {
   if (isOneWay) return datagrams.length > 1;
-  return turnsOf(datagrams).some(({ length }) => length > LONGEST_TURN) || looksLikeRtp(datagrams);
+  const longestTurn = datagrams.length > LONGEST_DIALOGUE ? 1 : LONGEST_TURN;
+  return turnsOf(datagrams).some(({ length }) => length > longestTurn) || looksLikeRtp(datagrams);
 }
 
 /** RTP and RTCP may alternate too. Most of their packets have the version 2, and a source that another has. */

@@ -7,7 +7,8 @@ import { TCP } from '../../wire/tcp.js';
 import type { TcpKeys } from '../profile/reacting.js';
 import { type BySide, bySide } from './capture.js';
 import type { Milestone, Order } from './order.js';
-import type { Close, Cue, Piece, TcpDialogue } from './read-tcp.js';
+import type { TcpDialogue } from './read-tcp.js';
+import type { Close, Cue, Piece } from './read-writes.js';
 
 /** Linux repeats its first SYNs this many seconds apart, and this many times. */
 const SYN_REPEATS = { seconds: 1, most: 5 } as const;

@@ -65,6 +65,14 @@ test('RTP keeps its own time and bears loss, but the server waits until it has h
   expect([timesOf('c'), timesOf('s'), rows[0].outcome]).toEqual([[0, 20, 40, 60], [20, 40, 60, 80], 'completed']);
 });
 
+test.each([
+  ['cs', 3],
+  ['ccs', 90],
+])('of a long conversation that repeats %s, a loss lets %i datagrams leave', async (pattern, count) => {
+  const capture = datagrams(Array.from({ length: 90 }, (_, index) => [index, pattern[index % pattern.length], 'data']));
+  expect((await react(capture, dropping([2], 'forward'))).sent).toHaveLength(count);
+});
+
 test('an answer waits for every fragment of its request', async () => {
   const [request, answer] = datagrams([
     [0, 'c', 'q'.repeat(1400)],
