@@ -2,8 +2,10 @@ import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
 import type { Payload } from '../../src/hosts/payload.js';
 import type { Command, Role } from '../../src/hosts/script.js';
+import { ECN } from '../../src/tcp/segment.js';
 import { FAILURES } from '../../src/traffic/connections.js';
-import { Path, run, send, streamOf, TestConnection, tcp } from './rig.js';
+import { setIpv4Checksum } from '../../src/wire/ipv4.js';
+import { IP, Path, run, send, streamOf, TestConnection, tcp } from './rig.js';
 
 const RUNS = Number(process.env.TCP_RUNS ?? 150);
 
@@ -40,6 +42,10 @@ function trial(seed: number) {
     ),
   );
   const network = new Path((frame) => {
+    if (frame.bytes[IP + 1] !== 0 && chance(reordering)) {
+      frame.bytes[IP + 1] |= ECN.congested;
+      setIpv4Checksum(frame.bytes, IP);
+    }
     // No checksum misses a single bit.
     if (chance(corruption)) frame.bytes[12 + Math.floor(random.uniform() * (frame.length - 12))] ^= 1 << pick(0, 3, 7);
     const copies = chance(loss) ? [] : chance(duplication) ? [0, 0] : [0];

@@ -73,6 +73,16 @@ describe('TCP', () => {
     expect(talk([send(30)], [receive(31)]).connection.stuckAt).toEqual([['server', 0]]);
   });
 
+  test('a stream may be longer than its sequence numbers', () => {
+    const payload = Payload.repeating(new Uint8Array(0), bytesOf(256), 2 ** 32 + 100_000);
+    const [client, server] = [[receive(payload.length)], [{ name: 'send', payload } as const]].map((commands) =>
+      tcp(commands, {}, { mss: 60_000 }),
+    );
+    const connection = new TestConnection(client, server);
+    for (const feed = feedOf([connection], { longestFrame: 61_000 }); feed.advance(); );
+    expect(connection).toMatchObject({ failure: undefined, bytes: payload.length, retransmitted: 0 });
+  });
+
   test('a pause at one end is progress for both, however long it is', () => {
     expect(talk([send(1), receive(1)], [pause(100), send(1)]).connection.failure).toBeUndefined();
   });
