@@ -9,10 +9,13 @@ export const LIMITS = {
   yamlTokens: 1_000_000,
   /** Values after aliases are expanded. */
   yamlValues: 250_000,
-  /** A stateless profile, which a program may have written. */
+  /** A stateless or ASTF profile, which a program may have written. */
   exportBytes: 256 * MIB,
   exportValues: 4_000_000,
   streams: 20_000,
+  /** A time in an ASTF profile, and the connections that its forecast has open at once. */
+  astfSeconds: 1_000_000,
+  astfConnections: 4_000_000,
   /** Streams met when the chain of each self-starting one is followed. */
   chainLinks: 1_000_000,
   /** A file of the profile's `values`. */

@@ -3,7 +3,6 @@ import { type Command, Option } from 'commander';
 import { fail, type Notify } from '../base/errors.js';
 import { parseNumber } from '../base/numbers.js';
 import { listed } from '../base/wording.js';
-import { NO_ASTF } from '../config/python-profile.js';
 import { HIGHEST_LEVEL } from '../run/options/run-options.js';
 
 export const HARDWARE_FLAGS: readonly string[] = [
@@ -76,11 +75,11 @@ export function addLiveFlags(command: Command): void {
 
 export function reviewLiveFlags(command: Command, notify: Notify): void {
   const isGiven = (flags: string): boolean => command.getOptionValueSource(new Option(flags).attributeName()) === 'cli';
-  if (isGiven('--astf')) fail('usage', `--astf: ${NO_ASTF}`);
   const ignored = ignoredBy(command).filter(isGiven).map(nameOf);
   const level = parseNumber((command.getOptionValue('v') as string[] | undefined)?.at(-1) ?? '') ?? 0;
   const remarks = [
     ignored.length > 0 && `ignoring ${listed(ignored, 'and')}, which only a live TRex's hardware or console uses`,
+    isGiven('--astf') && "ignoring --astf, since a profile's content tells its kind",
     level > HIGHEST_LEVEL && `-v ${level} counts as -v ${HIGHEST_LEVEL}, since higher levels only debug a live TRex`,
   ].filter(Boolean);
   if (remarks.length > 0) notify({ level: 'note', message: remarks.join('; ') });

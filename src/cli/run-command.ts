@@ -94,7 +94,8 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
 async function requireResults({ profile, stateless, react, signal }: RunOptions): Promise<LoadedProfile> {
   const loaded = typeof profile === 'string' ? await loadProfile(profile, { stateless, signal }) : profile;
   const { content } = loaded;
-  if ('streams' in content || react || content.templates.some(({ reacts }) => reacts)) return loaded;
+  if ('streams' in content || 'programs' in content || react || content.templates.some(({ reacts }) => reacts))
+    return loaded;
   return fail('usage', 'there is nothing to write or print; add -o FILE for a capture, or -v 1, 2 or 3 for tables');
 }
 

@@ -21,14 +21,18 @@ async function requireTrexLoads(
   options: SimulationOptions,
   notify: Notify,
 ): Promise<string> {
-  if ('templates' in content && content.held)
+  if ('held' in content && content.held)
     fail('usage', 'TRex loads no capture in place of a profile; make one with bp-sim import --for-trex', {
       file: content.file,
     });
-  if ('streams' in content || !document)
-    fail('usage', '--for-trex knows the rules for stateful profiles, and this one is stateless; leave it out', {
-      file: content.file,
-    });
+  if ('streams' in content || 'programs' in content || !document)
+    fail(
+      'usage',
+      `--for-trex knows the rules for stateful profiles, and this one is ${settings.astf ? 'ASTF' : 'stateless'}; leave it out`,
+      {
+        file: content.file,
+      },
+    );
   for (const flag of beyondTrex(RUN_OPTIONS, options, 'stateful'))
     notify({ level: 'warning', message: `TRex has no ${flag}` });
   const pairs = settings.ports / 2;

@@ -1,3 +1,4 @@
+import { astfDocument } from '../astf/keys.js';
 import { platformDocument } from '../config/platform.js';
 import type { JsonSchema, Shape } from '../config/shapes/shape.js';
 import { deviceDocument } from '../device/file/read-device.js';
@@ -14,6 +15,7 @@ export function jsonSchemas(): Record<string, JsonSchema> {
   return {
     'profile.schema.json': titled('bp-sim traffic profile', profileDocument),
     'streams.schema.json': titled('bp-sim stateless profile', { schema: streamsSchema() }),
+    'astf.schema.json': titled('bp-sim ASTF profile', astfDocument),
     'platform.schema.json': titled('bp-sim platform file', platformDocument),
     'clients.schema.json': titled('bp-sim client file', clientsDocument),
     'device.schema.json': titled('bp-sim device file', deviceDocument()),

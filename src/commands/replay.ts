@@ -61,7 +61,8 @@ const NEEDS_CAPTURE: Conflicts = Object.fromEntries(
 );
 
 const HOSTS_REFUSE: Conflicts = {
-  '--max-delay': 'hosts that react wait for as long as the timeout under tcp in the profile says; leave it out',
+  '--max-delay':
+    'hosts that react wait for as long as their own timeout says, which a stateful profile sets under tcp; leave it out',
 };
 
 const REPLAYED_BESIDE_HOSTS: string =

@@ -3,7 +3,7 @@ import { isAbsolute, join } from 'node:path';
 import type { Notice, Notify } from '../base/errors.js';
 import { packagePath } from '../base/package-files.js';
 
-const SHIPPED_FOLDERS: readonly string[] = ['cap2', 'avl', 'stl'];
+const SHIPPED_FOLDERS: readonly string[] = ['cap2', 'avl', 'stl', 'astf'];
 /** No real path has more parts. */
 const LONGEST_TAIL = 64;
 

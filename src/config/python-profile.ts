@@ -14,8 +14,7 @@ const PRINTED_WORD: RegExp = /'[^'\n]*'|"[^"\n]*"|\b(None\b|OrderedDict\b|\d+L\b
 /** `to_json` returns Python's own lists, and no text. */
 const SAVE_AS_JSON = "json.dump(STLProfile.load_py('FILE.py').to_json(), open('FILE.json', 'w'))";
 const STATELESS: string = `export it with TRex's stl-sim -f FILE.py --json > FILE.json, or in Python with import json; ${SAVE_AS_JSON}, and run FILE.json`;
-export const NO_ASTF =
-  'ASTF is not simulated, so use a stateful YAML profile, which bp-sim import makes from a capture';
+const ASTF: string = "export it with TRex's astf-sim -f FILE.py --json > FILE.json, and run FILE.json";
 
 /** Passes any text but Python. Without a text, the file's name decides. */
 export function refusePython(file: string, text?: string): void {
@@ -24,8 +23,8 @@ export function refusePython(file: string, text?: string): void {
   const [isAstf, isStateless] = [/\bASTF[A-Z]|astf\.api|trex_astf/, /\bSTL[A-Z]|stl\.api|trex_stl/].map((names) =>
     names.test(start ?? ''),
   );
-  let message = `a Python profile cannot be run. If it is stateless, ${STATELESS}. ${NO_ASTF}`;
-  if (isAstf && !isStateless) message = `this is a Python profile for TRex's advanced stateful mode; ${NO_ASTF}`;
+  let message = `a Python profile cannot be run. If it is stateless, ${STATELESS}. If it is ASTF, ${ASTF}`;
+  if (isAstf && !isStateless) message = `this is a Python ASTF profile, and bp-sim runs no Python; ${ASTF}`;
   if (isStateless && !isAstf) message = `this is a stateless Python profile, and bp-sim runs no Python; ${STATELESS}`;
   fail('profile', message, { file });
 }

@@ -19,7 +19,7 @@ const OTHER_FOLDERS: readonly string[] = ['dist', 'schema', 'deploy'];
 
 /** The first that matches a key of the file counts. A file with none of them is a device. */
 const TELLING_KEYS: readonly (readonly [ShippedKind, RegExp])[] = [
-  ['profile', /^[^#\n]*\b(?:cap_info|stream|packet):/m],
+  ['profile', /^[^#\n]*\b(?:cap_info|stream|packet|program_list):/m],
   ['platform', /^[ -]*(?:port_info|port_limit|interfaces):/m],
   ['client', /^[ -]*groups:/m],
 ];

@@ -39,12 +39,15 @@ interface Pass {
 function passesOf(traffic: Traffic): Pass[] {
   const { origin, flags } = traffic.steps;
   const passes = traffic.origins.map((): Pass => ({ packets: [0, 0], bytes: [0, 0], conversations: 0 }));
-  traffic.forEachTypicalPacket(({ step, wireLength }) => {
+  traffic.forEachTypicalPacket(({ step, wireLength, perFlow = 1 }) => {
     const pass = passes[origin[step]];
     const way = flags[step] & STEP.fromClient ? 0 : 1;
-    pass.packets[way]++;
-    pass.bytes[way] += wireLength;
+    pass.packets[way] += perFlow;
+    pass.bytes[way] += perFlow * wireLength;
     if (flags[step] & STEP.endsConversation) pass.conversations++;
+    // No step ends a conversation that hosts run.
+    else if (traffic.reacts && !traffic.origins[origin[step]].isReplayed)
+      pass.conversations = Math.max(pass.conversations, traffic.steps.conversation[step] + 1);
   });
   return passes;
 }

@@ -127,6 +127,8 @@ export interface HostOptions {
   readonly only?: 'client' | 'server';
   /** A packet counts at whichever port it arrives. */
   readonly anyPort?: boolean;
+  /** TCP hosts leave the ECN bits as `writeHeaders` wrote them. None of them may then use ECN. */
+  readonly keepsEcnBits?: boolean;
   /** The run lasts at least until then, even with nothing open. Real clients are adopted until then. */
   readonly lastsUntil?: number;
   /** The run ends then, and what is open is cut off. */

@@ -22,6 +22,7 @@ export class HostFeed implements Feed {
   /** They have been opened for a time that has not come. */
   private readonly planned: Set<Connection> = new Set();
   private nextStart: number = NEVER;
+  private earlierRows: number = 0;
   private isStopped: boolean = false;
 
   constructor(
@@ -73,6 +74,7 @@ export class HostFeed implements Feed {
     const { clock, isReal } = this.network;
     const { cutsOffAt = NEVER, lastsUntil = 0 } = options;
     const sliceEnd = isReal ? clock.now + SLICE.seconds : NEVER;
+    this.earlierRows += this.batch.count;
     rows.clear();
     if (clock.wantsEnd) this.stop();
     this.nextStart = this.director.nextStart();
@@ -100,6 +102,11 @@ export class HostFeed implements Feed {
     this.positions[row] = position;
     this.rows.send(row, this.network);
     if (this.options.keeps?.(row) === false) this.batch.count--;
+  }
+
+  /** Returns how many rows all its batches have had so far. */
+  rowCount(): number {
+    return this.earlierRows + this.batch.count;
   }
 
   ownerOf(row: number): RowOwner {

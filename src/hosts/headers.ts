@@ -37,6 +37,7 @@ export class Headers {
   /** A connection writes its headers here. */
   readonly draft: Memory = memoryOf(new Uint8Array(LONGEST_HEADERS + OVERRUN));
   hasTunnels: boolean = false;
+  keepsEcnBits: boolean = false;
   private bytes: Uint8Array = new Uint8Array(FIRST_CAPACITY);
   private view: DataView = viewOf(this.bytes);
   private used: number = 0;
@@ -62,7 +63,7 @@ export class Headers {
     bytes[ip.protocolAt] = protocol;
     view.setUint16(lengthFieldAt(ip), 0);
     if (protocol === PROTOCOL.tcp) {
-      bytes[ip.start + 1] &= ~(ECN_MASK << ECN_SHIFT[ip.version]);
+      if (!this.keepsEcnBits) bytes[ip.start + 1] &= ~(ECN_MASK << ECN_SHIFT[ip.version]);
       forbidFragments(view, ip);
       for (const tunnel of layout.tunnels) forbidFragments(view, tunnel.ip);
     }

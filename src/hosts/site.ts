@@ -68,6 +68,7 @@ export abstract class Site<Host extends Ringing> {
     readonly options: HostOptions,
   ) {
     this.clock = network.clock;
+    this.headers.keepsEcnBits = options.keepsEcnBits === true;
     this.trustsArrivals = network.isInstant;
   }
 

@@ -40,7 +40,7 @@ export interface GivenFlag<T> {
   readonly value: T;
 }
 
-export const PROFILE_KINDS = ['stateful', 'stateless'] as const;
+export const PROFILE_KINDS = ['stateful', 'stateless', 'astf'] as const;
 export type ProfileKind = (typeof PROFILE_KINDS)[number];
 
 /** The commands that take the options of a run, but cannot honour them all. */
@@ -59,6 +59,7 @@ export interface Scope {
 }
 
 export const STATEFUL: Scope = { profiles: ['stateful'] };
+export const WITH_FLOWS: Scope = { profiles: ['stateful', 'astf'] };
 
 export interface Option<T> {
   readonly kind: Kind<T>;

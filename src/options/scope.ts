@@ -6,6 +6,7 @@ import { type CommandName, flagName, type Option, type OptionTable, type Profile
 const PROFILE_TEXT: Readonly<Record<ProfileKind, string>> = {
   stateful: 'a stateful profile, which has flows and no streams',
   stateless: 'a stateless profile, which has streams and no flows',
+  astf: 'an ASTF profile, whose hosts run programs and no captures',
 };
 
 interface GivenOption {

@@ -48,6 +48,8 @@ export interface SummarySettings extends TimingSummary, ProbeSummarySettings {
   readonly pad?: true;
   /** Hosts run some template, by `--react` or by the profile. */
   readonly react?: true;
+  /** It is an ASTF profile. `react` is then there too. */
+  readonly astf?: true;
   /** These three are there only for streams, which the summary lists as `templates`, each of them one flow. */
   readonly stateless?: true;
   readonly limit?: number;

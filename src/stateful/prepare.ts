@@ -1,12 +1,9 @@
-import { fail, type Notify } from '../base/errors.js';
-import { LIMITS } from '../base/limits.js';
+import type { Notify } from '../base/errors.js';
 import { quoted } from '../base/wording.js';
 import type { Platform } from '../config/platform.js';
-import { wholeNumber } from '../options/kinds.js';
-import { checkValue } from '../options/option.js';
 import { factorOrRate } from '../options/rate.js';
 import type { CompatMode } from '../traffic/compat/modes.js';
-import { type FlipMode, sourceMacOf } from '../traffic/ports.js';
+import { type FlipMode, layOutThreads, sourceMacOf, type ThreadLayout, type ThreadSettings } from '../traffic/ports.js';
 import { stretchFor } from './active-flows.js';
 import { rulesFor } from './compat/choose-rules.js';
 import type { Rules } from './compat/rules.js';
@@ -18,7 +15,7 @@ import { Timetable } from './engine/timetable.js';
 import type { PreparedProfile } from './frames/prepared-profile.js';
 import { multiplierFor } from './multiplier.js';
 import { requireRoomForHosts } from './pools/host-blocks.js';
-import { sliceForThread, type ThreadLayout } from './pools/threads.js';
+import { sliceForThread } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
 import { type CopyOptions, withReactFlag, withVaryFlag } from './run-copies.js';
@@ -35,7 +32,7 @@ export interface ReplayFiles {
 }
 
 /** The checked options that shape a replay. */
-export interface ReplaySettings extends TimingSettings, CopyOptions {
+export interface ReplaySettings extends TimingSettings, CopyOptions, ThreadSettings {
   readonly multiplier?: number;
   readonly rate?: string;
   readonly cutOff?: boolean;
@@ -45,9 +42,6 @@ export interface ReplaySettings extends TimingSettings, CopyOptions {
   readonly ipv6?: boolean;
   readonly mtu?: number;
   readonly compat?: CompatMode;
-  readonly ports?: number;
-  readonly cores?: number;
-  readonly coreIndex?: number;
   readonly flip?: FlipMode;
   readonly signal?: AbortSignal;
 }
@@ -145,19 +139,6 @@ async function editorsFor(
     planVariation: vary ? vary.variationPlanner(notify) : () => [],
     holdsIdentifiers: vary ? vary.holdsIdentifiers : () => false,
   };
-}
-
-function layOutThreads({ ports, cores, coreIndex }: ReplaySettings, platform: Platform | undefined): ThreadLayout {
-  const pairs = (ports ?? platform?.ports ?? 2) / 2;
-  const threads = pairs * (cores ?? platform?.threadsPerPair ?? 1);
-  if (threads > LIMITS.threads) {
-    fail(
-      'limit',
-      `${pairs} port pairs have ${threads} threads in all, and the limit is ${LIMITS.threads}; lower -c or --limit-ports`,
-    );
-  }
-  checkValue('--core_index', coreIndex, wholeNumber(0, threads - 1));
-  return { pairs, threads };
 }
 
 /** Cuts every pool for every thread, so that each shard of a run refuses what the whole run would. */

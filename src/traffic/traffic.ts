@@ -143,6 +143,8 @@ export interface TypicalPacket {
   readonly step: number;
   /** About how often it will be sent in all. */
   readonly sends: number;
+  /** About how often one flow sends it, if that is not once. */
+  readonly perFlow?: number;
   readonly wireLength: number;
   readonly capturedLength: number;
   /** In any flow. */

@@ -26,18 +26,18 @@ test.each([
   [
     'renamed.yaml',
     '# web\nfrom trex.astf.api import *\ndef register():\n  return ASTFProfile()\n',
-    /advanced stateful mode; ASTF is not simulated/,
+    /a Python ASTF profile.* astf-sim -f FILE.py --json/,
   ],
-  ['b.py', 'import os\nx = {1: [\n', /If it is stateless, export it.* ASTF is not simulated/],
+  ['b.py', 'import os\nx = {1: [\n', /If it is stateless, export it.* If it is ASTF, .* astf-sim/],
   ['absent.py', undefined, /a Python profile cannot be run/],
 ])('the Python profile %s gets one error', async (name, text, message) => {
   const { code, err } = await cli(['-f', scratch()(name, text), '-v', 1]);
   expect([code, err.split('\n')]).toEqual([2, [expect.stringMatching(message), '']]);
 });
 
-test('--astf is refused by name', async () => {
+test('--astf is not needed', async () => {
   expect((await cli(['--astf', '-f', 'astf/http_simple.py', '-d', 10])).err).toMatch(
-    /^error: --astf: ASTF is not simulated/,
+    /^note: ignoring --astf.*\nerror: .* astf-sim/,
   );
 });
 

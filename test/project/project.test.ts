@@ -33,9 +33,15 @@ test('the references name every key and flag', async () => {
   );
   const missing = (names, page) => names.filter((name) => !new RegExp(`\`${name}[\` ]`).test(read(page)));
   expect([flags.length, keysOf(jsonSchemas()).length].map((count) => count > 50)).toEqual([true, true]);
-  const { 'device.schema.json': device, 'streams.schema.json': streams, ...schemas } = jsonSchemas();
+  const {
+    'device.schema.json': device,
+    'streams.schema.json': streams,
+    'astf.schema.json': astf,
+    ...schemas
+  } = jsonSchemas();
   expect(missing(keysOf(device), 'docs/devices.md')).toEqual([]);
   expect(missing(keysOf(streams), 'docs/streams.md')).toEqual([]);
+  expect(missing(keysOf(astf), 'docs/astf.md')).toEqual([]);
   expect(missing(keysOf(schemas), 'docs/profiles.md')).toEqual([]);
   expect(missing(flags, 'docs/command-line.md')).toEqual([]);
 });

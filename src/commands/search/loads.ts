@@ -62,7 +62,8 @@ export class Loads {
   /** Its notices would only repeat those of `plan`. */
   planAt(load: number, duration: number, seed: number = this.plan.seed): Promise<Plan> {
     const { options, count } = this;
-    const end = count === undefined ? { duration } : { duration: undefined, count };
+    const end =
+      count === undefined ? { duration: duration + (this.plan.idleSeconds ?? 0) } : { duration: undefined, count };
     return planRun({ ...options, ...end, multiplier: this.multiplierWhere(this.loadOf, load), seed }, () => {});
   }
 

@@ -81,7 +81,7 @@ function describeSettings({ settings, seed }: RunSummary): string {
     counted(ports, 'port'),
     cores > 1 && `${cores} threads a pair`,
     coreIndex !== null && `only thread ${coreIndex}`,
-    settings.react && 'hosts react',
+    settings.react && (settings.astf ? 'ASTF' : 'hosts react'),
     ipv6 && 'as IPv6',
     cutOff && 'open flows cut off',
     ...timingPhrases(settings),

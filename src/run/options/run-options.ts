@@ -13,7 +13,7 @@ import {
   type OptionsOf,
   option,
   refuseValue,
-  STATEFUL,
+  WITH_FLOWS,
 } from '../../options/option.js';
 import { SIDES } from '../../traffic/filter/selection.js';
 import { SIMULATION_OPTIONS, type SimulationOptions } from './simulation-options.js';
@@ -80,7 +80,7 @@ export const OUTPUT_OPTIONS = {
     format: FORMAT,
     annotate: option('--annotate', "comment each pcapng packet with its flow's id and template", SWITCH),
     text: option('-v <level>', 'print 1: the templates, 2: totals too, 3: every packet too', TEXT),
-    flows: option('--flows <file>', 'a row for each conversation: CSV, or JSON Lines for .jsonl', TARGET, STATEFUL),
+    flows: option('--flows <file>', 'a row for each conversation: CSV, or JSON Lines for .jsonl', TARGET, WITH_FLOWS),
     table: option('--table <file>', 'a row for each packet: CSV, or JSON Lines for .jsonl', TARGET),
     json: option('--json <file>', "the run's summary", TARGET),
     report: option('--report <file>', 'an HTML page with charts', TARGET),

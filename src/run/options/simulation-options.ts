@@ -21,6 +21,7 @@ import {
   refuseValue,
   type Scope,
   STATEFUL,
+  WITH_FLOWS,
 } from '../../options/option.js';
 import { FACTOR, RATE } from '../../options/rate.js';
 import { START_TIME } from '../../options/start-time.js';
@@ -35,6 +36,7 @@ import { LoadedProfile } from '../plan/load-profile.js';
 import { DEVICE_OPTIONS } from './device-options.js';
 
 const STATELESS: Scope = { profiles: ['stateless'] };
+const NOT_ASTF: Scope = { profiles: ['stateful', 'stateless'] };
 const ADDED: Scope = { trexLacksFor: PROFILE_KINDS };
 const ADDED_FOR_FLOWS: Scope = { ...STATEFUL, ...ADDED };
 const SETS_RATE: Scope = {
@@ -158,7 +160,7 @@ export const SIMULATION_OPTIONS = {
       calledBeyondTrex: '-m with a unit',
     }),
     cutOff: option('--nc', 'cut open flows off when the duration ends', SWITCH, {
-      ...STATEFUL,
+      ...WITH_FLOWS,
       refusedBy: { search: 'a trial waits for its flows to end; leave it out' },
     }),
     activeFlows: option('--active-flows <n>', 'stretch the gaps so that about n flows are open', ABOVE_ZERO, STATEFUL),
@@ -171,12 +173,17 @@ export const SIMULATION_OPTIONS = {
       wholeNumber(SMALLEST_MTU, 0xffff),
       STATEFUL,
     ),
-    compat: option('--compat <mode>', 'v3: write the same bytes that TRex 3.08 writes', choiceOf(COMPAT_MODES)),
+    compat: option(
+      '--compat <mode>',
+      'v3: write the same bytes that TRex 3.08 writes',
+      choiceOf(COMPAT_MODES),
+      NOT_ASTF,
+    ),
   }),
   ...TIMING_OPTIONS,
   ...COPY_OPTIONS,
   ...inGroup('Ports and threads:', {
-    ports: option('--limit-ports <n>', 'how many physical ports, an even number (default 2)', PORT_COUNT, STATEFUL),
+    ports: option('--limit-ports <n>', 'how many physical ports, an even number (default 2)', PORT_COUNT, WITH_FLOWS),
     cores: option(
       '-c, --cores <n>',
       'simulated threads for each port pair (default 1)',
@@ -213,6 +220,7 @@ export const SIMULATION_OPTIONS = {
       '-l <n>',
       'for streams, the same as --limit; for flows, latency probes a second',
       NOT_NEGATIVE,
+      NOT_ASTF,
     ),
     port: option('-i, --port <n>', 'the port that sends: 0 or 1 (default 0)', wholeNumber(0, 1), STATELESS),
   }),

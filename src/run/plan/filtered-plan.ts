@@ -1,6 +1,6 @@
 // `--only`, `--only-port` and dummy ports, for any source.
 
-import type { Notify } from '../../base/errors.js';
+import { fail, type Notify } from '../../base/errors.js';
 import { counted, listed } from '../../base/wording.js';
 import { wholeNumber } from '../../options/kinds.js';
 import { checkValue } from '../../options/option.js';
@@ -71,6 +71,25 @@ export function withSelection<Started extends StartedRun>(
       };
     },
   };
+}
+
+/** `replay` and `search` add `--any-port` to the options of a run. */
+export type HostingOptions = SimulationOptions & { readonly anyPort?: boolean };
+
+/** For a plan whose hosts react. */
+export function withHostSelection<Started extends StartedRun>(
+  whole: Plan<Started>,
+  options: SimulationOptions,
+  notify: Notify,
+): Plan<Started> {
+  const plan = withSelection(whole, options, notify);
+  const { only, onlyPort, dummyPorts } = plan.settings;
+  if ((only ?? onlyPort ?? dummyPorts) !== undefined && (options.device ?? options.impair) !== undefined) {
+    const flag = only ? '--only' : onlyPort === undefined ? 'a dummy port' : '--only-port';
+    const fix = 'leave it out, and give --tap client or --tap server for the view from one side';
+    fail('usage', `${flag} would keep packets out of the device that hosts need to hear; ${fix}`);
+  }
+  return plan;
 }
 
 /** The source's own rows read the source's batch. */

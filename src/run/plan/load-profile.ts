@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import type { AstfProfile } from '../../astf/profile.js';
 import type { Notice } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { NoticeLog } from '../../base/notices.js';
@@ -18,6 +19,8 @@ import { looksStateless, STATELESS_KEYS } from '../../streams/profile/recognise.
 
 /** What errors call a profile that came as an object. */
 const OBJECT_NAME = '<profile>';
+/** A profile is ASTF when it has one of these. */
+const ASTF_KEYS: readonly string[] = ['buf_list', 'program_list'];
 
 export interface LoadOptions {
   /** For an object: where template names are looked up besides the working directory. */
@@ -35,7 +38,7 @@ export class LoadedProfile {
   readonly file: string;
   /** In seconds. */
   readonly duration: number | undefined;
-  /** `path` is the file that was found for `name`. A stateless profile has none. */
+  /** `path` is the file that was found for `name`. A stateless profile has none. An ASTF profile's are in its own file. */
   readonly templates: readonly { readonly name: string; readonly path: string; readonly cps: number }[];
   /** Only for a stateless profile, in file order. */
   readonly streams?: readonly { readonly name: string; readonly id: number; readonly enabled: boolean }[];
@@ -43,7 +46,7 @@ export class LoadedProfile {
   /** @internal */
   constructor(
     /** @internal */
-    readonly content: Profile | StreamProfile,
+    readonly content: Profile | StreamProfile | AstfProfile,
     /** The warnings and notes from loading it. */
     readonly notices: readonly Notice[],
     /** @internal A stateful profile as it was written. */
@@ -55,6 +58,9 @@ export class LoadedProfile {
       this.duration = duration > 0 ? duration : undefined;
       this.templates = [];
       this.streams = content.streams.map((each) => ({ name: titleOf(each), id: each.id, enabled: each.isEnabled }));
+    } else if ('programs' in content) {
+      this.duration = undefined;
+      this.templates = content.templates.map(({ name, cps }) => ({ name, path: content.file, cps }));
     } else {
       this.duration = content.duration;
       this.templates = content.templates.map(({ name, path, cps }) => ({ name, path, cps }));
@@ -63,7 +69,7 @@ export class LoadedProfile {
 }
 
 /**
- * Reads and validates a file, or an object with the same keys. Its content says whether it is stateful, stateless, or
+ * Reads and validates a file, or an object with the same keys. Its content says whether it is stateful, stateless, ASTF, or
  * a capture, which is imported into memory.
  */
 export async function loadProfile(
@@ -80,10 +86,14 @@ export async function loadProfile(
   }
   const document =
     typeof source === 'string'
-      ? await readYamlFile(file, 'profile', diagnostics, (text) => stateless || looksStateless(text))
+      ? await readYamlFile(file, 'profile', diagnostics, (text) => stateless || isExport(text))
       : documentOfObject(source, stateless);
   const home = typeof source === 'string' ? dirname(file) : folder;
   try {
+    if (!stateless && hasTopKey(document.root, ASTF_KEYS)) {
+      const { buildAstfProfile } = await import('../../astf/load-profile.js');
+      return new LoadedProfile(buildAstfProfile(diagnostics.settle(document.root), file, home, notify), notices);
+    }
     if (!stateless && !hasTopKey(document.root, STATELESS_KEYS))
       return new LoadedProfile(buildProfile(document, file, home, diagnostics), notices, document.root);
     const { buildStreamProfile } = await import('../../streams/profile/load-profile.js');
@@ -93,8 +103,16 @@ export async function loadProfile(
   }
 }
 
+/** Guesses from the text whether a program wrote it, which decides only how it is parsed. ASTF is exported as JSON. */
+function isExport(text: string): boolean {
+  return ASTF_KEYS.some((key) => text.includes(key)) ? /^\s*[[{]/.test(text) : looksStateless(text);
+}
+
 function documentOfObject(data: object, stateless: boolean): YamlFile {
   const first: object = Object(Array.isArray(data) ? data[0] : data);
-  const isExport = stateless || STATELESS_KEYS.some((key) => key in first);
-  return { root: treeOfObject(data, OBJECT_NAME, isExport ? LIMITS.exportValues : LIMITS.yamlValues), isLegacy: false };
+  const mayBeLong = stateless || [...STATELESS_KEYS, ...ASTF_KEYS].some((key) => key in first);
+  return {
+    root: treeOfObject(data, OBJECT_NAME, mayBeLong ? LIMITS.exportValues : LIMITS.yamlValues),
+    isLegacy: false,
+  };
 }

@@ -41,13 +41,14 @@ export async function planRun(options: SimulationOptions, notify: Notify): Promi
 
 /** A filter comes before the probes, so that the receiver is given only what is really sent. */
 async function planSource({ content }: LoadedProfile, options: SimulationOptions, notify: Notify): Promise<Plan> {
-  const kind = 'streams' in content ? 'stateless' : 'stateful';
+  const kind = 'streams' in content ? 'stateless' : 'programs' in content ? 'astf' : 'stateful';
   refuseForProfile(RUN_OPTIONS, options, kind, content.file);
   refuseUnderCompat(options, kind);
   if ('streams' in content) {
     const { planStreams } = await import('./stream-plan.js');
     return withSelection(await planStreams(content, options, notify), options, notify);
   }
+  if ('programs' in content) return (await import('./astf-plan.js')).planAstf(content, options, notify);
   const probes = probeSettingsOf(options, notify);
   const plan = await planStateful(content, options, notify);
   if (!probes.probesOnly && plan.prepared.templates.some(({ spec }) => spec.reacts))

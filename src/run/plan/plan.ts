@@ -25,6 +25,8 @@ export interface Plan<Started extends StartedRun = StartedRun> {
   readonly dummyPorts?: readonly DummyPort[];
   /** Real interfaces take their addresses and gateways from these. */
   readonly links?: Links;
+  /** So much of `-d` passes before any flow starts. A search adds it to its trials. */
+  readonly idleSeconds?: number;
   /** What `check` prints. It throws what only the run would otherwise find. `written` is what a filter leaves of the traffic. */
   describe(written?: Traffic): string[];
   /** A source that listens sends its own packets on `network`. Any other leaves that to the caller. */

@@ -4,22 +4,20 @@ import { counted } from '../../base/wording.js';
 import { type Network, Wire } from '../../net/network.js';
 import { ClockedProbes } from '../../probes/sender/clocked-probes.js';
 import type { ProbeSummarySettings } from '../../record/receiver-summary.js';
+import { closingText } from '../../record/tables/verbose-text.js';
 import { warnOfIdleTemplates } from '../../stateful/engine/warnings.js';
 import { ReactingRun } from '../../stateful/react/feed.js';
 import { planHosts } from '../../stateful/react/plan.js';
 import { poolMembership } from '../../stateful/react/real-peers.js';
 import { sentRows } from '../../stateful/text/packet-rows.js';
-import { closingText, openingText } from '../../stateful/text/verbose.js';
+import { openingText } from '../../stateful/text/verbose.js';
 import type { Selection } from '../../traffic/filter/selection.js';
 import type { Traffic } from '../../traffic/traffic.js';
 import type { SimulationOptions } from '../options/simulation-options.js';
-import { withSelection } from './filtered-plan.js';
+import { type HostingOptions, withHostSelection } from './filtered-plan.js';
 import type { Plan, StartedRun } from './plan.js';
 import { planProbes } from './probe-plan.js';
 import type { FlowPlan } from './stateful-plan.js';
-
-/** `replay` and `search` add `--any-port` to the options of a run. */
-type HostingOptions = SimulationOptions & { readonly anyPort?: boolean };
 
 interface StartedHosts extends StartedRun {
   readonly run: ReactingRun;
@@ -33,13 +31,7 @@ export function planReacting(
   notify: Notify,
 ): Plan {
   const probes = probesBesideHosts(replay, asked, notify);
-  const plan = withSelection(withHosts(replay, options, notify), options, notify);
-  const { only, onlyPort, dummyPorts } = plan.settings;
-  if ((only ?? onlyPort ?? dummyPorts) !== undefined && (options.device ?? options.impair) !== undefined) {
-    const flag = only ? '--only' : onlyPort === undefined ? 'a dummy port' : '--only-port';
-    const fix = 'leave it out, and give --tap client or --tap server for the view from one side';
-    fail('usage', `${flag} would keep packets out of the device that hosts need to hear; ${fix}`);
-  }
+  const plan = withHostSelection(withHosts(replay, options, notify), options, notify);
   if (!probes.probeRate) return plan;
   return planProbes(plan, replay, probes, notify, (network, probing, traffic) => {
     const started = plan.start(network);

@@ -1,6 +1,7 @@
 import type { Notify, Problem } from '../../base/errors.js';
 import { readPlatformFile } from '../../config/platform.js';
 import { CHECK } from '../../probes/marks.js';
+import { closingText } from '../../record/tables/verbose-text.js';
 import { warnOfMissedActiveFlows } from '../../stateful/active-flows.js';
 import { warnOfIdleTemplates, warnOfLateThreads } from '../../stateful/engine/warnings.js';
 import type { FlowFeed } from '../../stateful/feed.js';
@@ -14,7 +15,7 @@ import { describeProfile } from '../../stateful/text/description.js';
 import { PacketRows } from '../../stateful/text/packet-rows.js';
 import { timingSummaryOf } from '../../stateful/text/timing.js';
 import { findUnusedSettings } from '../../stateful/text/unused.js';
-import { closingText, openingText } from '../../stateful/text/verbose.js';
+import { openingText } from '../../stateful/text/verbose.js';
 import { trafficOf } from '../../stateful/traffic.js';
 import { warnOfTupleReuse } from '../../stateful/tuple-reuse.js';
 import type { SimulationOptions } from '../options/simulation-options.js';

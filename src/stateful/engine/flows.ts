@@ -1,8 +1,8 @@
 import { columnOf, pinned } from '../../base/columns.js';
 import { grown } from '../../base/numbers.js';
+import type { PortSet } from '../../base/port-set.js';
 import { type ClientPorts, EXHAUSTED, type PortHolders, SCATTERED } from '../pools/client-ports.js';
 import type { Pool } from '../pools/pool.js';
-import type { PortSet } from '../pools/port-set.js';
 import type { FlowBatch } from './flow-batch.js';
 import { NO_SLOT, type ThreadFlows } from './thread-flows.js';
 import type { Timetable } from './timetable.js';

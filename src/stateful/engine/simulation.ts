@@ -1,9 +1,9 @@
 import { LIMITS } from '../../base/limits.js';
 import { inSeconds } from '../../base/wording.js';
+import type { ThreadLayout } from '../../traffic/ports.js';
 import { BlockPorts, blocksCanCross } from '../pools/block-ports.js';
 import { ClientPorts, STANDARD_NUMBERING } from '../pools/client-ports.js';
 import type { Pool } from '../pools/pool.js';
-import type { ThreadLayout } from '../pools/threads.js';
 import { VariedPorts } from '../pools/varied-ports.js';
 import type { Profile } from '../profile/profile.js';
 import type { Engine } from './flow-batch.js';

@@ -1,9 +1,10 @@
 import { Random, STREAM } from '../../base/random.js';
+import type { ThreadLayout } from '../../traffic/ports.js';
 import type { ClientPorts } from '../pools/client-ports.js';
 import type { Pool, PoolChoice } from '../pools/pool.js';
 import type { PortNeed } from '../pools/port-need.js';
 import { ThreadPools } from '../pools/thread-pools.js';
-import { pairOffset, requireAddress, type ThreadLayout } from '../pools/threads.js';
+import { pairOffset, requireAddress } from '../pools/threads.js';
 import { sharesOf, type TemplateSpec } from '../profile/profile.js';
 import type { TimedTemplate } from './timetable.js';
 

@@ -1,10 +1,11 @@
 // `keep_hosts` beside other templates: a flow must hold its ports on every client of its block.
+
+import { PortSet } from '../../base/port-set.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { HostCounts } from '../template/template.js';
 import { ClientPorts, type PortHolders, STANDARD_NUMBERING } from './client-ports.js';
 import type { Pool } from './pool.js';
 import type { PortNeed } from './port-need.js';
-import { PortSet } from './port-set.js';
 import type { VariedPorts } from './varied-ports.js';
 
 const PORTS = 0x1_0000;

@@ -1,6 +1,6 @@
+import { PortSet } from '../../base/port-set.js';
 import { ClientCursors } from './client-cursors.js';
 import { type PortNeed, type PortRange, sizeOf, VARIED_RANGE } from './port-need.js';
-import { PortSet } from './port-set.js';
 import type { VariedPorts } from './varied-ports.js';
 
 const PORTS = 0x1_0000;

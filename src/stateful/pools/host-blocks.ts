@@ -1,10 +1,11 @@
 // `keep_hosts`: a flow takes a block of consecutive addresses from each pool, and is known by the first of each.
 import { fail } from '../../base/errors.js';
 import { counted, quoted } from '../../base/wording.js';
+import type { ThreadLayout } from '../../traffic/ports.js';
 import { type PoolSpec, sharesOf } from '../profile/profile.js';
 import type { Role, Template } from '../template/template.js';
 import type { AddressSet } from './address-set.js';
-import { sliceForThread, type ThreadLayout } from './threads.js';
+import { sliceForThread } from './threads.js';
 
 /** Refuses a template whose hosts do not fit into what some thread has of a pool. */
 export function requireRoomForHosts({ spec, hosts }: Template, layout: ThreadLayout, reverses: boolean): void {

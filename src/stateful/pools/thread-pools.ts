@@ -1,7 +1,8 @@
 import type { Random } from '../../base/random.js';
+import type { ThreadLayout } from '../../traffic/ports.js';
 import type { PoolSpec, RangePoolSpec } from '../profile/profile.js';
 import { Pool, type PoolChoice, PoolMix } from './pool.js';
-import { sliceForThread, type ThreadLayout } from './threads.js';
+import { sliceForThread } from './threads.js';
 
 /** The client pools or the server pools of one thread, each made once. */
 export class ThreadPools {

@@ -1,21 +1,9 @@
 import { fail, type Location } from '../../base/errors.js';
 import { counted, quoted } from '../../base/wording.js';
+import { shareOf, type ThreadLayout } from '../../traffic/ports.js';
 import { ipv4Text } from '../../wire/address-text.js';
 import type { RangePoolSpec } from '../profile/profile.js';
 import { AddressSet } from './address-set.js';
-
-/** Thread i serves port pair i mod `pairs`. */
-export interface ThreadLayout {
-  readonly pairs: number;
-  /** In all. */
-  readonly threads: number;
-}
-
-/** Part `index` of `total` cut into `parts`. The first parts are one larger. */
-export function shareOf(total: number, parts: number, index: number): { from: number; count: number } {
-  const [each, spare] = [Math.floor(total / parts), total % parts];
-  return { from: index * each + Math.min(index, spare), count: each + (index < spare ? 1 : 0) };
-}
 
 export function sliceCount({ splitsToPorts }: RangePoolSpec, { pairs, threads }: ThreadLayout): number {
   return splitsToPorts ? threads : threads / pairs;

@@ -33,7 +33,6 @@ const LOOKS_IN_A_TIMEOUT = 64;
 /** The hosts' feed, whose rows all know their flow. */
 class FlowRows extends HostFeed {
   readonly flowPositions: Float64Array = new Float64Array(BATCH_CAPACITY);
-  private earlierRows = 0;
 
   constructor(
     network: Network,
@@ -43,18 +42,9 @@ class FlowRows extends HostFeed {
     super(network, run, options);
   }
 
-  override advance(): boolean {
-    this.earlierRows += this.batch.count;
-    return super.advance();
-  }
-
   override stop(): void {
     this.run.starts.cutOffAll();
     super.stop();
-  }
-
-  rowCount(): number {
-    return this.earlierRows + this.batch.count;
   }
 
   override positionOf(row: number): number {

@@ -1,22 +1,12 @@
 import type { OutputBuffer } from '../../files/output-buffer.js';
 import type { RowEncoder } from '../../record/sink.js';
 import { RowWriter } from '../../record/tables/row-writer.js';
-import type { TableStyle } from '../../record/tables/table-style.js';
-import { CLIENT_AT, FiveTuple, SERVER_AT } from '../../traffic/five-tuple.js';
-import { STEP, type Steps } from '../../traffic/steps.js';
+import { feedRows, PACKET_ROW_STYLE } from '../../record/tables/verbose-text.js';
+import type { Steps } from '../../traffic/steps.js';
 import type { Feed } from '../../traffic/traffic.js';
-import { read32 } from '../../wire/bytes.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
-
-const PACKET_ROW_STYLE: TableStyle = {
-  header: 'pkt_id,time,fid,pkt_info,pkt,len,type,is_init,is_last,type,thread_id,src_ip,dest_ip,src_port\n',
-  // The second "type" is always 0.
-  separators: [' ', ' ,', ',', ',0x', ',', ',', ',', ',', ',', ',0,', ',', ',', ',', '\n'],
-  absent: '',
-  escape: String,
-};
 
 /** The rows of -v 3. */
 export class PacketRows implements RowEncoder {
@@ -53,31 +43,11 @@ export class PacketRows implements RowEncoder {
 }
 
 /** The rows of `-v 3`, for a source that listens, and so sends other rows than the engine's. */
-export function sentRows(prepared: PreparedProfile, steps: Steps, feed: Feed): RowEncoder {
-  const { templates } = prepared.simulation.timetable;
-  const { batch } = feed;
-  const row = new RowWriter(PACKET_ROW_STYLE);
-  const label = new FiveTuple();
-  let written = 0;
-  const encode = (index: number): void => {
-    const step = batch.step[index];
-    const origin = steps.origin[step];
-    const packet = origin < templates.length ? step % prepared.packets.count : step;
-    feed.readLabel(index, label);
-    row.startRow();
-    row.count(++written);
-    row.time(batch.time[index]);
-    row.flowId(batch.thread[index], batch.flow[index]);
-    row.hex(packet + 1);
-    row.count(feed.positionOf(index));
-    row.small(batch.length[index] + FCS_LENGTH);
-    row.small(origin);
-    row.small(steps.flags[step] & STEP.fromClient);
-    row.small(Number(packet + 1 === templates.at(origin)?.endPacket));
-    row.small(batch.thread[index]);
-    row.hex(read32(label.addresses, CLIENT_AT));
-    row.hex(read32(label.addresses, SERVER_AT));
-    row.small(label.clientPort);
-  };
-  return { out: row.out, encode };
+export function sentRows({ simulation, packets }: PreparedProfile, steps: Steps, feed: Feed): RowEncoder {
+  const { templates } = simulation.timetable;
+  return feedRows(steps, feed, (step) => {
+    const template = templates.at(steps.origin[step]);
+    const packet = template ? step % packets.count : step;
+    return { packet, isLast: packet + 1 === template?.endPacket };
+  });
 }

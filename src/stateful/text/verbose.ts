@@ -1,6 +1,5 @@
 import { fixed, withPrefix } from '../../base/printf.js';
 import type { CaptureFormat } from '../../capture/record.js';
-import { bytesWithFcs, type Totals } from '../../record/meter.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
 import type { PacketStore } from '../template/store/packet-store.js';
 import { loadingLines, shortTable, wideTable } from './template-tables.js';
@@ -32,21 +31,6 @@ function memoryBlock(packets: PacketStore): string[] {
   ];
 }
 
-function fileStats(totals: Totals): string[] {
-  const line = (name: string, value: string | number): string => ` ${name.padEnd(40)}: ${value}`;
-  return [
-    'file stats',
-    '=================',
-    line('m_total_bytes', withPrefix(bytesWithFcs(totals), 1024, 'bytes')),
-    line('m_total_pkt', withPrefix(totals.packets, 1000, 'pkt')),
-    line('m_total_open_flows', withPrefix(totals.flows, 1000, 'flows')),
-    line('m_total_pkt', totals.packets),
-    line('m_total_open_flows', totals.flows),
-    line('m_total_close_flows', totals.closedFlows),
-    line('m_total_bytes', bytesWithFcs(totals)),
-  ];
-}
-
 /** What `-v` prints before the packets. At level 1 that is all. */
 export function openingText(prepared: PreparedProfile, level: number, format: CaptureFormat): string {
   const { templates, packets } = prepared;
@@ -55,8 +39,4 @@ export function openingText(prepared: PreparedProfile, level: number, format: Ca
       ? [...wideTable(prepared), ...memoryBlock(packets)]
       : [...shortTable(prepared), '', ` Generating ${format} file ...`];
   return [...loadingLines(templates), ...tables, ''].join('\n');
-}
-
-export function closingText(totals: Totals): string {
-  return ['', ...fileStats(totals), ''].join('\n');
 }

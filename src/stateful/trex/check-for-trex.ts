@@ -5,7 +5,7 @@ import { BpSimError, type Notify, type Problem } from '../../base/errors.js';
 import { decodeText } from '../../config/yaml/decode.js';
 import { withoutRepeats } from '../../config/yaml/repeats.js';
 import type { Node } from '../../config/yaml/tree.js';
-import type { ThreadLayout } from '../pools/threads.js';
+import type { ThreadLayout } from '../../traffic/ports.js';
 import type { Profile, TemplateSpec } from '../profile/profile.js';
 import { checkDocument, type TrexFindings } from './profile-check.js';
 import { type CaptureFacts, doubtsOfTemplate, readFacts, refusalsOfTemplate } from './template-check.js';

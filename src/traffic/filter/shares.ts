@@ -41,9 +41,10 @@ export class Shares {
     const { source, selection, routes } = this;
     // By origin: the packets and bytes of one pass, in all and for each side.
     const passes = source.origins.map(() => ({ packets: [0, 0, 0], bytes: [0, 0, 0] }));
-    source.forEachTypicalPacket(({ step, wireLength }) => {
+    source.forEachTypicalPacket(({ step, wireLength, perFlow = 1 }) => {
       const { packets, bytes } = passes[source.steps.origin[step]];
-      for (const at of [0, this.sideOf(step)]) [packets[at], bytes[at]] = [packets[at] + 1, bytes[at] + wireLength];
+      for (const at of [0, this.sideOf(step)])
+        [packets[at], bytes[at]] = [packets[at] + perFlow, bytes[at] + perFlow * wireLength];
     });
     const ports = Array.from({ length: source.ports }, () => ({ packetsPerSecond: 0, bitsPerSecond: 0 }));
     const origins = source.expectedRates().origins.map((rates, index) => {

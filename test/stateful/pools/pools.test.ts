@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { PortSet } from '../../../src/base/port-set.js';
 import { flows, loadProfile, run } from '../../../src/index.js';
 import { ClientPorts, EXHAUSTED, SCATTERED } from '../../../src/stateful/pools/client-ports.js';
-import { PortSet } from '../../../src/stateful/pools/port-set.js';
 import { inPackage, profileData, UDP } from '../../support/files.js';
 import { all, simulate } from '../../support/run.js';
 

@@ -6,7 +6,7 @@ import { dissect, readCapture } from '../../support/frames.js';
 import { all, cli } from '../../support/run.js';
 import { testWith, tshark, UNSOUND } from '../../support/tools.js';
 
-const PROFILES = listShipped().filter(({ kind, path }) => kind === 'profile' && !/[/]stl[/]/.test(path));
+const PROFILES = listShipped().filter(({ kind, path }) => kind === 'profile' && !/[/](stl|astf)[/][^/]*$/.test(path));
 const MIX = [
   { name: HTTP, cps: 40 },
   { name: DNS, cps: 60 },

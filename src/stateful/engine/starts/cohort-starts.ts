@@ -1,7 +1,7 @@
 import { leastCommonMultiple } from '../../../base/numbers.js';
 import { decayed, minusLog } from '../../../base/portable-math.js';
 import { Random, STREAM } from '../../../base/random.js';
-import { shareOf } from '../../pools/threads.js';
+import { shareOf } from '../../../traffic/ports.js';
 import { FIRST_TICK } from '../ticks.js';
 import { type Cohort, dueBefore } from './cohorts.js';
 import type { LoadCurve } from './load-curve.js';

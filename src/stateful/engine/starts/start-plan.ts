@@ -3,7 +3,7 @@ import { fail, type Location } from '../../../base/errors.js';
 import { sumOf } from '../../../base/numbers.js';
 import { thresholdOf } from '../../../base/threshold.js';
 import { counted, grouped } from '../../../base/wording.js';
-import type { ThreadLayout } from '../../pools/threads.js';
+import type { ThreadLayout } from '../../../traffic/ports.js';
 import type { LoadPoint } from '../../profile/timing.js';
 import { FIRST_TICK } from '../ticks.js';
 import type { TimedTemplate } from '../timetable.js';

@@ -1,5 +1,5 @@
 import { sumOf } from '../../../base/numbers.js';
-import { shareOf } from '../../pools/threads.js';
+import { shareOf } from '../../../traffic/ports.js';
 import type { Interval } from '../interval.js';
 import { FIRST_TICK, NO_FLOW, Ticks } from '../ticks.js';
 import type { StartPlan } from './start-plan.js';
