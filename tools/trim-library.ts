@@ -5,7 +5,7 @@ import { buildSync } from 'esbuild';
 
 const ENTRIES: readonly string[] = ['index.d.ts', 'vitest.d.ts'];
 
-/** Removes the declarations that the package's exports do not lead to, and the comments of the code. */
+/** Removes the declarations that the package's exports do not lead to, and the comments and white space of the code. */
 export function trimLibrary(folder: string): void {
   const reached = new Set(ENTRIES.map((name) => join(folder, name)));
   for (const file of reached) {
@@ -15,5 +15,13 @@ export function trimLibrary(folder: string): void {
   const files = readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => join(folder, name));
   for (const file of files) if (file.endsWith('.d.ts') && !reached.has(file)) rmSync(file);
   const entryPoints = files.filter((file) => file.endsWith('.js'));
-  buildSync({ entryPoints, outdir: folder, outbase: folder, allowOverwrite: true, tsconfigRaw: {} });
+  buildSync({
+    entryPoints,
+    outdir: folder,
+    outbase: folder,
+    allowOverwrite: true,
+    minifyWhitespace: true,
+    lineLimit: 200,
+    tsconfigRaw: {},
+  });
 }

@@ -19,7 +19,7 @@ const SOURCES = readdirSync(inPackage('src'), { recursive: true }).filter((name)
 
 test('only cli/ prints or exits', () => {
   const printers = SOURCES.filter((name) => /process\.(std|exit|kill)|console\./.test(read('src', name)));
-  expect(printers).toEqual([join('cli', 'bin.ts')]);
+  expect(printers).toEqual([join('cli', 'bin.ts'), join('cli', 'ending.ts')]);
 });
 
 test('the references name every key and flag', async () => {
