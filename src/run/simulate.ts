@@ -8,7 +8,7 @@ const PROGRESS_EVERY_MS = 100;
 
 /** The run loop: the source fills a batch, the meter counts it, and the recorders take it. It ends early when nobody wants the rest. */
 export async function simulate(
-  { expected }: Traffic,
+  { expected, reacts }: Traffic,
   pipeline: Pipeline,
   { signal, onProgress }: Pick<OutputOptions, 'signal' | 'onProgress'>,
   isWanted: () => boolean = () => true,
@@ -17,7 +17,7 @@ export async function simulate(
   const pacer = new Pacer(signal);
   const progress = (): Progress => {
     const { seconds, packets, bytes } = meter;
-    return { seconds, packets, bytes, expectedPackets: expected.packets };
+    return { seconds, packets, bytes, expectedPackets: expected.packets, ...(reacts && { reacts }) };
   };
   onProgress?.(progress());
   for (let hasMore = true, reported = Date.now(); hasMore && isWanted(); ) {

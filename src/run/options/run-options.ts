@@ -25,6 +25,8 @@ export interface Progress {
   readonly bytes: number;
   /** About how many packets the whole run will have. */
   readonly expectedPackets: number;
+  /** It is there when hosts react, so that `expectedPackets` is only an estimate. */
+  readonly reacts?: true;
 }
 
 /** `-v`, and where its text goes. */
