@@ -202,12 +202,19 @@ function* doubtsOfMissed({ survey, judge: { tally, lastSent } }: CapturesRead): 
   const { stats, all, begin } = tally;
   const areRare = stats.guesses > 0 && stats.guesses < RARE * all.latencies.count;
   const areAtEdges = stats.firstGuess > lastSent + all.latencies.min + CLOCK_SLACK;
-  const isBlurredAtStart = stats.firstBlurred < begin + all.latencies.max - CLOCK_SLACK;
+  // What arrives before this time may have been sent before the sent capture began.
+  const start = begin + all.latencies.max - CLOCK_SLACK;
+  const isMisaligned = survey.isOffsetGuessed && survey.offset !== 0;
   const hasSurplus = stats.blurredGuesses > 0 && Number.isFinite(stats.firstStranger);
-  if ((areRare && areAtEdges) || (stats.hasLookalikes && (areRare || isBlurredAtStart || hasSurplus)))
+  if (
+    (areRare && areAtEdges) ||
+    (stats.hasLookalikes && (areRare || stats.earliestGuess < start || hasSurplus || isMisaligned))
+  )
     yield `some packets were taken for changed copies of sent ones, but may be others that the sent capture missed; ${TOGETHER}`;
   else if (
-    survey.isOffsetGuessed ? Number.isFinite(stats.firstBlurred) : survey.lateStart !== undefined && isBlurredAtStart
+    survey.isOffsetGuessed
+      ? Number.isFinite(stats.firstBlurred) || isMisaligned
+      : survey.lateStart !== undefined && stats.firstBlurred < start
   )
     yield `the received packets begin before the sent ones, and are too alike to tell which of them the sent capture missed; ${TOGETHER}, or ${DISTINCT}`;
 }

@@ -131,8 +131,10 @@ export function draw(seed) {
     );
   const truth = truthOf(captured);
   const lostEquals = captured.filter((fate) => fate.sent.hasEquals && fate.arrivals.length === 0).length;
-  // No capture can show a loss among equal packets that a copy or an earlier one makes up for, when jitter blurs their times.
-  const mayCancel = lostEquals > 0 && device.jitter * device.delay > 100 && (device.copies > 0 || taking.start > 0);
+  // No capture shows a loss that a copy or a missed packet makes up for, if they are alike and jitter blurs their times.
+  const isBlurred = device.jitter * device.delay > 100;
+  const hasLookalikes = lostEquals > 0 || (device.isNat && truth.lost > 0);
+  const mayCancel = isBlurred && ((lostEquals > 0 && device.copies > 0) || (hasLookalikes && taking.start > 0));
   return {
     setting: { seed, ...traffic, ...device, ...taking },
     captures: { sent: file(sent, 0), received: received.map((each) => file(each, taking.offset)) },

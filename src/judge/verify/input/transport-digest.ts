@@ -8,7 +8,7 @@ import { TCP, TCP_FLAG } from '../../../wire/tcp.js';
 import { checksumAt, PORT, portAt } from '../../../wire/transport.js';
 import { UDP } from '../../../wire/udp.js';
 import { mix, Scanner, swapped } from './hash.js';
-import { DESTINATION, FIELD, type Packet, SERVICE, SOURCE, TRAIT, TUPLE } from './packet.js';
+import { ADDRESS_WORDS, DESTINATION, FIELD, type Packet, SERVICE, SOURCE, TRAIT, TUPLE } from './packet.js';
 
 const TCP_OPTION = { end: 0, pad: 1, mss: 2, selectiveAck: 5 } as const;
 const UNCUT = 0x3fff_ffff;
@@ -61,6 +61,9 @@ export class TransportDigest {
       words[FIELD.claim] = words[FIELD.payload];
       words[FIELD.traits] &= ~TRAIT.claims;
     }
+    // IPv4's authentication header counts with the payload, since no device may change it.
+    if (transportStart > packet.dataStart && !isFragment && tuple[TUPLE.addressWords] === ADDRESS_WORDS.ipv4)
+      words[FIELD.payload] ^= this.scanner.scan(view, packet.dataStart, Math.min(transportStart, capturedEnd));
     words[FIELD.body] = mix(mix(words[FIELD.header], words[FIELD.payload]), words[FIELD.length]);
     packet.hashTuple();
   }

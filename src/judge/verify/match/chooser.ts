@@ -208,7 +208,7 @@ export class Chooser {
 
   /** Whether the packet in hand came too soon to have been sent while the sent capture ran. */
   private precedesSending(entry: number): boolean {
-    if (this.isTooSoon()) return true;
+    if (this.isTooSoon() || this.arrival.time < this.begin - LEAD.sameClock) return true;
     const track = this.trackAhead(entry);
     return track.count >= ESTABLISHED && this.arrival.time - this.begin < track.least - track.spread - CLOCK_SLACK;
   }

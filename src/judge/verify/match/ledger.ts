@@ -194,7 +194,8 @@ export class Ledger {
       const changes =
         findings & FINDING.damaged ? 0 : changesOf(pending.words, entry, halves.words, arrival.packet, findings);
       tally.arrive(entry, arrival.part, Math.max(0, latency), estimate, order, findings, changes);
-      tally.stats.noteArrival(entry, arrival, findings, track);
+      if (findings & (FINDING.blurred | FINDING.guess) || tally.stats.watchesDestinations)
+        tally.stats.noteArrival(entry, arrival, findings, track);
       halves.words[pending.halfOf(entry) + HALF.uncounted]--;
       pending.release(entry);
     }

@@ -253,10 +253,16 @@ function splitByDelay(trails: readonly Trail[]): Split | undefined {
   const hasGap = isTelling && delays[widest] - delays[widest - 1] > 2 * CLOCK_SLACK;
   for (const bound of [-CLOCK_SLACK, ...(hasGap ? [delays[widest]] : [])]) {
     const [forth, back] = [trails.filter(({ delay }) => delay >= bound), trails.filter(({ delay }) => delay < bound)];
-    if (forth.length > 0 && back.length > 0 && keepsHostsApart(forth, back))
-      return { forth, back, isSure: bound === -CLOCK_SLACK };
+    const isSure = bound === -CLOCK_SLACK;
+    if (forth.length > 0 && back.length > 0 && (isSure || answers(back, forth)) && keepsHostsApart(forth, back))
+      return { forth, back, isSure };
   }
   return undefined;
+}
+
+function answers(back: readonly Trail[], forth: readonly Trail[]): boolean {
+  const asked = new Set(forth.map(({ sent }) => sent[0].destination));
+  return back.some(({ sent }) => asked.has(sent[0].source));
 }
 
 /** Whether each address is on one side of the device, if these are the two directions. */

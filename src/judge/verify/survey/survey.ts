@@ -1,5 +1,5 @@
 // What the first frames tell of how the captures were taken: their tunnels, their layout, and their clocks.
-import { countWhile, largestOf, sumOf } from '../../../base/numbers.js';
+import { largestOf, sumOf } from '../../../base/numbers.js';
 import { ARP_TYPE } from '../../../wire/neighbour-messages.js';
 import { type Decoder, IEEE_802_3, type Tunnels } from '../input/decoder.js';
 import type { FrameSource } from '../input/frames.js';
@@ -7,22 +7,24 @@ import { CLOCK_SLACK, ClockOffset } from '../match/arrival.js';
 import type { Expectation } from '../match/matcher.js';
 import { toleranceOf } from '../match/timing.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
+import {
+  findOffsets,
+  gapBetween,
+  isOneClock,
+  NEAR_SECONDS,
+  type Offset,
+  passagesOf,
+  stepOfAll,
+  withoutStrays,
+} from './clocks.js';
 import { findLayout, type Layout, type Sampled } from './layout.js';
-import { credible, findTrails, groupedBy, quantile, type Sample, type Trail, takeSamples, timed } from './samples.js';
+import { credible, findTrails, groupedBy, quantile, type Sample, type Trail, takeSamples } from './samples.js';
 import type { Sorter } from './sorter.js';
 
 /** So many packets of each capture are looked at: few if they show an ordinary pair, and otherwise more. */
 const SAMPLES = { few: 2048, more: 8192 } as const;
-/** Captures that begin so many seconds apart, or less, may have one clock even if nothing shows it. */
-const NEAR_SECONDS = 600;
-/** Received captures whose offsets differ by fewer seconds are taken to share a clock. */
-const SHARED_SECONDS = 0.1;
 /** The sender of a late capture is sampled again from so many seconds before that capture's first packet. */
 const RESAMPLING_LEAD = 0.01;
-/** So many arrivals of equal packets show how steady their latency is. */
-const STEADINESS_SAMPLES = 32;
-/** A stray lies below the lower quartile by so many interquartile ranges. */
-const STRAY_RANGES = 1.5;
 /** A device passes an EtherType when so many frames of it came through. */
 const LEAST_PASSED = 2;
 /** These stay on their link: 802.3 with LLC, ARP, pause, slow protocols, EAPOL, LLDP and loopback tests. */
@@ -208,8 +210,7 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
     ...forth.map(({ delay }) => delay - offsets[file].seconds),
     ...back.map(({ delay }) => offsets[file].seconds - delay),
   ]);
-  const steps = (layout.sent ? forth : trails.flatMap(credible)).flatMap(stepOf);
-  const step = Math.max(steps.length > 0 ? quantile(steps, 1 / 2) : 0, stepAlong(forth));
+  const step = stepOfAll(layout.sent ? forth : trails.flatMap(credible), forth);
   const beginsEarlier =
     !layout.sent &&
     received.some((samples, file) => gapBetween(sent, samples) - offsets[file].seconds < -toleranceOf(step));
@@ -220,13 +221,13 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
       maxDelay,
       largestOf(latencies, (latency) => latency),
     ),
-    lateStart: beginsEarlier && latencies.length > 0 ? quantile(latencies, 0) - CLOCK_SLACK - step : undefined,
+    lateStart: beginsEarlier && latencies.length > 0 ? quantile(latencies, 0) - toleranceOf(step) : undefined,
     step,
     offset,
     isOffsetGuessed:
       !sides.isSimulated &&
       (beginsEarlier || (offset < 0 && offset > -longestDelay)) &&
-      forth.every(({ isUnique }) => !isUnique),
+      passages.some((each) => each.forth.length > 0 && each.forth.every(({ isUnique }) => !isUnique)),
     seemsSwapped: forth.length > 0 && forth.every(({ hops, delay }) => hops < 0 && delay < 0),
     layout,
   };
@@ -266,101 +267,6 @@ function typesPassed({ sent, received }: Look, forth: readonly Trail[]): (etherT
   );
   return (etherType) =>
     (passed.get(etherType)?.length ?? 0) >= LEAST_PASSED || (!isRouter && !isLinkControl(etherType));
-}
-
-/** The trails whose delays are those of passing the device, in each direction. */
-interface Passages {
-  readonly forth: readonly Trail[];
-  readonly back: readonly Trail[];
-}
-
-function passagesOf(trails: readonly Trail[], { sent, received, reversed }: Layout, file: number): Passages {
-  const sorter = received[file];
-  if (reversed.size > 0)
-    return {
-      forth: timed(trails.filter((trail) => !reversed.has(trail))),
-      back: timed(trails.filter((trail) => reversed.has(trail))),
-    };
-  if (!sent && !sorter) return { forth: timed(trails), back: [] };
-  const sightings = (side: 'sent' | 'received'): Sample[] => credible(trails).flatMap((trail) => trail[side]);
-  const wentIn = sightings('sent').filter((sample) => sent?.isInbound(sample) ?? true);
-  const cameOut = sightings('received').filter((sample) => !sorter?.isInbound(sample));
-  return { forth: timed(findTrails(wentIn, cameOut, true)), back: [] };
-}
-
-/** A translated packet may have been paired with a look-alike, so it does not count if its delay lies far below the rest. */
-function withoutStrays(trails: readonly Trail[], sign: number): Trail[] {
-  const delays = trails.map(({ delay }) => sign * delay);
-  const [low, high] = [quantile(delays, 1 / 4), quantile(delays, 3 / 4)];
-  return trails.filter(({ isExact }, at) => isExact || delays[at] >= low - STRAY_RANGES * (high - low) - CLOCK_SLACK);
-}
-
-/** A received capture's clock is ahead of the sender's by so many seconds. */
-interface Offset {
-  readonly seconds: number;
-  readonly isSame: boolean;
-}
-
-function findOffsets({ sent, received }: Sampled, passages: readonly Passages[], longestDelay: number): Offset[] {
-  const forth = passages.map((each) =>
-    leastOf(
-      each.forth.map(({ delay }) => delay),
-      longestDelay,
-    ),
-  );
-  const back = passages.map((each) =>
-    leastOf(
-      each.back.map(({ delay }) => -delay),
-      longestDelay,
-    ),
-  );
-  const known = forth.filter((delay) => delay !== undefined);
-  const isOne = [...forth, ...back].every((delay) => delay === undefined || isOneClock(delay, longestDelay));
-  return received.map((samples, file) => {
-    const [delay, backDelay, gap] = [forth[file], back[file], gapBetween(sent, samples)];
-    if (isOne && (known.length > 0 || Math.abs(gap) < NEAR_SECONDS)) return { seconds: 0, isSame: true };
-    // With a capture from each side, both directions are given the same least latency.
-    if (delay !== undefined && backDelay !== undefined) return { seconds: (delay - backDelay) / 2, isSame: false };
-    const shared = delay === undefined ? known : known.filter((other) => Math.abs(other - delay) < SHARED_SECONDS);
-    // With nothing to go by, the first packets are taken to belong together.
-    return { seconds: shared.length > 0 ? Math.min(...shared) : gap, isSame: false };
-  });
-}
-
-/** Strays that lie far below the rest do not count. */
-function leastOf(delays: readonly number[], longestDelay: number): number | undefined {
-  const sorted = Float64Array.from(delays).sort();
-  return sorted.find((delay) => delay >= sorted[sorted.length >> 1] - longestDelay);
-}
-
-/** Whether a least delay is one that a device could have caused. */
-function isOneClock(delay: number, longestDelay: number): boolean {
-  return delay >= -CLOCK_SLACK && delay <= longestDelay;
-}
-
-/** How long after the first sent packet a capture begins. It is 0 when either has none. */
-function gapBetween(sent: readonly Sample[], received: readonly Sample[]): number {
-  return sent.length > 0 && received.length > 0 ? received[0].time - sent[0].time : 0;
-}
-
-/** How much the latency of equal packets varies: twice the usual distance from where the first one's delay would put an arrival, if there are several. */
-function stepOf({ sent, received, delay }: Trail): number[] {
-  const captured = received.filter(({ time }) => time - delay >= sent[0].time);
-  if (sent.length === 1 || captured.length <= 1) return [];
-  const errors = captured.slice(1, STEADINESS_SAMPLES).map(({ time }) => {
-    const next = countWhile(sent.length, (at) => sent[at].time < time - delay);
-    return Math.min(
-      ...sent.slice(Math.max(0, next - 1), next + 1).map((sample) => Math.abs(time - delay - sample.time)),
-    );
-  });
-  return [2 * quantile(errors, 1 / 2)];
-}
-
-/** The same for packets that differ. Two directions may have different delays, so only the smaller distances count. */
-function stepAlong(trails: readonly Trail[]): number {
-  const delays = trails.flatMap(({ isUnique, delay }) => (isUnique ? [delay] : []));
-  const steps = delays.slice(1).map((delay, at) => Math.abs(delay - delays[at]));
-  return steps.length > 0 ? 2 * quantile(steps, 1 / 4) : 0;
 }
 
 function intakesOf(

@@ -25,7 +25,8 @@ export class VerifyStats {
   /** Arrivals that differ from their sent packets in a field by which packets are known, and those of them that were blurred. */
   guesses = 0;
   blurredGuesses = 0;
-  /** When the first blurred packet of either kind came. */
+  /** When the first guess came, and the first blurred packet of either kind. */
+  earliestGuess: number = Number.POSITIVE_INFINITY;
   firstBlurred: number = Number.POSITIVE_INFINITY;
   /** The packets that were lost since translations began to be blurred. */
   lostAlike = 0;
@@ -64,6 +65,10 @@ export class VerifyStats {
     this.reached = new Uint8Array(ADDRESSES);
   }
 
+  get watchesDestinations(): boolean {
+    return this.reached !== undefined;
+  }
+
   noteArrival(entry: number, arrival: Arrival, findings: number, track: Track): void {
     const half = this.pending.halfOf(entry);
     if (this.reached) this.reached[this.addressOf(half, SOURCE)] = this.reached[this.addressOf(half, DESTINATION)] = 1;
@@ -72,7 +77,7 @@ export class VerifyStats {
       if (this.halves.has(half, HALF_FLAG.repeats)) this.blurredEquals++;
     }
     if (!(findings & FINDING.guess)) return;
-    this.guesses++;
+    if (this.guesses++ === 0) this.earliestGuess = arrival.time;
     if (findings & FINDING.blurred) this.blurredGuesses++;
     if (this.isAfterBegin(arrival, track.longest)) this.firstGuess = Math.min(this.firstGuess, arrival.time);
     this.noteBody(arrival, SEEN.inGuess);
