@@ -1,8 +1,10 @@
 // The parts of a replay that send nothing.
+
 import { existsSync, readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { CaptureReader } from '../../src/capture/reader.js';
 import { OutputFiles } from '../../src/files/output-files.js';
+import { search } from '../../src/judge/search/search.js';
 import { vetInterfaces, waitUntil } from '../../src/live/interfaces.js';
 import { LiveCapture, Monitor } from '../../src/live/monitor.js';
 import { isExplainedByMissed } from '../../src/live/replay-result.js';
@@ -152,4 +154,16 @@ test('on another system, real interfaces are refused with a way round', async ()
   onTestFinished(() => void Object.defineProperty(process, 'platform', { value: platform }));
   Object.defineProperty(process, 'platform', { value: 'darwin' });
   await expect(vetInterfaces(['missing'], {}, () => {})).rejects.toThrow(/Linux only; write a capture with -o/);
+});
+
+test('a search that is stopped gives the bounds of its cheaper stages, and drops the trial under way', async () => {
+  const stopping = new AbortController();
+  let trials = 0;
+  const trial = (load) => {
+    if (++trials === 6) stopping.abort();
+    return { sent: load, received: trials === 6 ? 0 : Math.min(load, 3000) };
+  };
+  const { results, finished, log } = await search({ trial, min: 100, max: 10_000, stop: stopping.signal });
+  expect([finished, log.length]).toEqual([false, 5]);
+  expect([results[0].lower > 2900, results[0].lower <= 3000, results[0].upper > 3000]).toEqual([true, true, true]);
 });

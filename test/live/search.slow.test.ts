@@ -53,7 +53,8 @@ testInNamespaces.each(['Ctrl-C', 'a lost link'])('%s ends a search with the boun
   if (cause === 'Ctrl-C') child.kill('SIGINT');
   else bench.router.run('ip link set r1 down');
   const { code, out, err } = await done;
-  const { finished, trials } = JSON.parse(out);
+  const { finished, trials, ndr } = JSON.parse(out);
+  expect(ndr.upper).toBeLessThanOrEqual(2000);
   expect([code, finished, trials, existsSync(report)]).toEqual([1, false, err.match(/^trial /gm).length, true]);
   expect([err.includes('is unfinished'), err.includes('p1 lost its link')]).toEqual([true, cause !== 'Ctrl-C']);
 });

@@ -141,7 +141,10 @@ export async function search<Outcome extends TrialOutcome>(
     if (!stop?.aborted || error !== stop.reason) throw error;
     return false;
   });
-  const results = plans.map((stages) => resultOf(stages[stages.length - 1], ladder, evidence));
+  const results = plans.map((stages) => {
+    const byStage = stages.map((stage) => resultOf(stage, ladder, evidence));
+    return !finished && stop?.aborted ? soFar(byStage) : byStage[byStage.length - 1];
+  });
   return { results, finished, rungs: ladder.top, trials: log.length, seconds, log };
 }
 
@@ -151,6 +154,15 @@ function bestProposal(seekers: readonly Seeker[], sharedStep: number): Proposal 
     .flatMap((seeker) => seeker.propose(sharedStep) ?? [])
     .sort((a, b) => a.rung - b.rung || b.duration - a.duration || b.reach - a.reach)
     .at(0);
+}
+
+/** Where the last stage has no bound yet, that of the latest cheaper stage stands in. The throughput is the last stage's. */
+function soFar(byStage: readonly GoalResult[]): GoalResult {
+  const last = byStage[byStage.length - 1];
+  const found = byStage.findLast(({ lower }) => lower !== null) ?? byStage.findLast(({ upper }) => upper !== null);
+  if (!found) return last;
+  const upper = found.upper ?? byStage.findLast(({ upper }) => (upper ?? 0) > (found.lower ?? 0))?.upper ?? null;
+  return { lower: found.lower, upper, throughput: last.throughput };
 }
 
 function resultOf(stage: Stage, ladder: Ladder, evidence: Evidence): GoalResult {
