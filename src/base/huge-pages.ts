@@ -5,12 +5,13 @@ import { MIB } from './limits.js';
 import type { Numbers } from './numbers.js';
 
 const HUGE_PAGE: number = 2 * MIB;
+const MADV_DONTNEED = 4;
 const MADV_HUGEPAGE = 14;
 /** For less memory, loading koffi takes longer than the faults. */
 const WORTH_ASKING: number = 64 * MIB;
 
 interface System {
-  addressOf(buffer: ArrayBuffer): number;
+  addressOf(buffer: ArrayBufferLike): number;
   madvise(address: number, length: number, advice: number): number;
 }
 
@@ -49,9 +50,18 @@ export function largeArray<T extends Numbers>(type: ArrayType<T>, length: number
   return new type(buffer, start - address, length);
 }
 
-/** As `grown`. */
+/** Gives the whole pages of an array that is no longer needed back at once, where V8 would wait for its next collection. */
+export function discard({ buffer, byteOffset, byteLength }: Numbers): void {
+  if (!system || byteLength < HUGE_PAGE) return;
+  const address = system.addressOf(buffer) + byteOffset;
+  const start = Math.ceil(address / HUGE_PAGE) * HUGE_PAGE;
+  system.madvise(start, Math.floor((address + byteLength - start) / HUGE_PAGE) * HUGE_PAGE, MADV_DONTNEED);
+}
+
+/** As `grown`, but the shorter array loses its content. */
 export function grownLarge<T extends Numbers>(array: T, length: number): T {
   const longer = largeArray(array.constructor as ArrayType<T>, length);
   longer.set(array);
+  discard(array);
   return longer;
 }

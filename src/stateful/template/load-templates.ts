@@ -55,6 +55,7 @@ export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
     }
     budget.settle(templates.length, store.objects);
   }
+  settings.lookalikes.rows.discard();
   sessionNotices.passOn(settings.notify);
   const faults = [...distinct.values()];
   if (faults.length === 0) return templates;

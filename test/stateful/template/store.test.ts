@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { expectFreshMemory, grownLarge, largeArray } from '../../../src/base/huge-pages.js';
+import { discard, expectFreshMemory, grownLarge, largeArray } from '../../../src/base/huge-pages.js';
 import { KeptFile } from '../../../src/capture/kept-file.js';
 import { Input } from '../../../src/capture/record.js';
 import { markOf } from '../../../src/capture/sessions/session-index.js';
@@ -112,4 +112,6 @@ test('large arrays are zeros of their own, in huge pages or not', async () => {
   expect(other.some(Boolean)).toBe(false);
   const longer = grownLarge(one, 300_002);
   expect([longer.length, longer[0], longer[300_000], longer[300_001]]).toEqual([300_002, 1, 1, 0]);
+  discard(other.fill(1).subarray(1, -1));
+  expect([other[0], other.at(-1)]).toEqual([1, 1]);
 });

@@ -1,4 +1,4 @@
-import { grownLarge } from '../../../base/huge-pages.js';
+import { discard, grownLarge } from '../../../base/huge-pages.js';
 import type { FrameSlabs } from '../../../capture/frame-slabs.js';
 import type { CaptureRecord } from '../../../capture/record.js';
 import type { IpFrame } from '../../../dissect/ip-frames.js';
@@ -20,6 +20,12 @@ export class LookalikeRows implements MediaLookalikes {
   private nanoseconds: Float64Array = new Float64Array(FIRST_ROWS);
 
   constructor(private readonly slabs: FrameSlabs) {}
+
+  /** Follows the last template. */
+  discard(): void {
+    discard(this.rows);
+    discard(this.nanoseconds);
+  }
 
   clear(): void {
     this.count = 0;
