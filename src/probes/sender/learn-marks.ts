@@ -1,9 +1,13 @@
 import { read16, read32, write16 } from '../../wire/bytes.js';
+import { sumOfBytes } from '../../wire/checksum.js';
 import { ABSENT, type FrameHeaders } from '../../wire/frame-headers.js';
+import { ICMP, quotesPacket } from '../../wire/icmp.js';
+import { parseIp } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
-import { patch16, patch32 } from '../../wire/patch.js';
+import { adjustChecksum, adjustUdpChecksum, patch16, patch32 } from '../../wire/patch.js';
 import { TCP } from '../../wire/tcp.js';
+import { checksumAt, hasPseudoHeader, holdsHeader, portAt } from '../../wire/transport.js';
 import { LEARN, LEARN_BIT, LEARN_MAGIC, LEARN_OPTION } from '../marks.js';
 import type { ProbeRules } from '../rules.js';
 import { LEARN_MODE } from '../settings.js';
@@ -68,13 +72,45 @@ export class LearnMarks {
     if (isAnswer && follows(fields, flow, FIELD.address, FIELD.learntAddress, read32(bytes, ipAt + IPV4.destination)))
       addressChange = patch32(bytes, ipAt + IPV4.destination, fields[flow + FIELD.learntAddress]);
     if (role & ROLE.firstConversation) {
-      const portAt = isAnswer ? portFieldOf(frame, false) : ABSENT;
-      if (portAt !== ABSENT && follows(fields, flow, FIELD.port, FIELD.learntPort, read16(bytes, portAt)))
-        change = patch16(bytes, portAt, fields[flow + FIELD.learntPort]);
+      const at = isAnswer ? portFieldOf(frame, false) : ABSENT;
+      if (at !== ABSENT && follows(fields, flow, FIELD.port, FIELD.learntPort, read16(bytes, at)))
+        change = patch16(bytes, at, fields[flow + FIELD.learntPort]);
       const shift = fields[flow + (isAnswer ? FIELD.clientShift : FIELD.serverShift)];
       if (shift !== 0 && isTcp(frame)) change += shiftAcknowledged(frame, shift);
     }
+    if (frame.protocol() === PROTOCOL.icmp) change += this.translateQuote(frame, flow, isAnswer);
     if (change + addressChange > 0) this.adjust(frame, change, addressChange);
+  }
+
+  /** Makes an ICMP error quote a packet as it left the device, and returns what that adds to the error's sum. */
+  private translateQuote(frame: FrameHeaders, flow: number, isAnswer: boolean): number {
+    const { fields } = this.flows;
+    const { bytes, transportAt } = frame;
+    if (!frame.holds(ICMP.headerLength) || !quotesPacket(PROTOCOL.icmp, bytes[transportAt + ICMP.type])) return 0;
+    const quote = bytes.subarray(transportAt + ICMP.headerLength, Math.min(frame.end, frame.ipEnd));
+    const ip = parseIp(quote, 0, quote.length);
+    if (ip?.version !== 4) return 0;
+    const before = sumOfBytes(quote, 0, quote.length);
+    let change = 0;
+    if (isAnswer && follows(fields, flow, FIELD.address, FIELD.learntAddress, read32(quote, IPV4.source))) {
+      const addressChange = patch32(quote, IPV4.source, fields[flow + FIELD.learntAddress]);
+      adjustChecksum(quote, IPV4.checksum, addressChange);
+      if (hasPseudoHeader(ip)) change = addressChange;
+    }
+    const clientPortAt = portAt(quote, ip, isAnswer ? 'source' : 'destination');
+    if (clientPortAt !== ABSENT && read16(quote, clientPortAt) === fields[flow + FIELD.port]) {
+      if (isAnswer && follows(fields, flow, FIELD.port, FIELD.learntPort, read16(quote, clientPortAt)))
+        change += patch16(quote, clientPortAt, fields[flow + FIELD.learntPort]);
+      const shift = fields[flow + (isAnswer ? FIELD.clientShift : FIELD.serverShift)];
+      const sequenceAt = ip.transportStart + TCP.sequence;
+      if (shift !== 0 && ip.protocol === PROTOCOL.tcp && holdsHeader(quote, ip, TCP.acknowledgement))
+        change += patch32(quote, sequenceAt, (read32(quote, sequenceAt) + shift) | 0);
+    }
+    const at = checksumAt(quote, ip);
+    if (change > 0 && at !== ABSENT)
+      (ip.protocol === PROTOCOL.udp ? adjustUdpChecksum : adjustChecksum)(quote, at, change);
+    const after = sumOfBytes(quote, 0, quote.length);
+    return after === before ? 0 : (before ^ 0xffff) + after;
   }
 
   private addOption(frame: FrameHeaders, longId: number): void {

@@ -52,7 +52,8 @@ export class LearnSteps {
     requireLearnable(template, this.mode, learns);
     this.learners.push(learns);
     if (!learns) return;
-    if (template.conversations > 1) {
+    // An ICMP error needs no port of its own, since a NAT goes by its quote.
+    if (packets.some(({ conversation, isIcmpError }) => conversation !== first.conversation && !isIcmpError)) {
       const message = `only the first of its ${template.conversations} conversations learns its port, so a NAT drops the answers of the others`;
       notify({ level: 'warning', message, location: { file: spec.path } });
     }

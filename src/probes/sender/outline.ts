@@ -3,8 +3,9 @@
 import type { PreparedProfile } from '../../stateful/frames/prepared-profile.js';
 import type { TemplateSpec } from '../../stateful/profile/profile.js';
 import { read16 } from '../../wire/bytes.js';
+import { quotesPacket } from '../../wire/icmp.js';
 import { IPV4, ipv4HeaderLength } from '../../wire/ipv4.js';
-import { tcpFlags } from '../../wire/transport.js';
+import { holdsHeader, tcpFlags } from '../../wire/transport.js';
 
 export interface TemplateOutline {
   readonly spec: TemplateSpec;
@@ -31,6 +32,7 @@ export interface PacketOutline {
   /** The IP id of an IPv4 fragment, and else -1. */
   readonly fragmentId: number;
   readonly protocol: number;
+  readonly isIcmpError: boolean;
   /** 0 unless it is TCP. */
   readonly tcpFlags: number;
   /** These are the template's own bytes, and must not be changed. */
@@ -64,6 +66,7 @@ export function* outlineTemplates({
         ipv4OptionBytes: isIpv4 ? ipv4HeaderLength(frame, ip.start) - IPV4.headerLength : 0,
         fragmentId: isIpv4 && ip.fragment ? read16(frame, ip.start + IPV4.id) : -1,
         protocol: ip.protocol,
+        isIcmpError: holdsHeader(frame, ip, 1) && quotesPacket(ip.protocol, frame[ip.transportStart]),
         tcpFlags: tcpFlags(frame, ip),
         frame,
       };

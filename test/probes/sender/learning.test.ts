@@ -58,6 +58,26 @@ test('SACK blocks follow the acknowledgement number, at odd offsets too', async 
   expect([23, 27].map((at) => (body.readUInt32BE(at) - acknowledged) >>> 0)).toEqual([10, 20]);
 });
 
+test.each([
+  ['TCP', [...HANDSHAKE, segment(A, 0x10, 101, 901), segment(B, 0x10, 901, 101)], 40],
+  ['the start of TCP', [...HANDSHAKE, segment(A, 0x10, 101, 901), segment(B, 0x10, 901, 101)], 28],
+  ['UDP', [udpFrame(A, B, 'a'), udpFrame(B, A, 'b'), udpFrame(A, B, 'c'), udpFrame(B, A, 'd')], 29],
+])('ICMP errors of both sides pass a NAT, and quote %s as its sender knows it', async (_, talk, quoted) => {
+  const error = (from, to, about) =>
+    ipFrame(from, to, 1, bytes([3, 4, 0, 0, 0, 0, 4, 0], about.subarray(14, 14 + quoted)));
+  const errors = [error(SERVER, CLIENT, talk.at(-2)), error(CLIENT, SERVER, talk.at(-1))];
+  const profile = await loadProfile(profileData({ name: scratch()('errors.pcap', captureOf([...talk, ...errors])) }));
+  const [sent, output] = [collector(), collector()];
+  const { device, notices } = await run({ profile, device: nat('both'), learnMode: 1, sent, output });
+  expect([device.arrived, notices]).toEqual([talk.length + 2, []]);
+  const [given, arrived] = await Promise.all([sent, output].map((each) => readCapture(each.bytes())));
+  for (const place of [-2, -1]) {
+    const [{ frame }, original] = [arrived.at(place), given.at(place - 2).frame];
+    expect(dissect(frame).isSound).toBe(true);
+    expect(frame.subarray(42, 42 + quoted)).toEqual(original.subarray(14, 14 + quoted));
+  }
+});
+
 test('an echo and a fragmented datagram learn too', async () => {
   const echo = (from, to, type) => ipFrame(from, to, 1, bytes([type, 0, 0, 0, 0, 9, 0, 1], 'ping'));
   const datagram = udpFrame(A, { ...B, port: 53 }, 'x'.repeat(40)).subarray(34);
