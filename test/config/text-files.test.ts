@@ -20,6 +20,8 @@ test.each([
   ['before streams', PROFILE, `// exported: today\n${JSON_TEXT}`, ':1:1: '],
   ['behind a value', PROFILE, JSON_TEXT.replace('1000,', '1000, // quick'), ':\\d+:\\d+: '],
   ['before a key', PROFILE, JSON_TEXT.replace('"name"', '/* its\n title */ "name"'), ':\\d+:11: '],
+  ['around two keys', PROFILE, JSON_TEXT.replace('"name"', '// "a": 1, "b": 2,\n"name"'), ':\\d+:11: '],
+  ['that lacks its comma', PROFILE, JSON_TEXT.replace('"name"', '// "a": 1\n"name"'), ':\\d+:11: '],
   ['at the end', PROFILE, `${JSON_TEXT} // done\n// really`, ':\\d+:3: .*all 2'],
   ['in a stateful profile', PROFILE, `[ // mine\n${JSON.stringify(profileData({}))},]`, ':1:3: '],
   ['in a device file', [...DNS, '--device'], '{"device": [] /* none */}', ':1:15: '],
@@ -29,6 +31,12 @@ test.each([
 ])('a comment of JavaScript %s is one error', async (_, args, content, place) => {
   expect(await given(args, content)).toEqual({ code: 2, lines: [expect.stringMatching(place)] });
   expect((await given(args, content)).lines[0]).toContain('found a comment');
+});
+
+test('entries that are commented out are passed over with a warning, as in release 1.1.0', async () => {
+  const text = '{"device": [{"router": {\n  // "mtu": [68, 69],\n  "mtu": 1500,\n  // "icmp": true\n}}]}';
+  const lines = [':2:3: .*mtu.* is ignored', ':4:3: .*icmp.* is ignored'].map((line) => expect.stringMatching(line));
+  expect(await given([...DNS, '--device'], text)).toEqual({ code: 0, lines });
 });
 
 test('slashes within values are no comments', async () => {

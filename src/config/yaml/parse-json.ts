@@ -12,16 +12,31 @@ const WORD = /true|false|null|-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?/y;
 const COMMENT: RegExp = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|(\/\/.*|\/\*[\s\S]*?(?:\*\/|$))/g;
 const LAST_COMMA: RegExp = /,(?=\s*[\]}])/g;
 
-/** Refuses a text that would be JSON without its comments. YAML would take those for parts of keys and values. */
+/** A mapping's entry may begin where this matches. It looks back over no more than some lines' indentation. */
+const BEFORE_ENTRY: RegExp = /(?<=[{,]\s{0,256})/y;
+const BEFORE_BRACE: RegExp = /\s*\}/y;
+const SILENCED_ENTRY: RegExp = /^\/\/\s*"[^"]*"\s*:(.*?)(,?)$/;
+
+/** YAML reads a line such as `// "cps": 2,` as an unknown key, and passes over it with a warning, as its author meant. */
+function silencesEntry(text: string, comment: string, offset: number): boolean {
+  const [, value, comma] = SILENCED_ENTRY.exec(comment.trimEnd()) ?? [];
+  BEFORE_ENTRY.lastIndex = offset;
+  BEFORE_BRACE.lastIndex = offset + comment.length;
+  return value !== undefined && isJson(value) && BEFORE_ENTRY.test(text) && (comma !== '' || BEFORE_BRACE.test(text));
+}
+
+/** Refuses a text that would be JSON without its comments, where YAML would take those for parts of keys and values. */
 export function refuseJsonComments(text: string, file: string, code: ErrorCode = 'profile'): void {
   if (!/^\s*(?:[[{]|\/[/*])/.test(text)) return;
   const offsets: number[] = [];
+  let misleads = false;
   const bare = text.replace(COMMENT, (whole, comment, offset) => {
     if (comment === undefined) return whole;
     offsets.push(offset);
+    misleads ||= !silencesEntry(text, comment, offset);
     return ' ';
   });
-  if (offsets.length === 0 || !isJson(bare.replace(LAST_COMMA, ''))) return;
+  if (!misleads || !isJson(bare.replace(LAST_COMMA, ''))) return;
   const fix = offsets.length > 1 ? `remove all ${offsets.length}` : 'remove it';
   fail(code, `found a comment, which JSON does not allow; ${fix}`, { file, ...placeIn(text, offsets[0]) });
 }
