@@ -105,6 +105,11 @@ test('an SSRC that RTP-Info writes in decimal follows its stream', async () => {
   expect(copy.toString('latin1')).toContain(`seq=${copy.readUInt16BE(2)};ssrc=${copy.readUInt32BE(8)}\r`);
 });
 
+test('an SSRC in decimal stays as captured when the template has no such stream', async () => {
+  const frames = [rtsp(`RTP-Info: url=a;seq=10700;ssrc=${ID}`)];
+  expect(await copyOf(frames)).toEqual({ copy: contentOf(frames), notes: [] });
+});
+
 const QUERY = bytes(be16(0x1234, 0x0100, 1, 0, 0, 0), '\x01a\0', be16(1, 1));
 
 test.each([

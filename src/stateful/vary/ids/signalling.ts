@@ -6,13 +6,14 @@ import type { IdKind, KeptIds, Payload } from './places.js';
 import { type RtpSources, SSRC } from './rtp.js';
 import type { Shift } from './rtp-source.js';
 
-export const SIP_PORT = 5060;
-const PROTOCOLS = 'SIP or RTSP';
+export const SIP_PORT: number = 5060;
+const PROTOCOLS: string = 'SIP or RTSP';
 const SIP_TOKEN: IdKind = { name: 'SIP identifier' };
 
-const START_LINE = /^(?:\r\n)*(?:(?:SIP\/2|RTSP\/[12])\.0 \d|[A-Z_]{3,16} (?:sips?:|tel:|urn:|rtsp[su]?:|\* RTSP\/))/;
+const START_LINE: RegExp =
+  /^(?:\r\n)*(?:(?:SIP\/2|RTSP\/[12])\.0 \d|[A-Z_]{3,16} (?:sips?:|tel:|urn:|rtsp[su]?:|\* RTSP\/))/;
 /** That pattern needs no more. */
-const START_LENGTH = 32;
+const START_LENGTH: number = 32;
 const TOKENS: readonly (readonly [number, RegExp])[] = [
   // The host behind a Call-ID's @ is the plugin's to change. Within a URI the separators are escaped.
   [
@@ -26,14 +27,14 @@ const TOKENS: readonly (readonly [number, RegExp])[] = [
   [SUBJECT.branch, /(;[ \t]*branch[ \t]*=[ \t]*(?:z9hG4bK)?)([\w.!*+`'~-]+)/gi],
 ];
 /** A token with this many digits differs enough between flows if it stays hexadecimal. */
-const LONG_HEX = /^(?:[^0-9a-zA-Z]*[0-9a-f]){12,}[^0-9a-zA-Z]*$/;
-const MEDIA = /^m=\w+ (\d{1,5})\S* (\S+)/gm;
-const SDP_SOURCES = /^a=ssrc(?::\d+|-group:\S+(?: \d+)+)/gm;
+const LONG_HEX: RegExp = /^(?:[^0-9a-zA-Z]*[0-9a-f]){12,}[^0-9a-zA-Z]*$/;
+const MEDIA: RegExp = /^m=\w+ (\d{1,5})\S* (\S+)/gm;
+const SDP_SOURCES: RegExp = /^a=ssrc(?::\d+|-group:\S+(?: \d+)+)/gm;
 /** RTSP 2.0 may list several in `Transport`, and names one before each set of numbers in `RTP-Info`. */
 const RTSP_SOURCES: RegExp = /(?<=;\s?ssrc=)[0-9a-f]{1,8}\b(?:\/[0-9a-f]{1,8}\b)*|(?<=\sssrc=)[0-9a-f]{8}(?=:)/gi;
 /** Some servers write an SSRC in decimal, which shows when it has more digits than a hexadecimal one can. */
 const DECIMAL_SOURCE: RegExp = /(?<=;\s?ssrc=)\d{9,10}\b/gi;
-const RTP_INFO = /^rtp-info[ \t]*:.*(?:\r?\n[ \t].*)*/gim;
+const RTP_INFO: RegExp = /^rtp-info[ \t]*:.*(?:\r?\n[ \t].*)*/gim;
 /** What `RTP-Info` says of one source ends at a comma, or where the next is named. */
 const RTP_INFO_PART: RegExp = /(?:\sssrc=([0-9a-f]{8}):|[^,])(?:(?!\sssrc=[0-9a-f]{8}:)[^,])*/gi;
 
@@ -48,6 +49,7 @@ const LEAST_TELLING_NUMBER: number = 2 ** 20;
 
 /** The tokens of a template are found again by their longest words. */
 type TokensByWord = Map<string, Set<string>>;
+type SsrcVisitor = (ssrc: number, at: number, digits: string, radix: number, provesSource: boolean) => void;
 type NumberVisitor = (shift: Shift | undefined, at: number, digits: string, radix: number) => void;
 
 export function isSignalling({ bytes, start, end }: Payload): boolean {
@@ -75,8 +77,8 @@ export class Signalling {
     this.messages.push(text);
     for (const [, port, profile] of text.matchAll(MEDIA))
       (profile.includes('SAVP') ? sources.signedPorts : sources.announcedPorts).add(Number(port));
-    forEachSsrc(text, (ssrc, _, digits, radix) => {
-      sources.of(ssrc).isConfirmed = true;
+    forEachSsrc(text, (ssrc, _, digits, radix, provesSource) => {
+      sources.of(ssrc).isConfirmed ||= provesSource;
       sources.of(ssrc).ssrc.confineText(digits, radix);
     });
   }
@@ -163,15 +165,16 @@ function forEachToken(text: string, visit: (subject: number, at: number, token: 
     for (const { 1: name, 2: token, index } of text.matchAll(pattern)) visit(subject, index + name.length, token);
 }
 
-function forEachSsrc(text: string, visit: (ssrc: number, at: number, digits: string, radix: number) => void): void {
+/** A decimal SSRC of RTSP is against its standard, so it follows a source that is known, and proves none. */
+function forEachSsrc(text: string, visit: SsrcVisitor): void {
   for (const { 0: line, index } of text.matchAll(SDP_SOURCES))
     for (const number of line.matchAll(/(?<=[: ])\d{1,10}\b/g))
-      if (Number(number[0]) <= 0xffff_ffff) visit(Number(number[0]), index + number.index, number[0], 10);
+      if (Number(number[0]) <= 0xffff_ffff) visit(Number(number[0]), index + number.index, number[0], 10, true);
   for (const { 0: digits, index } of text.matchAll(DECIMAL_SOURCE))
-    if (Number(digits) <= 0xffff_ffff) visit(Number(digits), index, digits, 10);
+    if (Number(digits) <= 0xffff_ffff) visit(Number(digits), index, digits, 10, false);
   for (const { 0: list, index } of text.matchAll(RTSP_SOURCES))
     for (const number of list.matchAll(/\w+/g))
-      visit(Number.parseInt(number[0], 16), index + number.index, number[0], 16);
+      visit(Number.parseInt(number[0], 16), index + number.index, number[0], 16, true);
 }
 
 function forEachRtpInfo(text: string, sources: RtpSources, visit: NumberVisitor): void {
