@@ -51,7 +51,7 @@ const TBF = 'tbf 2 Mbit/s, burst 16,384 bytes, queue 91,384 bytes';
 
 test.each([
   ['tc qdisc add dev eth0 root tbf rate 2mbit burst 16kb latency 300ms', [TBF]],
-  ['qdisc tbf 8001: root refcnt 2 rate 2Mbit burst 16Kb/1 mpu 0b lat 300ms', [TBF]],
+  ['qdisc tbf 8001: root refcnt 2 rate 2Mbit burst 16Kb/1 mpu 0b lat 300ms linklayer ethernet', [TBF]],
   ['loss 1%\ndelay 1ms', ['impair loss 1% delay 1ms']],
   ['loss 1%\ntbf rate 2mbit buffer 16k limit 91384\ndelay 1ms', ['impair loss 1%', TBF, 'impair delay 1ms']],
   ['loss 1% tbf rate 2mbit burst 16kb latency 300ms', ['impair loss 1%', TBF]],

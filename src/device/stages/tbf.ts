@@ -2,7 +2,7 @@
 import type { Location } from '../../base/errors.js';
 import { DOUBLE_ZERO, largestOf } from '../../base/numbers.js';
 import { counted, scaled } from '../../base/wording.js';
-import { whole } from '../../config/shapes/scalars.js';
+import { oneOf, whole } from '../../config/shapes/scalars.js';
 import { about, type Shape } from '../../config/shapes/shape.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
@@ -173,13 +173,16 @@ const ALIASES: ReadonlyMap<string, string> = new Map([
   ['minburst', 'mtu'],
 ]);
 
-/** Reads the words that follow `tbf`. As in tc, a word may be shortened, and the first that fits counts. */
+/**
+ * Reads the words that follow `tbf`. As in tc, a word may be shortened, and the first that fits counts. `tc -d qdisc show`
+ * prints the link layer, whose default changes nothing.
+ */
 export function readTbfWords(
   text: readonly string[],
   location: Location,
   diagnostics: Diagnostics,
 ): StageSpec | undefined {
-  const shapes = Object.entries({ ...tbfKeys(), only });
+  const shapes = Object.entries({ ...tbfKeys(), only, linklayer: oneOf(['ethernet']) });
   const readers = Object.fromEntries(
     shapes.map(([key, shape]) => [key, (each: Words) => each.required<unknown>(shape)]),
   );
