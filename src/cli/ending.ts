@@ -30,9 +30,9 @@ const FATAL_SIGNALS: readonly NodeJS.Signals[] = [
 const PROFILING_FLAG: RegExp = /--(?:cpu-prof|prof|inspect)\b/;
 
 /** A shell reports a death by signal as this plus the signal's number. */
-const SIGNAL_EXIT_BASE = 128;
+const SIGNAL_EXIT_BASE: number = 128;
 /** A signal that comes sooner after the first is taken for its echo, since `timeout` and `npm` send theirs twice. */
-const ECHO_MS = 1000;
+const ECHO_MS: number = 1000;
 const LONGEST_TIMER_MS: number = 2 ** 31 - 1;
 
 /** Owns the signals and the exit of this process. */
@@ -44,7 +44,7 @@ export class Ending {
   private windDown: { readonly signals: readonly NodeJS.Signals[]; readonly request: AbortController } | undefined;
   /** When a signal asked the command to wind down, in milliseconds. */
   private askedAt: number | undefined;
-  private isFinished = false;
+  private isFinished: boolean = false;
 
   constructor() {
     for (const name of this.handled) process.on(name, this.onSignal);

@@ -2,8 +2,8 @@ import { counted, rounded, scaled } from '../base/wording.js';
 import type { Progress } from '../run/options/run-options.js';
 import type { Terminal } from './terminal.js';
 
-const QUIET_MS = 1000;
-const REDRAW_MS = 100;
+const QUIET_MS: number = 1000;
+const REDRAW_MS: number = 100;
 
 /** Puts progress into words. `elapsed` is the time that the work has taken so far, in seconds. */
 type Wording<State> = (state: State, elapsed: number) => string;

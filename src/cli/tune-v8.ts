@@ -2,9 +2,9 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext, runInThisContext } from 'node:vm';
 
 /** V8 complains on stderr about a flag that it does not know, so only versions that were tried get these. */
-const NEWEST_TRIED = 13;
+const NEWEST_TRIED: number = 13;
 /** Later versions also make their baseline code on other threads, for which V8 offers no wait. */
-const NEWEST_THAT_WAITS = 12;
+const NEWEST_THAT_WAITS: number = 12;
 const V8_VERSION: number = Number.parseInt(process.versions.v8, 10);
 
 const FLAGS: readonly string[] = [

@@ -4,7 +4,7 @@ import { placeIn } from './yaml/decode.js';
 
 const SEARCHED_LENGTH = 64 * KIB;
 /** None of these can start a line of a YAML or JSON profile. */
-const STATEMENT = /^(?:from [\w.]+ import |import [\w.]+(?:[ ,][^:\n]*)?$|(?:def|class) \w+ *\()/m;
+const STATEMENT: RegExp = /^(?:from [\w.]+ import |import [\w.]+(?:[ ,][^:\n]*)?$|(?:def|class) \w+ *\()/m;
 
 /** Python prints a list or a dictionary in this way. */
 const PRINTED_START: RegExp = /^\s*(?:\[\s*)?(?:\{\s*u?'|OrderedDict\()/;
@@ -12,7 +12,7 @@ const PRINTED_START: RegExp = /^\s*(?:\[\s*)?(?:\{\s*u?'|OrderedDict\()/;
 const PRINTED_WORD: RegExp = /'[^'\n]*'|"[^"\n]*"|\b(None\b|OrderedDict\b|\d+L\b|[bu]')/g;
 
 /** `to_json` returns Python's own lists, and no text. */
-const SAVE_AS_JSON = "json.dump(STLProfile.load_py('FILE.py').to_json(), open('FILE.json', 'w'))";
+const SAVE_AS_JSON: string = "json.dump(STLProfile.load_py('FILE.py').to_json(), open('FILE.json', 'w'))";
 const STATELESS: string = `export it with TRex's stl-sim -f FILE.py --json > FILE.json, or in Python with import json; ${SAVE_AS_JSON}, and run FILE.json`;
 const ASTF: string = "export it with TRex's astf-sim -f FILE.py --json > FILE.json, and run FILE.json";
 

@@ -7,9 +7,9 @@ import { type IpLayout, PROTOCOL } from './ip-layout.js';
 import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from './ipv4.js';
 import { hopByHopLength, IPV6 } from './ipv6.js';
 
-export const ABSENT = -1;
+export const ABSENT: number = -1;
 const FRAGMENT_BITS: number = MORE_FRAGMENTS | FRAGMENT_OFFSET;
-const IPV4_WITHOUT_OPTIONS = 0x45;
+const IPV4_WITHOUT_OPTIONS: number = 0x45;
 
 /**
  * Gives the offset of the IP header in an ordinary frame, and else `ABSENT`. Such a frame has at most 802.1Q tags before
@@ -43,27 +43,27 @@ export function plainIpEnd(bytes: Uint8Array, ipAt: number): number {
 /** This is the outermost IP header of an Ethernet frame. It is filled in place, and its offsets count in `bytes`. */
 export class FrameHeaders {
   bytes: Uint8Array = new Uint8Array(0);
-  start = 0;
+  start: number = 0;
   /** What was captured ends here, and the frame on the wire at `wireEnd`. */
-  end = 0;
-  wireEnd = 0;
+  end: number = 0;
+  wireEnd: number = 0;
   /** It is 0 for a frame without a whole IP header. The fields below then mean nothing. */
   version: 0 | 4 | 6 = 0;
   /** The link header has a length here that includes the IP packet, or it is `ABSENT`. */
   linkLengthAt: number = ABSENT;
-  ipAt = 0;
-  ipEnd = 0;
+  ipAt: number = 0;
+  ipEnd: number = 0;
   /** A new option belongs here: behind IPv4's fixed header, or behind IPv6's and its hop-by-hop header. */
-  optionsAt = 0;
+  optionsAt: number = 0;
   /** In IPv6, this field names what stands at `optionsAt`. */
-  optionsTypeAt = 0;
+  optionsTypeAt: number = 0;
   /** These six are as in `IpLayout`. */
-  protocolAt = 0;
-  transportAt = 0;
-  pseudoSourceAt = 0;
-  pseudoDestinationAt = 0;
-  isLaterFragment = false;
-  hasMoreFragments = false;
+  protocolAt: number = 0;
+  transportAt: number = 0;
+  pseudoSourceAt: number = 0;
+  pseudoDestinationAt: number = 0;
+  isLaterFragment: boolean = false;
+  hasMoreFragments: boolean = false;
 
   read(bytes: Uint8Array, start: number, captured: number, wireLength: number): void {
     this.bytes = bytes;

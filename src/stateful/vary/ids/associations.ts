@@ -58,7 +58,7 @@ export function addSctpChecksum({ start, end, wireEnd }: Payload, fields: Field[
 export const ESP_FIELD = { protocol: 50, udpPort: 4500, sequence: 4, headerLength: 8 } as const;
 /** Few associations count beyond this, and all text does. */
 const USUAL_ESP_SEQUENCE: number = 2 ** 27;
-const LARGEST_ESP_SKIP = 65_536;
+const LARGEST_ESP_SKIP: number = 65_536;
 
 export const ESP: Protocol = {
   name: 'ESP',
@@ -97,11 +97,11 @@ function isText(bytes: Uint8Array): boolean {
   return bytes.every((byte) => byte < 0x80);
 }
 
-const GTP_TEID = 4;
+const GTP_TEID: number = 4;
 /** The length in a header of GTPv2 or PFCP counts from here. */
-const COUNTED_FROM = 4;
+const COUNTED_FROM: number = 4;
 /** An element of GTPv2 or PFCP has this many bytes before its value. */
-const ELEMENT_HEAD = 4;
+const ELEMENT_HEAD: number = 4;
 
 /** By type, these are the lengths of the fixed elements of GTPv1 (3GPP TS 29.060). */
 const GTP1_LENGTHS: readonly number[] = [

@@ -55,7 +55,7 @@ interface Unread {
 }
 
 /** A value with fewer bytes that are not 0 turns up by chance, as a count or the id of a rule. */
-const TELLING_BYTES = 3;
+const TELLING_BYTES: number = 3;
 
 /**
  * A copy must agree with itself. So an identifier that also stands at a place that is not understood stays as captured
@@ -66,7 +66,7 @@ export class KeptIds {
   private readonly kept: Map<IdKind, Set<number | string>> = new Map();
   private readonly unread: Unread[] = [];
   private first: string | undefined;
-  private count = 0;
+  private count: number = 0;
 
   see(kind: IdKind, value: number | string): void {
     this.seen.set(kind, (this.seen.get(kind) ?? new Set()).add(value));

@@ -16,7 +16,7 @@ const DNS_NAME = { longestLabel: 63, firstPointer: 0xc0 } as const;
 const BOOTP = { request: 1, reply: 2, addressLength: 2, longestAddress: 16, id: 4 } as const;
 const DHCPV6_TYPE = { firstRelay: 12, lastRelay: 13, last: 37 } as const;
 const DHCPV6_LENGTH = { header: 4, relayHeader: 34, optionHead: 4 } as const;
-const RELAYED_MESSAGE = 9;
+const RELAYED_MESSAGE: number = 9;
 const DHCPV6_IDS: number = 1 << 24;
 
 const DNS_ID: FieldKind = {
