@@ -3,6 +3,7 @@
 import { rmSync, statSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
+import { astf } from './astf.js';
 import { compression } from './compression.js';
 import { device } from './device.js';
 import { imported, rewrite } from './imported.js';
@@ -157,6 +158,7 @@ export const SUITES: Readonly<Record<string, (bench: Bench) => Promise<void>>> =
   vary,
   device,
   react,
+  astf,
   verify,
   payloads,
   live,

@@ -27,7 +27,7 @@ const base64: Shape<Uint8Array> = scalar(
   'base64',
   { type: 'string', contentEncoding: 'base64' },
   (text) => {
-    const digits = text.replace(/\s/g, '');
+    const digits = text.replace(/[\r\n]/g, '');
     const isBase64 = digits.length % 4 === 0 && !/[^A-Za-z0-9+/]/.test(digits.replace(/==?$/, ''));
     return isBase64 ? new Uint8Array(Buffer.from(digits, 'base64')) : undefined;
   },

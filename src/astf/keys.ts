@@ -77,11 +77,18 @@ const pool = mapping(
   ['dir', 'ip_start', 'ip_end', 'ip_offset', 'distribution'],
 );
 
+const addon: Shape<never> = {
+  expected: 'nothing',
+  schema: { description: 'Refused: it names a protocol that is built into TRex', not: {} },
+  read: (node, _key, diagnostics) =>
+    diagnostics.error(node.location, 'addon names a protocol that is built into TRex; write it as commands'),
+};
+
 const program = mapping(
   {
     commands: listOf(command),
     stream: about('false makes it a UDP program', flag),
-    addon: about('Refused: it names a protocol that is built into TRex', anything),
+    addon: addon,
   },
   ['commands'],
 );

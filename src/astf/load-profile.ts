@@ -107,10 +107,7 @@ export function buildAstfProfile(root: Node, file: string, folder: string, notif
 function buildPrograms(stated: StatedProfile, referents: Referents, diagnostics: Diagnostics): Program[] {
   return (stated.values.program_list ?? []).map((section, index) => {
     const { commands = [], stream = true } = section.values;
-    if (section.has('addon'))
-      diagnostics.error(section.at('addon'), 'addon names a protocol that is built into TRex; write it as commands');
-    else if (commands.length === 0)
-      diagnostics.error(section.at('commands'), 'commands is empty, expected one or more');
+    if (commands.length === 0) diagnostics.error(section.at('commands'), 'commands is empty, expected one or more');
     const program = buildProgram(index, stream, commands, referents, diagnostics);
     forbidLongDatagrams(program, IPV4.headerLength, diagnostics);
     return program;

@@ -32,6 +32,7 @@ export interface RunSettings extends Pick<HostOptions, 'only' | 'anyPort'> {
   readonly selection?: Selection | undefined;
   /** Real clients are served at these addresses. */
   readonly isPoolAddress?: (port: number, address: number) => boolean;
+  readonly notify?: Notify;
 }
 
 export class AstfRun implements Director {
@@ -44,8 +45,8 @@ export class AstfRun implements Director {
   private first: Thread;
   /** By template: its server's role while it waits for the bytes that its map tests. */
   private readonly awaiting: readonly Role[];
-  /** Each is given once, however many connections it is true of. */
-  private readonly warnings: Map<string, { readonly message: string; readonly location: Location }> = new Map();
+  /** The warnings that have been given. Each is given once, however many connections it is true of. */
+  private readonly warned: Set<string> = new Set();
 
   constructor(
     readonly prepared: PreparedAstf,
@@ -68,6 +69,7 @@ export class AstfRun implements Director {
     this.feed = new HostFeed(network, this, {
       ...{ seed: prepared.seed, longestFrame: traffic.longestFrame, only, anyPort, keepsEcnBits: true },
       lastsUntil: only === 'server' ? prepared.starts.stop : 0,
+      keepsMacs: !network.isReal,
       keeps: selection && isKept,
     });
   }
@@ -111,12 +113,9 @@ export class AstfRun implements Director {
   }
 
   warn(key: string, location: Location, message: () => string): void {
-    if (!this.warnings.has(key)) this.warnings.set(key, { message: message(), location });
-  }
-
-  /** Gives the warnings, after the last packet. */
-  finish(notify: Notify): void {
-    for (const warning of this.warnings.values()) notify({ level: 'warning', ...warning });
+    if (this.warned.has(key)) return;
+    this.warned.add(key);
+    this.settings.notify?.({ level: 'warning', message: message(), location });
   }
 
   private serverOf(call: Call, likeliest: Template | undefined): Template | undefined {

@@ -129,6 +129,8 @@ export interface HostOptions {
   readonly anyPort?: boolean;
   /** TCP hosts leave the ECN bits as `writeHeaders` wrote them. None of them may then use ECN. */
   readonly keepsEcnBits?: boolean;
+  /** A server sends to the MAC that `writeHeaders` wrote, and not to the one that it heard. */
+  readonly keepsMacs?: boolean;
   /** The run lasts at least until then, even with nothing open. Real clients are adopted until then. */
   readonly lastsUntil?: number;
   /** The run ends then, and what is open is cut off. */

@@ -278,7 +278,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     const number = table.add(peer, own, ports, this.placeOf(protocol, port));
     const length = connection.writeHeaders(isClient, headers.draft);
     const firstId = this.firstIdOf(connection, isClient);
-    const sharesLink = !this.options.anyPort || port === connection.portOf(false);
+    const sharesLink = !this.options.keepsMacs && (!this.options.anyPort || port === connection.portOf(false));
     table.values[number] = headers.add(length, protocol, swapped(ports), firstId, heard, sharesLink);
     table.freeAt[number] = 0;
     const iss = (hashOf(peer, own, ports, (this.options.seed | 0) + port) + ((this.now * ISS_CLOCK) | 0)) | 0;

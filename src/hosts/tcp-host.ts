@@ -2,7 +2,7 @@
 import { abort, accept, close, connect, expire, isInFlight, limitMss, nextTick, send } from '../tcp/calls.js';
 import type { Write } from '../tcp/flight.js';
 import { input, type Refusal } from '../tcp/input.js';
-import { output } from '../tcp/output.js';
+import { output, sendData } from '../tcp/output.js';
 import { FLAG, type Segment } from '../tcp/segment.js';
 import { LINUX_TCP } from '../tcp/settings.js';
 import { HAS, STATE, Tcb, type TcpUser } from '../tcp/tcb.js';
@@ -137,6 +137,8 @@ export class TcpHost extends Host implements TcpUser {
         close(tcb, this.site.now);
         return true;
       case 'reset':
+        // What was queued without blocking has left as far as the windows allow.
+        sendData(tcb, this.site.now);
         this.marks |= IS.resetting;
         this.abort();
         this.end();

@@ -23,7 +23,7 @@ export async function planAstf(profile: AstfProfile, options: HostingOptions, no
   const start = (network: Network, selection?: Selection): StartedRun => {
     // On real interfaces, the side that is left out is a real peer.
     const only = network.isReal ? options.only : undefined;
-    const run = new AstfRun(prepared, traffic, network, { only, selection, anyPort, isPoolAddress });
+    const run = new AstfRun(prepared, traffic, network, { only, selection, anyPort, isPoolAddress, notify });
     return {
       feed: run.feed,
       listens: true,
@@ -33,7 +33,7 @@ export async function planAstf(profile: AstfProfile, options: HostingOptions, no
         ...(level === 3 && { rows: feedRows(traffic.steps, run.feed) }),
         ...(level > 1 && { closing: closingText }),
       }),
-      finish: (notifyAtEnd) => run.finish(notifyAtEnd),
+      finish: () => {},
     };
   };
   const plan: Plan = {
