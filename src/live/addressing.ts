@@ -1,6 +1,6 @@
 // The ports' place on their links: their IP addresses, and the real MACs for those that frames are built with.
 import { fail } from '../base/errors.js';
-import { quoted } from '../base/wording.js';
+import { grouped, quoted } from '../base/wording.js';
 import { type Gateway, type LinkOverride, type Links, STAND_IN_PREFIX } from '../config/link-override.js';
 import { type Attachment, Neighbours, type Station } from '../net/neighbours.js';
 import type { Frame } from '../net/network.js';
@@ -18,6 +18,7 @@ import type { LivePorts } from './ports.js';
 const MOST_QUESTIONS: number = 256;
 /** Frames wait for a peer's MAC up to this number. Their hosts send the others again. */
 const MOST_HELD: number = 10_000;
+const MOST_GATEWAYS: number = 65_536;
 const MOST_NAMED: number = 4;
 
 export interface AddressingSettings {
@@ -159,6 +160,10 @@ export class Addressing implements Adapter {
   /** Takes in what a file says of one port, or of one side of a group with `count` gateways. */
   private addLink(ports: readonly number[], link: LinkOverride, count: number): void {
     const { gateway } = link;
+    if (gateway && this.hops.length + count * ports.length > MOST_GATEWAYS) {
+      const message = `${gateway.key}: there are more than ${grouped(MOST_GATEWAYS)} gateways to resolve; lower count`;
+      fail('limit', message, gateway.location);
+    }
     const senders = ports.map((port) => this.addStations(port, link));
     for (let device = 0; gateway && device < count; device++) {
       const address = Uint8Array.from(gateway.address);

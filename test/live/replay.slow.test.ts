@@ -125,6 +125,28 @@ testInNamespaces('a bridge that is given its own MACs gets advice that fits it',
   expect([lost.code, lost.err]).toEqual([1, expect.stringContaining('a bridge must have neither')]);
 });
 
+testInNamespaces('two port pairs each keep to their own cables', async () => {
+  const bench = testBench('bridge');
+  bench.tester.run('ip link add p2 up type veth peer name p3');
+  bench.tester.run('ip link set p3 up');
+  const ports = [1, 2, 3, 4].map((host) => ({
+    ip: `198.18.255.${host}`,
+    default_gw: `198.18.255.${((host - 1) ^ 1) + 1}`,
+  }));
+  const traffic = bench.traffic({ cps: 100 }, { generator: { dual_port_mask: '0.0.1.0' } }, ports);
+  const flags = [...traffic, '--limit-ports', 4, '--max-delay', '300ms', '--interfaces'];
+  const { code, result } = await bench.replay([...flags, 'p0,p1,p2,p3']);
+  expect([code, result.ports.map(({ sent, arrived }) => sent > 20 && arrived === sent)]).toEqual([
+    0,
+    [true, true, true, true],
+  ]);
+  const crossed = await bench.replay([...flags, 'p0,p3,p2,p1']);
+  expect([crossed.code, crossed.err]).toEqual([
+    2,
+    expect.stringMatching(/default_gw: .* does not answer on p\d; check the cables/),
+  ]);
+});
+
 testInNamespaces('a port without an ip is told which address the router asked for', async () => {
   const bench = testBench('router');
   const ports = [{ ip: '198.18.255.2', default_gw: '198.18.255.1' }, { default_gw: '198.19.255.1' }];
