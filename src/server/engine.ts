@@ -7,18 +7,24 @@ import { Port, type Profile } from './port.js';
 import { Cards } from './traffic/cards.js';
 import type { FrameJob } from './traffic/frame-job.js';
 import type { Job } from './traffic/job.js';
-import { type Medium, SLICE_MILLISECONDS, type SliceHost } from './traffic/medium.js';
+import { type Medium, SLICE_MILLISECONDS, type SliceHooks } from './traffic/medium.js';
 
-/** These are milliseconds of the wall clock. The client must have noted a start before the end is told, for which it needs 20. */
+// The times below are milliseconds of the wall clock.
+
+/** The client loses an end that is told within 20 ms of the start's reply. */
 const AFTER_START: number = 30;
+/** A stop holds its reply for at most this long. */
 const LONGEST_STOP: number = 2000;
-/** How often a job that sends no more is looked at. */
+/** A job that sends no more is looked at this often, until its frames have arrived. */
 const ENDING_POLL: number = 4;
+/** A device that has failed is asked again after this time. */
+const FAILURE_POLL: number = 2000;
 const LONGEST_PAUSE: number = 60_000;
+/** The processor's use is measured in periods of this length, and `USE_HISTORY` of them are kept. */
 const USE_PERIOD: number = 500;
 const USE_HISTORY: number = 20;
 
-/** Whose job it is. A replay has no profile. */
+/** The engine keeps this for each job whose end it must tell. A replay has no profile. */
 interface Running {
   readonly port: Port;
   readonly profile: Profile | undefined;
@@ -29,7 +35,7 @@ interface Running {
 }
 
 /** How much of the wall clock went into simulating. */
-export class ProcessorUse {
+class ProcessorUse {
   /** By the number of a period, the milliseconds of work. */
   private readonly busy: Map<number, number> = new Map();
 
@@ -49,11 +55,11 @@ export class ProcessorUse {
   }
 }
 
-export class Engine implements SliceHost {
+export class Engine implements SliceHooks {
   readonly cards: Cards;
   readonly ports: readonly Port[];
   readonly use: ProcessorUse = new ProcessorUse();
-  /** These end without an event. */
+  /** These are the jobs of `push_pkts`, which end without an event. */
   readonly pushes: Set<FrameJob> = new Set();
   private readonly running: Map<Job, Running> = new Map();
   private readonly outputs: readonly FrameOutput[];
@@ -85,7 +91,7 @@ export class Engine implements SliceHost {
     return this.medium.network.clock.now;
   }
 
-  /** Brings the time up to the present, and lets it stand for the calls of one message. Its stops then hold the result back. */
+  /** Brings the time up to the present, and lets it stand for the calls of one message. After a stop, the result waits for the frames on their way. */
   async atOneMoment<T>(calls: () => Promise<T>): Promise<T> {
     this.runSlice();
     this.isHeld = true;
@@ -154,7 +160,7 @@ export class Engine implements SliceHost {
     this.wakeLater();
   };
 
-  /** An idle server sets no timer at all. An output that blocks it wakes it too. */
+  /** Plans the next slice. An idle server needs none, and an output that is blocked starts one when it has room again. */
   private wakeLater(): void {
     this.cancelWaking();
     if (this.isClosed) return;
@@ -174,7 +180,7 @@ export class Engine implements SliceHost {
     try {
       return this.medium.pause();
     } catch {
-      return LONGEST_STOP;
+      return FAILURE_POLL;
     }
   }
 
@@ -214,7 +220,7 @@ export class Engine implements SliceHost {
     }
   }
 
-  /** The jobs then end as if by themselves. */
+  /** Tells of the error, and stops the jobs. They then end as if by themselves. */
   private failJobs(error: unknown, jobs: readonly Job[]): void {
     const isKnown = error instanceof BpSimError;
     const cause = isKnown ? describeProblem(error.problems[0]) : `a fault of bp-sim: ${(error as Error).stack}`;

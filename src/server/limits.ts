@@ -2,7 +2,7 @@ import { LIMITS, MIB } from '../base/limits.js';
 
 /** These bound what requests can make the server hold or do. docs/serve.md lists them for users. */
 export const SERVER_LIMITS = {
-  /** One message: its JSON, the values and calls in that, and the frame that the socket takes at all. */
+  /** These bound one message: its JSON, the values and calls in that, and the bytes that the socket takes at all. */
   messageBytes: 16 * MIB,
   messageValues: 2_000_000,
   batchCalls: 100_000,

@@ -16,7 +16,7 @@ export const ALL_PROFILES: string = '*';
 const PROFILE_STATES = ['TX', 'PAUSE', 'STREAMS', 'IDLE'] as const;
 export type ProfileState = (typeof PROFILE_STATES)[number];
 export const AT_REST: readonly ProfileState[] = ['IDLE', 'STREAMS'];
-export const RUNNING: readonly ProfileState[] = ['TX', 'PAUSE'];
+const RUNNING: readonly ProfileState[] = ['TX', 'PAUSE'];
 
 export interface StoredStream extends CheckedStream {
   /** The stream as it came. */

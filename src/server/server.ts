@@ -14,7 +14,7 @@ import { STREAM_METHODS } from './methods/streams.js';
 import { TRAFFIC_METHODS } from './methods/traffic.js';
 import { refuseCall } from './rpc/errors.js';
 import { detached } from './rpc/json.js';
-import { answerMessage, type Dispatcher, type Handler } from './rpc/messages.js';
+import { answerMessage, type BoundMethod, type Dispatcher } from './rpc/messages.js';
 import type { Responder } from './rpc/sockets.js';
 import { type Method, type ServerSettings, ServerState } from './state.js';
 import type { Medium } from './traffic/medium.js';
@@ -78,7 +78,7 @@ export class Server implements Responder, Dispatcher {
     this.state.engine.replied();
   }
 
-  handlerOf(name: string): Handler | undefined {
+  methodNamed(name: string): BoundMethod | undefined {
     const { state } = this;
     const method = METHODS.get(name);
     if (!method || Object.hasOwn(OPEN_METHODS, name)) return method && ((params) => method(params, state));
@@ -116,5 +116,7 @@ export class Server implements Responder, Dispatcher {
     if (warnings.has(gist) || warnings.size === SERVER_LIMITS.warnings) return;
     warnings.add(gist);
     this.onNotice({ level, message: text });
+    if (warnings.size === SERVER_LIMITS.warnings)
+      this.onNotice({ level: 'note', message: `that makes ${warnings.size} warnings, and further ones are left out` });
   };
 }

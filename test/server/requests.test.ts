@@ -70,7 +70,7 @@ testWithServer('a stream comes back as it came, under any profile id', async () 
   expect(notices).toEqual(['stream 1: unknown key "shade" is ignored']);
 
   await expect(call('add_stream', { profile_id: 'new', stream_id: 1, stream: stream({ core_id: 1 }) })).rejects.toThrow(
-    '-32000: stream 1: core_id',
+    '-32000: stream 1: core_id: found 1, and a port has only core 0',
   );
   expect(await call('get_profile_list')).toEqual(['_', '__proto__']);
 });

@@ -1,11 +1,11 @@
 // The server as a process, on the wall clock, at its largest limits, and on real interfaces.
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { buildPacket, reconstructPacket } from '../../src/index.js';
-import { scratch } from '../support/files.js';
+import { inPackage, scratch } from '../support/files.js';
 import { testBench, testInNamespaces } from '../support/namespaces.js';
 import { COMMAND, captureOf } from '../support/run.js';
 import { connect, startServer, testWithServer } from '../support/server.js';
@@ -28,6 +28,28 @@ testWithServer.each(['SIGINT', 'SIGTERM'])('%s ends it in order', async (signal)
   child.kill(signal);
   expect(await once(child, 'exit')).toEqual([0, null]);
   expect(existsSync(output)).toBe(true);
+});
+
+test('without zeromq it says what to install, and leaves no file', () => {
+  const file = scratch();
+  for (const name of ['dist', 'package.json']) cpSync(inPackage(name), file(`bare/${name}`), { recursive: true });
+  for (const folder of ['bare/node_modules', 'out']) mkdirSync(file(folder));
+  symlinkSync(inPackage('node_modules/ip-address'), file('bare/node_modules/ip-address'));
+  const args = [file('bare/dist/bp-sim.cjs'), 'serve', ...FREE_PORTS, '-o', file('out/out.pcap')];
+  const { status, stdout, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8', timeout: 60_000 });
+  expect([status, stdout, readdirSync(file('out'))]).toEqual([2, '', []]);
+  expect(stderr).toMatch(/^.*serve needs the optional package zeromq.*npm install zeromq\n$/);
+});
+
+testWithServer("a message's values have a limit, and beyond 64 MiB only its connection is lost", async () => {
+  const { exchange, socket, server } = await startServer();
+  const refusal = async (message) => JSON.parse(await exchange(message)).error.message;
+  expect(await refusal(`[[${'0,'.repeat(2_000_000)}0]]`)).toContain('2,000,000 values');
+  expect(await refusal(Buffer.alloc(2 ** 26))).toContain('16 MiB');
+  const lost = new Promise((resolve) => socket.events.on('disconnect', resolve));
+  await socket.send(Buffer.alloc(2 ** 26 + 1));
+  await lost;
+  expect(await (await connect(server.rpcAddress)).call('get_owner')).toEqual({ owner: 'test' });
 });
 
 testWithServer('time slows under too much work, says so once, and loses nothing', async () => {

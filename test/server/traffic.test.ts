@@ -107,6 +107,16 @@ testWithServer('a start is refused above the line rate, and for a loop that take
   await expect(start({ port_id: 1 })).rejects.toThrow('stream 1: it repeats without a limit and without taking time');
 });
 
+testWithServer('short bursts alone may exceed the line rate, also those of latency streams', async () => {
+  const { add, start } = await startServer();
+  const mode = { pps: 2e7 };
+  await add([burst(999, { mode })]);
+  await add([burst(999, { mode, ...marks('latency', 1) })], { port_id: 1 });
+  await add([burst(1000, { mode, ...marks('latency', 2) })], { port_id: 2 });
+  for (const port_id of [0, 1]) expect(await start({ port_id, force: false })).toMatchObject({ multiplier: 1 });
+  await expect(start({ port_id: 2, force: false })).rejects.toThrow('exceeds port line rate');
+});
+
 testWithServer('a stream without marks never has a tag, and dummies alone end at once', async () => {
   const { add, start, finished, capture } = await startServer();
   const fetch = await capture();

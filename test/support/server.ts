@@ -38,7 +38,7 @@ export async function connect(address) {
   await events();
 
   const client = {
-    ...{ exchange, request, send, call, events },
+    ...{ socket, exchange, request, send, call, events },
     async add(streams, params = {}) {
       for (const [index, stream] of streams.entries())
         await call('add_stream', { stream_id: index + 1, stream, ...params });

@@ -9,7 +9,7 @@ import { checkProgram } from '../../streams/profile/check-program.js';
 import { FrameSource } from '../../streams/profile/frame-source.js';
 import type { Stream } from '../../streams/profile/profile.js';
 import { readStream } from '../../streams/profile/read-stream.js';
-import { StreamDiagnostics } from '../../streams/profile/stream-diagnostics.js';
+import { describeStream, StreamDiagnostics } from '../../streams/profile/stream-diagnostics.js';
 import { filtered, member, withMember } from '../../streams/profile/values.js';
 import { lengthsOf } from '../../streams/program/lengths.js';
 import { loadOf } from '../../streams/schedule/rates.js';
@@ -69,6 +69,8 @@ async function checkStream(given: Node, id: number, server: ServerState): Promis
   const { location } = root;
   const stream = { ...diagnostics.settle(read), at: placeAt(location) };
   const alone: Stream = { ...stream, next: undefined, startsItself: true };
+  if (alone.isEnabled && alone.coreId)
+    refuseCall(`${describeStream(alone)}: core_id: found ${alone.coreId}, and a port has only core 0; leave it out`);
   checkChains([alone], diagnostics);
   checkProgram(alone, diagnostics.about(alone));
   if (alone.isEnabled) checkStreamInRun(alone, 1, 1, diagnostics);
@@ -78,7 +80,7 @@ async function checkStream(given: Node, id: number, server: ServerState): Promis
   return diagnostics.settle({ stream, load: loadOf(stream.mode.rate, lengths.mean), json, weight });
 }
 
-/** The reader's own `at` would keep the stream's whole tree alive. */
+/** This replaces the reader's own `at`. As a closure within `checkStream`, it would keep the stream's whole tree alive. */
 function placeAt(location: Node['location']): Stream['at'] {
   return () => location;
 }

@@ -15,7 +15,7 @@ import { FrameJob, FrameList, lengthFault, readReplay } from '../traffic/frame-j
 import { describeLoad, LinkedStreams, planStart } from '../traffic/start-plan.js';
 import { StreamJob } from '../traffic/stream-job.js';
 
-const MICROSECOND: number = 1e-6;
+const SECONDS_PER_MICROSECOND: number = 1e-6;
 /** These two are in seconds. */
 const LONGEST_PUSH: number = 1;
 const LEAST_REPLAY_GAP: number = 1e-9;
@@ -146,7 +146,7 @@ function pushPackets(params: Parameter, server: ServerState): object {
   const { card } = server.port(params);
   const packets = params.get('pkts').items();
   const microseconds = params.find('ipg_usec')?.number(0) ?? 0;
-  if (packets.length * microseconds > LONGEST_PUSH / MICROSECOND)
+  if (packets.length * microseconds > LONGEST_PUSH / SECONDS_PER_MICROSECOND)
     malformed(
       `${packets.length} packets with gaps of ${microseconds} usec take more than a second; push fewer at once`,
     );
@@ -161,7 +161,7 @@ function pushPackets(params: Parameter, server: ServerState): object {
   }
   if (frames.size > room)
     refuseCall(`more than the limit of ${SERVER_LIMITS.pushedBytes / MIB} MiB would wait to be sent; push them later`);
-  const pacing = { rounds: 1, duration: Infinity, gapFor: () => microseconds * MICROSECOND };
+  const pacing = { rounds: 1, duration: Infinity, gapFor: () => microseconds * SECONDS_PER_MICROSECOND };
   engine.push(new FrameJob(engine.cards, card, card.firstLane, frames, pacing));
   return { sent: packets.length, ts: engine.now };
 }
@@ -173,7 +173,7 @@ async function pushRemote(params: Parameter, server: ServerState): Promise<void>
   const [gap, speedup] = [params.get('ipg_usec').number(), params.get('speedup').number(0)];
   if (gap < 0 && gap !== GAPS_OF_FILE) params.get('ipg_usec').reject(`0 or more, or ${GAPS_OF_FILE}`);
   if (speedup === 0) params.get('speedup').reject('a number above 0');
-  const leastGap = Math.max(LEAST_REPLAY_GAP, (params.find('min_ipg_usec')?.number(0) ?? 0) * MICROSECOND);
+  const leastGap = Math.max(LEAST_REPLAY_GAP, (params.find('min_ipg_usec')?.number(0) ?? 0) * SECONDS_PER_MICROSECOND);
   if (params.find('is_dual')?.flag()) refuseCall('bp-sim does not support is_dual');
   port.requireRest('push_remote');
   const macs = { source: (count & COUNT.keepsSource) === 0, destination: (count & COUNT.keepsDestination) === 0 };
@@ -181,13 +181,14 @@ async function pushRemote(params: Parameter, server: ServerState): Promise<void>
   const job = new FrameJob(engine.cards, port.card, port.replayLane, frames, {
     rounds: count & COUNT.rounds || Infinity,
     duration,
-    gapFor: (difference) => Math.max(leastGap, (gap === GAPS_OF_FILE ? difference : gap * MICROSECOND) / speedup),
+    gapFor: (difference) =>
+      Math.max(leastGap, (gap === GAPS_OF_FILE ? difference : gap * SECONDS_PER_MICROSECOND) / speedup),
   });
   engine.start(job, port);
   port.startReplay(job);
 }
 
-/** A method that sets a timer is refused while too many that were given up wait for a clock that hardly moves. */
+/** Wraps a method that sets a timer. Stale timers leave only as time passes, so it is refused while there are too many. */
 function timed(method: Method): Method {
   return (params, server) => {
     if (server.engine.cards.staleTimers >= SERVER_LIMITS.staleTimers)

@@ -16,11 +16,11 @@ const HEADER_LENGTH: number = 8;
 const LONGEST_DETAIL: number = 8192;
 
 /** Gives a method's result, for which undefined means `{}`. */
-export type Handler = (params: Parameter) => unknown;
+export type BoundMethod = (params: Parameter) => unknown;
 
 export interface Dispatcher {
   /** Gives undefined for an unknown method. */
-  handlerOf(method: string): Handler | undefined;
+  methodNamed(method: string): BoundMethod | undefined;
   /** This is told of an exception that is no refusal, and so a bug. */
   onFault(error: unknown): void;
 }
@@ -106,10 +106,10 @@ function call(request: Node, id: Node | undefined, dispatcher: Dispatcher): unkn
   if (textOf(memberOf(request, 'jsonrpc')) !== '2.0') throw new RpcError(CODE.badRequest, 'Invalid JSONRPC Version');
   const method = textOf(memberOf(request, 'method'));
   if (!method) throw new RpcError(CODE.badRequest, 'Missing Method Name');
-  const handler = dispatcher.handlerOf(method);
-  if (!handler) throw new RpcError(CODE.unknownMethod, `Method ${method} not registered`);
+  const run = dispatcher.methodNamed(method);
+  if (!run) throw new RpcError(CODE.unknownMethod, `Method ${method} not registered`);
   const params: Node = memberOf(request, 'params') ?? { kind: 'mapping', entries: new Map(), location: id.location };
-  return handler(new Parameter(params, ''));
+  return run(new Parameter(params, ''));
 }
 
 function memberOf(request: Node, key: string): Node | undefined {

@@ -139,7 +139,7 @@ export class Cards implements Endpoint {
 }
 
 /** Gives the place of the EtherType behind all tags, in the frame's memory. */
-export function findType({ bytes, at, captured }: Frame): number {
+function findType({ bytes, at, captured }: Frame): number {
   let typeAt = at + ETHERNET.type;
   if (read16(bytes, typeAt) === ETHER_TYPE.ipv4) return typeAt;
   while (typeAt + TAG_LENGTH + 2 <= at + captured && isTagType(read16(bytes, typeAt))) typeAt += TAG_LENGTH;

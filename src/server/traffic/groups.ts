@@ -16,7 +16,7 @@ type Member = Omit<Stream, 'next'>;
 type GroupType = StatsGroup['type'];
 
 /** What `Groups.tagOf` gives for a frame of no group. */
-export const NO_TAG: number = 0;
+const NO_TAG: number = 0;
 
 export class Group {
   streams: number = 0;

@@ -7,29 +7,29 @@ import type { Lane } from './medium.js';
 /** The clock's timers cannot be cancelled. None is set further ahead than this many seconds, so stale ones soon go. */
 const LONGEST_WAIT: number = 1;
 
-/** A job's timer. It falls silent when the job is stopped or gets another. */
-class Bell implements Timer {
+/** A job's timer. It is stale, and has no job, once the job is stopped or gets another. */
+class JobTimer implements Timer {
   constructor(
     public job: Job | undefined,
     private readonly cards: Cards,
   ) {}
 
   fire(): void {
-    if (this.job) this.job.ring();
+    if (this.job) this.job.wake();
     else this.cards.staleTimers--;
   }
 }
 
-/** What sends from one port over time: a profile's streams, a replay, or pushed frames. */
+/** A job sends from one port over time: a profile's streams, a replay, or pushed frames. */
 export abstract class Job implements Lane {
   /** The time of its next turn. It is Infinity once the job sends no more. */
   due: number = Infinity;
   turnedAt: number;
-  /** What ended it early and concerns no other job, if anything did. */
+  /** This is set when an error that concerns no other job has ended it early. */
   failure: Error | undefined = undefined;
   protected readonly clock: Clock;
   protected readonly frame: Frame;
-  private bell: Bell;
+  private timer: JobTimer;
 
   constructor(
     protected readonly cards: Cards,
@@ -38,7 +38,7 @@ export abstract class Job implements Lane {
     memory: Uint8Array = new Uint8Array(card.facts.longestFrame + OVERRUN),
   ) {
     this.clock = cards.medium.network.clock;
-    this.bell = new Bell(undefined, cards);
+    this.timer = new JobTimer(undefined, cards);
     this.turnedAt = this.clock.now;
     this.frame = new Frame(memory);
     this.frame.port = card.port;
@@ -48,18 +48,18 @@ export abstract class Job implements Lane {
   /** Starts the job, or tells it that its next turn has moved. */
   schedule(): void {
     this.stop();
-    this.bell = new Bell(this, this.cards);
+    this.timer = new JobTimer(this, this.cards);
     this.wait();
   }
 
   stop(): void {
     if (this.due < Infinity) this.cards.staleTimers++;
-    this.bell.job = undefined;
+    this.timer.job = undefined;
     this.due = Infinity;
   }
 
-  /** Only its bell calls this. */
-  ring(): void {
+  /** Only its timer calls this, which may be before the turn is due. */
+  wake(): void {
     if (this.due <= this.clock.now) {
       this.turnedAt = this.clock.now;
       this.takeTurn();
@@ -74,6 +74,6 @@ export abstract class Job implements Lane {
 
   private wait(): void {
     this.due = this.nextTime();
-    if (this.due < Infinity) this.clock.at(Math.min(this.due, this.clock.now + LONGEST_WAIT), this.bell);
+    if (this.due < Infinity) this.clock.at(Math.min(this.due, this.clock.now + LONGEST_WAIT), this.timer);
   }
 }

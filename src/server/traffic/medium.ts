@@ -4,7 +4,7 @@ import { rounded } from '../../base/wording.js';
 import type { Frame, Network } from '../../net/network.js';
 import { RATE_PERIOD } from './counter.js';
 
-/** The longest that the server works without looking for requests. */
+/** The server looks for requests after this much work. */
 export const SLICE_MILLISECONDS: number = 20;
 /** The wall clock is read once in this many steps of the simulated one. */
 export const STEPS_UNWATCHED: number = 64;
@@ -19,16 +19,16 @@ export interface PortFacts {
 }
 
 /** What a medium asks of the server while time passes. */
-export interface SliceHost {
+export interface SliceHooks {
   /** A period of the rates has ended. */
   endPeriod(): void;
   /** Nothing more may be sent or arrive for now, since an output must be written first. */
   isBlocked(): boolean;
 }
 
-/** A sender, for as long as its frames may be on their way. */
+/** A job as a medium sees it. The medium counts the frames that are on their way by their lane. */
 export interface Lane {
-  /** Its frames carry this as their `flow`. */
+  /** A profile or a port's replay has the same number in each start. Its frames carry it as their `flow`. */
   readonly lane: number;
   /** The clock's time of its last turn. */
   readonly turnedAt: number;
@@ -37,7 +37,7 @@ export interface Lane {
 export abstract class Medium {
   /** Streams may be counted by arithmetic up to this time. Only the bare wire ever allows it. */
   countsUntil: number = -Infinity;
-  /** ARP frames pass it by, and arrive at once. */
+  /** ARP frames bypass it, and arrive at once. */
   readonly isBypassedByArp: boolean = false;
   protected periodEnd: number = RATE_PERIOD;
   private hasWarned: boolean = false;
@@ -49,13 +49,13 @@ export abstract class Medium {
   ) {}
 
   /** Brings the clock up to the present, as far as one slice of work allows. */
-  abstract advance(host: SliceHost): void;
+  abstract advance(hooks: SliceHooks): void;
 
   /** Gives the milliseconds until `advance` is due again, or Infinity. */
   abstract pause(): number;
 
-  /** Says whether frames of this sender may still arrive. */
-  abstract holds(sender: Lane): boolean;
+  /** Says whether frames of this job may still arrive. */
+  abstract holds(job: Lane): boolean;
 
   transmit(frame: Frame): void {
     this.network.send(frame);
@@ -70,16 +70,16 @@ export abstract class Medium {
     return { oerrors: 0, ierrors: 0 };
   }
 
-  /** Is told how long ago a sender's next frame was due, which only a real clock lets happen. */
+  /** The engine reports here how far the latest job is overdue. Only on a real clock can one be. */
   reportLateness(_seconds: number): void {}
 
   close(): void {}
 
   /** Ends the periods up to `time`. Nothing may have happened since the first of them ended. */
-  protected endPeriods(time: number, host: SliceHost): void {
+  protected endPeriods(time: number, hooks: SliceHooks): void {
     if (time < this.periodEnd) return;
-    host.endPeriod();
-    if (time >= this.periodEnd + RATE_PERIOD) host.endPeriod();
+    hooks.endPeriod();
+    if (time >= this.periodEnd + RATE_PERIOD) hooks.endPeriod();
     this.periodEnd = (Math.floor(time / RATE_PERIOD) + 1) * RATE_PERIOD;
   }
 

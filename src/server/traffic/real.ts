@@ -1,15 +1,15 @@
-// Real interfaces as the server's ports. The clock is the wall's, and a sender that is too slow sends late.
+// Real interfaces as the server's ports. The clock is the wall's, and a job that is too slow sends late.
 import type { Notify } from '../../base/errors.js';
 import { vetInterfaces } from '../../live/interfaces.js';
 import { LiveNetwork } from '../../live/network.js';
 import { longestFrameFor } from '../../live/packet-socket.js';
 import { LivePorts } from '../../live/ports.js';
 import { LONGEST_FRAME } from '../../streams/profile/frame-source.js';
-import { type Lane, LONGEST_LAG, Medium, type SliceHost } from './medium.js';
+import { type Lane, LONGEST_LAG, Medium, type SliceHooks } from './medium.js';
 
 /** These are in seconds. A slice waits for the frames that are due within it, so it is short. */
 const SLICE: number = 0.005;
-/** A real device does not say when it is empty. This long after a sender's last frame, the rest count as lost. */
+/** A real device does not say when it is empty. This long after a job's last frame, the rest count as lost. */
 const TRANSIT: number = 0.1;
 /** How often the rings are read while frames come, and while none do. */
 const POLL = { busy: 0.001, idle: 0.02 } as const;
@@ -47,12 +47,12 @@ export class RealMedium extends Medium {
     return this.network.clock.now < turnedAt + TRANSIT;
   }
 
-  advance(host: SliceHost): void {
+  advance(hooks: SliceHooks): void {
     const { network } = this;
     const { clock } = network;
     const end = network.wallTime() + SLICE;
-    for (let wall = network.wallTime(); wall < end && !host.isBlocked(); wall = network.wallTime()) {
-      this.endPeriods(clock.now, host);
+    for (let wall = network.wallTime(); wall < end && !hooks.isBlocked(); wall = network.wallTime()) {
+      this.endPeriods(clock.now, hooks);
       const next = clock.nextTime();
       if (!clock.step(next < end ? Math.max(next, wall) : wall)) break;
       this.busyAt = wall;

@@ -12,13 +12,13 @@ import {
   Medium,
   type PortFacts,
   SLICE_MILLISECONDS,
-  type SliceHost,
+  type SliceHooks,
   STEPS_UNWATCHED,
 } from './medium.js';
 
 /**
- * Time passes in windows of this many simulated seconds. Counted streams run ahead to a window's end, so a slice ends
- * between two windows, unless one window alone takes a further slice.
+ * Time passes in windows of this many simulated seconds. Streams that are only counted jump to a window's end, so a slice
+ * ends between two windows. It breaks a window off only when it has taken twice its time.
  */
 const WINDOW: number = 0.001;
 /** Waking more often than this would cost more than the work. */
@@ -62,18 +62,18 @@ export class SimulatedMedium extends Medium {
     return this.inside[lane] > 0;
   }
 
-  advance(host: SliceHost): void {
+  advance(hooks: SliceHooks): void {
     const { clock } = this.network;
     const began = performance.now();
     const present = ((began - this.origin) / 1000) * this.speed;
     let isBehind = true;
     // A device that fails must not make the server try again at once.
     this.isBehind = false;
-    while (isBehind && !host.isBlocked() && performance.now() < began + SLICE_MILLISECONDS) {
+    while (isBehind && !hooks.isBlocked() && performance.now() < began + SLICE_MILLISECONDS) {
       const next = Math.min(clock.nextTime(), present);
-      this.endPeriods(next, host);
+      this.endPeriods(next, hooks);
       const end = Math.min(next + WINDOW, this.periodEnd, present);
-      if (!this.runWindow(end, began + 2 * SLICE_MILLISECONDS, host)) break;
+      if (!this.runWindow(end, began + 2 * SLICE_MILLISECONDS, hooks)) break;
       isBehind = end < present;
     }
     this.isBehind = isBehind;
@@ -90,11 +90,11 @@ export class SimulatedMedium extends Medium {
   }
 
   /** Gives false if it had to break off. */
-  private runWindow(end: number, deadline: number, host: SliceHost): boolean {
+  private runWindow(end: number, deadline: number, hooks: SliceHooks): boolean {
     const { clock } = this.network;
     if (!this.device) this.countsUntil = end;
     for (let steps = 1; clock.step(end); steps++)
-      if (host.isBlocked() || (steps % STEPS_UNWATCHED === 0 && performance.now() > deadline)) return false;
+      if (hooks.isBlocked() || (steps % STEPS_UNWATCHED === 0 && performance.now() > deadline)) return false;
     return true;
   }
 }

@@ -110,8 +110,10 @@ function usable(stream: Stream, rate: number): number {
 
 /** TRex counts short bursts as 1 pps, and scripts rely on that. So a profile of those alone is taken as if forced. */
 function factorWithin(streams: readonly Stream[], peak: Peak, rate: number | Rate, force: boolean): number {
-  const scalable = streams.filter((stream) => stream.isEnabled && !isLatency(stream));
-  const isForced = force || (scalable.length > 0 && scalable.every(isShortBurst));
+  const enabled = streams.filter((stream) => stream.isEnabled);
+  // A latency stream beside the bursts does not spoil that, since no multiplier raises its rate.
+  const scalable = enabled.filter((stream) => !isLatency(stream));
+  const isForced = force || (scalable.length > 0 ? scalable : enabled).every(isShortBurst);
   const factorIf = (force: boolean): number => factorFor(rate, { force, at: streams[0].at }, peak, () => {});
   try {
     const { bpsl1 } = loadAt(peak, factorIf(true));

@@ -22,7 +22,7 @@ import type { Group, Groups } from './groups.js';
 import { Job } from './job.js';
 import type { StartPlan } from './start-plan.js';
 
-/** The tag of a stream whose frames must be built. */
+/** This stands for the tag of a stream whose frames must be built. */
 const NOT_COUNTABLE: number = -1;
 /** A counted stream still runs its variables for each packet. This bounds the work of one turn. */
 const MOST_PROGRAM_RUNS: number = 4096;
@@ -43,7 +43,7 @@ export interface StreamJobSettings {
 /** A stream within one start. */
 class Sender {
   values: Values | undefined = undefined;
-  /** By this its packets count at the receiver, when they are counted by arithmetic. It is found at its first turn. */
+  /** The receiver counts its packets under this tag when they are not built. It is found at the first turn. */
   tag: number | undefined = undefined;
 
   constructor(

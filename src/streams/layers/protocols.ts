@@ -76,7 +76,7 @@ const ICMP_QUERIES: readonly number[] = [0, 8, 13, 14, 15, 16, 17, 18];
 const ICMP_KNOWN: readonly number[] = [...ICMP_QUERIES, 3, 5, 11, 12];
 
 export const VXLAN_PORT: number = 4789;
-export const VXLAN_FLAG = { nextProtocol: 0x04, instance: 0x08, group: 0x80 } as const;
+const VXLAN_FLAG = { nextProtocol: 0x04, instance: 0x08, group: 0x80 } as const;
 const HAS_NEXT_PROTOCOL: Partial<Field> = { when: (earlier) => (earlier('flags') & VXLAN_FLAG.nextProtocol) !== 0 };
 const HAS_GROUP: Partial<Field> = { when: (earlier) => (earlier('flags') & VXLAN_FLAG.group) !== 0 };
 const IS_PLAIN_VXLAN: Partial<Field> = {

@@ -14,7 +14,7 @@ import type { Field } from './protocols.js';
 
 /** The field is to be worked out, or to have its default. */
 export const UNSET: unique symbol = Symbol('unset');
-export const VALUE_TYPES = ['BYTES', 'UNDEFINED', 'RANDOM', 'EXPRESSION'] as const;
+const VALUE_TYPES = ['BYTES', 'UNDEFINED', 'RANDOM', 'EXPRESSION'] as const;
 
 /** By Scapy's name: a TCP option's kind, and the bytes of each of its numbers. Those without a length are one byte. */
 const TCP_OPTIONS: Readonly<Record<string, { kind: number; width?: number; count?: number }>> = {
