@@ -97,3 +97,28 @@ testWithServer('a device at its bound ends the traffic of every port, and serves
   expect(await finished()).toEqual([10, 0, 14, 4]);
   expect((await counters(1)).ipackets - before).toBe(400);
 });
+
+testWithServer('the room of frames that have left the device serves frames of another size', async () => {
+  lower(LIMITS, 'deviceBytes', 2 ** 22);
+  const { add, start, finished, counters, pass } = await startServer({ impair: 'delay 1s' });
+  await add([stream({ frame: udp(9000), mode: { pps: 1e4 } })]);
+  await start();
+  expect(await finished()).toEqual([10, 0, 7, 14, 4]);
+  await pass(1.1);
+  await add([burst(10)], { port_id: 2 });
+  await start({ port_id: 2 });
+  expect(await finished()).toEqual([10, 0, 14, 4]);
+  expect((await counters(3)).ipackets).toBe(10);
+});
+
+testWithServer('an absurd forced rate leaves the counters exact for later traffic', async () => {
+  const { add, start, call, push, counters } = await startServer();
+  await add([stream({ mode: { pps: 1e6 } })]);
+  await start({ mul: { type: 'raw', value: 1e12 } });
+  await call('stop_traffic');
+  const before = await counters(1);
+  await push([udp(61)]);
+  const after = await counters(1);
+  expect(before.ipackets).toBeGreaterThan(0);
+  expect([after.ipackets - before.ipackets, after.ibytes - before.ibytes]).toEqual([1, 65]);
+});

@@ -23,6 +23,7 @@ export class FrameStore implements Memory {
   bytes: Uint8Array;
   view: DataView;
   private used = 0;
+  private blocksInUse: number = 0;
   private readonly firstFree: Int32Array = new Int32Array(2 * FINE_CLASSES).fill(NO_FRAME);
 
   constructor(firstSize: number = MIB) {
@@ -36,6 +37,7 @@ export class FrameStore implements Memory {
     const at = this.firstFree[sizeClass];
     if (at === NO_FRAME) return this.extend(sizeClass);
     this.firstFree[sizeClass] = this.view.getInt32(at, true);
+    this.blocksInUse++;
     return at;
   }
 
@@ -50,6 +52,14 @@ export class FrameStore implements Memory {
     const sizeClass = classOf(length);
     this.view.setInt32(at, this.firstFree[sizeClass], true);
     this.firstFree[sizeClass] = at;
+    this.blocksInUse--;
+  }
+
+  /** A free block serves only its own size. If no block is in use, this lets all the room serve any size again. */
+  resetIfEmpty(): void {
+    if (this.blocksInUse > 0) return;
+    this.used = 0;
+    this.firstFree.fill(NO_FRAME);
   }
 
   private extend(sizeClass: number): number {
@@ -66,6 +76,7 @@ export class FrameStore implements Memory {
       this.bytes = bytes;
       this.view = viewOf(bytes);
     }
+    this.blocksInUse++;
     return at;
   }
 }

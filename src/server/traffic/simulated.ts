@@ -77,6 +77,8 @@ export class SimulatedMedium extends Medium {
       isBehind = end < present;
     }
     this.isBehind = isBehind;
+    // The device outlives each start, and the next may send frames of other sizes.
+    this.device?.packets.frames.resetIfEmpty();
     const lag = (present - clock.now) / this.speed;
     if (lag <= LONGEST_LAG) return;
     this.origin += 1000 * (lag - LONGEST_LAG);

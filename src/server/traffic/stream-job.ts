@@ -24,6 +24,11 @@ import type { StartPlan } from './start-plan.js';
 
 /** This stands for the tag of a stream whose frames must be built. */
 const NOT_COUNTABLE: number = -1;
+/**
+ * One turn counts at most this many packets, which is more than a millisecond has at the line rate. So an absurd forced rate
+ * slows time, and does not drive the counters beyond 2^53 at once, where they would be rounded for good.
+ */
+const MOST_COUNTED: number = 16_384;
 /** A counted stream still runs its variables for each packet. This bounds the work of one turn. */
 const MOST_PROGRAM_RUNS: number = 4096;
 /** No write of a program is wider than this many bytes. */
@@ -162,7 +167,7 @@ export class StreamJob extends Job {
     sender.tag ??= fixedTagOf(sender, cards.groups);
     if (sender.tag === NOT_COUNTABLE || cards.isWatched(card.port)) return false;
     const { frame, program } = sender.pattern;
-    const count = core.takeTurns(until, program.width === 0 ? Number.MAX_SAFE_INTEGER : MOST_PROGRAM_RUNS);
+    const count = core.takeTurns(until, program.width === 0 ? MOST_COUNTED : MOST_PROGRAM_RUNS);
     let length = program.width === 0 ? count * frame.length : 0;
     if (program.width > 0) for (let packet = 0; packet < count; packet++) length += this.runProgram(sender);
     card.sent.add(count, length);
