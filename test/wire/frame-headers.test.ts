@@ -5,7 +5,7 @@ import { Agenda } from '../../src/device/core/agenda.js';
 import { HeaderReader, PROTOCOL_BITS } from '../../src/device/core/headers.js';
 import { NO_OFFSET, Packets } from '../../src/device/core/packets.js';
 import { Decoder } from '../../src/judge/verify/input/decoder.js';
-import { Frame } from '../../src/judge/verify/input/frames.js';
+import { CapturedFrame } from '../../src/judge/verify/input/frames.js';
 import { Packet, TUPLE } from '../../src/judge/verify/input/packet.js';
 import { findIp } from '../../src/streams/frames/headers.js';
 import { viewOf } from '../../src/wire/bytes.js';
@@ -152,7 +152,7 @@ test("verify's reading agrees", () => {
       linkType: 1,
     };
     const packet = new Packet();
-    expect(new Decoder().decode(Object.assign(new Frame(), record), packet, undefined)).toBe(true);
+    expect(new Decoder().decode(Object.assign(new CapturedFrame(), record), packet, undefined)).toBe(true);
     const found = [packet.tuple[TUPLE.protocol], packet.transportStart, packet.fragmentOffset];
     expect(found).toEqual([ip.protocol, ip.transportStart, ip.fragment?.offset ?? 0]);
     return true;

@@ -6,7 +6,7 @@ import type { OutputFiles } from '../../files/output-files.js';
 import { Channel } from '../../record/channel.js';
 import { tableFormat } from '../../record/tables/table-style.js';
 import { Decoder } from './input/decoder.js';
-import type { Frame } from './input/frames.js';
+import type { CapturedFrame } from './input/frames.js';
 import { DESTINATION, FIELD, type Packet, TRAIT, TUPLE } from './input/packet.js';
 import { HalfFlows } from './match/half-flows.js';
 import { Ledger, LossTimeout } from './match/ledger.js';
@@ -86,7 +86,7 @@ export class Judge {
   }
 
   /** Gives a frame its class, or hands it to the matcher. `port` is as in `FIELD.port`. */
-  take(frame: Frame, intake: Intake, port: number): void {
+  take(frame: CapturedFrame, intake: Intake, port: number): void {
     const { books } = this.tally;
     const { capture, sorter, clock } = intake;
     const arrival = this.matcher.vacant;
@@ -148,7 +148,7 @@ export class Judge {
   }
 
   /** In a capture of both ways, only its station can tell which way a frame without IP was going. */
-  private compares(frame: Frame, { tuple }: Packet, { sorter }: Intake): boolean {
+  private compares(frame: CapturedFrame, { tuple }: Packet, { sorter }: Intake): boolean {
     return (
       this.setting.comparesType(tuple[DESTINATION + TUPLE.port]) &&
       (!sorter || sorter.ofStation(frame.station()) !== undefined)

@@ -1,9 +1,9 @@
 // Judges a live run as its frames come. Their clock, their ports and the way that each was going are known.
 import type { NoticeLog } from '../../base/notices.js';
 import { OutputFiles, vetOutputs } from '../../files/output-files.js';
-import type { Frame as LiveFrame } from '../../net/network.js';
+import type { Frame } from '../../net/network.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
-import { Frame } from './input/frames.js';
+import { CapturedFrame } from './input/frames.js';
 import { Judge, type TrafficJudging } from './judge.js';
 import { ClockOffset } from './match/arrival.js';
 import { outputsOf } from './options.js';
@@ -39,7 +39,7 @@ export interface LiveCounts {
 export class LiveJudge {
   private readonly judge: Judge;
   private readonly files: OutputFiles = new OutputFiles();
-  private readonly frame: Frame = new Frame();
+  private readonly frame: CapturedFrame = new CapturedFrame();
   /** These two are by port. */
   private readonly sending: readonly Intake[];
   private readonly receiving: readonly Intake[];
@@ -78,7 +78,7 @@ export class LiveJudge {
   }
 
   /** Give a frame before its arrival, and with a time no later than that. `direction` is 0 to the server, and 1 to the client. */
-  send(frame: LiveFrame, origin = -1, direction = -1): void {
+  send(frame: Frame, origin = -1, direction = -1): void {
     this.borrow(frame);
     this.frame.number++;
     this.frame.origin = origin;
@@ -87,7 +87,7 @@ export class LiveJudge {
   }
 
   /** Give arrivals in the order of their times. */
-  receive(frame: LiveFrame): void {
+  receive(frame: Frame): void {
     this.borrow(frame);
     this.judge.advance(frame.time);
     this.judge.take(this.frame, this.receiving[frame.port], frame.port);
@@ -132,7 +132,7 @@ export class LiveJudge {
     this.files.discard();
   }
 
-  private borrow({ bytes, view, at, captured, length, time }: LiveFrame): void {
+  private borrow({ bytes, view, at, captured, length, time }: Frame): void {
     const { frame } = this;
     frame.bytes = bytes;
     frame.view = view;

@@ -1,5 +1,5 @@
 import { Pacer } from '../../base/pacer.js';
-import type { Frame, FrameReader } from '../../judge/verify/input/frames.js';
+import type { CapturedFrame, FrameReader } from '../../judge/verify/input/frames.js';
 import type { VerifyProgress } from '../../judge/verify/options.js';
 import { asEthernet, LINK_TYPE } from '../../wire/link-types.js';
 import type { LatencyRule } from '../receiver/latency-rule.js';
@@ -26,11 +26,11 @@ export async function readFrame(reader: FrameReader): Promise<boolean> {
   return true;
 }
 
-function arrivalOf({ seconds, nanoseconds }: Frame, epoch: number): number {
+function arrivalOf({ seconds, nanoseconds }: CapturedFrame, epoch: number): number {
   return (seconds - epoch) * 1e9 + Math.round(nanoseconds);
 }
 
-function hand(receiver: Receiver, frame: Frame, port: number, arrival: number): void {
+function hand(receiver: Receiver, frame: CapturedFrame, port: number, arrival: number): void {
   const { bytes, start } = frame;
   const wireLength = frame.wireLength - frame.fcsLength;
   const captured = Math.min(frame.capturedLength, wireLength);

@@ -1,7 +1,7 @@
 // Draws traffic, a device and a way of capturing from a seed, and keeps the true counts.
 import { Random } from '../../../src/base/random.js';
 import { verify } from '../../../src/index.js';
-import { byTime, capture, host, LINKS, lookup, session, text } from './lab.js';
+import { byTime, capture, frameOf, host, LINKS, lookup, session, text } from './lab.js';
 
 const COUNTS = ['sent', 'arrived', 'lost', 'duplicated', 'reordered', 'damaged'];
 
@@ -81,6 +81,15 @@ function truthOf(fates) {
   };
 }
 
+const FRAMES = new Map();
+
+/** Most frames come again in other seeds, and building them would take half the time. */
+function cachedFrame(packet) {
+  const { from, to, id, payload, isRouted } = packet;
+  const key = `${from.address}:${from.port} ${to.address}:${to.port} ${id} ${payload[0]} ${isRouted}`;
+  return FRAMES.get(key) ?? FRAMES.set(key, frameOf(packet)).get(key);
+}
+
 const going = (packets, isBack) => packets.filter((packet) => packet.isBack === isBack);
 const side = (wentIn, cameOut, isFar) => [...going(wentIn, isFar), ...going(cameOut, !isFar)];
 
@@ -126,7 +135,7 @@ export function draw(seed) {
   );
   const file = (each, offset) =>
     capture(
-      each.map((packet) => ({ ...packet, time: packet.time + offset })),
+      each.map((packet) => ({ ...packet, frame: cachedFrame(packet), time: packet.time + offset })),
       { snap: taking.snap, ...LINKS[taking.link] },
     );
   const truth = truthOf(captured);

@@ -8,8 +8,7 @@ import { pcap } from '../../support/containers.js';
 export const EPOCH = 1_700_000_000;
 export const [FIN, SYN, RST, PUSH, ACK] = [1, 2, 4, 8, 16];
 export const host = (address, port) => ({ address, port });
-export const text = (length, seed = 0) =>
-  Buffer.from(Array.from({ length }, (_, at) => (at * 7 + (at >> 8) + seed * 13) & 255));
+export const text = (length, seed = 0) => Buffer.alloc(length).map((_, at) => (at * 7 + (at >> 8) + seed * 13) & 255);
 export const byTime = (...parts) => parts.flat().sort((a, b) => a.time - b.time);
 
 /** Times are in microseconds. All sessions have the same content and numbers, as copies of a template do. */

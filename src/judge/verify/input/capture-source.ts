@@ -3,13 +3,13 @@ import { MIB } from '../../../base/limits.js';
 import { type ByteSource, chunkSource, fileSource } from '../../../capture/byte-source.js';
 import { CaptureReader } from '../../../capture/reader.js';
 import type { CaptureInput } from '../../diff/compare.js';
-import { Frame, type FrameReader, type FrameSource } from './frames.js';
+import { CapturedFrame, type FrameReader, type FrameSource } from './frames.js';
 
 /** A look at a capture's start ends after so many bytes, since those of a pipe must be kept. */
 const PIPE_PEEK_BYTES: number = 16 * MIB;
 
 class CaptureFrames implements FrameReader {
-  readonly frame: Frame = new Frame();
+  readonly frame: CapturedFrame = new CapturedFrame();
   epoch = 0;
 
   /** `size` is that of the file, or 0. */

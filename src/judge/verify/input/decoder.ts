@@ -8,7 +8,7 @@ import { FLOW_LABEL, IPV6, parseIpv6 } from '../../../wire/ipv6.js';
 import { asEthernet, LINK_TYPE } from '../../../wire/link-types.js';
 import { findTunnelled } from '../../../wire/tunnels.js';
 import { locateIp } from '../../diff/locate-ip.js';
-import type { Frame } from './frames.js';
+import type { CapturedFrame } from './frames.js';
 import { mix, Scanner } from './hash.js';
 import {
   ADDRESS_WORDS,
@@ -40,7 +40,7 @@ export class Decoder {
   private readonly scanner: Scanner = new Scanner();
 
   /** False for a frame that cannot be read: one of an unknown link type, or with a broken IP header. */
-  decode(frame: Frame, packet: Packet, tunnels: Tunnels): boolean {
+  decode(frame: CapturedFrame, packet: Packet, tunnels: Tunnels): boolean {
     const start = this.passLink(frame, packet);
     if (start < 0) return this.readWithoutIp(frame, packet);
     const wireEnd = frame.start + frame.wireLength - frame.fcsLength;
@@ -66,7 +66,7 @@ export class Decoder {
   }
 
   /** Returns where IP starts, or -1. */
-  private passLink(frame: Frame, { words }: Packet): number {
+  private passLink(frame: CapturedFrame, { words }: Packet): number {
     const { view, start, capturedLength } = frame;
     const isEthernet = frame.linkType === LINK_TYPE.ethernet && capturedLength >= ETHERNET.headerLength;
     words[FIELD.traits] = isEthernet ? TRAIT.ethernet : 0;
@@ -86,7 +86,7 @@ export class Decoder {
     return ip ? start + ip.start : -1;
   }
 
-  private readWithoutIp(frame: Frame, packet: Packet): boolean {
+  private readWithoutIp(frame: CapturedFrame, packet: Packet): boolean {
     const { words, tuple } = packet;
     const wireLength = frame.wireLength - frame.fcsLength;
     const captured = frame.bytes.subarray(frame.start, frame.start + Math.min(wireLength, frame.capturedLength));

@@ -16,7 +16,7 @@ const LINK_WORDS: Readonly<Record<number, Readonly<Record<'entrance' | 'sender',
 const NO_WORDS: readonly number[] = [];
 
 /** A frame of a capture or of a simulation. It is filled in place. */
-export class Frame extends CaptureRecord {
+export class CapturedFrame extends CaptureRecord {
   bytes: Uint8Array = new Uint8Array(0);
   view: DataView = new DataView(this.bytes.buffer);
   /** Seconds after its source's `epoch`. */
@@ -45,7 +45,7 @@ export class Frame extends CaptureRecord {
 }
 
 export interface FrameReader {
-  readonly frame: Frame;
+  readonly frame: CapturedFrame;
   /** Whole seconds, known from the first frame on. They are kept apart so that times keep their nanoseconds. */
   readonly epoch: number;
   /** Fills `frame`. False means that `refill` is due. */
@@ -69,7 +69,7 @@ export interface FrameSource {
 }
 
 class TrafficFrames implements FrameReader {
-  readonly frame: Frame = new Frame();
+  readonly frame: CapturedFrame = new CapturedFrame();
   readonly epoch: number;
   private readonly fraction: number;
   private readonly feed: Feed;

@@ -113,6 +113,8 @@ export class Arrival<Fragments extends FragmentSet = FragmentSet> {
 
 /** A packet waits for a pass until `least` others have come, and the longest latency has passed with this margin. */
 const WAIT = { least: 256, margin: 1.5, most: 2 ** 14 } as const;
+/** The queue holds so many: those that wait for each of two passes, and as many to spare. */
+const RING: number = 4 * WAIT.most;
 const MOST_KEPT_BYTES: number = 32 * MIB;
 
 /** The arrivals from the oldest one that is not explained yet, in their order. Positions count all that ever waited. */
@@ -123,7 +125,7 @@ export class ArrivalQueue<A extends Arrival> {
   tail = 0;
   /** The next frame is read into this. */
   vacant: A;
-  private readonly ring: (A | undefined)[] = new Array(4 * WAIT.most).fill(undefined);
+  private readonly ring: A[] = [];
   private readonly spares: A[] = [];
   private keptBytes = 0;
 
@@ -139,13 +141,13 @@ export class ArrivalQueue<A extends Arrival> {
   }
 
   at(position: number): A {
-    return this.ring[position % this.ring.length] as A;
+    return this.ring[position & (RING - 1)];
   }
 
   /** Appends the vacant arrival. */
   push(): void {
     this.keptBytes += this.vacant.keptBytes;
-    this.ring[this.tail++ % this.ring.length] = this.vacant;
+    this.ring[this.tail++ & (RING - 1)] = this.vacant;
     this.vacant = this.spares.pop() ?? this.create();
   }
 

@@ -1,5 +1,5 @@
 import { LIMITS } from '../../../base/limits.js';
-import type { Frame } from '../input/frames.js';
+import type { CapturedFrame } from '../input/frames.js';
 import { mix } from '../input/hash.js';
 import { contentOf, FIELD, LINK_LABELS, labelsOf, type Packet, TRAIT } from '../input/packet.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
@@ -58,7 +58,7 @@ export class Ledger {
     this.fastPath = new InOrderFastPath(pending, halves, this.chooser);
   }
 
-  send(packet: Packet, half: number, frame: Frame, time: number): void {
+  send(packet: Packet, half: number, frame: CapturedFrame, time: number): void {
     const { pending, halves } = this;
     if (pending.added === 0) this.tally.begin = this.chooser.begin = time;
     packet.words[FIELD.scope] = packet.has(TRAIT.laterFragment) ? fragmentScope(packet) : half;

@@ -1,7 +1,7 @@
 // Takes the received packets through the passes of `Explainer`, and counts them in the order in which they came.
 import { DOUBLE_ZERO } from '../../../base/numbers.js';
 import type { Decoder, Tunnels } from '../input/decoder.js';
-import type { Frame } from '../input/frames.js';
+import type { CapturedFrame } from '../input/frames.js';
 import { FIELD, Packet, TRAIT } from '../input/packet.js';
 import { FRAME_CLASS } from '../tally/frame-books.js';
 import { Arrival, ArrivalQueue, OUTCOME, PASS, type Pass } from './arrival.js';
@@ -62,7 +62,7 @@ export class Matcher {
     return this.queue.vacant;
   }
 
-  send(packet: Packet, frame: Frame, time: number): void {
+  send(packet: Packet, frame: CapturedFrame, time: number): void {
     const { ledger } = this;
     const half = packet.has(TRAIT.fragment)
       ? this.explainer.sentFragments.halfFor(packet, frame.direction)

@@ -2,7 +2,7 @@
 import { largestOf, sumOf } from '../../../base/numbers.js';
 import { Pacer } from '../../../base/pacer.js';
 import { type Decoder, findInnerStart, type Tunnels } from '../input/decoder.js';
-import type { Frame, FrameSource } from '../input/frames.js';
+import type { CapturedFrame, FrameSource } from '../input/frames.js';
 import { mix } from '../input/hash.js';
 import { addressHash, DESTINATION, FIELD, HOP, Packet, SOURCE, TRAIT, TUPLE } from '../input/packet.js';
 
@@ -106,12 +106,12 @@ export async function takeSamples(
   return { epoch: reader.epoch, samples };
 }
 
-export function whenceOf(frame: Frame, { tuple, words }: Packet): Whence {
+export function whenceOf(frame: CapturedFrame, { tuple, words }: Packet): Whence {
   const [source, destination] = [addressHash(tuple, 0, SOURCE), addressHash(tuple, 0, DESTINATION)];
   return { station: frame.station(), source, destination, ttl: words[FIELD.hop] & HOP.ttl };
 }
 
-function sampleOf(frame: Frame, packet: Packet, capture: number, time: number): Sample {
+function sampleOf(frame: CapturedFrame, packet: Packet, capture: number, time: number): Sample {
   const { words, tuple, tupleHash } = packet;
   const { [FIELD.from]: from, [FIELD.to]: to, [FIELD.body]: body, [FIELD.id]: id } = words;
   const { station, source, destination, ttl } = whenceOf(frame, packet);
