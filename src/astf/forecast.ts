@@ -42,6 +42,23 @@ export interface Estimate {
   readonly loop: { readonly side: Side; readonly at: number } | undefined;
 }
 
+/** What a side's peer and path allow it. */
+interface Bounds {
+  /** The most payload in a packet, and in a round trip. */
+  readonly segment: number;
+  readonly window: number;
+  /** The bytes or datagrams that will come, and the payload that it can send before the peer resets. */
+  readonly supply: number;
+  readonly room: number;
+}
+
+const UNBOUNDED: Bounds = {
+  segment: Number.POSITIVE_INFINITY,
+  window: Number.POSITIVE_INFINITY,
+  supply: Number.POSITIVE_INFINITY,
+  room: Number.POSITIVE_INFINITY,
+};
+
 /** Runs one side's script without a peer, as if all that it waits for came within a round trip. */
 class Rehearsal extends Interpreter {
   payload: number = 0;
@@ -55,23 +72,34 @@ class Rehearsal extends Interpreter {
   private group: number = NO_GROUP;
   private isBlocking: boolean = true;
 
-  /** `segment` and `window` are the most payload in a packet and in a round trip. */
   constructor(
     readonly side: Side,
-    private readonly segment: number,
-    private readonly window: number,
+    private readonly bounds: Bounds,
   ) {
     super(side.role);
     this.run();
   }
 
+  /** Returns this, or a new rehearsal if this has gone beyond the bounds. */
+  within(bounds: Partial<Bounds>): Rehearsal {
+    const tighter = { ...this.bounds, ...bounds };
+    return this.awaited > tighter.supply || this.payload > tighter.room ? new Rehearsal(this.side, tighter) : this;
+  }
+
+  /** Returns about how much its peer can send before this one resets. */
+  roomForPeer({ bounds }: Rehearsal): number {
+    if (this.role.script.commands.at(-1)?.name !== 'reset') return Number.POSITIVE_INFINITY;
+    return this.awaited + bounds.window * (1 + (this.seconds && this.seconds / (2 * this.role.delay)));
+  }
+
   protected act(action: Action): boolean {
     const roundTrip = 2 * this.role.delay;
+    const { segment, window, supply, room } = this.bounds;
     if (action.name === 'send' && typeof action.payload !== 'number') {
-      const { length } = action.payload;
-      const rounds = length / this.window;
+      const length = Math.min(action.payload.length, room - this.payload);
+      const rounds = length / window;
       this.payload += length;
-      this.packets += Math.max(1, Math.ceil(length / this.segment));
+      this.packets += Math.max(1, Math.ceil(length / segment));
       this.spend(roundTrip * (this.isBlocking ? Math.ceil(rounds) : rounds));
     } else if (action.name === 'receive' && action.amount > 0) {
       this.awaited += action.amount;
@@ -80,7 +108,7 @@ class Rehearsal extends Interpreter {
     else if (action.name === 'pauseRandomly' && action.most > 0) this.spend((action.least + action.most) / 2);
     else if (action.name === 'setBlocking') this.isBlocking = action.isBlocking;
     else if (action.name === 'signal') this.signal(action.value, roundTrip);
-    else if (action.name === 'leave') this.finish();
+    if (action.name === 'leave' || this.awaited > supply || this.payload >= room) this.finish();
     return true;
   }
 
@@ -135,19 +163,26 @@ function estimateOf({ client }: Template, server: Side, outerLength: number, rou
   const optionsLength = client.role.tcp?.timestamps && server.role.tcp?.timestamps ? TIMESTAMPS_LENGTH : 0;
   const rehearse = (side: Side, peer: Side): Rehearsal => {
     const [own, peers] = [side.role.tcp, peer.role.tcp];
-    if (!own || !peers) return new Rehearsal(side, Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY);
+    if (!own || !peers) return new Rehearsal(side, UNBOUNDED);
     const window = Math.min(own.sendBuffer, peers.receiveBuffer);
-    return new Rehearsal(side, Math.min(Math.min(own.mss, peers.mss) - optionsLength, window), window);
+    return new Rehearsal(side, {
+      ...UNBOUNDED,
+      segment: Math.min(Math.min(own.mss, peers.mss) - optionsLength, window),
+      window,
+    });
   };
-  const both = [rehearse(client, server), rehearse(server, client)];
-  const [calling, serving] = both;
+  const amountOf = ({ payload, packets }: Rehearsal): number => (isTcp ? payload : packets);
+  const [caller, answerer] = [rehearse(client, server), rehearse(server, client)];
+  const serving = answerer.within({ supply: amountOf(caller), room: caller.roomForPeer(answerer) });
+  // A UDP server that has ended starts anew for the next datagram.
+  const serverPasses = isTcp ? 1 : Math.ceil(caller.packets / Math.max(1, serving.awaited));
+  const calling = caller.within({ supply: serverPasses * amountOf(serving), room: serving.roomForPeer(caller) });
+  const both = [calling, serving];
   const headersLength = outerLength + (isTcp ? TCP.headerLength + optionsLength : UDP.headerLength);
   const sideOf = (own: Rehearsal, peer: Rehearsal, control: number, passes: number): SideEstimate => {
     const packets = passes * own.packets + (isTcp ? control + Math.floor(peer.packets / 2) : 0);
     return { packets, bytes: packets * headersLength + passes * own.payload, payload: passes * own.payload };
   };
-  // A UDP server that has ended starts anew for the next datagram.
-  const serverPasses = isTcp ? 1 : Math.ceil(calling.packets / Math.max(1, serving.awaited));
   const looping = both.find(({ loops }) => loops);
   return {
     sides: [

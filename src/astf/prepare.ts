@@ -64,7 +64,7 @@ export function prepareAstf(
   const wanted = factorOrRate(settings) ?? 1;
   const multiplier = typeof wanted === 'number' ? wanted : multiplierFor(wanted, profile, estimates);
   const [rate, stop] = [rateOf(templates, multiplier), CLOCK_START + duration];
-  requireTicks(rate, stop + layout.threads / rate, file);
+  requireTicks(rate, stop + (layout.threads - 1) / rate, file);
   if (stop < FIRST_TICK) {
     const cause = `an ASTF profile starts connections for ${inSeconds(LEAD)} less than -d says, as in TRex`;
     notify({ level: 'warning', message: `no connection starts: ${cause}; raise -d` });

@@ -109,10 +109,11 @@ export class UdpHost extends Host {
     return this.sent;
   }
 
-  /** A client that falls idle while it waits for an answer has failed. */
+  /** A host that falls idle while it waits has failed, if it is the client or has missed a datagram. */
   protected expire(): void {
     if (this.site.now < this.idleSince + this.idleLimit - ROUNDING) return;
-    this.end(this.isClient && this.stage === STAGE.running ? this.silence() : undefined);
+    const isWanting = this.isClient || this.heard < ((this.peer as UdpHost | undefined)?.sent ?? 0);
+    this.end(isWanting && this.stage === STAGE.running ? this.silence() : undefined);
   }
 
   protected nextTick(): number {

@@ -5,7 +5,7 @@ import { checkProfile, flows, loadProfile, run, searchProfile } from '../../src/
 import { inPackage, scratch } from '../support/files.js';
 import { all, cli } from '../support/run.js';
 import { testWith, tshark, UNSOUND } from '../support/tools.js';
-import { astf, UDP } from './support.js';
+import { ASK, astf, LONG, rx, rxMsg, tx, txMsg, UDP } from './support.js';
 
 const [WEB, MEDIA] = ['web_dialogue', 'control_and_media'].map((name) => inPackage('astf', `${name}.yaml`));
 
@@ -22,6 +22,24 @@ test('the examples run by their names, and check foresees them', async () => {
     expect([connections.completed, totals.closedFlows]).toEqual([expected.flows, expected.flows]);
     expect(Math.abs(expected.packets / totals.packets - 1)).toBeLessThan(0.15);
   }
+});
+
+test('the forecast ends a program where its peer would', async () => {
+  const forever = (...commands) => [...commands, { name: 'jmp_cmp', offset: -commands.length }];
+  const echo = { ...UDP, server: forever(...UDP.server) };
+  const interrupted = { client: [rx(50_000), { name: 'reset' }], server: forever(tx(LONG)) };
+  for (const template of [echo, interrupted]) {
+    const options = { profile: await loadProfile(astf(template)) };
+    const ratio = (await checkProfile(options)).expected.packets / (await run(options)).totals.packets;
+    expect(Math.abs(Math.log2(ratio))).toBeLessThan(1);
+  }
+});
+
+test('a server that waits in vain for a lost datagram fails its connection', async () => {
+  const oneWay = { ...UDP, client: new Array(40).fill(txMsg(ASK)), server: [rxMsg(40)] };
+  const options = { profile: await loadProfile(astf(oneWay)), duration: 1 };
+  expect((await run(options)).connections.completed).toBe(1);
+  expect((await run({ ...options, impair: 'loss 30%' })).connections.failed.timed_out).toBe(1);
 });
 
 test('the summary, the tables, the text and the report agree', async () => {

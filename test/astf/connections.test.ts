@@ -142,6 +142,17 @@ test('a reset follows what a send without blocking could put on the wire', async
   expect([said(connections[0], true).length, resets(sent).at(0).fromClient]).toEqual([1448, true]);
 });
 
+test.each([
+  [[{ name: 'reset' }], [rx(1)], true],
+  [[tx(ASK), rx(6)], [{ name: 'reset' }], false],
+  [[tx(ASK), delay(300_000), { name: 'nc' }], [rx(3)], undefined],
+])('a program may reset before the handshake, or reach nc after the FIN: %#', async (client, server, byClient) => {
+  const { sent } = await simulateAstf({ client, server });
+  const fins = sent.filter(({ flags }) => flags & FLAG.fin);
+  expect([resets(sent).at(0)?.fromClient, fins.length]).toEqual([byClient, byClient === undefined ? 2 : 0]);
+  expect(column(resets(sent), 'fromClient')).not.toContain(!byClient);
+});
+
 test('a loop that neither sends nor waits fails the run and the check', async () => {
   const template = { server: [rx(3), { name: 'jmp_cmp', offset: 0 }] };
   const message = 'program 1, command 1: a loop runs 10,000,000 commands';
