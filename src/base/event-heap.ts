@@ -3,7 +3,7 @@ import { grown } from './numbers.js';
 const FIRST_CAPACITY = 16_384;
 
 /**
- * A binary heap of events by time, and at a tie by `isNewer`.
+ * A binary heap of events by time, and at a tie by `goesBefore`, which says whether one event comes before another.
  *
  * `removeFirst` leaves a hole at the root. A flow's next event is mostly soon, so sinking it from there
  * takes a few steps where a removal and an insertion would each cross the whole heap.
@@ -14,7 +14,7 @@ export class EventHeap {
   private times: Float64Array = new Float64Array(FIRST_CAPACITY).fill(Number.POSITIVE_INFINITY, 0, 1);
   private events: Int32Array = new Int32Array(FIRST_CAPACITY);
 
-  constructor(private readonly isNewer: (event: number, than: number) => boolean) {}
+  constructor(private readonly goesBefore: (event: number, than: number) => boolean) {}
 
   /** Infinity when the heap is empty. */
   firstTime(): number {
@@ -68,7 +68,7 @@ export class EventHeap {
     const event = events[from];
     let hole = from;
     for (let parent = (hole - 1) >> 1; hole > 0; parent = (hole - 1) >> 1) {
-      if (times[parent] < time || (times[parent] === time && this.isNewer(events[parent], event))) break;
+      if (times[parent] < time || (times[parent] === time && this.goesBefore(events[parent], event))) break;
       times[hole] = times[parent];
       events[hole] = events[parent];
       hole = parent;
@@ -86,9 +86,9 @@ export class EventHeap {
       if (child + 1 < size) {
         // Arithmetic in place of a branch, which the processor could not predict.
         if (times[child] !== times[child + 1]) child += +(times[child + 1] < times[child]);
-        else if (this.isNewer(events[child + 1], events[child])) child++;
+        else if (this.goesBefore(events[child + 1], events[child])) child++;
       }
-      if (times[child] > time || (times[child] === time && this.isNewer(event, events[child]))) break;
+      if (times[child] > time || (times[child] === time && this.goesBefore(event, events[child]))) break;
       times[hole] = times[child];
       events[hole] = events[child];
       hole = child;

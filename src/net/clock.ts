@@ -33,7 +33,7 @@ export class Clock {
   private turns: Float64Array = new Float64Array(1024);
   private nextTurn: number = 0;
   private readonly freeNumbers: number[] = [];
-  private readonly heap: EventHeap = new EventHeap((timer, than) => this.turns[timer] > this.turns[than]);
+  private readonly heap: EventHeap = new EventHeap((timer, than) => this.turns[timer] < this.turns[than]);
 
   constructor(private readonly events: NetworkEvents = NO_EVENTS) {}
 
