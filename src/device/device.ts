@@ -27,6 +27,8 @@ export class Device implements NetworkEvents {
   readonly ledger: Ledger;
   /** While this is false, frames are neither built nor kept. */
   needsFrames: boolean;
+  /** Only a stage that reads frames can change one. */
+  readonly mayChangeFrames: boolean;
   /** This is lent each frame that arrives, at `agenda.now` and on the port `packets.port[frame] ^ 1`. It must not send. */
   onArrival: Hop | undefined = undefined;
   /** This runs after `onArrival`, and may take ownership of the frame. It is for the captures. */
@@ -57,7 +59,8 @@ export class Device implements NetworkEvents {
     const mayReorder = specs.some((spec) => spec.mayReorder);
     const ledger = new Ledger(packets, agenda, traffic, specs.length, mayReorder);
     this.ledger = ledger;
-    this.needsFrames = mayReorder || specs.some((spec) => spec.readsFrames);
+    this.mayChangeFrames = specs.some((spec) => spec.readsFrames);
+    this.needsFrames = mayReorder || this.mayChangeFrames;
     this.headers = this.needsFrames ? new HeaderReader(packets, agenda) : undefined;
     this.sampledLosses = new Float64Array(specs.length);
     this.stepFlags = pinned(traffic.steps.flags);

@@ -6,10 +6,12 @@ import type { Device } from './device.js';
 
 /** A simulated device between the ports. */
 export class DeviceNetwork extends Network {
+  override readonly keepsBytes: boolean;
   private readonly arrival: Frame = new Frame();
 
   constructor(readonly device: Device) {
     super(device);
+    this.keepsBytes = !device.mayChangeFrames;
   }
 
   override attach(endpoint: Endpoint): void {

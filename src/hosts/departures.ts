@@ -1,5 +1,6 @@
 // Packets that hosts have decided on, until it is their time to leave. Their frames are built only then.
 import { EventHeap } from '../base/event-heap.js';
+import { NO_ENTRY } from '../base/key-table.js';
 import { grown } from '../base/numbers.js';
 import type { SentRows } from '../net/sent-rows.js';
 import { Write } from '../tcp/flight.js';
@@ -34,15 +35,22 @@ export class PayloadWrite extends Write {
   }
 }
 
-/** A departure is known by its entry's number. Those of equal times leave in the order in which they were added. */
+/**
+ * A departure is known by its entry's number. Those of equal times leave in the order in which they were added.
+ * Most are added in time order, so such runs are linked into chains, and only the heads of the chains are in the heap.
+ */
 export class Departures<Sender> {
   view: DataView = new DataView(new ArrayBuffer(FIRST_CAPACITY * ENTRY.size));
   private readonly senders: (Sender | undefined)[] = [];
   private readonly writes: (PayloadWrite | undefined)[] = [];
   private turns: Float64Array = new Float64Array(FIRST_CAPACITY);
+  private times: Float64Array = new Float64Array(FIRST_CAPACITY);
+  private followers: Int32Array = new Int32Array(FIRST_CAPACITY);
+  /** The entry that was added last, while it waits. */
+  private latest: number = NO_ENTRY;
   private nextTurn: number = 0;
   private readonly freeEntries: number[] = [];
-  private readonly heap: EventHeap = new EventHeap((entry, than) => this.turns[entry] > this.turns[than]);
+  private readonly heap: EventHeap = new EventHeap((entry, than) => this.turns[entry] < this.turns[than]);
 
   constructor(private readonly headers: Headers) {}
 
@@ -51,6 +59,8 @@ export class Departures<Sender> {
     const entry = this.freeEntries.pop() ?? this.senders.length;
     if (entry === this.turns.length) {
       this.turns = grown(this.turns, 2 * entry);
+      this.times = grown(this.times, 2 * entry);
+      this.followers = grown(this.followers, 2 * entry);
       this.view = viewOf(grown(new Uint8Array(this.view.buffer), 2 * entry * ENTRY.size));
     }
     const at = entry * ENTRY.size;
@@ -73,7 +83,11 @@ export class Departures<Sender> {
     this.view.setUint8(at + ENTRY.ecn, ecn);
     this.view.setUint8(at + ENTRY.isRetransmission, isRetransmission ? 1 : 0);
     this.turns[entry] = this.nextTurn++;
-    this.heap.add(entry, time);
+    this.times[entry] = time;
+    this.followers[entry] = NO_ENTRY;
+    if (this.latest !== NO_ENTRY && this.times[this.latest] <= time) this.followers[this.latest] = entry;
+    else this.heap.add(entry, time);
+    this.latest = entry;
   }
 
   /** It is Infinity when there is none. */
@@ -84,7 +98,10 @@ export class Departures<Sender> {
   /** Call it after `firstTime`. The entry is good until `release`. */
   takeFirst(): number {
     const entry = this.heap.first();
-    this.heap.removeFirst();
+    const follower = this.followers[entry];
+    if (follower === NO_ENTRY) this.heap.removeFirst();
+    else this.heap.replaceFirst(follower, this.times[follower]);
+    if (entry === this.latest) this.latest = NO_ENTRY;
     return entry;
   }
 

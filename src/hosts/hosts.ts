@@ -1,4 +1,5 @@
 // The endpoint of all hosts: it opens clients, hands each arrival to its host, and makes a server for each call.
+
 import { hashOf } from '../base/key-table.js';
 import type { Endpoint, Frame, Network } from '../net/network.js';
 import { FLAG, Segment } from '../tcp/segment.js';
@@ -8,6 +9,7 @@ import { read16, viewOf } from '../wire/bytes.js';
 import { ICMP } from '../wire/icmp.js';
 import { PROTOCOL } from '../wire/ip-layout.js';
 import { SMALLEST_MTU } from '../wire/ipv4.js';
+import { SMALLEST_IPV6_MTU } from '../wire/ipv6.js';
 import { TCP } from '../wire/tcp.js';
 import { UDP } from '../wire/udp.js';
 import { Callers, type Marks } from './callers.js';
@@ -158,6 +160,8 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
       : type === UNREACHABLE.type && bytes[transportAt + ICMP.code] === UNREACHABLE.tooBigCode;
     if (!isTooBig && type !== (isV6 ? UNREACHABLE_V6 : UNREACHABLE).type) return false;
     const mtu = Math.max(SMALLEST_MTU, read16(bytes, transportAt + UNREACHABLE.mtu) || USUAL_LEAST_MTU);
+    // No IPv6 link is so narrow, so such a message is discarded (RFC 8201, 4).
+    if (isV6 && isTooBig && mtu < SMALLEST_IPV6_MTU) return false;
     if (!packet.isIntact() || !packet.readQuote(this.headers.hasTunnels) || packet.protocol !== PROTOCOL.tcp)
       return false;
     const host = this.openHost(

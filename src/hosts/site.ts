@@ -69,7 +69,7 @@ export abstract class Site<Host extends Ringing> {
   ) {
     this.clock = network.clock;
     this.headers.keepsEcnBits = options.keepsEcnBits === true;
-    this.trustsArrivals = network.isInstant;
+    this.trustsArrivals = network.keepsBytes;
   }
 
   /** Takes a connection's hosts away, by either of them, when their last packets have left. */

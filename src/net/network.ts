@@ -57,6 +57,8 @@ export abstract class Network {
   readonly clock: Clock;
   /** Every frame arrives unchanged while it is being sent. */
   readonly isInstant: boolean = false;
+  /** A frame may be lost, late or repeated, but its bytes never change. */
+  readonly keepsBytes: boolean = false;
   /** Its ports are real interfaces, so frames may come from others than its endpoints. */
   readonly isReal: boolean = false;
   protected readonly endpoints: Endpoint[] = [];
@@ -129,6 +131,7 @@ export function withAdvance(source: Feed, advance: () => boolean): Feed {
 /** A cable between the two ports of each pair, without delay or loss. */
 export class Wire extends Network {
   override readonly isInstant: boolean = true;
+  override readonly keepsBytes: boolean = true;
 
   /** Nobody would see what a wire without endpoints carries, so the source's frames need not be built. */
   override carry(source: Feed, traffic: Traffic): Feed {

@@ -54,6 +54,13 @@ export class Segment {
     this.hasTimestamps = this.sackPermitted = false;
     this.sackCount = this.mss = 0;
     this.windowScale = NO_SCALING;
+    // Nearly every segment begins its options so (RFC 7323, appendix A).
+    if (!kinds && at + TIMESTAMPS_ROOM <= optionsEnd && view.getInt32(at) === PADDED_TIMESTAMPS) {
+      this.hasTimestamps = true;
+      this.tsVal = view.getInt32(at + 4);
+      this.tsEcr = view.getInt32(at + 8);
+      at += TIMESTAMPS_ROOM;
+    }
     while (at < optionsEnd) {
       const kind = view.getUint8(at);
       kinds?.push(kind);

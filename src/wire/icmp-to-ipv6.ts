@@ -1,13 +1,13 @@
 // The ICMPv6 error that says what an ICMP error does (RFC 7915, section 4.2).
+
 import { read16, write32 } from './bytes.js';
 import { ICMP } from './icmp.js';
 import { IPV4 } from './ipv4.js';
-import { IPV6 } from './ipv6.js';
+import { IPV6, SMALLEST_IPV6_MTU } from './ipv6.js';
 
 const V4 = { unreachable: 3, timeExceeded: 11, parameterProblem: 12, pointer: 4, mtu: 6 } as const;
 const V4_CODE = { protocolUnreachable: 2, fragmentationNeeded: 4, missingOption: 1 } as const;
 const V6 = { unreachable: 1, tooBig: 2, timeExceeded: 3, parameterProblem: 4, unknownNextHeader: 1, value: 4 } as const;
-const SMALLEST_IPV6_MTU = 1280;
 
 /** By ICMP's code for "unreachable": 0 is no route, 1 prohibited, and 4 no such port. */
 const UNREACHABLE_CODES: readonly (number | undefined)[] = [

@@ -98,3 +98,5 @@ function findHomeAddress(frame: Uint8Array, start: number, end: number): number 
   }
   return undefined;
 }
+
+export const SMALLEST_IPV6_MTU: number = 1280;

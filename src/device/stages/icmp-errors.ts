@@ -1,4 +1,5 @@
 // The errors that a router sends, after RFC 1812 and RFC 4443.
+
 import { read16, write16, write32 } from '../../wire/bytes.js';
 import { checksumOf, sumOfBytes } from '../../wire/checksum.js';
 import { ETHERNET, findIpHeader, MAC_LENGTH, SHORTEST_FRAME } from '../../wire/ethernet.js';
@@ -6,7 +7,7 @@ import { ICMP } from '../../wire/icmp.js';
 import { addressLength, capturedEnd, hasGroupDestination, hasUnspecifiedSource, sourceAt } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4, setIpv4Checksum } from '../../wire/ipv4.js';
-import { IPV6 } from '../../wire/ipv6.js';
+import { IPV6, SMALLEST_IPV6_MTU } from '../../wire/ipv6.js';
 import type { DelayLine, Waker } from '../core/agenda.js';
 import { layoutOf, readIpHeaders } from '../core/headers.js';
 import { NO_OFFSET } from '../core/packets.js';
@@ -18,7 +19,13 @@ export type Problem = 'tooBig' | 'outOfHops';
 /** These go by IP version. `longest` bounds the error's IP packet, and each problem has its type and code. */
 const FORMAT = {
   4: { header: IPV4.headerLength, protocol: PROTOCOL.icmp, longest: 576, tooBig: [3, 4], outOfHops: [11, 0] },
-  6: { header: IPV6.headerLength, protocol: PROTOCOL.icmpv6, longest: 1280, tooBig: [2, 0], outOfHops: [3, 0] },
+  6: {
+    header: IPV6.headerLength,
+    protocol: PROTOCOL.icmpv6,
+    longest: SMALLEST_IPV6_MTU,
+    tooBig: [2, 0],
+    outOfHops: [3, 0],
+  },
 } as const;
 
 /** An error's frame is at most this much longer than the one that caused it. */
