@@ -1,3 +1,17 @@
+/**
+ * The two neighbouring doubles between which a test begins to pass. It must fail at 0, pass somewhere, and
+ * keep passing from there on.
+ */
+export function thresholdOf(passes: (value: number) => boolean): { failing: number; passing: number } {
+  let [failing, passing] = [0, 1];
+  while (!passes(passing)) [failing, passing] = [passing, 2 * passing];
+  for (let middle = (failing + passing) / 2; failing < middle && middle < passing; middle = (failing + passing) / 2) {
+    if (passes(middle)) passing = middle;
+    else failing = middle;
+  }
+  return { failing, passing };
+}
+
 export function sumOf<T>(items: Iterable<T>, value: (item: T) => number): number {
   let sum = 0;
   for (const item of items) sum += value(item);

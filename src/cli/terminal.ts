@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 import { describeProblem, type Notice, type Problem } from '../base/errors.js';
 import { hex, printable } from '../base/wording.js';
 import { streamDestination } from '../files/destination.js';
-import { Channel } from '../record/channel.js';
+import { Channel } from '../record/sink.js';
 import { isTerminal } from '../record/tables/table-style.js';
 
 /** All that the command touches outside the file system, so that tests can call it as a function. */

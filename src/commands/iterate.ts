@@ -3,7 +3,7 @@ import { NoticeLog } from '../base/notices.js';
 import { Pacer } from '../base/pacer.js';
 import { toNanosecond } from '../record/delivery/latency.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
-import { flowIdText } from '../record/tables/numbers.js';
+import { flowIdText } from '../record/tables/digits.js';
 import { takenValue } from '../record/tables/value-cells.js';
 import { checkRunOptions } from '../run/options/run-options.js';
 import type { SimulationOptions } from '../run/options/simulation-options.js';

@@ -11,7 +11,7 @@ import { type Conflicts, refuseConflicts, refuseForCommand } from '../options/sc
 import { judgeMarks } from '../probes/captures/judge-marks.js';
 import { faultsIn, type ProbeVerification, renderProbeVerification } from '../probes/captures/probe-verification.js';
 import type { SentMarks } from '../probes/receiver/receiver.js';
-import { Channel } from '../record/channel.js';
+import { Channel } from '../record/sink.js';
 import { simulationOptionsIn } from '../run/options/simulation-options.js';
 import { Pipeline } from '../run/pipeline.js';
 import type { Plan } from '../run/plan/plan.js';

@@ -1,9 +1,8 @@
 // Packets within packets: in tunnels, and quoted by ICMP errors.
 
-import { ICMP, quotedLength, quotesPacket } from '../wire/icmp.js';
+import { ICMP, isRedirectV6, quotedLength, quotesPacket, redirectedHeader } from '../wire/icmp.js';
 import { capturedEnd, parseIp } from '../wire/ip.js';
 import type { IpLayout } from '../wire/ip-layout.js';
-import { isRedirectV6, redirectedHeader } from '../wire/redirect.js';
 import { holdsHeader } from '../wire/transport.js';
 import { findInner } from '../wire/tunnels.js';
 import type { IpFrame } from './ip-frames.js';

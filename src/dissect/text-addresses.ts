@@ -1,7 +1,6 @@
 // Addresses as protocols write them in text.
 
-import { parseIpv4Address, parseIpv6Address } from '../wire/address-parse.js';
-import { addressText } from '../wire/address-text.js';
+import { addressText, parseIpv4Address, parseIpv6Address } from '../wire/address-text.js';
 import type { Span } from './streams.js';
 
 /** An IPv4 address, an IPv6 address in brackets, or a bare IPv6 address as a parameter's value. */

@@ -5,8 +5,7 @@ import { type Gateway, type LinkOverride, type Links, STAND_IN_PREFIX } from '..
 import { type Attachment, Neighbours, type Station } from '../net/neighbours.js';
 import type { Frame } from '../net/network.js';
 import { destinationMacOf, sourceMacOf } from '../traffic/ports.js';
-import { parseIpv4Address, parseIpv6Address } from '../wire/address-parse.js';
-import { addressText } from '../wire/address-text.js';
+import { addressText, parseIpv4Address, parseIpv6Address } from '../wire/address-text.js';
 import { read16, read32, write32 } from '../wire/bytes.js';
 import { ETHERNET, findIpHeader, outerVlan, readMac, writeMac } from '../wire/ethernet.js';
 import { addressLength, destinationAt, parseIp, sourceAt } from '../wire/ip.js';

@@ -1,7 +1,6 @@
 // `-m` with a unit.
 import { fail } from '../base/errors.js';
-import { sumOf } from '../base/numbers.js';
-import { thresholdOf } from '../base/threshold.js';
+import { sumOf, thresholdOf } from '../base/numbers.js';
 import { scaled } from '../base/wording.js';
 import type { Rate } from '../options/rate.js';
 import { LINE_OVERHEAD } from '../wire/ethernet.js';

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Neighbours } from '../../src/net/neighbours.js';
 import { Frame, Wire } from '../../src/net/network.js';
-import { parseIpv6Address } from '../../src/wire/address-parse.js';
+import { parseIpv6Address } from '../../src/wire/address-text.js';
 import { pcapFile } from '../../tools/templates/packets.js';
 import { scratch } from '../support/files.js';
 import { testWith, tshark, UNSOUND } from '../support/tools.js';

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { fixed } from '../../src/base/printf.js';
+import { fixed } from '../../src/base/wording.js';
 import { flows, packets, run } from '../../src/index.js';
-import { flowIdText, writeFlowId } from '../../src/record/tables/numbers.js';
+import { flowIdText, writeFlowId } from '../../src/record/tables/digits.js';
 import { csvCell } from '../../src/record/tables/table-style.js';
 import { addressText } from '../../src/wire/address-text.js';
 import { addressBytes } from '../../tools/templates/packets.js';

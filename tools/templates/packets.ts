@@ -2,7 +2,7 @@
 import { sumOf } from '../../src/base/numbers.js';
 import { PcapWriter } from '../../src/capture/pcap-writer.js';
 import { nearestUnit } from '../../src/capture/writer.js';
-import { parseIpv4Address, parseIpv6Address } from '../../src/wire/address-parse.js';
+import { parseIpv4Address, parseIpv6Address } from '../../src/wire/address-text.js';
 import { checksumOf, sumOfBytes } from '../../src/wire/checksum.js';
 import { ETHER_TYPE, SHORTEST_FRAME } from '../../src/wire/ethernet.js';
 import { PROTOCOL } from '../../src/wire/ip-layout.js';

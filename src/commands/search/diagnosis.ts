@@ -6,7 +6,7 @@ import { GOAL_TITLES, type Goal, type GoalName } from '../../judge/search/goals.
 import type { GoalResult } from '../../judge/search/search.js';
 import type { GoalThroughput, PacketOutcome, ReceiveRate } from '../../judge/search/throughput.js';
 import type { Trial } from '../../judge/search/trial.js';
-import { Spread } from '../../judge/trend/group-cost.js';
+import { Spread } from '../../judge/trend/groups.js';
 import { timeText } from '../../record/figures.js';
 import type { Loads } from './loads.js';
 import type { Trials } from './trials.js';

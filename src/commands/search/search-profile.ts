@@ -11,7 +11,7 @@ import type { PacketOutcome, ThroughputResult, Throughputs } from '../../judge/s
 import { runTrial, type Trial } from '../../judge/search/trial.js';
 import { checkOptions, checkValue } from '../../options/option.js';
 import { type Conflicts, refuseConflicts, refuseForCommand } from '../../options/scope.js';
-import { Channel } from '../../record/channel.js';
+import { Channel } from '../../record/sink.js';
 import { simulationOptionsIn } from '../../run/options/simulation-options.js';
 import { RigNotices, withRig } from '../real-run.js';
 import type { Bench } from './bench.js';

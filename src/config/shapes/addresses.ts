@@ -1,6 +1,5 @@
 import type { Location } from '../../base/errors.js';
-import { parseIpv4Address, parseIpv6Address, parseMacAddress } from '../../wire/address-parse.js';
-import { ipv4Text } from '../../wire/address-text.js';
+import { ipv4Text, parseIpv4Address, parseIpv6Address, parseMacAddress } from '../../wire/address-text.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
 import type { Diagnostics } from '../yaml/diagnostics.js';
 import type { Keys, Section } from './mapping.js';

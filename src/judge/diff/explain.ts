@@ -5,8 +5,7 @@ import { addressLength, destinationAt, sourceAt } from '../../wire/ip.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import { readPort } from '../../wire/transport.js';
 import type { FieldDifference } from './comparison.js';
-import { type FieldStyle, fieldsOf, transportName } from './field-map.js';
-import { locateIp } from './locate-ip.js';
+import { type FieldStyle, fieldsOf, locateIp, transportName } from './field-map.js';
 import { CAPTURED_LENGTHS_DIFFER, type PacketMatcher, WIRE_LENGTHS_DIFFER } from './packet-matcher.js';
 
 const EXCERPT_BYTES = 16;

@@ -1,14 +1,23 @@
 // The name of every byte of a frame.
 
+import type { CaptureRecord } from '../../capture/record.js';
 import { read16 } from '../../wire/bytes.js';
 import { ETHERNET, isTagType } from '../../wire/ethernet.js';
 import { ICMP, isEcho } from '../../wire/icmp.js';
+import { parseIp } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { IPV6 } from '../../wire/ipv6.js';
+import { findIpStart } from '../../wire/link-types.js';
 import { TCP } from '../../wire/tcp.js';
 import { PORT, payloadStart } from '../../wire/transport.js';
 import { UDP } from '../../wire/udp.js';
+
+/** The IP packet in a frame of any supported link type, at its offsets in that frame. */
+export function locateIp(frame: Uint8Array, record: CaptureRecord): IpLayout | undefined {
+  const start = findIpStart(frame, record.linkType);
+  return start === undefined ? undefined : parseIp(frame, start, record.wireLength - record.fcsLength);
+}
 
 export type FieldStyle = 'number' | 'hex' | 'mac' | 'address' | 'bytes';
 

@@ -3,7 +3,7 @@ import { FCS_LENGTH } from '../../wire/ethernet.js';
 import { endsInTrueFcs } from '../../wire/fcs.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { CompareOptions } from './comparison.js';
-import { locateIp } from './locate-ip.js';
+import { locateIp } from './field-map.js';
 import type { PacketWindow } from './packet-window.js';
 
 /** From `commonLength`. */

@@ -3,7 +3,7 @@ import type { Notice } from '../../base/errors.js';
 import type { NoticeLog } from '../../base/notices.js';
 import { DOUBLE_ZERO } from '../../base/numbers.js';
 import type { OutputFiles } from '../../files/output-files.js';
-import { Channel } from '../../record/channel.js';
+import { Channel } from '../../record/sink.js';
 import { tableFormat } from '../../record/tables/table-style.js';
 import { Decoder } from './input/decoder.js';
 import type { CapturedFrame } from './input/frames.js';

@@ -13,7 +13,7 @@ import type { Batch } from '../../traffic/batch.js';
 import { type FrameWriter, OVERRUN } from '../../traffic/envelope.js';
 import type { FrameFeed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
-import { LONGEST_FLOW_ID, writeFlowId } from '../tables/numbers.js';
+import { LONGEST_FLOW_ID, writeFlowId } from '../tables/digits.js';
 
 const START = 'flow=';
 /** An option's length has 16 bits. */

@@ -4,7 +4,7 @@ import { CLIENT_AT, FiveTuple, SERVER_AT } from '../../traffic/five-tuple.js';
 import { STEP } from '../../traffic/steps.js';
 import type { Feed, Traffic } from '../../traffic/traffic.js';
 import type { RowEncoder } from '../sink.js';
-import { LONGEST_FLOW_ID } from './numbers.js';
+import { LONGEST_FLOW_ID } from './digits.js';
 import { type PreparedText, preparedCell, RowWriter } from './row-writer.js';
 import { type Column, type TableFormat, type TableStyle, tableStyle } from './table-style.js';
 

@@ -1,8 +1,7 @@
 import { sumOf } from '../../base/numbers.js';
 import { OutputBuffer } from '../../files/output-buffer.js';
 import { LONGEST_ADDRESS_TEXT, writeAddress, writeHex } from '../../wire/address-text.js';
-import { SPOILT_BYTES, writeCount, writeDotted, writeSmall, writeTime } from './digits.js';
-import { writeFlowId } from './numbers.js';
+import { SPOILT_BYTES, writeCount, writeDotted, writeFlowId, writeSmall, writeTime } from './digits.js';
 import type { TableStyle } from './table-style.js';
 
 const SPACE = 0x20;

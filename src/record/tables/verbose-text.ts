@@ -1,5 +1,5 @@
 // What `-v 2` and `-v 3` print of flows in TRex's form, whatever kind of profile they come from.
-import { withPrefix } from '../../base/printf.js';
+import { withPrefix } from '../../base/wording.js';
 import { CLIENT_AT, FiveTuple, SERVER_AT } from '../../traffic/five-tuple.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
 import type { Feed } from '../../traffic/traffic.js';

@@ -1,7 +1,7 @@
 // Reads a capture filter, in the part of tcpdump's language that TRex's client and its users write.
 import { grouped, quoted } from '../../base/wording.js';
 import { Frame } from '../../net/network.js';
-import { parseIpv4Address, parseIpv6Address, parseMacAddress } from '../../wire/address-parse.js';
+import { parseIpv4Address, parseIpv6Address, parseMacAddress } from '../../wire/address-text.js';
 import { write32 } from '../../wire/bytes.js';
 import { VLAN_ID } from '../../wire/ethernet.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';

@@ -5,7 +5,7 @@ import type { CaptureFormat } from '../../capture/record.js';
 import type { Destination } from '../../files/destination.js';
 import type { Frame } from '../../net/network.js';
 import { CaptureEncoder } from '../../record/capture/capture-encoder.js';
-import { Channel } from '../../record/channel.js';
+import { Channel } from '../../record/sink.js';
 import { Batch } from '../../traffic/batch.js';
 import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
 import { copyFrame } from '../../traffic/record-copy.js';

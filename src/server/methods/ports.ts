@@ -1,8 +1,7 @@
 // The methods that read and set a port's state, attributes and addresses.
 import { largestOf } from '../../base/numbers.js';
 import { quoted } from '../../base/wording.js';
-import { parseIpv4Address, parseMacAddress } from '../../wire/address-parse.js';
-import { ipv4Text, macText } from '../../wire/address-text.js';
+import { ipv4Text, macText, parseIpv4Address, parseMacAddress } from '../../wire/address-text.js';
 import { VLAN_ID } from '../../wire/ethernet.js';
 import { ALL_PROFILES } from '../port.js';
 import { refuseCall } from '../rpc/errors.js';

@@ -2,6 +2,7 @@ import type { WordSource } from '../../base/random.js';
 import { read32, viewOf, write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME, TAG_LENGTH } from '../../wire/ethernet.js';
 import { writeGroupMac } from '../../wire/group-mac.js';
+import { redirectHosts } from '../../wire/icmp.js';
 import {
   addressLength,
   capturedEnd,
@@ -12,7 +13,6 @@ import {
 } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
-import { redirectHosts } from '../../wire/redirect.js';
 import type { FlowBatch } from '../engine/flow-batch.js';
 import { SCATTERED } from '../pools/client-ports.js';
 import { addToLength } from '../template/resize.js';

@@ -1,6 +1,6 @@
 import { fail } from '../../base/errors.js';
 import { DHCP, isDhcp, listedAddresses, OPTION, optionsOf } from '../../dissect/dhcp-message.js';
-import { parseIpv4Address } from '../../wire/address-parse.js';
+import { parseIpv4Address } from '../../wire/address-text.js';
 import { latin1, read32, write16 } from '../../wire/bytes.js';
 import { payloadStart } from '../../wire/transport.js';
 import { type Draft, endpointOf, type Role, type TemplatePacket } from '../template/template.js';

@@ -1,11 +1,11 @@
 import type { FrameSlabs } from '../../capture/frame-slabs.js';
 import { write16, write32 } from '../../wire/bytes.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
+import { isRedirectV6 } from '../../wire/icmp.js';
 import { hasUnspecifiedSource, lowDestinationAt, lowSourceAt } from '../../wire/ip.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
 import { PREFIX_LENGTH } from '../../wire/ipv6.js';
-import { isRedirectV6 } from '../../wire/redirect.js';
 import { type ChecksumPlan, portAt, setChecksum } from '../../wire/transport.js';
 import { planChecksum, sumWholeDatagrams } from './checksums.js';
 import { followsOriginal } from './quotes.js';

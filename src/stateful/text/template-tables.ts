@@ -1,7 +1,6 @@
 // The tables of -v 1 and -v 2, laid out character for character as in the TRex manual.
 import { largestOf, sumOf } from '../../base/numbers.js';
-import { fixed } from '../../base/printf.js';
-import { printable } from '../../base/wording.js';
+import { fixed, printable } from '../../base/wording.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
 import type { Template } from '../template/template.js';

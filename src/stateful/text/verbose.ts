@@ -1,4 +1,4 @@
-import { fixed, withPrefix } from '../../base/printf.js';
+import { fixed, withPrefix } from '../../base/wording.js';
 import type { CaptureFormat } from '../../capture/record.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
 import type { PacketStore } from '../template/store/packet-store.js';

@@ -4,7 +4,7 @@ import { counted, grouped, quoted } from '../../base/wording.js';
 import { parseFlag } from '../../config/shapes/scalars.js';
 import type { Mapping, Node } from '../../config/yaml/tree.js';
 import type { ThreadLayout } from '../../traffic/ports.js';
-import { parseIpv4Address } from '../../wire/address-parse.js';
+import { parseIpv4Address } from '../../wire/address-text.js';
 import { TREX_LIMITS } from './packet-rules.js';
 import { type Spelling, TREX_PROFILE, type TrexMapping } from './trex-keys.js';
 

@@ -4,7 +4,7 @@ import { COPY_STEP, RecordMemory } from '../../traffic/record-copy.js';
 import { TRAILER } from '../../traffic/stream-marks.js';
 import { alignedUp } from '../../wire/bytes.js';
 import type { Edit } from '../program/edits.js';
-import { applyingAll } from '../program/sequences.js';
+import { applyingAll } from '../program/program.js';
 import type { Pattern } from './pattern.js';
 import type { StreamBatch } from './stream-batch.js';
 import type { Trailer } from './trailer.js';

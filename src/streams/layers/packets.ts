@@ -1,7 +1,7 @@
 // The library's way to build a frame from layers and to take one apart. Its model and result are those of TRex's Scapy server.
 import { fail } from '../../base/errors.js';
 import { Diagnostics } from '../../config/yaml/diagnostics.js';
-import { treeOfObject } from '../../config/yaml/from-object.js';
+import { treeOfObject } from '../../config/yaml/tree.js';
 import { wholeNumber } from '../../options/kinds.js';
 import { checkOptions, libraryOption, type OptionsOf } from '../../options/option.js';
 import { parseBase64 } from '../profile/values.js';

@@ -5,8 +5,14 @@ import { oneOf, whole } from '../../config/shapes/scalars.js';
 import { refuse } from '../../config/shapes/shape.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
-import { parseIpv4Address, parseIpv6Address, parseMacAddress } from '../../wire/address-parse.js';
-import { addressText, ipv4Text, macText } from '../../wire/address-text.js';
+import {
+  addressText,
+  ipv4Text,
+  macText,
+  parseIpv4Address,
+  parseIpv6Address,
+  parseMacAddress,
+} from '../../wire/address-text.js';
 import { joined, latin1 } from '../../wire/bytes.js';
 import { isAbsent, member, parseBase64 } from '../profile/values.js';
 import type { FieldValue } from './codec.js';

@@ -4,9 +4,9 @@ import { countOf, narrowed, widened } from '../profile/ranges.js';
 import { ListCounter, moved, WideCounter } from './counters.js';
 import { Generator, seedForCore } from './generator.js';
 import type { PlacedDefinition, Program } from './program.js';
+import { runningAll } from './program.js';
 import type { ProgramRules } from './program-rules.js';
 import { RandomEntry, RepeatingRandom, randomInRange } from './randoms.js';
-import { runningAll } from './sequences.js';
 import { limitedWalk, Tuple } from './tuple.js';
 import { lowWord, type Share, sharedLimit, type Variable, WHOLE } from './variable.js';
 

@@ -1,7 +1,6 @@
 // `-v 1`: the summary of TRex's stateless simulator, in its layout.
 import { sumOf } from '../../base/numbers.js';
-import { fixed } from '../../base/printf.js';
-import { printable } from '../../base/wording.js';
+import { fixed, printable } from '../../base/wording.js';
 import type { StreamRun } from '../prepare.js';
 import type { Core } from '../schedule/core.js';
 import { LINE_RATE } from '../schedule/rates.js';

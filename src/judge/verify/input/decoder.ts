@@ -7,7 +7,7 @@ import { FRAGMENT_OFFSET, IPV4, ipv4HeaderLength, MORE_FRAGMENTS } from '../../.
 import { FLOW_LABEL, IPV6, parseIpv6 } from '../../../wire/ipv6.js';
 import { asEthernet, LINK_TYPE } from '../../../wire/link-types.js';
 import { findTunnelled } from '../../../wire/tunnels.js';
-import { locateIp } from '../../diff/locate-ip.js';
+import { locateIp } from '../../diff/field-map.js';
 import type { CapturedFrame } from './frames.js';
 import { mix, Scanner } from './hash.js';
 import {

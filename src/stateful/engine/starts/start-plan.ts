@@ -1,7 +1,6 @@
 // Which templates start their flows in which way, and when that ends.
 import { fail, type Location } from '../../../base/errors.js';
-import { sumOf } from '../../../base/numbers.js';
-import { thresholdOf } from '../../../base/threshold.js';
+import { sumOf, thresholdOf } from '../../../base/numbers.js';
 import { counted, grouped } from '../../../base/wording.js';
 import type { ThreadLayout } from '../../../traffic/ports.js';
 import type { LoadPoint } from '../../profile/timing.js';

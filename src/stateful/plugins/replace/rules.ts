@@ -3,7 +3,7 @@
 import { largestOf } from '../../../base/numbers.js';
 import { STREAM } from '../../../base/random.js';
 import type { Span } from '../../../dissect/streams.js';
-import { LONGEST_FLOW_ID, writeFlowId } from '../../../record/tables/numbers.js';
+import { LONGEST_FLOW_ID, writeFlowId } from '../../../record/tables/digits.js';
 import type { ReplaceRule, TextPart } from '../../profile/replace-rules.js';
 import type { ValueList } from '../../profile/value-lists.js';
 import type { Draft, TemplatePacket } from '../../template/template.js';
