@@ -1,5 +1,5 @@
 # One shard for each pod. The claim "bp-sim-data" must be writable from all of them, and must hold the
-# profile, its templates and bp-sim itself: run "npm install --prefix /data bp-sim-1.1.0.tgz" there once.
+# profile, its templates and bp-sim itself: run "npm install --prefix /data bp-sim-1.2.0.tgz" there once.
 apiVersion: batch/v1
 kind: Job
 metadata:

@@ -1,4 +1,6 @@
 // Typed arrays in the form that V8 reads fastest, for the code that runs for each packet.
+// Such code is written as arrow properties and not as methods, since V8 compiles a closure for its one object, with the
+// typed arrays as constants. Its locals avoid array destructuring, which allocates.
 
 import type { Numbers } from './numbers.js';
 

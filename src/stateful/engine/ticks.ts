@@ -6,7 +6,10 @@ export const NO_FLOW = -1;
 
 const BUCKET_SIZE = 100;
 
-/** Decides on each tick which template, if any, starts a flow. */
+/**
+ * Decides on each tick which template, if any, starts a flow. It must ask each in turn until one does, since every question
+ * changes the rounding in that template's bucket. So very many templates beside one much faster one are slow on plain ticks.
+ */
 export class Ticks {
   /** A tick has found every template at its limit. */
   isExhausted = false;
