@@ -1,6 +1,6 @@
 // What a kind of profile gives to the hosts, and what it learns from them. Times are the clock's, in seconds.
 import type { Burst } from '../net/sent-rows.js';
-import type { Failure } from '../traffic/connections.js';
+import { type Failure, NO_TIME } from '../traffic/connections.js';
 import type { FiveTuple } from '../traffic/five-tuple.js';
 import type { Memory } from '../traffic/record-copy.js';
 import type { FlowCounts } from '../traffic/traffic.js';
@@ -51,6 +51,11 @@ export abstract class Connection implements RowOwner {
   /** These two are the hosts' own: the client, or a real client's server, and how far the connection has come. */
   firstHost: RunningScript | undefined = undefined;
   life: number = LIFE.open;
+
+  /** Returns the seconds from its start until one of its times, or `NO_TIME` if that never came. */
+  secondsUntil(time: number): number {
+    return time >= this.startedAt ? time - this.startedAt : NO_TIME;
+  }
 
   /** The server's role is what the client expects of it, and the one that answers unless `Director.findRole` says otherwise. */
   abstract roleOf(isClient: boolean): Role;

@@ -251,9 +251,9 @@ export class ReactingRun implements Director, PeersRun {
   }
 
   private isKept(row: number, selection: Selection): boolean {
-    const { flow, port, step } = this.rows.batch;
+    const { batch } = this.rows;
     // Probes that are left out are not sent at all.
-    return flow[row] === 0 || selection.keeps(port[row], (this.profile.steps.flags[step[row]] & STEP.fromClient) !== 0);
+    return batch.flow[row] === 0 || selection.keepsRow(batch, row, this.profile.steps);
   }
 
   /** Whether the rows show either side of the step's conversation. */

@@ -101,14 +101,10 @@ export class TcpConnection extends Connection implements FlowRowOwner, RunningCo
       isEstablished: !Number.isNaN(this.connectedAt),
       retransmitted: this.retransmitted,
       timeouts: this.timeouts,
-      connectTime: this.since(this.connectedAt),
-      firstByte: this.since(this.firstByteAt),
-      completionTime: failure ? NO_TIME : this.since(this.finishedAt),
+      connectTime: this.secondsUntil(this.connectedAt),
+      firstByte: this.secondsUntil(this.firstByteAt),
+      completionTime: failure ? NO_TIME : this.secondsUntil(this.finishedAt),
     });
-  }
-
-  private since(time: number): number {
-    return time >= this.startedAt ? time - this.startedAt : NO_TIME;
   }
 
   private sideOf(isClient: boolean): number {

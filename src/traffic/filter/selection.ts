@@ -1,3 +1,6 @@
+import type { Batch } from '../batch.js';
+import { STEP, type Steps } from '../steps.js';
+
 export const SIDES = ['client', 'server'] as const;
 export type Side = (typeof SIDES)[number];
 
@@ -15,5 +18,9 @@ export class Selection {
 
   keeps(port: number, fromClient: boolean): boolean {
     return this.table[2 * port + (fromClient ? 1 : 0)] === 1;
+  }
+
+  keepsRow({ port, step }: Batch, row: number, steps: Steps): boolean {
+    return this.keeps(port[row], (steps.flags[step[row]] & STEP.fromClient) !== 0);
   }
 }
