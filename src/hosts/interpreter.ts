@@ -4,6 +4,8 @@ import { type Command, type Comparison, type Role, SCRIPT_VARIABLES } from './sc
 
 /** A script that runs so many commands without sending or waiting is in a loop. */
 export const MOST_IDLE_COMMANDS: number = 10_000_000;
+/** A sum of pauses may miss the time that it stands for by this much, in seconds. */
+export const PAUSE_ROUNDING: number = 1e-9;
 const VARIABLE_BITS: number = 64;
 
 /**
@@ -110,7 +112,7 @@ export abstract class Interpreter {
         clocks[id] += command.seconds;
         return 1;
       case 'jumpWithin': {
-        const elapsed = this.now() - clocks[id];
+        const elapsed = this.now() - clocks[id] + PAUSE_ROUNDING;
         return elapsed >= 0 && elapsed < command.seconds ? command.offset : 1;
       }
     }

@@ -4,7 +4,7 @@ import type { Failure } from '../traffic/connections.js';
 import { UDP } from '../wire/udp.js';
 import { PayloadWrite } from './departures.js';
 import { Host, IS } from './host.js';
-import { type Action, STAGE, type Waking } from './interpreter.js';
+import { type Action, PAUSE_ROUNDING, STAGE, type Waking } from './interpreter.js';
 import type { Packet } from './packet.js';
 import type { Role, Send } from './script.js';
 
@@ -12,8 +12,6 @@ import type { Role, Send } from './script.js';
 const LONGEST_BACKLOG: number = 0.001;
 /** A connection whose hosts have ended waits so many seconds for datagrams that have not reached the server. */
 const LINGERING: number = 3;
-/** Sums of delays may miss an idle limit by this much, in seconds. */
-const ROUNDING: number = 1e-9;
 
 export function isIntactDatagram(packet: Packet): boolean {
   const { view, transportAt, end } = packet;
@@ -111,7 +109,7 @@ export class UdpHost extends Host {
 
   /** A host that falls idle while it waits has failed, if it is the client or has missed a datagram. */
   protected expire(): void {
-    if (this.site.now < this.idleSince + this.idleLimit - ROUNDING) return;
+    if (this.site.now < this.idleSince + this.idleLimit - PAUSE_ROUNDING) return;
     const isWanting = this.isClient || this.heard < ((this.peer as UdpHost | undefined)?.sent ?? 0);
     this.end(isWanting && this.stage === STAGE.running ? this.silence() : undefined);
   }
