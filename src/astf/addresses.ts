@@ -76,8 +76,9 @@ export class Slice {
     if (index >= this.nextPorts.length) this.nextPorts = grown(this.nextPorts, Math.min(this.size, 2 * index + 1));
     this.inUse ??= new PortSet();
     let port = this.nextPorts[index] || this.firstPortOf(index);
-    for (let tries = 0; tries < count; tries++) {
-      const next = port + 1 === first + count ? first : port + 1;
+    for (let tries = 0; tries <= count; tries++) {
+      // A first port may lie one above the range.
+      const next = port + 1 >= first + count ? first : port + 1;
       if (this.inUse.add(index | 0, port)) {
         this.nextPorts[index] = next;
         return port;

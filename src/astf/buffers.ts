@@ -14,6 +14,9 @@ import { COUNT } from './programs.js';
 /** A fill starts over after so many bytes. */
 const FILL_PERIOD: number = 256;
 const NO_BYTES: Uint8Array = new Uint8Array(0);
+const TEXT_ADVICE: string = 'a buffer of plain text is written { text: "..." }';
+/** A word such as QUIT is valid base64 too. */
+const WORD: RegExp = /^(?:[A-Z]+|[a-z]+)$/;
 const SOURCES = ['base', 'text', 'file'] as const;
 
 export interface StatedBuffer {
@@ -31,7 +34,7 @@ const base64: Shape<Uint8Array> = scalar(
     const isBase64 = digits.length % 4 === 0 && !/[^A-Za-z0-9+/]/.test(digits.replace(/==?$/, ''));
     return isBase64 ? new Uint8Array(Buffer.from(digits, 'base64')) : undefined;
   },
-  () => 'a buffer of plain text is written { text: "..." }',
+  () => TEXT_ADVICE,
 );
 
 const asWritten: Shape<Scalar> = {
@@ -54,6 +57,8 @@ export const buffer: Shape<StatedBuffer> = {
   read(node, key, diagnostics): StatedBuffer | undefined {
     if (node.kind !== 'mapping') {
       const base = base64.read(node, key, diagnostics);
+      if (base && node.kind === 'scalar' && !node.isQuoted && WORD.test(node.text))
+        diagnostics.warn(node.location, `${node.text} is read as base64; ${TEXT_ADVICE}`);
       return base && { base };
     }
     // TRex writes an empty base as "", which is no value that was forgotten.
@@ -65,6 +70,8 @@ export const buffer: Shape<StatedBuffer> = {
     const given = SOURCES.filter((source) => section.has(source));
     if (given.length > 1) diagnostics.error(node.location, `found ${listed(given, 'and')}, expected one of them`);
     const { base, text, file, size, fill } = section.values;
+    if (text?.text.endsWith('\\n') && (text.verbatim ?? text.unescaped) === undefined)
+      diagnostics.warn(text.location, 'text: \\n is sent as a backslash and an n; for a line end, use double quotes');
     return {
       base: file ?? base ?? (text ? new TextEncoder().encode(text.unescaped ?? text.text) : NO_BYTES),
       size,

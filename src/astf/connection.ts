@@ -31,7 +31,7 @@ export interface Home {
   readonly clientPort: number;
   readonly links: readonly PortLink[];
   readonly tally: ConnectionTally;
-  /** It is lent to whoever needs one for a moment. */
+  /** Connections use this as scratch space while they write their headers. */
   readonly tuple: FiveTuple;
   /** Starts a connection of the parent's chosen group at `time`. The host resumes when its client has ended. */
   execute(parent: AstfConnection, host: RunningScript, time: number): void;
@@ -118,7 +118,7 @@ export class AstfConnection extends Connection {
   }
 }
 
-/** A connection whose client's end lets something else go on. Others do without that timer. */
+/** A parent, or a limit with `cont`, waits for this connection's client to end. Only this class pays for that timer. */
 export class AwaitedConnection extends AstfConnection {
   onClientEnd: (() => void) | undefined = undefined;
 

@@ -19,7 +19,7 @@ const ROUNDING: number = 1e-9;
 const TIMESTAMPS_LENGTH: number = 12;
 /** Each side of a TCP connection sends about so many segments to open and close it. */
 const CONTROL_SEGMENTS = { client: 3, server: 2 } as const;
-/** Those take so many round trips. */
+/** Opening and closing take so many round trips. */
 const CONTROL_ROUND_TRIPS: number = 2;
 
 /** What one side of a connection sends. Bytes are those of whole frames, without FCS. */
@@ -59,6 +59,9 @@ const UNBOUNDED: Bounds = {
   room: Number.POSITIVE_INFINITY,
 };
 
+/** Gives the time for which a client waits when it starts a connection of this group. */
+type ChildSeconds = (group: number) => number;
+
 /** Runs one side's script without a peer, as if all that it waits for came within a round trip. */
 class Rehearsal extends Interpreter {
   payload: number = 0;
@@ -75,6 +78,7 @@ class Rehearsal extends Interpreter {
   constructor(
     readonly side: Side,
     private readonly bounds: Bounds,
+    private readonly childSeconds: ChildSeconds,
   ) {
     super(side.role);
     this.run();
@@ -83,7 +87,9 @@ class Rehearsal extends Interpreter {
   /** Returns this, or a new rehearsal if this has gone beyond the bounds. */
   within(bounds: Partial<Bounds>): Rehearsal {
     const tighter = { ...this.bounds, ...bounds };
-    return this.awaited > tighter.supply || this.payload > tighter.room ? new Rehearsal(this.side, tighter) : this;
+    return this.awaited > tighter.supply || this.payload > tighter.room
+      ? new Rehearsal(this.side, tighter, this.childSeconds)
+      : this;
   }
 
   /** Returns about how much its peer can send before this one resets. */
@@ -107,7 +113,7 @@ class Rehearsal extends Interpreter {
     } else if (action.name === 'pause' && action.seconds > 0) this.spend(action.seconds);
     else if (action.name === 'pauseRandomly' && action.most > 0) this.spend((action.least + action.most) / 2);
     else if (action.name === 'setBlocking') this.isBlocking = action.isBlocking;
-    else if (action.name === 'signal') this.signal(action.value, roundTrip);
+    else if (action.name === 'signal') this.signal(action.value);
     if (action.name === 'leave' || this.awaited > supply || this.payload >= room) this.finish();
     return true;
   }
@@ -129,11 +135,11 @@ class Rehearsal extends Interpreter {
     return this.actions;
   }
 
-  private signal(value: number, roundTrip: number): void {
+  private signal(value: number): void {
     if (value !== EXECUTE) this.group = value;
     if (value !== EXECUTE || this.group === NO_GROUP) return;
     this.children.set(this.group, (this.children.get(this.group) ?? 0) + 1);
-    this.spend(roundTrip);
+    this.spend(this.childSeconds(this.group));
   }
 
   private spend(seconds: number): void {
@@ -144,32 +150,32 @@ class Rehearsal extends Interpreter {
 
 /** Returns an estimate for each template, with the server that its first call would find. */
 export function estimateConnections(profile: AstfProfile, services: Services, links: readonly PortLink[]): Estimate[] {
-  const alone = profile.templates.map((template) => {
+  const { templates, groups, roundTrip } = profile;
+  const estimate = (template: Template, childSeconds: ChildSeconds): Estimate => {
     const { program } = template.client;
     const serving = services.find(program.isTcp, template.port, template.servers.first, firstBytesOf(program));
     const ipLength = template.prefixes ? IPV6.headerLength : IPV4.headerLength;
-    return estimateOf(template, (serving ?? template).server, links[0].headerLength + ipLength, profile.roundTrip);
-  });
-  const meanOf = (group: readonly Template[] = []): number =>
-    sumOf(group, ({ index }) => alone[index].seconds / group.length);
-  return alone.map((estimate) => {
-    const waits = sumOf(estimate.children, ([group, count]) => count * meanOf(profile.groups.get(group)));
-    return { ...estimate, seconds: estimate.seconds + waits };
-  });
+    return estimateOf(template, (serving ?? template).server, links[0].headerLength + ipLength, childSeconds);
+  };
+  // How long a child lasts is known only after a first pass, and it decides how many a timed loop starts.
+  const first = templates.map((template) => estimate(template, () => roundTrip));
+  const meanSeconds = (group: number): number => {
+    const members = groups.get(group) ?? [];
+    return sumOf(members, ({ index }) => first[index].seconds / members.length);
+  };
+  return first.map((each, index) => (each.children.size > 0 ? estimate(templates[index], meanSeconds) : each));
 }
 
-function estimateOf({ client }: Template, server: Side, outerLength: number, roundTrip: number): Estimate {
+function estimateOf({ client }: Template, server: Side, outerLength: number, childSeconds: ChildSeconds): Estimate {
+  const roundTrip = 2 * client.role.delay;
   const { isTcp } = client.program;
   const optionsLength = client.role.tcp?.timestamps && server.role.tcp?.timestamps ? TIMESTAMPS_LENGTH : 0;
   const rehearse = (side: Side, peer: Side): Rehearsal => {
     const [own, peers] = [side.role.tcp, peer.role.tcp];
-    if (!own || !peers) return new Rehearsal(side, UNBOUNDED);
+    if (!own || !peers) return new Rehearsal(side, UNBOUNDED, childSeconds);
     const window = Math.min(own.sendBuffer, peers.receiveBuffer);
-    return new Rehearsal(side, {
-      ...UNBOUNDED,
-      segment: Math.min(Math.min(own.mss, peers.mss) - optionsLength, window),
-      window,
-    });
+    const segment = Math.min(Math.min(own.mss, peers.mss) - optionsLength, window);
+    return new Rehearsal(side, { ...UNBOUNDED, segment, window }, childSeconds);
   };
   const amountOf = ({ payload, packets }: Rehearsal): number => (isTcp ? payload : packets);
   const [caller, answerer] = [rehearse(client, server), rehearse(server, client)];
@@ -219,7 +225,7 @@ export function ratesOf(profile: AstfProfile, estimates: readonly Estimate[], mu
   return withChildren(profile, estimates, ticked);
 }
 
-/** It is of the threads that are run. */
+/** What the threads that are run will do. */
 export interface Forecast {
   /** By template: how many connections start, and how many whole ones their packets amount to, which `--nc` lowers. */
   readonly started: readonly number[];
@@ -263,10 +269,11 @@ export function forecastRun(
     started,
     sent,
     packets: sumOf(estimates.entries(), ([index, { sides }]) => sent[index] * (sides[0].packets + sides[1].packets)),
-    open: sumOf(
-      started.entries(),
-      ([index, count]) => count * Math.min(1, estimates[index].seconds / startsFor(index) || 0),
-    ),
+    open: sumOf(estimates.entries(), ([index, { seconds, children }]) => {
+      // A client waits for its child, so it has at most one open.
+      const family = children.size > 0 ? 2 : 1;
+      return family * ticked[index] * Math.min(1, seconds / startsFor(index) || 0);
+    }),
     window,
     end: FIRST_TICK + (cutsOff ? Math.min(end, window) : end),
   };

@@ -88,7 +88,7 @@ const program = mapping(
   {
     commands: listOf(command),
     stream: about('false makes it a UDP program', flag),
-    addon: addon,
+    addon,
   },
   ['commands'],
 );

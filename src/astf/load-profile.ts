@@ -16,8 +16,9 @@ import { buildProgram, noSuch, type Referents } from './programs.js';
 import { buildRule, descendingRange, Services } from './services.js';
 import { buildSide, prefixesOf, reviewTunables, type Timing } from './tunables.js';
 
-/** These two are in seconds. A connection gives up when it has gone without progress for longer than any wait explains. */
+/** In seconds. */
 const DEFAULT_ROUND_TRIP: number = 0.01;
+/** A connection gives up after so many seconds without progress, plus the round trip and the longest `keepalive`. */
 const TIMEOUT: number = 30;
 /** TRex sends no datagram whose frame has so many bytes, without its FCS. */
 const FRAME_BOUND: number = 9238;

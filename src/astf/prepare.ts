@@ -34,7 +34,7 @@ export interface PreparedAstf {
   readonly threads: readonly number[];
   /** By physical port. */
   readonly links: readonly PortLink[];
-  /** As `-d` has it. */
+  /** In seconds, as `-d` gives it. */
   readonly duration: number;
   readonly multiplier: number;
   readonly cutsOff: boolean;

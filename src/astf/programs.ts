@@ -255,7 +255,7 @@ export const command: Shape<StatedCommand> = {
   read(node, key, diagnostics): StatedCommand | undefined {
     if (node.kind !== 'mapping') return refuse(node, key, command.expected, diagnostics);
     const named = node.entries.get('name')?.value;
-    if (!named) return diagnostics.error(node.location, 'name is missing, expected a command such as tx');
+    if (!named) return diagnostics.error(node.location, `name is missing, expected ${command.expected}`);
     if (named.kind !== 'scalar') return refuse(named, 'name', 'a command such as tx', diagnostics);
     const { text: name, location } = named;
     if (!Object.hasOwn(KINDS, name)) {

@@ -16,7 +16,6 @@ import { ConnectionTally } from '../record/connections/tally.js';
 import { NO_TIME } from '../traffic/connections.js';
 import type { Selection } from '../traffic/filter/selection.js';
 import { FiveTuple, SERVER_AT } from '../traffic/five-tuple.js';
-import { STEP } from '../traffic/steps.js';
 import type { FlowCounts, Traffic } from '../traffic/traffic.js';
 import { ipv4Text } from '../wire/address-text.js';
 import { read32 } from '../wire/bytes.js';
@@ -25,10 +24,11 @@ import { type PortLink, Slice } from './addresses.js';
 import { AstfConnection, AwaitedConnection, type Home, RealCall } from './connection.js';
 import type { PreparedAstf } from './prepare.js';
 import { commandPlace, NO_GROUP, type Pool, type Template } from './profile.js';
+import { firstBytesOf } from './services.js';
 import { NEVER, Starts } from './starts.js';
 
 export interface RunSettings extends Pick<HostOptions, 'only' | 'anyPort'> {
-  /** The frames of the others are sent too, but get no rows. */
+  /** The frames that this leaves out are sent too, but get no rows. */
   readonly selection?: Selection | undefined;
   /** Real clients are served at these addresses. */
   readonly isPoolAddress?: (port: number, address: number) => boolean;
@@ -43,7 +43,7 @@ export class AstfRun implements Director {
   private readonly threads: readonly Thread[];
   /** The thread that is due first. */
   private first: Thread;
-  /** By template: its server's role while it waits for the bytes that its map tests. */
+  /** By template: its server's role while it waits for the bytes that a map tests. */
   private readonly awaiting: readonly Role[];
   /** The warnings that have been given. Each is given once, however many connections it is true of. */
   private readonly warned: Set<string> = new Set();
@@ -62,15 +62,11 @@ export class AstfRun implements Director {
     this.awaiting = templates.map(({ server }) => ({ ...server.role, awaitsBytes: true }));
     this.threads = prepared.threads.map((number) => new Thread(this, number));
     this.first = this.threads[0];
-    const isKept = (row: number): boolean => {
-      const { port, step } = this.feed.batch;
-      return selection?.keeps(port[row], (traffic.steps.flags[step[row]] & STEP.fromClient) !== 0) ?? true;
-    };
     this.feed = new HostFeed(network, this, {
       ...{ seed: prepared.seed, longestFrame: traffic.longestFrame, only, anyPort, keepsEcnBits: true },
       lastsUntil: only === 'server' ? prepared.starts.stop : 0,
       keepsMacs: !network.isReal,
-      keeps: selection && isKept,
+      keeps: selection && ((row) => selection.keepsRow(this.feed.batch, row, traffic.steps)),
     });
   }
 
@@ -92,10 +88,15 @@ export class AstfRun implements Director {
     const { connection, tuple } = call;
     if (!(connection instanceof AstfConnection)) return undefined;
     const { template } = connection;
-    const serving = this.serverOf(call, template);
+    const serving = this.serverOf(tuple, call.firstBytes());
+    if (serving?.rule.map && !call.firstBytes()) {
+      // The handshake shows a server's tunables, so it is done by the one that the client's first buffer will choose.
+      connection.serving = this.serverOf(tuple, firstBytesOf(template.client.program)) ?? serving;
+      return this.awaiting[connection.serving.index];
+    }
     if (serving) {
       connection.serving = serving;
-      return serving.rule.map && !call.firstBytes() ? this.awaiting[serving.index] : serving.server.role;
+      return serving.server.role;
     }
     this.warn(`unserved ${template.index}`, template.location, () => {
       const [protocol, effect] = template.client.program.isTcp ? ['TCP', 'is reset'] : ['UDP', 'gets no answer'];
@@ -107,7 +108,7 @@ export class AstfRun implements Director {
 
   adopt(call: Call): Connection | undefined {
     const { tuple, port } = call;
-    const serving = this.serverOf(call, undefined);
+    const serving = this.serverOf(tuple, call.firstBytes());
     if (!serving || !this.settings.isPoolAddress?.(port | 1, serverAddressOf(tuple))) return undefined;
     return (this.threads.at(port >> 1) ?? this.threads[0]).admit(serving, tuple);
   }
@@ -118,10 +119,9 @@ export class AstfRun implements Director {
     this.settings.notify?.({ level: 'warning', message: message(), location });
   }
 
-  private serverOf(call: Call, likeliest: Template | undefined): Template | undefined {
-    const { tuple } = call;
+  private serverOf(tuple: FiveTuple, firstBytes: Uint8Array | undefined): Template | undefined {
     const isTcp = tuple.protocol === PROTOCOL.tcp;
-    return this.prepared.services.find(isTcp, tuple.serverPort, serverAddressOf(tuple), call.firstBytes(), likeliest);
+    return this.prepared.services.find(isTcp, tuple.serverPort, serverAddressOf(tuple), firstBytes);
   }
 }
 
@@ -144,7 +144,7 @@ class Thread implements Home {
   private flows: number = 0;
   /** When `--nc` will cut its connections off. */
   private cutsOffAt: number;
-  /** The rows show a side of its connections. */
+  /** The selection keeps at least one side of its connections, so they count in the totals. */
   private readonly isShown: boolean;
 
   constructor(
@@ -212,7 +212,7 @@ class Thread implements Home {
 
   close(connection: AstfConnection): void {
     const { run } = this;
-    const { slot, failure, startedAt, connectedAt, firstByteAt, finishedAt } = connection;
+    const { slot, failure, connectedAt, firstByteAt, finishedAt } = connection;
     if (this.isShown && failure !== 'cut_off') run.counts.closed++;
     run.tally.end({
       origin: connection.template.index,
@@ -226,9 +226,9 @@ class Thread implements Home {
       isEstablished: !Number.isNaN(connectedAt),
       retransmitted: connection.retransmitted,
       timeouts: connection.timeouts,
-      connectTime: connectedAt >= startedAt ? connectedAt - startedAt : NO_TIME,
-      firstByte: firstByteAt >= startedAt ? firstByteAt - startedAt : NO_TIME,
-      completionTime: failure ? NO_TIME : finishedAt - startedAt,
+      connectTime: connection.secondsUntil(connectedAt),
+      firstByte: connection.secondsUntil(firstByteAt),
+      completionTime: failure ? NO_TIME : connection.secondsUntil(finishedAt),
     });
     this.open[slot] = undefined;
     this.freeSlots.push(slot);

@@ -1,5 +1,4 @@
 // Which template's server takes a call: the rules of `assoc`, as they are read, checked and applied.
-
 import type { Diagnostics } from '../config/yaml/diagnostics.js';
 import { ipv4Text } from '../wire/address-text.js';
 import type { StatedRule } from './keys.js';
@@ -71,22 +70,15 @@ export class Services {
 
   /**
    * Returns the template that serves a call to this address, which is IPv4 or the low 32 bits of IPv6.
-   * Before the first bytes are known it gives one with a map if there is any, and `likeliest` for choice.
+   * Before the first bytes are known it gives the first with a map, if there is any.
    */
-  find(
-    isTcp: boolean,
-    port: number,
-    address: number,
-    firstBytes: Uint8Array | undefined,
-    likeliest?: Template,
-  ): Template | undefined {
+  find(isTcp: boolean, port: number, address: number, firstBytes: Uint8Array | undefined): Template | undefined {
     let found: Template | undefined;
     for (const template of this.byPort.get(keyOf(isTcp, port)) ?? NO_TEMPLATES) {
       const { first, last, map } = template.rule;
       if (address < first || address > last) continue;
       if (!map) found ??= template;
-      else if (firstBytes ? fits(map, firstBytes) : template === likeliest) return template;
-      else if (!firstBytes && !found?.rule.map) found = template;
+      else if (!firstBytes || fits(map, firstBytes)) return template;
     }
     return found;
   }

@@ -1,4 +1,4 @@
-// An ASTF run as the seam describes traffic. Each template is an origin with two steps: its clients', and their servers'.
+// Describes an ASTF run as `Traffic`. Each template is an origin with two steps: its clients', and their servers'.
 import { largestOf, sumOf } from '../base/numbers.js';
 import { snapLengthCovering } from '../capture/formats.js';
 import { nearestUnit } from '../capture/writer.js';
@@ -14,7 +14,7 @@ import type { Side } from './profile.js';
 import { AstfRun } from './run.js';
 import { FIRST_TICK } from './starts.js';
 
-/** That is TCP's, with all the options that fit. */
+/** A TCP header has so many bytes with all the options that fit. */
 const LONGEST_TRANSPORT_HEADER: number = 60;
 
 export function trafficOf(prepared: PreparedAstf): Traffic {

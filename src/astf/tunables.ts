@@ -1,7 +1,7 @@
 // What the tunables make of each side of a template, and what is said of those that do nothing.
 import type { Location } from '../base/errors.js';
 import { KIB } from '../base/limits.js';
-import { listed } from '../base/wording.js';
+import { counted, listed } from '../base/wording.js';
 import type { Diagnostics } from '../config/yaml/diagnostics.js';
 import { LARGEST_WINDOW_FIELD } from '../tcp/output.js';
 import { LINUX_TCP, type TcpSettings } from '../tcp/settings.js';
@@ -85,7 +85,7 @@ export function reviewTunables({ ofAllClients, ofOneClient, ofServers }: AllTuna
       if (values.tcp && size !== undefined && size < KIB)
         diagnostics.warn(
           values.tcp.at(key),
-          `tcp.${key} is below ${KIB}, so a round trip carries at most ${size} bytes`,
+          `tcp.${key} is below ${KIB}, so a round trip carries at most ${counted(size, 'byte')}`,
         );
     }
     for (const group of ['tcp', 'ip', 'scheduler'] as const) {

@@ -5,7 +5,7 @@ import { checkProfile, flows, loadProfile, run, searchProfile } from '../../src/
 import { inPackage, scratch } from '../support/files.js';
 import { all, cli } from '../support/run.js';
 import { testWith, tshark, UNSOUND } from '../support/tools.js';
-import { ASK, astf, LONG, rx, rxMsg, tx, txMsg, UDP } from './support.js';
+import { ASK, astf, delay, LONG, rx, rxMsg, tx, txMsg, UDP } from './support.js';
 
 const [WEB, MEDIA] = ['web_dialogue', 'control_and_media'].map((name) => inPackage('astf', `${name}.yaml`));
 
@@ -33,6 +33,24 @@ test('the forecast ends a program where its peer would', async () => {
     const ratio = (await checkProfile(options)).expected.packets / (await run(options)).totals.packets;
     expect(Math.abs(Math.log2(ratio))).toBeLessThan(1);
   }
+});
+
+test('the forecast knows that a parent waits for each child, and so refuses no modest run', async () => {
+  const again = { name: 'jmp_dp', id: 0, offset: -1, duration: 60 };
+  const parent = [
+    { name: 'set_tick_var', id: 0 },
+    { name: 'set_template', tg_id: 1 },
+    { name: 'exec_template' },
+    again,
+  ];
+  const profile = await loadProfile(
+    astf([
+      { client: parent, server: [{ name: 'nc' }], cps: 1000 },
+      { client: [delay(6e6), tx(ASK), rx(6)], cps: undefined, tg_id: 1 },
+    ]),
+  );
+  const { expected, lines } = await checkProfile({ profile });
+  expect([expected.flows, lines.join('\n')]).toEqual([4901 * 11, expect.stringContaining('9,802 connections at once')]);
 });
 
 test('a server that waits in vain for a lost datagram fails its connection', async () => {

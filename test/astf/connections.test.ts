@@ -1,6 +1,7 @@
 // The connections that an ASTF profile makes: when, between whom, and with which bytes.
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
+import { Slice } from '../../src/astf/addresses.js';
 import { checkProfile, loadProfile } from '../../src/index.js';
 import { scratch } from '../support/files.js';
 import {
@@ -22,6 +23,7 @@ import {
   UDP,
 } from './support.js';
 
+const IPV4_TTL_AT = 22;
 const column = (items, key) => items.map((item) => item[key]);
 const starts = (connections) => connections.map(({ start }) => Number(start.toFixed(6)));
 const texts = (connection) => [true, false].map((side) => said(connection, side).toString());
@@ -204,6 +206,30 @@ test('the server is found by address and by first bytes, and a map wins', async 
   expect(connections.map((connection) => texts(connection)[1])).toEqual(['ask', 'ask', 'answer', '']);
   expect(column(resets(connections[3].sent), 'fromClient')).toEqual([false]);
   expect(notices).toEqual([expect.stringMatching(/^template 0: no rule .* TCP port 80 of 198.19.0.4, which is reset/)]);
+});
+
+test('under a map, the handshake has the tunables of the server that will be chosen', async () => {
+  const { connections } = await simulateAstf([
+    { port: 80, serverInfo: { ip: { ttl: 11 } } },
+    { port: 80, cps: undefined, serverInfo: { ip: { ttl: 22 } }, rule: { l7_map: { offset: [0], value: [0] } } },
+  ]);
+  const answers = connections[0].sent.filter(({ fromClient }) => !fromClient);
+  expect([texts(connections[0])[1], ...new Set(answers.map(({ frame }) => frame[IPV4_TTL_AT]))]).toEqual([
+    'answer',
+    11,
+  ]);
+});
+
+test('a timed loop makes as many passes in every connection, whatever the rounding of its delays', async () => {
+  const again = { name: 'jmp_dp', id: 0, offset: -2, duration: 0.2 };
+  const client = [{ name: 'set_tick_var', id: 0 }, txMsg(ASK), delay(20_000), again];
+  const { connections } = await simulateAstf({ ...UDP, client, cps: 7 }, {}, { duration: 3 });
+  expect(new Set(connections.map((connection) => texts(connection)[0]))).toEqual(new Set(['ask'.repeat(10)]));
+});
+
+test('a client whose first port is 64000 goes on at 1024', () => {
+  const slice = new Slice({ first: 0, last: 0xffff, pairOffset: 0 }, { pairs: 1, threads: 1 }, 0);
+  expect([slice.takePort(29_420), slice.takePort(29_420)]).toEqual([64_000, 1024]);
 });
 
 test("tunables shape each side, and the profile's IPv6 prefix wins", async () => {

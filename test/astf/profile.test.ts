@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { Ajv } from 'ajv';
 import { expect, test } from 'vitest';
-import { parse } from 'yaml';
+import { parse, stringify } from 'yaml';
 import { jsonSchemas } from '../../src/commands/json-schemas.js';
 import { checkProfile, loadProfile } from '../../src/index.js';
 import { inPackage, scratch } from '../support/files.js';
@@ -96,6 +96,16 @@ test('each notice comes once, and check lists what has no effect', async () => {
     expect.stringMatching(/^note: ignoring tcp.no_delay, tcp.keepidle and scheduler.accurate,/),
   ]);
   expect(lines.at(-1)).toContain('ipv6 has no effect for a server');
+});
+
+test('text that YAML reads in another way than it was meant draws a warning', async () => {
+  const buffers = ['QUIT', 'text: HELO\\r\\n', 'text: "HELO\\r\\n"', 'text: "a\\\\n"', '"AAAA"', 'YWJj'];
+  const rest = stringify(JSON.parse(JSON.stringify(astf({}, { buf_list: undefined }))));
+  const profile = scratch()('p.yaml', `buf_list:\n${buffers.map((each) => `  - ${each}\n`).join('')}${rest}`);
+  expect((await checkProfile({ profile })).notices.map(({ message }) => message)).toEqual([
+    expect.stringMatching(/^buffer 0: QUIT is read as base64; a buffer of plain text/),
+    expect.stringMatching(/^buffer 1: text: .* use double quotes/),
+  ]);
 });
 
 test('a buffer is base64, text or a file, cut or extended by a fill that starts over', async () => {

@@ -57,7 +57,14 @@ export async function simulateAstf(templates, top = {}, options = {}) {
     const fromClient = port % 2 === 0;
     const [client, server] = fromClient ? [parts.source, parts.destination] : [parts.destination, parts.source];
     const [clientPort, serverPort] = fromClient ? parts.ports : parts.ports.toReversed();
-    const packet = { ...parts, time, port, fromClient, flags: parts.protocol === 6 ? parts.body[13] : 0 };
+    const packet = {
+      ...parts,
+      frame: Buffer.from(frame),
+      time,
+      port,
+      fromClient,
+      flags: parts.protocol === 6 ? parts.body[13] : 0,
+    };
     const key = [client, clientPort, server, serverPort].join();
     if (!byTuple.has(key)) byTuple.set(key, { start: time, client, clientPort, server, serverPort, sent: [] });
     byTuple.get(key).sent.push(packet);

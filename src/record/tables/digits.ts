@@ -2,7 +2,6 @@
 import { nearestUnit } from '../../capture/writer.js';
 import { writeHex } from '../../wire/address-text.js';
 
-
 export const LONGEST_FLOW_ID = 16;
 
 function highWordOf(thread: number, flowNumber: number): number {
