@@ -132,18 +132,23 @@ export class Segment {
     return at + 4 + LENGTH.sackBlock * this.sackCount;
   }
 
+  /** An option that is left out takes the padding before it along, since Wireshark flags four pads in a row. */
   private writeSynOptions(view: DataView, start: number): number {
     const { optionOrder } = this;
     let padsLeft = LONGEST_HEADER - TCP.headerLength - SYN_OPTIONS_ROOM;
     let written = 0;
     let at = start;
+    let padsStart = start;
     for (let index = 0; index < optionOrder.length + SYN_OPTIONS.length; index++) {
       const kind = index < optionOrder.length ? optionOrder[index] : SYN_OPTIONS[index - optionOrder.length];
       if (kind === OPTION.pad) {
         if (padsLeft-- > 0) view.setUint8(at++, kind);
       } else if (kind <= OPTION.timestamps && !(written & (1 << kind))) {
         written |= 1 << kind;
-        at += this.writeSynOption(view, at, kind);
+        const length = this.writeSynOption(view, at, kind);
+        at = padsStart = length > 0 || kind === OPTION.end ? at + length : padsStart;
+      } else {
+        at = padsStart;
       }
     }
     const filler = written & (1 << OPTION.end) ? OPTION.end : OPTION.pad;

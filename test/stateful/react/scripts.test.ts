@@ -192,3 +192,16 @@ test.each([
     capture.length,
   );
 });
+
+test.each([
+  ['its peer', [], {}],
+  ['the key tcp', [1, 1, 4, 2], { tcp: { sack: false } }],
+])('an option that %s rules out leaves no padding behind', async (_, offered, template) => {
+  const capture = talk([
+    [0, 'c', 'S', '', { options: [...MSS, ...offered] }],
+    [10, 's', 'S.', '', { options: [...MSS, 1, 3, 3, 8, 1, 1, 4, 2] }],
+    [10, 'c', 'P.', 'get'],
+  ]);
+  const syns = (await react(capture, { template })).sent.filter(({ flags }) => flags.includes('S'));
+  expect(syns.map(({ body }) => [...body.subarray(20)])).toEqual([MSS, MSS]);
+});
