@@ -39,6 +39,8 @@ export class Capture {
   readonly packets: readonly CapturedPacket[];
   /** The packets of each conversation. */
   readonly conversations: readonly (readonly CapturedPacket[])[];
+  /** The conversations that the template's ICMP errors quote. */
+  readonly quotedConversations: ReadonlySet<number>;
   /** For a template without `cap_ipg`, which has one round trip for all its conversations. */
   readonly statedPath: Path | undefined;
 
@@ -64,6 +66,7 @@ export class Capture {
     this.spec = spec;
     this.packets = packets;
     this.conversations = conversations;
+    this.quotedConversations = new Set(packets.flatMap(({ sealed }) => sealed.quote?.packet.conversation ?? []));
     const half = (timetable.stretch * (profile.overrideGap ?? spec.rtt ?? 0)) / 2;
     this.statedPath = spec.usesCapturedGaps ? undefined : { answerDelay: half, legs: [half, half] };
   }

@@ -3,7 +3,17 @@ import type { Timer } from '../../net/clock.js';
 import type { SentRows } from '../../net/sent-rows.js';
 import { type ConnectionOutcome, NO_TIME } from '../../traffic/connections.js';
 import type { FiveTuple } from '../../traffic/five-tuple.js';
-import { Flight, type Flights, outerIpOf, redirect, type Source, sourceOf } from './flights.js';
+import {
+  Flight,
+  type Flights,
+  isSameSource,
+  outerIpOf,
+  redirect,
+  redirectError,
+  type Source,
+  sourceOf,
+  type Translation,
+} from './flights.js';
 import type { FlowRowOwner, Pass, RunningConversation } from './pass.js';
 import type { DatagramPlan } from './plan.js';
 import type { Datagram } from './read-datagrams.js';
@@ -58,9 +68,10 @@ export class DatagramConnection implements FlowRowOwner, RunningConversation {
   private lastHeardAt: number = Number.NaN;
   private lastProgress: number;
   private onTheirWay: Set<Sending> | undefined = undefined;
-  /** Where the opener sent from, and where the other side heard it from. They differ behind a NAT. */
-  protected sentFrom: Source | undefined = undefined;
-  protected heardFrom: Source | undefined = undefined;
+  /** Where the opener sent from. */
+  private sentFrom: Source | undefined = undefined;
+  /** Undefined while the opener is heard from where it sent. */
+  protected translation: Translation | undefined = undefined;
 
   constructor(
     readonly pass: Pass,
@@ -113,7 +124,7 @@ export class DatagramConnection implements FlowRowOwner, RunningConversation {
 
   hear(sending: Sending): void {
     this.onTheirWay?.delete(sending);
-    if (sending.datagram.side === this.plan.dialogue.opener && sending.heardFrom) this.heardFrom = sending.heardFrom;
+    if (sending.datagram.side === this.plan.dialogue.opener && sending.heardFrom) this.learn(sending.heardFrom);
     this.noteHeard(sending.datagram, sending.datagram.payloadBytes);
   }
 
@@ -166,6 +177,15 @@ export class DatagramConnection implements FlowRowOwner, RunningConversation {
     if (this.heard === dialogue.datagrams.length || hasStreamEnded) this.end('completed');
   }
 
+  /** Notes where the opener was heard from, so that answers and ICMP errors go there. */
+  private learn(heard: Source): void {
+    const { sentFrom: sent, pass } = this;
+    if (!sent || isSameSource(heard, this.translation?.heard ?? sent)) return;
+    this.translation = { sent, heard };
+    const translations = this.network.flights?.translations;
+    if (this.plan.dialogue.isQuoted) translations?.set(pass, [this.translation, ...(translations.get(pass) ?? [])]);
+  }
+
   /** Streams bear loss, as long as each side was heard at all. */
   private outcome(): ConnectionOutcome {
     const wasAnswered = this.heardSides === this.sendingSides();
@@ -194,12 +214,11 @@ export class DatagramConnection implements FlowRowOwner, RunningConversation {
       this.onTheirWay ??= new Set();
       this.onTheirWay.add(sending);
     }
-    const { sentFrom, heardFrom } = this;
-    if (sending.datagram.side === this.plan.dialogue.opener) {
-      if (!ip.fragment?.offset) this.sentFrom = sourceOf(rows, ip);
-    } else if (sentFrom && heardFrom && (sentFrom.address !== heardFrom.address || sentFrom.port !== heardFrom.port)) {
-      redirect(rows, ip, sentFrom, heardFrom);
-    }
+    const { side, first } = sending.datagram;
+    const isOpeners = side === this.plan.dialogue.opener;
+    if (isOpeners && !ip.fragment?.offset) this.sentFrom = sourceOf(rows, ip);
+    if (first.sealed.quote) redirectError(rows, ip, at + captured, flights.translations.get(this.pass) ?? []);
+    else if (!isOpeners && this.translation) redirect(rows, ip, this.translation);
   }
 
   private fallSilent(): void {

@@ -1,17 +1,18 @@
 // Datagrams on their way, and how an arrival is known for one of them by its bytes alone.
 // A source NAT keeps a packet's destination, its payload and its IP id. Copies of one request are alike in all three, so
 // one whose id is already on its way to that address gets another. IPv6's flow label serves in the same way.
+import { findQuoted } from '../../dissect/nested.js';
 import type { Endpoint, Frame } from '../../net/network.js';
 import type { Memory } from '../../traffic/record-copy.js';
-import { read16, write16 } from '../../wire/bytes.js';
-import { checksumOf, fold, sumOfBytes, sumOfWord } from '../../wire/checksum.js';
+import { read16, read32, write16 } from '../../wire/bytes.js';
+import { fold, sumOfBytes } from '../../wire/checksum.js';
 import { findIpHeader } from '../../wire/ethernet.js';
-import { quotesPacket } from '../../wire/icmp.js';
+import { ICMP, quotesPacket } from '../../wire/icmp.js';
 import { lowDestinationAt, lowSourceAt, parseIp } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4, ipv4HeaderLength, setIpv4Checksum } from '../../wire/ipv4.js';
-import { checksumAt, hasPseudoHeader, payloadStart, portAt, readPort } from '../../wire/transport.js';
-import { UDP_ZERO_CHECKSUM } from '../../wire/udp.js';
+import { adjustChecksum, adjustUdpChecksum, patch16, patch32 } from '../../wire/patch.js';
+import { checksumAt, hasPseudoHeader, type PORT, payloadStart, portAt, readPort } from '../../wire/transport.js';
 import { scramble } from '../vary/variation.js';
 
 /** Where the last 16 bits of the flow label lie in an IPv6 header. */
@@ -28,6 +29,16 @@ export interface Source {
   readonly port: number;
 }
 
+/** Where a host sent from, and where its peer heard it from. A NAT makes them differ. */
+export interface Translation {
+  readonly sent: Source;
+  readonly heard: Source;
+}
+
+export function isSameSource(one: Source, other: Source): boolean {
+  return one.address === other.address && one.port === other.port;
+}
+
 /** Returns the outermost IP header of a frame at `at`, with offsets that count in all of `bytes`. */
 export function outerIpOf(bytes: Uint8Array, at: number, length: number): IpLayout | undefined {
   const start = findIpHeader(bytes, at)?.ipStart ?? at + length;
@@ -41,14 +52,14 @@ export function sourceOf({ bytes, view }: Memory, ip: IpLayout): Source {
 
 /** One datagram, from its first fragment's departure until all of it has arrived. */
 export abstract class Flight {
-  /** These are for `Flights`. What was sent adds to `missing` and `sum`, and what arrives takes from them. */
+  /** `Flights` keeps these fields. What was sent adds to `missing` and `sum`, and what arrives takes from them. */
   key = -1;
   id = 0;
   arrivalPort = 0;
   missing = 0;
   sum = 0;
   isWhollySent = false;
-  /** For fragments: the offsets that were sent, and as their negatives less 1, those that arrived. */
+  /** It holds the offset of each fragment that was sent, and `-1 - offset` for each that arrived. */
   offsets: Set<number> | undefined = undefined;
   heardFrom: Source | undefined = undefined;
 
@@ -56,6 +67,8 @@ export abstract class Flight {
 }
 
 export class Flights implements Endpoint {
+  /** By pass: how the conversations that its ICMP errors quote were heard. Those may have ended before the error leaves. */
+  readonly translations: WeakMap<object, Translation[]> = new WeakMap();
   private readonly byKey: Map<number, Flight> = new Map();
   private idShift = 0;
 
@@ -105,22 +118,36 @@ export class Flights implements Endpoint {
   }
 }
 
-/** Turns a frame that is meant for `sent` to where the peer was heard from, and keeps its checksums valid. */
-export function redirect({ bytes, view }: Memory, ip: IpLayout, sent: Source, heard: Source): void {
-  if (view.getInt32(lowDestinationAt(ip)) !== sent.address) return;
-  view.setInt32(lowDestinationAt(ip), heard.address);
-  if (ip.version === 4) setIpv4Checksum(bytes, ip.start);
-  let change = hasPseudoHeader(ip) ? sumOfWord(heard.address) + sumOfWord(~sent.address) : 0;
-  const at = portAt(bytes, ip, 'destination');
-  if (at >= 0 && heard.port >= 0 && read16(bytes, at) === sent.port) {
-    write16(bytes, at, heard.port);
-    change += heard.port + (sent.port ^ ALL_ONES);
-  }
+/** Turns a frame to where its receiver was heard from, and keeps its checksums valid. */
+export function redirect({ bytes }: Memory, ip: IpLayout, translation: Translation): void {
+  translate(bytes, ip, 'destination', translation);
+}
+
+/** Makes an ICMP error quote a packet as that was heard, and turns the error to its sender. It is captured up to `end`. */
+export function redirectError(frame: Memory, ip: IpLayout, end: number, translations: readonly Translation[]): void {
+  const quote = findQuoted({ frame: frame.bytes.subarray(0, end), ip });
+  if (!quote) return;
+  const address = frame.view.getInt32(lowSourceAt(quote.ip));
+  const port = readPort(quote.frame, quote.ip, 'source');
+  const translation = translations.find(({ sent }) => isSameSource(sent, { address, port }));
+  if (!translation) return;
+  const sumOfQuote = (): number => sumOfBytes(quote.frame, quote.ip.start, quote.frame.length);
+  const before = sumOfQuote();
+  translate(quote.frame, quote.ip, 'source', translation);
+  adjustChecksum(frame.bytes, ip.transportStart + ICMP.checksum, (before ^ ALL_ONES) + sumOfQuote());
+  redirect(frame, ip, translation);
+}
+
+function translate(bytes: Uint8Array, ip: IpLayout, end: keyof typeof PORT, { sent, heard }: Translation): void {
+  const addressAt = end === 'source' ? lowSourceAt(ip) : lowDestinationAt(ip);
+  if ((read32(bytes, addressAt) | 0) !== sent.address) return;
+  const addressChange = patch32(bytes, addressAt, heard.address);
+  if (ip.version === 4) adjustChecksum(bytes, ip.start + IPV4.checksum, addressChange);
+  let change = hasPseudoHeader(ip) ? addressChange : 0;
+  const at = portAt(bytes, ip, end);
+  if (at >= 0 && heard.port >= 0 && read16(bytes, at) === sent.port) change += patch16(bytes, at, heard.port);
   const sumAt = checksumAt(bytes, ip);
-  const isUdp = ip.protocol === PROTOCOL.udp;
-  if (sumAt < 0 || (isUdp && read16(bytes, sumAt) === 0)) return;
-  const checksum = checksumOf((read16(bytes, sumAt) ^ ALL_ONES) + change);
-  write16(bytes, sumAt, isUdp && checksum === 0 ? UDP_ZERO_CHECKSUM : checksum);
+  if (sumAt >= 0) (ip.protocol === PROTOCOL.udp ? adjustUdpChecksum : adjustChecksum)(bytes, sumAt, change);
 }
 
 function idAtOf({ version, start }: IpLayout): number {
@@ -140,7 +167,7 @@ function hasSoundHeader(bytes: Uint8Array, { version, start }: IpLayout): boolea
   return version === 6 || sumOfBytes(bytes, start, start + ipv4HeaderLength(bytes, start)) === ALL_ONES;
 }
 
-/** It covers the payload and a UDP destination port, so damage to those shows. A NAT rewrites what an ICMP error quotes. */
+/** The sum covers the payload and a UDP destination port, so damage to those shows. It leaves out what an ICMP error quotes, which a NAT rewrites. */
 function contentSum(bytes: Uint8Array, ip: IpLayout, capturedEnd: number): number {
   if (!ip.fragment && quotesPacket(ip.protocol, bytes[ip.transportStart])) return 0;
   const port = ip.protocol === PROTOCOL.udp ? Math.max(0, readPort(bytes, ip, 'destination')) : 0;

@@ -1,6 +1,5 @@
 // The order among a template's conversations: what must have happened before each starts, or goes on.
-import type { Capture, CapturedPacket } from './capture.js';
-import { bySide } from './capture.js';
+import { bySide, type Capture, type CapturedPacket } from './capture.js';
 import type { Datagram, DatagramDialogue } from './read-datagrams.js';
 import type { TcpDialogue } from './read-tcp.js';
 import type { Cue, Write } from './read-writes.js';
@@ -30,7 +29,7 @@ interface Happening {
   readonly packet: CapturedPacket;
 }
 
-/** With more conversations, a template is no one session whose signalling waits for its data. */
+/** A template with more conversations is taken for a mix of sessions, in which none waits for another to end. */
 const MOST_IN_A_SESSION = 256;
 
 export class Order {
@@ -132,7 +131,8 @@ function happeningsOf(
     const isEndSeen = dialogue.opening === 'refused' || dialogue.sides.some(({ fin, reset }) => fin ?? reset);
     return [started, ...arrivals, ...(isEndSeen ? [{ ...endOf(dialogue, packets), knownTo: both }] : [])];
   }
-  const isStream = dialogue.style === 'streams';
+  // Nothing waits for a stream's arrivals, since it bears loss. An ICMP error, though, needs the packet that it quotes.
+  const isStream = dialogue.style === 'streams' && !dialogue.isQuoted;
   return [
     started,
     ...dialogue.datagrams.flatMap((subject) => {

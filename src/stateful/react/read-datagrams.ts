@@ -19,7 +19,7 @@ export class Datagram {
   /** How many it answers. */
   needs = 0;
   isLastOfItsSide = false;
-  /** As it was captured. */
+  /** It counts the payload as that was captured. */
   readonly payloadBytes: number;
   readonly side: number;
   readonly first: CapturedPacket;
@@ -50,6 +50,8 @@ export interface DatagramDialogue {
   /** What the other side sends unasked, once it has heard the opener. It leaves no sooner than `delay` after the opening. */
   readonly greeting: Datagram | undefined;
   readonly isOneWay: boolean;
+  /** An ICMP error of the template quotes one of the datagrams. */
+  readonly isQuoted: boolean;
   readonly path: Path;
 }
 
@@ -96,7 +98,8 @@ export function readDatagrams(capture: Capture, packets: readonly CapturedPacket
   chain(unasked);
   const greeting = unasked.at(0);
   if (greeting) greeting.delay = Math.max(0, greeting.first.time - own[0].first.time);
-  return { kind: 'datagrams', style, opener, datagrams, opening: own[0], greeting, isOneWay, path };
+  const isQuoted = capture.quotedConversations.has(packets[0].conversation);
+  return { kind: 'datagrams', style, opener, datagrams, opening: own[0], greeting, isOneWay, isQuoted, path };
 }
 
 /** Has each follow the one before in its own time. */

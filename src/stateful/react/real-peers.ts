@@ -91,7 +91,7 @@ class PeerDatagrams extends DatagramConnection {
 
   /** Has the answers go to the caller's port even if the template keeps its own. */
   answerTo(sent: Source, heard: Source): void {
-    [this.sentFrom, this.heardFrom] = [sent, heard];
+    this.translation = { sent, heard };
   }
 
   hearPeer(bytes: number): void {

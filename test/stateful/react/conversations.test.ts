@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { be16, be32, bytes, CLIENT, inTimeOrder, ipFrame, SERVER } from '../../../tools/templates/packets.js';
 import { DNS, inPackage, UDP } from '../../support/files.js';
+import { dissect } from '../../support/frames.js';
 import { datagrams, dropping, HANDSHAKE, react, talk } from './support.js';
 
 const texts = ({ said }) => said.map(([, , text]) => text).join(' ');
@@ -25,15 +26,7 @@ test.each([
   [dropping([2], 'back'), 'ask wait answer', 'timed_out'],
   [{ impair: 'corrupt 100%' }, 'ask', 'no_answer'],
 ])('an answer is left out when its request is lost, and nothing is tried again', async (device, expected, failure) => {
-  const result = await react(
-    datagrams([
-      [0, 'c', 'ask'],
-      [20, 's', 'wait'],
-      [30, 's', 'answer'],
-      [35, 'c', 'thanks'],
-    ]),
-    device,
-  );
+  const result = await react(TURNS, device);
   expect([texts(result), failures(result)]).toEqual([expected, [[failure, 1]]]);
 });
 
@@ -94,6 +87,26 @@ test('behind a NAT, each of many equal requests gets its own answer', async () =
     new Set(sent.filter(({ side }) => side === 's').map(({ destination, isSound }) => `${destination} ${isSound}`)),
   ).toEqual(new Set(['203.0.113.1 true']));
 });
+
+test.each([1, 3])(
+  'an ICMP error waits for the datagram that it quotes, and passes a NAT (%i of them)',
+  async (count) => {
+    const requests = datagrams(Array.from({ length: count }, (_, index) => [100 * index, 'c', 'anybody?']));
+    const capture = requests.flatMap(({ time, frame }) => [
+      { time, frame },
+      { time: time + 1000, frame: ipFrame(SERVER, CLIENT, 1, bytes([3, 3, 0, 0], be32(0), frame.subarray(14))) },
+    ]);
+    const device = [{ impair: 'delay 30ms' }, { nat: { addresses: '203.0.113.1' } }];
+    const { sent, connections } = await react(capture, { device: { device } });
+    const errors = sent.filter(({ side }) => side === 's');
+    expect([connections.completed, errors.length, errors[0].ms]).toEqual([2, count, 31]);
+    for (const { destination, fate, isSound, payload } of errors) {
+      const quote = dissect(Buffer.concat([requests[0].frame.subarray(0, 14), payload]));
+      expect([destination, fate, isSound]).toEqual(['203.0.113.1', 'arrived', true]);
+      expect([quote.source, quote.isSound]).toEqual(['203.0.113.1', true]);
+    }
+  },
+);
 
 const LOOKUP_THEN_FETCH = inTimeOrder(
   datagrams([
