@@ -56,8 +56,8 @@ export async function withRig<T>(
     isHostAddress: hostAddressesOf(plan),
   };
   const rig = await prepareRig(needs, options, notices.notify);
-  notices.settle(rig);
   try {
+    notices.settle(rig);
     return await work(rig);
   } finally {
     if (rig instanceof SocketRig) rig.close();
@@ -77,7 +77,7 @@ export interface RealRunSettings extends Omit<LiveSendSettings, 'trial' | 'lost'
   readonly isTrial?: boolean;
 }
 
-/** A plan that is started on a rig. Recorders may be connected to its pipeline before it is sent. */
+/** A plan that is started on a rig. Nothing leaves before `send`, so recorders may be connected to its pipeline until then. */
 export interface RealRun {
   readonly pipeline: Pipeline;
   send(monitor: Monitor): Promise<Sending>;
@@ -99,10 +99,11 @@ export async function startOnRig(plan: Plan, rig: Rig, settings: RealRunSettings
     trial: settings.isTrial && spread?.isExact ? spread : undefined,
     lost: connections && ((): number => lostConnections(connections.summary())),
   };
-  return {
-    pipeline,
-    send: (monitor) => new LiveRun(network, monitor, { ...settings, ...own }).send(traffic, pipeline),
+  const send = async (monitor: Monitor): Promise<Sending> => {
+    await rig.connect(network, settings.signal);
+    return new LiveRun(network, monitor, { ...settings, ...own }).send(traffic, pipeline);
   };
+  return { pipeline, send };
 }
 
 /** So many packets over so many seconds. */

@@ -131,7 +131,6 @@ class Replay {
     const run = await startOnRig(plan, rig, { even, force, maxDelay, signal, stop, onProgress });
     const conclude = await (plan.traffic.reacts ? this.judgeHosts(run.pipeline) : this.judgePackets(rig));
     const monitor = new Monitor(this.judge, await this.capture(options.sent), await this.capture(options.output));
-    if (rig instanceof SocketRig) await rig.connect(signal);
     const sent = await this.send(run, rig, monitor);
     const { tester, isInterrupted, receiver, connections } = sent;
     const verdict = await conclude(sent);
@@ -163,7 +162,7 @@ class Replay {
     return { ...sending, ...outcome, failures: sending.lostLinks, doubts };
   }
 
-  /** This and the next open their outputs, and return what gives the verdict at the end. */
+  /** Opens the judge's outputs, and returns the function that gives the verdict at the end. */
   private async judgePackets(rig: Rig): Promise<(sent: Sent) => Promise<Verdict>> {
     const { plan, options, log } = this;
     if (rig.interfaces.length === 1) return async (sent) => verdictFrom(sent);
@@ -182,16 +181,16 @@ class Replay {
       });
   }
 
-  /** `--flows` and `--report` are those of a simulated run, since they have the connections. */
+  /** Does as `judgePackets`, with the `--flows` and `--report` of a simulated run, since those have the connections. */
   private async judgeHosts(pipeline: Pipeline): Promise<(sent: Sent) => Promise<Verdict>> {
     const { plan, options, log } = this;
     const outputs = { flows: options.flows, report: options.report, force: options.force };
     const recorders = await Recorders.open(plan, pipeline, outputs, planOutputs(plan, outputs, log.notify), this.files);
     const meter = new Meter();
     pipeline.sent.consumers.push({ consume: (batch) => meter.add(batch) });
-    return async ({ receiver, connections, failures, doubts, unanswered }) => {
+    return async ({ receiver, connections, failures, doubts, unanswered, tester }) => {
       if (!connections) throw new Error('hosts ran, and counted no connections');
-      const own = findingsOfHosts(connections, receiver, options);
+      const own = findingsOfHosts(connections, receiver, tester, options);
       const unjudged = plan.traffic.origins.some(({ isReplayed }) => isReplayed) ? [REPLAYED_BESIDE_HOSTS] : [];
       for (const message of connections.completed < connections.attempted ? unanswered : [])
         log.notify({ level: 'warning', message });

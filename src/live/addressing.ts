@@ -129,7 +129,11 @@ export class Addressing implements Adapter {
       });
     };
     for (let asked = 0; asked < MOST_QUESTIONS; asked++) askNext();
-    return () => (silent ? this.refuse(silent) : open.size === 0);
+    return () => {
+      if (silent) this.refuse(silent);
+      if (open.size === 0) this.requireDistinctHops();
+      return open.size === 0;
+    };
   }
 
   take(frame: Frame): boolean {
@@ -145,7 +149,7 @@ export class Addressing implements Adapter {
       writeMac(bytes, at + ETHERNET.source, source);
     const known = hops.size > 0 && read16(bytes, at) === STAND_IN_PREFIX && hops.get(read32(bytes, at + 2) | 0);
     if (known) {
-      const hop = (known.length > 1 && known.find(({ from }) => from.vlan === vlanOf(frame))) || known[0];
+      const hop = known.length > 1 ? hopInVlan(known, vlanOf(frame)) : known[0];
       writeMac(bytes, at, hop.mac ?? this.refuse(hop));
       return true;
     }
@@ -154,6 +158,18 @@ export class Addressing implements Adapter {
 
   unanswered(): string[] {
     return [...this.askedInVain, ...this.unfound];
+  }
+
+  /** Frames name their gateway by the last 32 bits of its address, which two IPv6 gateways may share. */
+  private requireDistinctHops(): void {
+    for (const alike of this.rules.flatMap(({ hops }) => [...hops.values()]))
+      for (const { from, gateway, mac } of alike) {
+        const chosen = hopInVlan(alike, from.vlan);
+        if (mac === undefined || chosen.mac === undefined || chosen.mac === mac) continue;
+        const both = `${addressText(gateway.address)} and ${addressText(chosen.gateway.address)}`;
+        const found = `${both} end in the same 32 bits, so frames on ${this.nameOf(from.port)} cannot tell them apart`;
+        fail('usage', `${gateway.key}: ${found}; give this one's MAC instead`, gateway.location);
+      }
   }
 
   /** Takes in what a file says of one port, or of one side of a group with `count` gateways. */
@@ -254,6 +270,10 @@ export class Addressing implements Adapter {
   private nameOf(port: number): string {
     return this.ports.of(port).facts.name;
   }
+}
+
+function hopInVlan(alike: readonly Hop[], vlan: number | undefined): Hop {
+  return alike.find(({ from }) => from.vlan === vlan) ?? alike[0];
 }
 
 function vlanOf({ bytes, at }: Frame): number | undefined {

@@ -11,7 +11,7 @@ import type { LivePort, LivePorts } from './ports.js';
 const BATCH_SPAN: number = 0.0002;
 const LONGEST_WAIT: number = 0.1;
 
-/** It stands between the endpoints and the cables. */
+/** An adapter stands between the endpoints and the cables. */
 export interface Adapter {
   /** It may change a frame that is about to leave. False means that the frame is not to be sent now. */
   prepare(frame: Frame): boolean;
@@ -23,7 +23,7 @@ export interface Adapter {
   unanswered(): string[];
 }
 
-/** It is lent every frame of the test in the order of time, as the kernel stamped it. */
+/** An observer is lent every frame of the test in the order of time, as the kernel stamped it. */
 export interface Observer {
   departed(frame: Frame): void;
   arrived(frame: Frame, isTaken: boolean): void;
@@ -140,6 +140,7 @@ export class LiveNetwork extends Network {
 
   /** Returns the time up to which every frame has been handed on. */
   heardUntil(): number {
+    this.ports.requireOpen();
     const wall = this.wallTime();
     const index = this.earliestRing();
     return index < 0 ? wall : Math.min(wall, this.stampOf(index));
@@ -168,7 +169,7 @@ export class LiveNetwork extends Network {
       batch.count = count;
       for (; row < count && !clock.wantsPause; row++) {
         const due = batch.time[row];
-        // The clock is passed by while the sender is behind, but for once in each batch of the queue.
+        // A sender that is behind runs the clock only when the queue is empty, which saves time and still hears arrivals.
         if ((due > this.wall || queue.count === 0) && !clock.runTowards(due)) break;
         if (batch.length[row] > queue.longestFrame) this.portOf(batch.port[row]).refuseLength(batch.length[row]);
         batch.time[row] = this.wall;
@@ -213,14 +214,14 @@ export class LiveNetwork extends Network {
   /** Keeps the frame that `queued` covers. */
   private enqueue(port: number, due: number): void {
     const { queued } = this;
-    const { queue, all } = this.ports;
+    const { ports } = this;
+    const { queue } = ports;
     queued.port = port;
     queued.length = queued.captured;
     if (this.adapter?.prepare(queued) === false) return;
     if (queue.count === 0) this.queuedSince = due;
     this.due.add(due);
-    const index = all.length === 1 ? 0 : port;
-    if (queue.keep(queued.captured, index, all[index].facts.index)) this.flush();
+    if (queue.keep(queued.captured, port, ports.of(port).facts.index)) this.flush();
   }
 
   private step(time: number): boolean {

@@ -120,18 +120,18 @@ export class LivePorts {
 
   /** Hands the queue's frames to the kernel. */
   flush(): void {
-    const { queue, all } = this;
+    const { queue } = this;
     this.requireOpen();
     for (let next = 0, waited = 0; next < queue.count; ) {
       const result = queue.sendFrom(next);
       for (const end = next + result; next < end; next++) {
-        const port = all[queue.ports[next]];
+        const port = this.of(queue.ports[next]);
         port.taken++;
         port.longestTaken = Math.max(port.longestTaken, queue.lengths[next]);
         waited = 0;
       }
       if (next === queue.count) break;
-      const port = all[queue.ports[next]];
+      const port = this.of(queue.ports[next]);
       if (this.seesDepartures) port.ring.keepDepartures(port.taken);
       // A short count does not tell why the next frame was refused, and the next call does.
       if (result > 0) continue;

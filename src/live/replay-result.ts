@@ -4,7 +4,7 @@ import { sumOf } from '../base/numbers.js';
 import { counted, listed } from '../base/wording.js';
 import { describeVerification } from '../judge/verify/describe.js';
 import type { JudgeOptions } from '../judge/verify/options.js';
-import { withDoubt, withFailure } from '../judge/verify/verdict.js';
+import { exceedsMaxLoss, withDoubt, withFailure } from '../judge/verify/verdict.js';
 import type { Verification } from '../judge/verify/verification.js';
 import { describeReceiver } from '../probes/receiver/receiver-text.js';
 import type { ConnectionSummary } from '../record/connections/tally.js';
@@ -75,37 +75,53 @@ export function doubtsOfTranslation({ translates, directions }: Verification): s
   return translates && directions.every(({ sent }) => sent > 0) ? [ANSWERS_IGNORE_NAT] : [];
 }
 
-export function failuresOfLearning(receiver: ReceiverSummary | undefined, { maxLoss = 0 }: Bounds): string[] {
+export function failuresOfLearning(receiver: ReceiverSummary | undefined, bounds: Bounds): string[] {
   const { timedOut = 0, opened = 0, learnErrors } = receiver?.nat ?? {};
+  const isExcess = exceedsMaxLoss({ sent: opened, lost: timedOut }, bounds);
   return [
-    ...(timedOut > maxLoss * opened ? [`${counted(timedOut, 'flow')} timed out while learning the NAT`] : []),
+    ...(isExcess ? [`${counted(timedOut, 'flow')} timed out while learning the NAT`] : []),
     ...(learnErrors ? [`${counted(learnErrors, 'flow')} translated (--learn-verify)`] : []),
   ];
 }
 
-/** Connections that this machine cut off at the end count neither way. */
+/** Connections that this machine cut off at the end are not known to be lost. */
 export function lostConnections(connections: ConnectionSummary): number {
   return failuresOf(connections) - connections.failed.cut_off + connections.skipped;
 }
 
+/** Each packet that this machine dropped may have cost a connection or a probe, and gives a doubt of its own. */
 export function findingsOfHosts(
   connections: ConnectionSummary,
   receiver: ReceiverSummary | undefined,
-  { maxLoss = 0, maxLatency }: Bounds,
+  { missed, unsent }: Pick<Tester, 'missed' | 'unsent'>,
+  bounds: Bounds,
 ): Findings {
   const { completed, failed, connectTime } = connections;
+  const { maxLoss = 0, maxLatency } = bounds;
+  const isDevicesFault = (lost: number, sent: number): boolean =>
+    exceedsMaxLoss({ sent, lost: lost - missed - unsent }, bounds);
   const lost = lostConnections(connections);
   const probes = sumOf(receiver?.ports ?? [], (port) => port.m_tx_pkt_ok ?? 0);
   const lostProbes = probes - sumOf(receiver?.ports ?? [], (port) => port.counters.m_pkt_ok);
   const failures: string[] = [];
-  if (lost > maxLoss * (lost + completed) || failed.wrong_bytes > 0) {
+  if (isDevicesFault(lost, lost + completed + failed.cut_off) || failed.wrong_bytes > 0) {
     const bound = maxLoss > 0 ? `; --max-loss is ${percentText(maxLoss)}` : '';
     failures.push(`${counted(lost, 'connection')} did not complete (${causesText(connections)}${bound})`);
   }
-  if (lostProbes > maxLoss * probes) failures.push(`${counted(lostProbes, 'probe')} lost`);
+  if (isDevicesFault(lostProbes, probes)) failures.push(`${counted(lostProbes, 'probe')} lost`);
   if (maxLatency !== undefined && connectTime && connectTime.p99 > maxLatency)
     failures.push(`a p99 connect time of ${timeText(connectTime.p99)} (--max-latency is ${timeText(maxLatency)})`);
-  return { failures, doubts: completed === 0 ? ['no connection was completed'] : [] };
+  return { failures, doubts: doubtsOfHosts(connections, bounds) };
+}
+
+/** A connection that a dead device leaves waiting is cut off at the end just like one that is merely long. */
+function doubtsOfHosts(connections: ConnectionSummary, bounds: Bounds): string[] {
+  const { completed, failed } = connections;
+  if (completed === 0) return ['no connection was completed'];
+  const incomplete = lostConnections(connections) + failed.cut_off;
+  if (failed.cut_off === 0 || !exceedsMaxLoss({ sent: incomplete + completed, lost: incomplete }, bounds)) return [];
+  const found = `the end of the run cut off ${counted(failed.cut_off, 'connection')}, which the device may have stalled`;
+  return [`${found}; let the run end by itself and without --nc, or allow for them with --max-loss`];
 }
 
 /** Warns of the likely cause of a loss: the addresses that went unanswered, or else the set-up, if nothing came back. */
@@ -131,11 +147,10 @@ export function describeReplay(result: ReplayResult): string {
     ...doubts.map((doubt) => `Inconclusive: ${doubt}.`),
   ];
   if (!connections) return [`${sending} With a single interface, nothing is captured or judged.`, ...faults].join('\n');
-  const { attempted, completed, failed } = connections;
   const passed =
-    completed + failed.cut_off === attempted
-      ? `Passed: every connection completed${failed.cut_off > 0 ? ' that was not cut off at the end' : ''}.`
-      : 'Passed: the connections that failed are within --max-loss.';
+    connections.completed === connections.attempted
+      ? 'Passed: every connection completed.'
+      : 'Passed: the connections that did not complete are within --max-loss.';
   return [sending, ...heard, ...describeConnections(connections), '', ...(result.passed ? [passed] : faults)].join(
     '\n',
   );

@@ -66,6 +66,7 @@ export type Rig = SocketRig | ProgramRig;
 
 export class SocketRig {
   private readonly addressing: Addressing;
+  private hasGateways: boolean = false;
 
   constructor(
     readonly interfaces: readonly NetworkInterface[],
@@ -87,26 +88,32 @@ export class SocketRig {
       warnOfForwarding(name, this.needs.traffic.hasIpv6, notify);
   }
 
-  /** Sends the first frames: it announces the ports' addresses, and finds their gateways. */
-  async connect(signal: AbortSignal | undefined): Promise<void> {
+  /** Each run has a network of its own, whose clock starts at `begin`. */
+  newNetwork(begin: number): LiveNetwork {
+    return new LiveNetwork(this.ports, { begin, solePort: this.needs.solePort });
+  }
+
+  /** Call this just before a run. Before the first, it announces the ports' addresses and finds their gateways. */
+  async connect(network: LiveNetwork, signal: AbortSignal | undefined): Promise<void> {
+    if (!this.hasGateways) await this.findGateways(signal);
+    this.hasGateways = true;
+    this.addressing.attachTo(network);
+  }
+
+  close(): void {
+    this.ports.close();
+  }
+
+  /** This has a network of its own, so that the run's clock does not start yet. */
+  private async findGateways(signal: AbortSignal | undefined): Promise<void> {
     const network = this.newNetwork(0);
     const pacer = new Pacer(signal);
+    this.addressing.attachTo(network);
     this.addressing.refresh();
     for (const areFound = this.addressing.findGateways(); !areFound(); await pacer.breathe()) {
       network.beginSlice(SLICE_SECONDS);
       network.clock.step(network.wallTime() + SLICE_SECONDS);
     }
-  }
-
-  /** Each run has a network of its own, whose clock starts at `begin`. */
-  newNetwork(begin: number): LiveNetwork {
-    const network = new LiveNetwork(this.ports, { begin, solePort: this.needs.solePort });
-    this.addressing.attachTo(network);
-    return network;
-  }
-
-  close(): void {
-    this.ports.close();
   }
 }
 
@@ -124,7 +131,6 @@ export async function prepareRig(needs: RigNeeds, options: RigOptions, notify: N
   const interfaces = await vetInterfaces(names, options, notify);
   if (!traffic.reacts) reviewFrames(traffic, interfaces, notify);
   const rig = captureWith ? undefined : await openSockets(interfaces, needs, options, notify);
-  rig?.warnOfLeaks(notify);
   if (rig) return rig;
   if (captureWith) notify({ level: 'note', message: `because of --capture-with, ${THROUGH_TCPREPLAY}` });
   return {
@@ -144,7 +150,9 @@ async function openSockets(
   let ports: LivePorts | undefined;
   try {
     ports = await LivePorts.open(interfaces, needs.isWatched);
-    return new SocketRig(interfaces, ports, needs, arpRefreshPeriod);
+    const rig = new SocketRig(interfaces, ports, needs, arpRefreshPeriod);
+    rig.warnOfLeaks(notify);
+    return rig;
   } catch (error) {
     ports?.close();
     if (!(error instanceof NoPacketSockets)) throw error;

@@ -22,7 +22,7 @@ export interface LiveSource {
 }
 
 export interface LiveSendSettings extends SendSettings {
-  /** The wait for late packets ends when the device is drained: in any case, or only when all have arrived. */
+  /** This ends the wait for late packets early: once the device is quiet, or once it is quiet and all have arrived. */
   readonly endsWait?: 'when quiet' | 'when complete';
   /** For a trial whose packets are counted beforehand, so that it need not send those for which it is too late. */
   readonly trial?: { readonly packets: number; readonly seconds: number };
@@ -91,7 +91,8 @@ export class LiveRun {
       const end = Math.max(start, monitor.departureTimes.last || 0) + maxDelay;
       network.beginSlice(SLICE_SECONDS);
       if (network.listenUntil(end) && !(monitor.departureTimes.last + maxDelay > end)) return;
-      const now = network.wallTime();
+      // After a stall of this process, the rings may hold arrivals, and the time since then is not quiet.
+      const now = network.heardUntil();
       await this.breathe('waiting', 1 - (end - now) / maxDelay);
       const progress = endsWait && monitor.judge?.counts();
       if (!progress) continue;

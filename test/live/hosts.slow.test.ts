@@ -94,6 +94,27 @@ testInNamespaces("a router that sends the servers' pool back to the clients fail
   expect([code, result.connections.completed, (await bench.replay([...flags, '--any-port'])).code]).toEqual([1, 0, 0]);
 });
 
+testInNamespaces('a device that stalls the connections does not pass because --nc cuts them off', async () => {
+  const bench = testBench('router');
+  bench.rules('forward', 'ip saddr 198.18.0.11-198.18.0.250 drop');
+  const quick = bench.traffic({ ...WEB, rtt: 100, ipg: 100 }, { cap_ipg: false });
+  const { code, result } = await bench.replay([...quick, ...REACTING, '--nc']);
+  expect([code, result.connections.completed, result.doubts]).toEqual([
+    2,
+    10,
+    expect.arrayContaining([expect.stringMatching(/cut off \d+ connections, which the device may have stalled/)]),
+  ]);
+});
+
+testInNamespaces('a peer that does not answer is asked again, and then named', async () => {
+  const bench = testBench('bare');
+  const top = { generator: { servers_end: '198.19.0.1' }, tcp: { timeout: '4s' } };
+  const traffic = bench.traffic({ name: HTTP, cps: 10 }, top).slice(0, 2);
+  const { code, err } = await bench.replay([...traffic, '--react', '--only', 'client', '--interfaces', 'p0']);
+  expect([code, err]).toEqual([1, expect.stringContaining('198.19.0.1 did not answer on p0')]);
+  expect(bench.packetsAtRouter()).toBeGreaterThanOrEqual(6);
+});
+
 testInNamespaces('our client fetches from a real HTTP server on the same link', async () => {
   const bench = testBench('bare');
   const log = bench.file('log', '');

@@ -7,7 +7,7 @@ import { OutputFiles } from '../../src/files/output-files.js';
 import { search } from '../../src/judge/search/search.js';
 import { vetInterfaces, waitUntil } from '../../src/live/interfaces.js';
 import { LiveCapture, Monitor } from '../../src/live/monitor.js';
-import { isExplainedByMissed } from '../../src/live/replay-result.js';
+import { findingsOfHosts, isExplainedByMissed } from '../../src/live/replay-result.js';
 import { FrameSet } from '../../src/live/tcpreplay/captures.js';
 import { ReplayJob } from '../../src/live/tcpreplay/jobs.js';
 import { sortCaptures } from '../../src/live/tcpreplay/send.js';
@@ -166,4 +166,20 @@ test('a search that is stopped gives the bounds of its cheaper stages, and drops
   const { results, finished, log } = await search({ trial, min: 100, max: 10_000, stop: stopping.signal });
   expect([finished, log.length]).toEqual([false, 5]);
   expect([results[0].lower > 2900, results[0].lower <= 3000, results[0].upper > 3000]).toEqual([true, true, true]);
+});
+
+test.each([
+  [{ timed_out: 29 }, 0, 0.29, [0, 0]],
+  [{ timed_out: 30 }, 0, 0.29, [1, 0]],
+  [{ timed_out: 3 }, 3, 0, [0, 0]],
+  [{ timed_out: 4 }, 3, 0, [1, 0]],
+  [{ wrong_bytes: 1 }, 3, 0.5, [1, 0]],
+  [{ cut_off: 1 }, 0, 0, [0, 1]],
+  [{ cut_off: 5, reset: 5 }, 0, 0.1, [0, 0]],
+  [{ cut_off: 6, reset: 5 }, 0, 0.1, [0, 1]],
+])('of 100 connections %j, with %i packets missed and a bound of %d', (causes, missed, maxLoss, counts) => {
+  const completed = Object.values(causes).reduce((left, count) => left - count, 100);
+  const connections = { completed, skipped: 0, failed: { cut_off: 0, wrong_bytes: 0, ...causes } };
+  const { failures, doubts } = findingsOfHosts(connections, undefined, { missed, unsent: 0 }, { maxLoss });
+  expect([failures.length, doubts.length]).toEqual(counts);
 });

@@ -107,6 +107,28 @@ testInNamespaces("a client file's next hops are resolved one by one, and each ge
   expect(forwarded()).toEqual([25, 24]);
 });
 
+testInNamespaces('so are its IPv6 next hops, and two that frames cannot tell apart are refused', async () => {
+  const bench = testBench('ipv6');
+  const { router } = bench;
+  router.set('ipv6/conf/default/accept_dad', 0);
+  router.set('ipv6/conf/default/disable_ipv6', 0);
+  for (const [hop, address] of ['2001:db8:e0::a', '2001:db8:e0::b'].entries()) {
+    router.run(`ip link add hop${hop} link r0 up type macvlan`);
+    router.run(`ip address add ${address}/64 dev hop${hop} nodad`);
+  }
+  router.run('ip address add 2001:db8:e0::1/64 dev hop0 nodad');
+  const forwarded = bench.rules('forward', 'iifname hop0 counter', 'iifname hop1 counter');
+  const replayVia = (ipv6_next_hop, count) => {
+    const initiator = { ipv6_next_hop, src_ipv6: '2001:db8:e0::99' };
+    const groups = [{ ip_start: '198.18.0.1', ip_end: '198.18.0.250', count, initiator }];
+    const clients = ['--client_cfg', bench.file('clients.yaml', stringify({ groups }))];
+    return bench.replay([...bench.traffic({ cps: 100 }, IPV6_POOLS), '--ipv6', ...clients, ...QUICKLY]);
+  };
+  expect([(await replayVia('2001:db8:e0::a', 2)).code, forwarded()]).toEqual([0, [25, 24]]);
+  const { code, err } = await replayVia('2001:db8:e0::1', 1);
+  expect([code, err]).toEqual([2, expect.stringMatching(/e0::1 and 2001:db8:f0::1 end in the same 32 bits/)]);
+});
+
 testInNamespaces('a bridge passes without a platform file, and tagged ports find each other through it', async () => {
   const bench = testBench('bridge');
   const plain = await bench.replay([...bench.traffic(MIX).slice(0, 2), ...QUICKLY]);
@@ -116,6 +138,16 @@ testInNamespaces('a bridge passes without a platform file, and tagged ports find
   const { code, result } = await bench.replay([...bench.traffic({ cps: 20 }, {}, ports), ...QUICKLY, '-o', output]);
   expect([code, result]).toMatchObject([0, { arrived: 20, foreign: 0, changed: { tags: 0 } }]);
   expect(tshark(output, 'vlan.id == 7 && dns && eth.dst == 02:00:00:00:00:01')).toHaveLength(10);
+});
+
+testInNamespaces('what the kernels say of their own accord over IPv6 changes no verdict', async () => {
+  const bench = testBench('bridge');
+  const { done } = bench.start(['replay', ...bench.traffic({ cps: 50 }).slice(0, 2), '-d', 2, ...QUICKLY, '--json']);
+  await waitUntil(() => bench.packetsAtRouter() > 0, 60);
+  for (const side of [bench.tester, bench.router]) side.set('ipv6/conf/all/disable_ipv6', 0);
+  const { code, out } = await done;
+  const { sent, arrived, foreign } = JSON.parse(out);
+  expect([code, arrived, foreign > 0]).toEqual([0, sent, true]);
 });
 
 testInNamespaces('a bridge that is given its own MACs gets advice that fits it', async () => {

@@ -34,7 +34,6 @@ export class RealBench implements Bench {
   readonly stop: AbortSignal;
   private readonly linkLost: AbortController = new AbortController();
   private readonly completions: Completions;
-  private isConnected: boolean = false;
 
   /** `notify` hears what concerns the whole search. */
   constructor(
@@ -53,8 +52,6 @@ export class RealBench implements Bench {
   async measure(plan: Plan, onFraction: (fraction: number) => void, notifyOfTrial: Notify): Promise<PacketOutcome> {
     const { rig, options, stop } = this;
     const { force = false, maxDelay, signal } = options;
-    if (rig instanceof SocketRig && !this.isConnected) await rig.connect(signal);
-    this.isConnected = true;
     const run = await startOnRig(plan, rig, {
       ...{ force, signal, stop, isTrial: true },
       even: listenerOf(plan) === undefined,

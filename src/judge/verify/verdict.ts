@@ -98,7 +98,10 @@ function portsOf({ ports, books }: Tally, reading: Reading): VerifiedPort[] {
     });
 }
 
-function exceedsMaxLoss({ sent, lost }: Pick<Delivery, 'sent' | 'lost'>, { maxLoss = 0 }: JudgeOptions): boolean {
+export function exceedsMaxLoss(
+  { sent, lost }: Pick<Delivery, 'sent' | 'lost'>,
+  { maxLoss = 0 }: JudgeOptions,
+): boolean {
   return lost > maxLoss * sent * ROUNDING;
 }
 
