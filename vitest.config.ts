@@ -4,11 +4,11 @@ import { COMPILED, compiledSource } from './test/support/compile.js';
 /** These wait on real time or real interfaces. */
 const SLOW = 'test/**/*.slow.test.ts';
 
-const project = (name, files) => ({
+const project = (name, own) => ({
   plugins: [compiledSource],
   test: {
     name,
-    ...files,
+    ...own,
     // The source has no globals, so a worker loads it once for all its test files.
     isolate: false,
     server: { deps: { external: [COMPILED] } },
@@ -25,7 +25,8 @@ export default defineConfig({
     globalSetup: ['test/support/compile.ts'],
     projects: [
       project('quick', { include: ['test/**/*.test.ts'], exclude: [SLOW] }),
-      project('slow', { include: [SLOW] }),
+      // Only a failure that test/support/namespaces.ts puts down to a busy machine is tried again.
+      project('slow', { include: [SLOW], retry: { count: 4, delay: 2000, condition: /^The sender was late/ } }),
     ],
   },
 });

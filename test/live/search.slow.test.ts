@@ -5,7 +5,7 @@ import { waitUntil } from '../../src/live/interfaces.js';
 import { HTTP } from '../support/files.js';
 import { BOTH, testBench, testInNamespaces } from '../support/namespaces.js';
 
-const BRIEFLY = [...BOTH, '--goal', 'mrr', '-d', '0.1', '--max-load', '400', '--json'];
+const BRIEFLY = [...BOTH, '--goal', 'mrr', '-d', '0.1', '--max-load', '400'];
 const totalOf = (log, countOf) => log.reduce((sum, trial) => sum + countOf(trial), 0);
 const lostIn = (log) => totalOf(log, ({ due, deviceLoss }) => Math.round(due * deviceLoss));
 
@@ -15,8 +15,8 @@ testInNamespaces.each([
 ])('a search through a %s counts what it forwards, with %j', async (device, flags) => {
   const bench = testBench(device);
   const counters = bench.rules('forward', 'counter', 'numgen inc mod 4 == 0 counter drop');
-  const { code, out, err } = await bench.bpSim(['search', ...bench.traffic(), ...BRIEFLY, ...flags]);
-  const { log, unit } = JSON.parse(out);
+  const { code, err, result } = await bench.search([...bench.traffic(), ...BRIEFLY, ...flags]);
+  const { log, unit } = result;
   expect([code, unit, log.length, err.match(/^trial \d+ at 400 /gm).length]).toEqual([0, 'flows/s', 10, 10]);
   expect([totalOf(log, ({ due }) => due), lostIn(log)]).toEqual(counters());
 });
@@ -24,7 +24,7 @@ testInNamespaces.each([
 testInNamespaces('with --connections it counts those whose first packets are lost', async () => {
   const bench = testBench('router');
   const counters = bench.rules('forward', 'iifname r0 counter', 'iifname r0 numgen inc mod 5 == 0 counter drop');
-  const { log } = JSON.parse((await bench.bpSim(['search', ...bench.traffic(), ...BRIEFLY, '--connections'])).out);
+  const { log } = (await bench.search([...bench.traffic(), ...BRIEFLY, '--connections'])).result;
   expect([totalOf(log, ({ due }) => due), lostIn(log)]).toEqual(counters());
 });
 
@@ -37,7 +37,7 @@ testInNamespaces('with --react it counts the connections that a firewall refuses
     `${syn} numgen inc mod 5 == 0 counter reject with tcp reset`,
   );
   const traffic = [...bench.traffic({ name: HTTP, rtt: 100, ipg: 100 }, { cap_ipg: false }), '--react'];
-  const { log } = JSON.parse((await bench.bpSim(['search', ...traffic, ...BRIEFLY])).out);
+  const { log } = (await bench.search([...traffic, ...BRIEFLY])).result;
   expect([totalOf(log, ({ due }) => due), lostIn(log)]).toEqual(counters());
 });
 

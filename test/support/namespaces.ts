@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, symlinkSync } from 'node:fs';
-import { onTestFinished, test } from 'vitest';
+import { onTestFailed, onTestFinished, test } from 'vitest';
 import { stringify } from 'yaml';
 import { profileFile, scratch } from './files.js';
 import { COMMAND } from './run.js';
@@ -10,6 +10,7 @@ import { findTool, tool } from './tools.js';
 
 const TOOLS = ['ip', 'nft', 'tc', 'setpriv', 'tcpreplay', 'tcpdump', 'dumpcap', 'nice', 'ping', 'curl', 'socat'];
 const LONGEST_COMMAND_MS = 100_000;
+const LATENESS = /the sender (could not hold the rate|fell behind|was too fast)/;
 
 /** It skips without root or the tools, except in CI, where it fails. */
 export const testInNamespaces = test.skipIf(
@@ -93,6 +94,12 @@ export function testBench(device = 'static') {
   });
   const temporary = file('tmp');
   mkdirSync(temporary);
+  // A busy machine makes the sender late, which rightly spoils a run. vitest.config.ts repeats a test that then fails.
+  let wasLate = false;
+  onTestFailed(({ task }) => {
+    const error = task.result.errors.at(-1);
+    if (wasLate) error.message = `The sender was late, and ${error.message}`;
+  });
 
   /** Starts the built command in the tester's namespace, with a priority that holds its rate on a busy machine. `before` runs it. */
   const start = (args, { env = {}, before = [], command = COMMAND } = {}) => {
@@ -113,7 +120,10 @@ export function testBench(device = 'static') {
     onTestFinished(() => void child.kill('SIGKILL'));
     const texts = { out: '', err: '' };
     child.stdout.on('data', (text) => (texts.out += text));
-    child.stderr.on('data', (text) => (texts.err += text));
+    child.stderr.on('data', (text) => {
+      texts.err += text;
+      wasLate ||= LATENESS.test(texts.err);
+    });
     return { child, done: new Promise((resolve) => child.on('close', (code) => resolve({ code, ...texts }))) };
   };
   return {
@@ -152,6 +162,13 @@ export function testBench(device = 'static') {
     async replay(args, options?) {
       const { code, out, err } = await start(['replay', ...args, '--json'], options).done;
       return { code, err, result: out ? JSON.parse(out) : undefined };
+    },
+    /** Runs a search, and returns its JSON as `result`. */
+    async search(args) {
+      const { code, out, err } = await start(['search', ...args, '--json']).done;
+      const result = JSON.parse(out);
+      wasLate ||= result.log.some(({ due, sent }) => sent < due);
+      return { code, err, result };
     },
     processes: () => tool('ip', 'netns', 'pids', tester.name).split('\n').filter(Boolean),
   };
