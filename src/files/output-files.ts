@@ -15,6 +15,14 @@ export interface PlannedOutput {
   readonly target: Target;
   /** Predicted, before any compression. */
   readonly size: number;
+  /** Where `size` is only an upper bound, this gives the prediction. It is asked only if the bound does not fit. */
+  readonly closerSize?: () => number;
+}
+
+/** Its sizes are those after the best compression. */
+interface PlannedFile extends FileTarget {
+  readonly bound: number;
+  size(): number;
 }
 
 /** The ratio that each format cannot beat. */
@@ -22,9 +30,9 @@ const BEST_RATIO: Readonly<Record<Compression, number>> = { gzip: 1032, zstd: 32
 
 /** Refuses outputs that would overwrite an input or each other, or that cannot fit unless `force`. */
 export function vetOutputs(outputs: readonly PlannedOutput[], inputs: readonly string[], force: boolean): void {
-  const files: (FileTarget & { size: number })[] = [];
+  const files: PlannedFile[] = [];
   const streams = new Set<Writable>();
-  for (const { target, size } of outputs) {
+  for (const { target, size, closerSize = (): number => size } of outputs) {
     if (typeof target !== 'string') {
       if (streams.has(target)) fail('usage', 'two outputs would be mixed in one stream; give "-" to only one of them');
       streams.add(target);
@@ -38,7 +46,8 @@ export function vetOutputs(outputs: readonly PlannedOutput[], inputs: readonly s
       fail('output', 'two outputs have this name; give each its own', { file: target });
     }
     const compression = compressionOfName(target);
-    files.push({ ...file, size: compression ? size / BEST_RATIO[compression] : size });
+    const ratio = compression ? BEST_RATIO[compression] : 1;
+    files.push({ ...file, bound: size / ratio, size: () => closerSize() / ratio });
   }
   if (!force) for (const file of files) requireSpace(file, files);
 }
@@ -52,10 +61,12 @@ export function refuseOverwritingInput({ name, existing }: FileTarget, inputs: r
   }
 }
 
-function requireSpace(file: FileTarget, all: readonly (FileTarget & { size: number })[]): void {
+function requireSpace(file: FileTarget, all: readonly PlannedFile[]): void {
   const deviceOf = ({ path }: FileTarget): number => statSync(dirname(path)).dev;
-  const size = sumOf(all, (other) => (deviceOf(other) === deviceOf(file) ? other.size : 0));
+  const neighbours = all.filter((other) => deviceOf(other) === deviceOf(file));
   const free = freeSpace(dirname(file.path));
+  if (sumOf(neighbours, ({ bound }) => bound) <= free) return;
+  const size = sumOf(neighbours, (other) => other.size());
   if (size <= free) return;
   const fix = 'lower -d or -m, write elsewhere, or try anyway with --force';
   fail('output', `the run would write about ${scaled(size, 'B')}, and the free space is ${scaled(free, 'B')}; ${fix}`, {

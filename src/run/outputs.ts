@@ -5,7 +5,12 @@ import { formatOfName } from '../capture/formats.js';
 
 import type { CaptureFormat } from '../capture/record.js';
 import { type PlannedOutput, type Target, vetOutputs } from '../files/output-files.js';
-import { CaptureEncoder, forecastCaptureSize, requireFormatFits } from '../record/capture/capture-encoder.js';
+import {
+  CaptureEncoder,
+  captureSizeBound,
+  forecastCaptureSize,
+  requireFormatFits,
+} from '../record/capture/capture-encoder.js';
 import type { Outlet, RowEncoder } from '../record/sink.js';
 import { FlowTable } from '../record/tables/flow-table.js';
 import { PacketTable } from '../record/tables/packet-table.js';
@@ -92,11 +97,11 @@ function planStreamedOutputs(traffic: Traffic, options: OutputOptions, notify: N
       const message = '--start-time is rounded to the microseconds that pcap holds; --format pcap-ns keeps it exact';
       notify({ level: 'warning', message });
     }
-    const size = forecastCaptureSize(traffic, { format, annotates });
     const encode = (feed: FrameFeed): RowEncoder => new CaptureEncoder(traffic, feed, { format, annotates });
     outputs.push({
       target,
-      size,
+      size: captureSizeBound(traffic, { format, annotates }),
+      closerSize: () => forecastCaptureSize(traffic, { format, annotates }),
       connect: (pipeline) => connected(isSent ? pipeline.sent : pipeline.arrived(options.tap), encode),
     });
   };

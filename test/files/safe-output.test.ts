@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { chmodSync, linkSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { vetOutputs } from '../../src/files/output-files.js';
 import { run } from '../../src/index.js';
 import { DNS, inPackage, profileFile, scratch } from '../support/files.js';
 import { COMMAND, cli, shell } from '../support/run.js';
@@ -86,6 +87,13 @@ test('a run that cannot fit is refused before it starts', async () => {
     err: expect.stringMatching(/about 20.8 PB, and the free space is .*--force/),
   });
   expectUntouched();
+});
+
+test('an upper bound that does not fit refuses nothing, since the closer size decides', () => {
+  const target = scratch()('out.erf');
+  const vet = (closer: number) => () => vetOutputs([{ target, size: 1e20, closerSize: () => closer }], [], false);
+  expect(vet(1000)).not.toThrow();
+  expect(vet(1e17)).toThrow('about 100 PB');
 });
 
 test('a closed pipe ends the run quietly, but files that were asked for are finished', () => {

@@ -105,12 +105,21 @@ export function requireFormatFits(traffic: Traffic, format: CaptureFormat): void
   });
 }
 
+function usualComment(name: string): number {
+  return commentOverhead(`flow=ffff template=${name}`.length);
+}
+
+/** `forecastCaptureSize` is no greater. This needs no walk over the packets. */
+export function captureSizeBound(traffic: Traffic, { format, annotates }: CaptureChoice): number {
+  const writer = writerFor(traffic, format);
+  const comment = annotates ? largestOf(traffic.origins, ({ name }) => usualComment(name)) : 0;
+  return writer.fileHeader().length + traffic.expected.packets * (writer.recordLength(traffic.longestFrame) + comment);
+}
+
 /** About how many bytes the capture will have. */
 export function forecastCaptureSize(traffic: Traffic, { format, annotates }: CaptureChoice): number {
   const writer = writerFor(traffic, format);
-  const comments = traffic.origins.map(({ name }) =>
-    annotates ? commentOverhead(`flow=ffff template=${name}`.length) : 0,
-  );
+  const comments = traffic.origins.map(({ name }) => (annotates ? usualComment(name) : 0));
   let size = traffic.share * writer.fileHeader().length;
   traffic.forEachTypicalPacket(({ step, sends, capturedLength }) => {
     size += sends * (writer.recordLength(capturedLength) + comments[traffic.steps.origin[step]]);
