@@ -7,6 +7,13 @@ const SLAB_BYTES: number = 32 * MIB;
 const WORTH_ADOPTING: number = 64 * KIB;
 const CACHE_LINE = 64;
 
+/** Brings bytes into the processor's cache. The caller must use the result, which means nothing. */
+export function touch(bytes: Uint8Array, start: number, end: number): number {
+  let bits = bytes[end - 1];
+  for (let at = start; at < end; at += CACHE_LINE) bits ^= bytes[at];
+  return bits;
+}
+
 export interface Slab {
   readonly buffer: ArrayBufferLike;
   readonly bytes: Uint8Array;
@@ -50,12 +57,8 @@ export class FrameSlabs {
     return new Uint8Array(this.slabs[slab].buffer, offset, length);
   }
 
-  /** Brings a frame into the processor's cache. The caller must use the result, which means nothing. */
   touch(slab: number, offset: number, length: number): number {
-    const { bytes } = this.slabs[slab];
-    let bits = bytes[offset + length - 1];
-    for (let at = offset; at < offset + length; at += CACHE_LINE) bits ^= bytes[at];
-    return bits;
+    return touch(this.slabs[slab].bytes, offset, offset + length);
   }
 
   /** Zeros follow the frame up to `length`. */

@@ -2,14 +2,17 @@ import { closeSync, openSync, read } from 'node:fs';
 import { promisify } from 'node:util';
 import { failOnFile } from '../base/errors.js';
 import { expectFreshMemory, largeArray } from '../base/huge-pages.js';
-import { MIB } from '../base/limits.js';
+import { KIB, MIB } from '../base/limits.js';
 import { viewOf } from '../wire/bytes.js';
+import { touch } from './frame-slabs.js';
 import type { Input } from './record.js';
 
 /** One allocation takes this much, since V8 collects all garbage after every few smaller ones. Offsets stay within 31 bits. */
 const WINDOW_BYTES: number = 1024 * MIB;
 const PIECE_BYTES: number = 8 * MIB;
 const PIECES_AHEAD = 3;
+/** Well within the processor's own cache. */
+const STRETCH_BYTES: number = 64 * KIB;
 
 /** Returns how many bytes there were. */
 async function readPiece(file: string, offset: number, into: Uint8Array): Promise<number> {
@@ -33,6 +36,9 @@ export class KeptFile {
   /** How much of the window has been asked for. */
   private asked = 0;
   private pieces: Promise<number>[] = [];
+  private fetchedEnd = 0;
+  /** Keeps the compiler from dropping the reads of `fetchAhead`. */
+  private fetched = 0;
 
   constructor(
     private readonly input: Input,
@@ -46,6 +52,7 @@ export class KeptFile {
     Object.assign(this.input, { bytes, view: viewOf(bytes), offset, at: 0, end: 0 });
     this.window = bytes;
     this.asked = 0;
+    this.fetchedEnd = 0;
     this.pieces = [];
   }
 
@@ -63,6 +70,14 @@ export class KeptFile {
     if (length !== wanted) input.damaged('the file became shorter while it was read');
     input.end += wanted;
     return true;
+  }
+
+  /** Precedes each record. One record tells where the next begins, so a decoder alone would wait for memory at each. */
+  fetchAhead(): void {
+    const { bytes, at, end } = this.input;
+    if (at < this.fetchedEnd || at === end) return;
+    this.fetchedEnd = Math.min(end, at + STRETCH_BYTES);
+    this.fetched ^= touch(bytes, at, this.fetchedEnd);
   }
 
   private askForPiece(): void {

@@ -76,6 +76,7 @@ export class CaptureReader {
 
   /** Decodes the next packet that is in memory. False means that `refill` is due. */
   next(record: CaptureRecord): boolean {
+    this.keptFile?.fetchAhead();
     if (!this.decoder.next(this.input, record)) return false;
     this.input.packets++;
     return true;

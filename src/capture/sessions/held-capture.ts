@@ -20,7 +20,7 @@ const FIRST_ROWS = 256;
 /** Rows cost no memory until they are written, but every copy of them does. */
 const GROWTH = 8;
 /** The packets of a session lie far apart. So many are fetched together, so that their cache misses overlap. */
-const GROUP = 32;
+const GROUP = 64;
 
 export interface HeldSession {
   /** Of its records, as a file of its own would hold them. */
@@ -44,6 +44,7 @@ export class HeldCapture {
   private starts: Int32Array = new Int32Array(0);
   /** Keeps the compiler from dropping the reads of `fetch`. */
   private fetched = 0;
+  private fetchedEnd = 0;
   /** That of the packet that is being visited. */
   private slab = 0;
 
@@ -90,7 +91,7 @@ export class HeldCapture {
     const { rows, record, input } = this;
     const [start, end] = [this.starts[number], this.starts[number + 1]];
     for (let at = start; at < end; at++) {
-      if ((at - start) % GROUP === 0) this.fetch(at, Math.min(end, at + GROUP));
+      if (at >= this.fetchedEnd || at < this.fetchedEnd - GROUP) this.fetch(at);
       const row = this.order[at];
       this.slab = rows[row + ROW.slab];
       record.start = rows[row + ROW.offset];
@@ -107,11 +108,17 @@ export class HeldCapture {
     return this.slabs.frameAt(this.slab, start, capturedLength);
   }
 
-  private fetch(start: number, end: number): void {
+  /** It goes on into the next sessions, since most are short. The rows come first, since they tell what else to fetch. */
+  private fetch(start: number): void {
     const { rows, order, slabs } = this;
+    const end = Math.min(order.length, start + GROUP);
+    let bits = 0;
+    for (let at = start; at < end; at++) bits ^= rows[order[at]];
     for (let at = start; at < end; at++) {
       const row = order[at];
-      this.fetched ^= slabs.touch(rows[row + ROW.slab], rows[row + ROW.offset], rows[row + ROW.capturedLength]);
+      bits ^= slabs.touch(rows[row + ROW.slab], rows[row + ROW.offset], rows[row + ROW.capturedLength]);
     }
+    this.fetched ^= bits;
+    this.fetchedEnd = end;
   }
 }

@@ -42,6 +42,7 @@ export class SessionReader {
   private visitWhatIsRead(range: SessionRange, visit: (record: CaptureRecord) => void): boolean {
     const { input, record } = this;
     while (input.packets < range.packetsBefore + range.packets) {
+      this.file.fetchAhead();
       if (this.lacks(PCAP_RECORD.headerLength, range)) return false;
       if (input.packets === range.packetsBefore && markOf(input.view, input.at) !== range.mark) this.refuse(range);
       const length = PCAP_RECORD.headerLength + input.view.getUint32(input.at + PCAP_RECORD.capturedLength, true);
