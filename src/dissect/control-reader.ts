@@ -22,6 +22,9 @@ export interface ExpectedEnd {
 const START_LINE = /^(?:[A-Z_]{3,16} \S+ )?(RTSP(?=\/1\.0)|SIP(?=\/2\.0))/;
 /** Mail has the same greeting and login, so on another port only these show FTP. */
 const FTP_LINE = /^(?:(?:PASV|EPSV(?: \w+)?)\r?\n|PORT \d+,|EPRT \S\d|22[79] .*\()/i;
+const FTP_INITIALS: readonly number[] = [...Buffer.from('PpEe2')];
+/** From A up to the underscore. */
+const CAPITALS = { first: 0x41, last: 0x5f } as const;
 const FTP_PORT = 21;
 const START_LINE_BYTES = 512;
 const LONGEST_CARRIED = 8192;
@@ -59,14 +62,21 @@ export function mediaKind(
 export function controlProtocolOf(packet: IpFrame): ControlProtocol | undefined {
   const { frame, ip } = packet;
   if (ip.protocol !== PROTOCOL.tcp && ip.protocol !== PROTOCOL.udp) return undefined;
-  const [start, end] = [payloadStart(frame, ip), capturedEnd(frame, ip)];
+  const start = payloadStart(frame, ip);
+  const end = capturedEnd(frame, ip);
   if (start === end || frame[start] > 0x7a || ip.fragment?.offset) return undefined;
   if (frame[start] < 0x30) return isTftpRequest(packet) ? 'tftp' : undefined;
-  const text = latin1(frame, start, Math.min(end, start + START_LINE_BYTES));
+  const text = mayBeginLine(frame, start) ? latin1(frame, start, Math.min(end, start + START_LINE_BYTES)) : '';
   const version = START_LINE.exec(text)?.[1];
   if (version) return version === 'SIP' ? 'sip' : 'rtsp';
   const hasFtpPort = readPort(frame, ip, 'source') === FTP_PORT || readPort(frame, ip, 'destination') === FTP_PORT;
   return ip.protocol === PROTOCOL.tcp && (hasFtpPort || FTP_LINE.test(text)) ? 'ftp' : undefined;
+}
+
+/** Nearly all other payloads fail here, before any text is made for `START_LINE` and `FTP_LINE`. */
+function mayBeginLine(frame: Uint8Array, start: number): boolean {
+  const isCapital = (at: number): boolean => frame[at] >= CAPITALS.first && frame[at] <= CAPITALS.last;
+  return (isCapital(start) && isCapital(start + 1) && isCapital(start + 2)) || FTP_INITIALS.includes(frame[start]);
 }
 
 /** Reads one control connection. An announcement may span TCP segments that come in order. */

@@ -17,7 +17,7 @@ import { multiplierFor } from './multiplier.js';
 import { requireRoomForHosts } from './pools/host-blocks.js';
 import { sliceForThread } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
-import { type Profile, type RangePoolSpec, sharesOf } from './profile/profile.js';
+import { type Profile, poolOf, type RangePoolSpec, sharesOf } from './profile/profile.js';
 import { type CopyOptions, withReactFlag, withVaryFlag } from './run-copies.js';
 import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-timing.js';
 import { TemplateBudget } from './template/budget.js';
@@ -158,7 +158,6 @@ function checkPools(profile: Profile, layout: ThreadLayout, groups: ClientGroups
 }
 
 export function poolsInUse({ templates }: Profile, side: 'client' | 'server'): Set<RangePoolSpec> {
-  const pools = new Set<RangePoolSpec>();
-  for (const template of templates) for (const { pool } of sharesOf(template[`${side}Pool`])) pools.add(pool);
-  return pools;
+  const named = new Set(templates.map((spec) => poolOf(spec, side)));
+  return new Set([...named].flatMap(sharesOf).map(({ pool }) => pool));
 }

@@ -6,7 +6,7 @@ import type { PreparedProfile } from './frames/prepared-profile.js';
 import { PORTS_PER_CLIENT } from './pools/client-ports.js';
 import { sizeOf, VARIED_RANGE } from './pools/port-need.js';
 import { sliceForThread } from './pools/threads.js';
-import { type PoolSpec, sharesOf, type TemplateSpec } from './profile/profile.js';
+import { type PoolSpec, poolOf, sharesOf, type TemplateSpec } from './profile/profile.js';
 import type { Template } from './template/template.js';
 
 /** Where reuse is a matter of chance, it draws the warning from this expected number of repeats on. */
@@ -88,7 +88,7 @@ function poolUses({ simulation }: PreparedProfile, side: 'client' | 'server'): M
   const { timetable, forecast, layout } = simulation;
   const uses = new Map<PoolSpec, PoolUse>();
   for (const [index, { spec, ports, hosts }] of timetable.templates.entries()) {
-    const pool = spec[`${side}Pool`];
+    const pool = poolOf(spec, side);
     const use = uses.get(pool) ?? {
       // The last thread has the shortest slice.
       size: sumOf(sharesOf(pool), (share) => sliceForThread(share.pool, side, layout, layout.threads - 1).size),

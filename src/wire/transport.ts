@@ -30,7 +30,8 @@ export function holdsHeader(frame: Uint8Array, ip: IpLayout, length: number): bo
 /** The offset of a TCP or UDP port, or of an ICMP echo's identifier, which stands for both ports. Else -1. */
 export function portAt(frame: Uint8Array, ip: IpLayout, port: 'source' | 'destination'): number {
   if (ip.protocol === PROTOCOL.tcp || ip.protocol === PROTOCOL.udp) {
-    return holdsHeader(frame, ip, 4) ? ip.transportStart + PORT[port] : -1;
+    // `PORT[port]` would be a lookup by name for each packet.
+    return holdsHeader(frame, ip, 4) ? ip.transportStart + (port === 'source' ? PORT.source : PORT.destination) : -1;
   }
   const isPing = holdsHeader(frame, ip, ICMP.identifier + 2) && isEcho(ip.protocol, frame[ip.transportStart]);
   return isPing ? ip.transportStart + ICMP.identifier : -1;

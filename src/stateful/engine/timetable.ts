@@ -1,5 +1,6 @@
 import { pinned } from '../../base/columns.js';
 import { largeArray } from '../../base/huge-pages.js';
+import { KeyTable, NO_ENTRY } from '../../base/key-table.js';
 import { type PortNeed, portNeedOf } from '../pools/port-need.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import type { HostCounts, PacketRange, Template } from '../template/template.js';
@@ -7,6 +8,7 @@ import { CHAINS } from './event-queue.js';
 
 /** In `Timetable.chain`, for a template's last packet. */
 export const LAST_PACKET = -1;
+const FIRST_CHAINS = 64;
 
 export interface TimedTemplate extends PacketRange {
   readonly spec: TemplateSpec;
@@ -26,7 +28,13 @@ export class Timetable {
   readonly gap: Float64Array;
   readonly chain: Int32Array;
   readonly templateOf: Int32Array;
-  private readonly chains: Map<number, number> = new Map();
+  /** An entry is a chain, and its key is the two words of its gap. A Map would box each gap to look it up. */
+  private readonly chains: KeyTable = new KeyTable(
+    'the table of gaps',
+    'give the templates fewer different gaps',
+    FIRST_CHAINS,
+  );
+  private readonly gapWords: DataView = new DataView(new ArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
 
   /** `gaps` are by packet, and `stretch` is the factor of `--active-flows` on each. */
   constructor(
@@ -56,10 +64,10 @@ export class Timetable {
 
   /** Equal gaps share a chain of the event queue. When the chains run out, all further gaps share the last. */
   chainFor(gap: number): number {
-    const known = this.chains.get(gap);
-    if (known !== undefined) return known;
-    const chain = Math.min(this.chains.size, CHAINS - 1);
-    if (chain < CHAINS - 1) this.chains.set(gap, chain);
-    return chain;
+    const { chains, gapWords } = this;
+    gapWords.setFloat64(0, gap);
+    const known = chains.find(gapWords.getInt32(0), gapWords.getInt32(4), 0, 0);
+    if (known !== NO_ENTRY) return known;
+    return chains.count < CHAINS - 1 ? chains.add(gapWords.getInt32(0), gapWords.getInt32(4), 0, 0) : CHAINS - 1;
   }
 }

@@ -45,6 +45,10 @@ export function forEachConversation(
   const most = largestOf(templates, ({ conversations }) => conversations);
   const [first, last] = [new Int32Array(most), new Int32Array(most)];
   for (const [template, { firstPacket, endPacket, conversations }] of templates.entries()) {
+    if (conversations === 1) {
+      visit(template, firstPacket, endPacket - 1);
+      continue;
+    }
     first.fill(-1, 0, conversations);
     for (let packet = firstPacket; packet < endPacket; packet++) {
       const conversation = packets.conversation[packet];

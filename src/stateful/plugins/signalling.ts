@@ -5,6 +5,7 @@ import type { Span } from '../../dissect/streams.js';
 import { isGroup } from '../../dissect/text-addresses.js';
 import { latin1 } from '../../wire/bytes.js';
 import { payloadStart } from '../../wire/transport.js';
+import { UDP } from '../../wire/udp.js';
 import { type Conversation, type Draft, endpointOf, type Role, type TemplatePacket } from '../template/template.js';
 import type { Announcement } from './announced-conversations.js';
 import { type Part, partsOf } from './bodies.js';
@@ -27,10 +28,15 @@ class CanonicalNames {
   isInRtcp(name: string): boolean {
     const item = String.fromCharCode(CNAME_ITEM, name.length) + name;
     let isThere = this.known.get(name);
+    const search = (bytes: Uint8Array, start: number, end?: number): void => {
+      isThere ||= latin1(bytes, start, end).includes(item);
+    };
     if (isThere === undefined)
-      this.draft.lookalikes.forEachWith(this.draft.packets, (_, { frame, ip }) => {
-        isThere ||= latin1(frame, payloadStart(frame, ip)).includes(item);
-      });
+      this.draft.lookalikes.forEachWith(
+        this.draft.packets,
+        ({ frame, ip }) => search(frame, payloadStart(frame, ip)),
+        (bytes, start, end) => search(bytes, start + UDP.headerLength, end),
+      );
     isThere ??= false;
     this.known.set(name, isThere);
     return isThere;

@@ -2,7 +2,7 @@
 import { fail } from '../../base/errors.js';
 import { counted, quoted } from '../../base/wording.js';
 import type { ThreadLayout } from '../../traffic/ports.js';
-import { type PoolSpec, sharesOf } from '../profile/profile.js';
+import { type PoolSpec, poolOf, sharesOf } from '../profile/profile.js';
 import type { Role, Template } from '../template/template.js';
 import type { AddressSet } from './address-set.js';
 import { sliceForThread } from './threads.js';
@@ -24,7 +24,7 @@ export function requireRoomForHosts({ spec, hosts }: Template, layout: ThreadLay
   if (spec.fixedServer !== undefined && hosts.server > 1)
     refuse('server', 'but one_app_server gives it a single address; remove one of them');
   for (const side of ['client', 'server'] as const) {
-    for (const { pool } of sharesOf(spec[`${side}Pool`])) {
+    for (const { pool } of sharesOf(poolOf(spec, side))) {
       // The last thread has the shortest slice.
       const { size } = sliceForThread(pool, side, layout, layout.threads - 1);
       if (size >= hosts[side]) continue;

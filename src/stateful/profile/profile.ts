@@ -149,3 +149,7 @@ export interface PoolShare {
 export function sharesOf(pool: PoolSpec): readonly PoolShare[] {
   return pool.kind === 'mix' ? pool.members : [{ pool, share: 1 }];
 }
+
+export function poolOf(spec: TemplateSpec, side: 'client' | 'server'): PoolSpec {
+  return side === 'client' ? spec.clientPool : spec.serverPool;
+}

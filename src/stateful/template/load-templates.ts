@@ -1,4 +1,5 @@
 import { BpSimError, type Notice, type Notify } from '../../base/errors.js';
+import { expectFreshMemory } from '../../base/huge-pages.js';
 import { Pacer } from '../../base/pacer.js';
 import { counted } from '../../base/wording.js';
 import { loadTemplate, type TemplateSettings } from './load-template.js';
@@ -37,7 +38,7 @@ export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
     lookalikes: new LookalikeFinder(given.store.slabs, given.holdsIdentifiers),
   };
   const { budget, store } = settings;
-  reserveForSessions(settings);
+  await reserveForSessions(settings);
   const templates: Template[] = [];
   const distinct = new Map<string, BpSimError>();
   const sessionNotices = new SessionNotices();
@@ -66,13 +67,16 @@ export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
 }
 
 /** An index tells the sizes, so what is too large is refused before any of it is read. */
-function reserveForSessions({ profile, budget, store }: TemplateSettings): void {
+async function reserveForSessions({ profile, budget, store }: TemplateSettings): Promise<void> {
   const trial = budget.copy();
+  let bytes = 0;
   let packets = 0;
   for (const { session, path } of profile.templates) {
     if (!session) continue;
     trial.foresee(session.bytes, session.packets, path);
+    bytes += session.bytes;
     packets += session.packets;
   }
+  await expectFreshMemory(bytes);
   store.reserve(packets);
 }

@@ -1,6 +1,5 @@
 import type { WordSource } from '../../base/random.js';
 import type { HostPort } from '../../dissect/conversations.js';
-import type { IpFrame } from '../../dissect/ip-frames.js';
 import type { Opening } from '../../dissect/roles.js';
 import { SHORTEST_FRAME } from '../../wire/ethernet.js';
 import type { IpLayout } from '../../wire/ip-layout.js';
@@ -57,12 +56,19 @@ export interface Layer {
 
 export const NO_LAYERS: readonly Layer[] = [];
 
+/** Takes a datagram, with its UDP header, that lies in `bytes` from `start` up to `end`. */
+export type MediaVisitor = (bytes: Uint8Array, start: number, end: number) => void;
+
 /** The RTP packets that a draft lacks, since each looks like one that it has. */
 export interface MediaLookalikes {
   /** Of all its lookalikes, TCP's too. */
   readonly count: number;
-  /** Visits the draft's packets and these in the capture's order. For a lookalike, `packet` is its model. */
-  forEachWith(packets: readonly TemplatePacket[], visit: (packet: TemplatePacket, captured: IpFrame) => void): void;
+  /** Visits the draft's packets and these in the capture's order. */
+  forEachWith(
+    packets: readonly TemplatePacket[],
+    visitObject: (packet: TemplatePacket) => void,
+    visitMedia: MediaVisitor,
+  ): void;
 }
 
 /** A template while it is prepared. Its frames still have the captured addresses and ports. */

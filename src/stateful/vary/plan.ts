@@ -14,10 +14,10 @@ import { followsOriginal } from '../template/quotes.js';
 import type { Draft, Host, TemplatePacket } from '../template/template.js';
 import { layersAround } from '../template/tunnels.js';
 import { addIpFields, checksumField, type Parties, TcpFields } from './headers.js';
-import { Identifiers } from './ids/identifiers.js';
+import { holdsIdentifiers, Identifiers } from './ids/identifiers.js';
 import { ACTION, type DatagramPart, type Field, scramble, VariationTable } from './variation.js';
 
-export { holdsIdentifiers } from './ids/identifiers.js';
+export { holdsIdentifiers };
 
 function numberOf({ side, index }: Host): number {
   return 2 * index + Number(side === 'server');
@@ -78,7 +78,8 @@ class Planner {
     const { vary } = draft.spec.copies;
     this.variesIpIds = vary.includes('ip-id');
     this.tcp = new TcpFields(vary.includes('seq'), vary.includes('timestamps'));
-    this.identifiers = vary.includes('ids') ? new Identifiers(draft) : undefined;
+    this.identifiers =
+      vary.includes('ids') && !draft.packets.every(isUnreadSegment) ? new Identifiers(draft) : undefined;
     for (const fragments of groupFragments(draft.packets)) {
       const whole = reassemble(fragments);
       const datagram = whole && { ...whole, first: fragments[0] };
@@ -122,17 +123,20 @@ class Planner {
   }
 
   private survey(identifiers: Identifiers): void {
-    this.draft.lookalikes.forEachWith(this.draft.packets, (packet, captured) => {
+    const note = (packet: TemplatePacket): void => {
       for (const outer of layersAround(packet)) identifiers.noteByNumber(packet.frame, outer);
       if (fragmentOffset(packet) > 0) return;
-      let layer: IpFrame | undefined = this.datagrams.get(packet) ?? captured;
+      let layer: IpFrame | undefined = this.datagrams.get(packet) ?? packet;
       for (let depth = 0; layer && depth <= DEEPEST_NESTING; depth++, layer = findInner(layer.frame, layer.ip))
         identifiers.note(
           layer.frame,
           layer.ip,
           depth === 0 ? partiesOf(packet, packet) : capturedParties(layer.frame, layer.ip),
         );
-    });
+    };
+    this.draft.lookalikes.forEachWith(this.draft.packets, note, (bytes, start, end) =>
+      identifiers.sources.noteLookalike(bytes, start, end),
+    );
     identifiers.settle();
   }
 
@@ -178,6 +182,11 @@ class Planner {
     const own = isHere ? checksum.part(checksum.at, checksum.at + checksum.length, shift) : undefined;
     return { bytes: datagram.frame.subarray(0, reach), fields: datagram.fields, start, end, shift, checksum: own };
   }
+}
+
+/** Most templates have only such packets, and so need no search for identifiers. */
+function isUnreadSegment({ frame, ip, outer }: TemplatePacket): boolean {
+  return ip.protocol === PROTOCOL.tcp && !ip.fragment && !outer && !holdsIdentifiers(frame, ip);
 }
 
 function endOf({ action, at, length }: Field): number {

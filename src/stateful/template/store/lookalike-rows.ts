@@ -4,7 +4,7 @@ import type { CaptureRecord } from '../../../capture/record.js';
 import type { IpFrame } from '../../../dissect/ip-frames.js';
 import { parseIp } from '../../../wire/ip.js';
 import { PROTOCOL } from '../../../wire/ip-layout.js';
-import { type MediaLookalikes, TemplatePacket } from '../template.js';
+import { type MediaLookalikes, type MediaVisitor, TemplatePacket } from '../template.js';
 import { ModelTable } from './model-table.js';
 
 const ROW = { model: 0, slab: 1, offset: 2, end: 3, number: 4, seconds: 5, length: 6 } as const;
@@ -81,15 +81,22 @@ export class LookalikeRows implements MediaLookalikes {
     for (; index < this.count; index++) visitLookalike(index);
   }
 
-  forEachWith(packets: readonly TemplatePacket[], visit: (packet: TemplatePacket, captured: IpFrame) => void): void {
-    const { models } = this;
-    const visitMedia = (index: number): void => {
+  forEachWith(
+    packets: readonly TemplatePacket[],
+    visitObject: (packet: TemplatePacket) => void,
+    visitMedia: MediaVisitor,
+  ): void {
+    const { models, slabs } = this;
+    this.merge(packets, visitObject, (index) => {
       const model = this.modelOf(index);
-      if (models.protocolOf(model) === PROTOCOL.udp) visit(models.packets[model], this.frameOf(index));
-    };
-    if (models.packets.some(({ ip }) => ip.protocol === PROTOCOL.udp))
-      this.merge(packets, (packet) => visit(packet, packet), visitMedia);
-    else for (const packet of packets) visit(packet, packet);
+      if (models.protocolOf(model) !== PROTOCOL.udp) return;
+      const base = this.offsetOf(index);
+      visitMedia(
+        slabs.slabs[this.slabOf(index)].bytes,
+        base + models.transportStartOf(model),
+        base + this.endOf(index),
+      );
+    });
   }
 
   modelOf(index: number): number {

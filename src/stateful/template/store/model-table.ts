@@ -61,6 +61,10 @@ export class ModelTable {
     return this.rows[model * ROW.length + ROW.kind] & PROTOCOL_BITS;
   }
 
+  transportStartOf(model: number): number {
+    return this.rows[model * ROW.length + ROW.transportStart];
+  }
+
   /** For a model that is sealed, and has this place in the run's store. */
   noteStored(model: number, stored: number): void {
     const { rows } = this;

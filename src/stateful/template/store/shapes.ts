@@ -1,3 +1,4 @@
+import { KeyTable, NO_ENTRY } from '../../../base/key-table.js';
 import { SHORTEST_FRAME } from '../../../wire/ethernet.js';
 import type { IpLayout } from '../../../wire/ip-layout.js';
 import type { ChecksumPlan } from '../../../wire/transport.js';
@@ -10,12 +11,21 @@ export interface Shape extends PacketLayout {
   readonly frameLength: number;
 }
 
+const FIRST_ENDS = 256;
+const NOT_RESIZED = -1;
+
 /** Numbers the different shapes of a run's packets. */
 export class ShapeTable {
   readonly shapes: Shape[] = [];
   private readonly byHash: Map<number, number> = new Map();
-  /** By shape: all that differ from it only in their end, by that end. */
-  private readonly families: Map<number, Map<number, number>> = new Map();
+  /** By shape, once it has been resized: the shortest of those that differ from it only in their end. */
+  private readonly shortest: number[] = [];
+  /** By that shortest shape and an end. */
+  private readonly byEnd: KeyTable = new KeyTable(
+    'the table of packet shapes',
+    'shorten the capture with editcap',
+    FIRST_ENDS,
+  );
 
   numberOf(packet: Shape): number {
     let hash = hashOf(packet);
@@ -27,18 +37,16 @@ export class ShapeTable {
 
   /** The number of the shape that differs from that of a whole packet outside a tunnel only in where it ends. */
   resized(number: number, end: number): number {
-    let family = this.families.get(number);
-    if (!family) {
-      const shortest = this.numberOf(endingAt(this.shapes[number], this.shapes[number].ip.transportStart));
-      family = this.families.get(shortest) ?? new Map<number, number>();
-      this.families.set(shortest, family).set(number, family);
+    const { shapes, shortest, byEnd } = this;
+    while (shortest.length <= number) shortest.push(NOT_RESIZED);
+    if (shortest[number] === NOT_RESIZED)
+      shortest[number] = this.numberOf(endingAt(shapes[number], shapes[number].ip.transportStart));
+    let entry = byEnd.find(shortest[number], end, 0, 0);
+    if (entry === NO_ENTRY) {
+      entry = byEnd.add(shortest[number], end, 0, 0);
+      byEnd.values[entry] = this.numberOf(endingAt(shapes[number], end));
     }
-    let resized = family.get(end);
-    if (resized === undefined) {
-      resized = this.numberOf(endingAt(this.shapes[number], end));
-      family.set(end, resized);
-    }
-    return resized;
+    return byEnd.values[entry];
   }
 }
 

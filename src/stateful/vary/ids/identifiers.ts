@@ -39,7 +39,7 @@ const BY_IP_PROTOCOL: ReadonlyMap<number, Protocol> = new Map([
 export class Identifiers {
   hasAny = false;
   readonly kept: KeptIds = new KeptIds();
-  private readonly sources: RtpSources;
+  readonly sources: RtpSources;
   private readonly signalling: Signalling;
   private readonly streams: TcpStreams = new TcpStreams();
   private readonly espInUdp: EspInUdp = new EspInUdp();

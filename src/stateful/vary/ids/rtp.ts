@@ -1,4 +1,6 @@
 import { read16, read32 } from '../../../wire/bytes.js';
+import { PORT } from '../../../wire/transport.js';
+import { UDP } from '../../../wire/udp.js';
 import type { Field } from '../variation.js';
 import type { BinaryKind, KeptIds, Payload } from './places.js';
 import { beginsAsRtcp, forEachMention, forEachUnreadPart, hasRtcpType, isPlainRtcp } from './rtcp.js';
@@ -27,7 +29,9 @@ export class RtpSources {
   ) {}
 
   of(ssrc: number): RtpSource {
-    const source = this.sources.get(ssrc) ?? new RtpSource(ssrc);
+    const known = this.sources.get(ssrc);
+    if (known) return known;
+    const source = new RtpSource(ssrc);
     this.sources.set(ssrc, source);
     return source;
   }
@@ -83,14 +87,18 @@ export class RtpSources {
     } else if (hasRtcpType(payload) && isPlainRtcp(payload)) {
       this.kept.suspect(SSRC, bytes.subarray(start, payload.end), 'likely', 'RTCP');
     } else if (beginsAsRtp(payload)) {
-      const source = this.of(read32(bytes, start + RTP.ssrc));
-      const octets = wireEnd - start - RTP.headerLength - 4 * (bytes[start] & RTP.contributors);
-      source.count(read16(bytes, start + RTP.sequence), read32(bytes, start + RTP.clock), octets);
+      const source = this.count(bytes, start, wireEnd);
       source.isConfirmed ||= ports.length === 0 || (this.isLonePacket && bytes[start] === RTP.plain);
       for (const port of ports) source.ports.add(port);
     } else if (agreesKeys(payload)) {
       for (const port of ports) this.signedPorts.add(port);
     }
+  }
+
+  /** For RTP whose UDP header is at `start`. Its model has been noted, and has told all but its numbers. */
+  noteLookalike(bytes: Uint8Array, start: number, end: number): void {
+    if (Math.min(read16(bytes, start + PORT.source), read16(bytes, start + PORT.destination)) >= LOWEST_PORT)
+      this.count(bytes, start + UDP.headerLength, end);
   }
 
   add(payload: Payload, fields: Field[]): void {
@@ -107,6 +115,13 @@ export class RtpSources {
       const named = this.varying(read32(bytes, at));
       if (named) fields.push(named.ssrc.fieldAt(at, 4));
     }
+  }
+
+  private count(bytes: Uint8Array, start: number, wireEnd: number): RtpSource {
+    const source = this.of(read32(bytes, start + RTP.ssrc));
+    const octets = wireEnd - start - RTP.headerLength - 4 * (bytes[start] & RTP.contributors);
+    source.count(read16(bytes, start + RTP.sequence), read32(bytes, start + RTP.clock), octets);
+    return source;
   }
 
   private noteReports(payload: Payload): void {

@@ -167,6 +167,8 @@ function forEachToken(text: string, visit: (subject: number, at: number, token: 
 
 /** A decimal SSRC of RTSP is against its standard, so it follows a source that is known, and proves none. */
 function forEachSsrc(text: string, visit: SsrcVisitor): void {
+  // The patterns that look behind are slow, and most messages name no source.
+  if (!/ssrc/i.test(text)) return;
   for (const { 0: line, index } of text.matchAll(SDP_SOURCES))
     for (const number of line.matchAll(/(?<=[: ])\d{1,10}\b/g))
       if (Number(number[0]) <= 0xffff_ffff) visit(Number(number[0]), index + number.index, number[0], 10, true);
