@@ -111,7 +111,6 @@ function curves({ segments, acks }: Download): string[] {
   ];
 }
 
-
 const svg: string = [
   `<svg xmlns="http://www.w3.org/2000/svg" width="${SIZE.width}" height="${SIZE.height}"`,
   ' font-family="sans-serif" font-size="14" fill="#24292f">',
@@ -120,7 +119,13 @@ const svg: string = [
   '</svg>',
 ].join('');
 execFileSync('chromium', [
-  ...['--headless', '--no-sandbox', '--hide-scrollbars', '--disable-lcd-text', `--window-size=${SIZE.width},${SIZE.height}`],
+  ...[
+    '--headless',
+    '--no-sandbox',
+    '--hide-scrollbars',
+    '--disable-lcd-text',
+    `--window-size=${SIZE.width},${SIZE.height}`,
+  ],
   `--screenshot=${packagePath('docs', 'recovery.png')}`,
   `data:image/svg+xml;base64,${Buffer.from(svg).toString('base64')}`,
 ]);

@@ -5,8 +5,8 @@ import type { Plan } from '../../run/plan/plan.js';
 import { simulate } from '../../run/simulate.js';
 import type { ConnectionEnd } from '../../traffic/connections.js';
 
-/** In seconds. */
-const DEFAULT_MAX_DELAY = 2;
+/** A conversation may take so many seconds longer than without a device. */
+const DEFAULT_MAX_DELAY: number = 2;
 
 export interface CompletionCounts {
   /** Those that were attempted, and those that were skipped since an earlier one failed. */
@@ -23,7 +23,7 @@ export class Completions {
     private readonly signal: AbortSignal | undefined,
   ) {}
 
-  /** Call it before the trial's first packet. It returns what to ask after its last. */
+  /** Call it before the trial's first packet, and call its result after the last. */
   count(plan: Plan, tally: ConnectionTally): () => Promise<CompletionCounts> {
     const unknown: ConnectionEnd[] = [];
     let received = 0;

@@ -30,16 +30,16 @@ export interface ConnectionSummary extends ConnectionResults {
 }
 
 /** Each template's histograms take 192 KiB. */
-const MOST_TEMPLATES = 256;
+const MOST_TEMPLATES: number = 256;
 
 class Counts {
-  attempted = 0;
-  skipped = 0;
-  private established = 0;
-  private completed = 0;
-  private retransmitted = 0;
-  private timeouts = 0;
-  private bytes = 0;
+  attempted: number = 0;
+  skipped: number = 0;
+  private established: number = 0;
+  private completed: number = 0;
+  private retransmitted: number = 0;
+  private timeouts: number = 0;
+  private bytes: number = 0;
   private firstStart: number = Number.NaN;
   private lastDelivery: number = Number.NaN;
   private readonly failed: Record<Failure, number> = noFailures();
@@ -71,7 +71,13 @@ class Counts {
     const { attempted, established, completed, skipped, retransmitted, timeouts } = this;
     const seconds = this.lastDelivery - this.firstStart;
     return {
-      ...{ attempted, established, completed, failed: { ...this.failed }, skipped, retransmitted, timeouts },
+      attempted,
+      established,
+      completed,
+      failed: { ...this.failed },
+      skipped,
+      retransmitted,
+      timeouts,
       goodput: seconds > 0 ? (8 * this.bytes) / seconds : 0,
       connectTime: this.connectTimes.figures(),
       firstByte: this.firstBytes.figures(),
@@ -86,13 +92,13 @@ function noFailures(): Record<Failure, number> {
 
 /** What the connections did in one stretch of time. */
 export class ConnectionInterval {
-  bytes = 0;
-  retransmitted = 0;
-  failed = 0;
-  completed = 0;
+  bytes: number = 0;
+  retransmitted: number = 0;
+  failed: number = 0;
+  completed: number = 0;
   /** The sum and the greatest of the completion times of those that completed. */
-  completionSum = 0;
-  longestCompletion = 0;
+  completionSum: number = 0;
+  longestCompletion: number = 0;
 
   constructor(public mostOpen: number) {}
 
@@ -111,7 +117,7 @@ export interface ConnectionHistory {
 
 /** A source tells it what its connections do, as that happens. Its results may be read at any time. */
 export class ConnectionTally {
-  private openNow = 0;
+  private openNow: number = 0;
   private history: ConnectionHistory | undefined = undefined;
   private readonly all: Counts = new Counts();
   /** By origin, and empty where there are too many. */
@@ -125,7 +131,7 @@ export class ConnectionTally {
     this.parts = origins.length <= MOST_TEMPLATES ? origins.map(() => new Counts()) : [];
   }
 
-  /** These three are for recorders, who call them before the first packet. */
+  /** Recorders call `listen`, `queueEnds` and `recordHistory` before the first packet. */
   listen(listener: (end: ConnectionEnd) => void): void {
     this.listeners.push(listener);
   }

@@ -4,7 +4,7 @@ import { grouped, printable, scaled } from '../../base/wording.js';
 import { alignedLines, percentText, timeText } from '../figures.js';
 import type { ConnectionResults, ConnectionSummary } from './tally.js';
 
-const TEMPLATES_LISTED = 40;
+const TEMPLATES_LISTED: number = 40;
 const TIMES = { connectTime: 'connect', firstByte: 'first byte', completionTime: 'completion' } as const;
 const FIGURES = ['min', 'mean', 'p50', 'p99', 'max'] as const;
 

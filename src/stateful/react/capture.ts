@@ -7,8 +7,8 @@ import type { TemplateSpec } from '../profile/profile.js';
 import type { SealedPacket, Template } from '../template/template.js';
 
 /** A side is an index into a pair of anything. */
-export const CLIENT = 0;
-export const SERVER = 1;
+export const CLIENT: number = 0;
+export const SERVER: number = 1;
 export type BySide<T> = readonly [client: T, server: T];
 
 export function bySide<T>(valueFor: (side: number) => T): BySide<T> {

@@ -33,7 +33,7 @@ export interface DatagramNetwork {
 
 /** One sending of a datagram. As a timer, it sends one fragment each time that it fires. */
 class Sending extends Flight implements Timer {
-  fragmentsSent = 0;
+  fragmentsSent: number = 0;
 
   constructor(
     private readonly connection: DatagramConnection,
@@ -53,17 +53,17 @@ class Sending extends Flight implements Timer {
 
 export class DatagramConnection implements FlowRowOwner, RunningConversation {
   protected readonly startedAt: number;
-  protected hasEnded = false;
+  protected hasEnded: boolean = false;
   /** These count datagrams: those that wait for their timers, those that left, and those that arrived. */
-  protected scheduled = 0;
-  protected sent = 0;
-  private heard = 0;
+  protected scheduled: number = 0;
+  protected sent: number = 0;
+  private heard: number = 0;
   /** A bit for each side: something of it has arrived, and its last datagram has. */
-  private heardSides = 0;
-  private finishedSides = 0;
+  private heardSides: number = 0;
+  private finishedSides: number = 0;
   /** How many of the datagrams that the next answer needs have arrived. */
-  private heardInTurn = 0;
-  private isSilent = false;
+  private heardInTurn: number = 0;
+  private isSilent: boolean = false;
   private firstByteAt: number = Number.NaN;
   private lastHeardAt: number = Number.NaN;
   private lastProgress: number;

@@ -23,12 +23,12 @@ import { ClockedStarts, type OpenPass } from './starts.js';
 import { TcpConnection } from './tcp-connection.js';
 
 export interface ReactingSettings extends Pick<HostOptions, 'only' | 'anyPort'> {
-  /** The frames of the others are sent too, but get no rows. */
+  /** Frames that it leaves out are still sent, but get no rows. */
   readonly selection?: Selection | undefined;
 }
 
 /** Datagrams are checked for their timeout so many times within it. */
-const LOOKS_IN_A_TIMEOUT = 64;
+const LOOKS_IN_A_TIMEOUT: number = 64;
 
 /** The hosts' feed, whose rows all know their flow. */
 class FlowRows extends HostFeed {
@@ -63,7 +63,7 @@ class FlowRows extends HostFeed {
     else super.readTuple(row, tuple);
   }
 
-  /** A probe has none. */
+  /** A probe's row belongs to no pass. */
   private passOf(row: number): SendingPass | undefined {
     return (this.ownerOf(row) as Partial<FlowRowOwner>).pass;
   }
@@ -79,7 +79,7 @@ export class ReactingRun implements Director, PeersRun {
   readonly starts: ClockedStarts;
   /** Others who add rows, such as probes. The run goes on while any of them is busy. */
   readonly guests: { isBusy(): boolean }[] = [];
-  /** These two are there only where the clients are real. */
+  /** `adopt` and `findRole` are set only where the clients are real. */
   readonly adopt: Director['adopt'];
   readonly findRole: Director['findRole'];
   private readonly peers: RealPeers | undefined;
@@ -89,7 +89,7 @@ export class ReactingRun implements Director, PeersRun {
   private readonly opens: Uint8Array;
   private readonly closes: Uint8Array;
   private readonly watched: Set<DatagramConnection> = new Set();
-  private isWatching = false;
+  private isWatching: boolean = false;
 
   constructor(
     readonly profile: ReactingProfile,
@@ -266,12 +266,12 @@ export class ReactingRun implements Director, PeersRun {
 
 /** A flow that is replayed among those that react. It keeps its slot when it starts over. */
 class ReplayedFlow implements SendingPass, FlowRowOwner, OpenPass, Timer {
-  sent = 0;
-  count = 0;
+  sent: number = 0;
+  count: number = 0;
   readonly pass: SendingPass = this;
   private step: number;
   private time: number;
-  private hasEnded = false;
+  private hasEnded: boolean = false;
 
   constructor(
     private readonly run: ReactingRun,

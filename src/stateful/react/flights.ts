@@ -16,12 +16,12 @@ import { checksumAt, hasPseudoHeader, type PORT, payloadStart, portAt, readPort 
 import { scramble } from '../vary/variation.js';
 
 /** Where the last 16 bits of the flow label lie in an IPv6 header. */
-const LABEL_AT = 2;
+const LABEL_AT: number = 2;
 /** Keys stay small integers. */
-const KEY_BITS = 0x3fff_ffff;
+const KEY_BITS: number = 0x3fff_ffff;
 /** After so many taken ids, the datagram that has the last one counts as lost. */
-const MOST_TRIES = 16;
-const ALL_ONES = 0xffff;
+const MOST_TRIES: number = 16;
+const ALL_ONES: number = 0xffff;
 
 /** The last 32 bits of an address, and a port or an echo's identifier, which is -1 where there is none. */
 export interface Source {
@@ -53,12 +53,12 @@ export function sourceOf({ bytes, view }: Memory, ip: IpLayout): Source {
 /** One datagram, from its first fragment's departure until all of it has arrived. */
 export abstract class Flight {
   /** `Flights` keeps these fields. What was sent adds to `missing` and `sum`, and what arrives takes from them. */
-  key = -1;
-  id = 0;
-  arrivalPort = 0;
-  missing = 0;
-  sum = 0;
-  isWhollySent = false;
+  key: number = -1;
+  id: number = 0;
+  arrivalPort: number = 0;
+  missing: number = 0;
+  sum: number = 0;
+  isWhollySent: boolean = false;
   /** It holds the offset of each fragment that was sent, and `-1 - offset` for each that arrived. */
   offsets: Set<number> | undefined = undefined;
   heardFrom: Source | undefined = undefined;
@@ -70,7 +70,7 @@ export class Flights implements Endpoint {
   /** By pass: how the conversations that its ICMP errors quote were heard. Those may have ended before the error leaves. */
   readonly translations: WeakMap<object, Translation[]> = new WeakMap();
   private readonly byKey: Map<number, Flight> = new Map();
-  private idShift = 0;
+  private idShift: number = 0;
 
   constructor(private readonly anyPort: boolean) {}
 

@@ -16,11 +16,12 @@ export interface Milestone {
 /** It opens once all its milestones are reached. */
 export interface Gate {
   needs: number;
-  /** The conversation that it starts. If that is `GOES_ON`, one that is under way waits here, and a failure opens it too. */
+  /** The conversation that it starts, or `GOES_ON`. A failure opens a gate of the second kind too. */
   readonly starts: number;
 }
 
-export const GOES_ON = -1;
+/** A gate has this in `starts` when it holds up a conversation that is under way. */
+export const GOES_ON: number = -1;
 
 /** What a milestone is: a conversation's start or end, a datagram's sending, or the arrival of a datagram or a write. */
 interface Happening {
@@ -30,7 +31,7 @@ interface Happening {
 }
 
 /** A template with more conversations is taken for a mix of sessions, in which none waits for another to end. */
-const MOST_IN_A_SESSION = 256;
+const MOST_IN_A_SESSION: number = 256;
 
 export class Order {
   readonly gates: Gate[] = [];
@@ -38,7 +39,7 @@ export class Order {
   readonly milestones: readonly Milestone[][];
   /** The conversations that wait for nothing, each with its seconds after the flow's start. */
   readonly firsts: { readonly conversation: number; readonly delay: number }[] = [];
-  milestoneCount = 0;
+  milestoneCount: number = 0;
   private readonly byKind: Readonly<Record<Happening['kind'], Map<object, Milestone>>> = {
     started: new Map(),
     ended: new Map(),

@@ -61,18 +61,18 @@ class Progress {
   }
 }
 
-/** In place of a gate's needs, once its conversation is skipped. */
-const NEVER_OPENS = -1;
+/** This replaces a gate's needs once its conversation is skipped. */
+const NEVER_OPENS: number = -1;
 
 export class Pass implements SendingPass {
-  sent = 0;
+  sent: number = 0;
   /** The open conversations. Most templates have only the first, and a million passes may be open, so that has no list. */
   private first: RunningConversation | undefined = undefined;
   private later: Map<number, RunningConversation> | undefined = undefined;
   /** The conversations that have not ended, and those of them that may still send. */
   private left: number;
   private sending: number;
-  private isCutOff = false;
+  private isCutOff: boolean = false;
   private readonly progress: Progress | undefined;
 
   /** A pass that is `alone` has one conversation, which a real client has opened, and so it keeps no order. */
@@ -82,7 +82,7 @@ export class Pass implements SendingPass {
     readonly drawn: DrawnFlow,
     readonly count: number,
     readonly slot: number,
-    isAlone = false,
+    isAlone: boolean = false,
   ) {
     this.left = this.sending = isAlone ? 1 : plan.conversations.length;
     this.progress = plan.order.gates.length > 0 && !isAlone ? new Progress(plan) : undefined;

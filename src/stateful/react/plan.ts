@@ -14,9 +14,9 @@ import { type DatagramDialogue, readDatagrams } from './read-datagrams.js';
 import { readTcp, type TcpDialogue } from './read-tcp.js';
 import { type Scripts, writeScripts } from './scripts.js';
 
-/** In seconds. */
-const DEFAULT_TIMEOUT = 30;
-/** For captured gaps without any handshake. They are then kept whole. */
+/** A connection gives up after so many seconds without progress. */
+const DEFAULT_TIMEOUT: number = 30;
+/** Without a handshake the round trip is unknown, and so captured gaps are kept whole. */
 const UNKNOWN_PATH: Path = { answerDelay: 0, legs: [0, 0] };
 
 interface ConversationPlan {
@@ -97,7 +97,7 @@ export function planHosts(
 class Planner {
   /** For each step that is added: the step whose direction it reverses. */
   readonly mirrored: number[] = [];
-  longestFrame = 0;
+  longestFrame: number = 0;
 
   constructor(
     private readonly prepared: PreparedProfile,
@@ -129,14 +129,14 @@ class Planner {
         ...common,
         ...scripts,
         opener: dialogue.opener,
-        steps: this.stepsOf(dialogue),
+        steps: this.stepsOfSides(dialogue),
         ended,
       };
     });
     return { conversations, order, timeout };
   }
 
-  private stepsOf({ sides }: TcpDialogue): BySide<number> {
+  private stepsOfSides({ sides }: TcpDialogue): BySide<number> {
     const { count } = this.prepared.packets;
     return bySide(
       (side) => sides[side].model?.step ?? count + this.mirrored.push(sides[1 - side].model?.step ?? 0) - 1,
@@ -144,7 +144,7 @@ class Planner {
   }
 }
 
-/** No packet of a host is known beforehand to be its last. */
+/** Adds the mirrored steps. Those of hosts keep only their direction, since none is known beforehand to end a flow. */
 function stepsOf(replayed: Steps, plans: ReactingProfile['plans'], mirrored: readonly number[]): Steps {
   const steps = new Steps(replayed.count + mirrored.length);
   for (let step = 0; step < steps.count; step++) {

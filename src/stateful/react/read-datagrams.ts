@@ -11,14 +11,14 @@ import { type Capture, type CapturedPacket, CLIENT, type Path } from './capture.
 /** Datagrams form a tree: each is set off by the sending or the arrival of an earlier one. Times are in seconds. */
 export class Datagram {
   /** From what sets it off until it is sent. */
-  delay = 0;
+  delay: number = 0;
   /** What its side sends next without waiting for the other. */
   next: Datagram | undefined = undefined;
   /** What the other side sends once it has heard this, and all else that has the same answer. */
   answer: Datagram | undefined = undefined;
-  /** How many it answers. */
-  needs = 0;
-  isLastOfItsSide = false;
+  /** How many datagrams must have arrived before it is sent as their answer. */
+  needs: number = 0;
+  isLastOfItsSide: boolean = false;
   /** It counts the payload as that was captured. */
   readonly payloadBytes: number;
   readonly side: number;
@@ -61,9 +61,9 @@ const NTP = { port: 123, mode: 0x07, server: 4, originate: 28, transmit: 44, len
 const DNS = { id: 0, flags: 2, isAnswer: 0x80, headerLength: 12 } as const;
 const RTP = { versionBits: 0xc0, version: 0x80, ssrc: 8, senderSsrc: 4, headerLength: 12 } as const;
 /** A side that sends more datagrams in a row does not take turns. */
-const LONGEST_TURN = 8;
+const LONGEST_TURN: number = 8;
 /** A longer conversation takes turns only if it does so strictly, as TFTP does. */
-const LONGEST_DIALOGUE = 64;
+const LONGEST_DIALOGUE: number = 64;
 
 export function readDatagrams(capture: Capture, packets: readonly CapturedPacket[], path: Path): DatagramDialogue {
   const whole = packets.filter(({ ip }) => !ip.fragment).map((packet) => [packet]);

@@ -11,7 +11,7 @@ import { read32 } from '../../wire/bytes.js';
 import { TCP, TCP_FLAG, tcpHeaderLength } from '../../wire/tcp.js';
 import { holdsHeader, PORT, payloadStart, tcpFlags } from '../../wire/transport.js';
 import { type BySide, bySide, type Capture, type CapturedPacket, CLIENT, type Path, SERVER } from './capture.js';
-import { type Close, CueReader, type Piece, type Segment, type Write } from './read-writes.js';
+import { type CapturedSegment, type Close, CueReader, type Piece, type Write } from './read-writes.js';
 
 export interface TcpSide {
   /** A whole packet of this side, whose headers its host takes over. Undefined if the capture has none. */
@@ -39,8 +39,8 @@ export interface TcpDialogue {
 
 /** More zeros than this are a wrong sequence number rather than packets that the capture missed. */
 const LARGEST_HOLE: number = 64 * MIB;
-const LONGEST_PACKET = 0xffff;
-const ETHERNET_MTU = 1500;
+const LONGEST_PACKET: number = 0xffff;
+const ETHERNET_MTU: number = 1500;
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 export function readTcp(
@@ -106,7 +106,7 @@ function withFragmentsJoined(capture: Capture, packets: readonly CapturedPacket[
   return whole;
 }
 
-function segmentsOf(packets: readonly CapturedPacket[]): BySide<Segment[]> {
+function segmentsOf(packets: readonly CapturedPacket[]): BySide<CapturedSegment[]> {
   const found = findStreams(packets);
   const streams = bySide((side) => found.find(({ segments }) => segments[0].packet.side === side));
   const firsts = bySide((side) => firstOffsetOf(streams[side]?.segments ?? []));
@@ -156,7 +156,7 @@ function openerOf(packets: readonly CapturedPacket[]): number {
   return sealed.portAt === ip.transportStart + PORT.source ? side : 1 - side;
 }
 
-function openingOf(own: readonly Segment[], answers: readonly Segment[]): TcpDialogue['opening'] {
+function openingOf(own: readonly CapturedSegment[], answers: readonly CapturedSegment[]): TcpDialogue['opening'] {
   const onlyCalls =
     own.length > 0 && own.every(({ flags }) => (flags & (TCP_FLAG.syn | TCP_FLAG.ack)) === TCP_FLAG.syn);
   if (!onlyCalls || !answers.every(({ flags }) => flags & TCP_FLAG.reset)) return 'accepted';
@@ -164,7 +164,7 @@ function openingOf(own: readonly Segment[], answers: readonly Segment[]): TcpDia
 }
 
 /** Returns the seconds from the peer's SYN to this side's answer. */
-function handshakeLeg(own: readonly Segment[], peersSyns: readonly Segment[]): number | undefined {
+function handshakeLeg(own: readonly CapturedSegment[], peersSyns: readonly CapturedSegment[]): number | undefined {
   const after = peersSyns.at(0)?.packet.step ?? Number.POSITIVE_INFINITY;
   const answer = own.find(({ packet, flags }) => packet.step > after && flags & TCP_FLAG.ack)?.packet;
   const syn = answer && peersSyns.findLast(({ packet }) => packet.step < answer.step)?.packet;
@@ -172,7 +172,7 @@ function handshakeLeg(own: readonly Segment[], peersSyns: readonly Segment[]): n
 }
 
 /** Stands in for a handshake: the least time that a side took to acknowledge a segment. */
-function quickestAck(segments: BySide<readonly Segment[]>, side: number): number {
+function quickestAck(segments: BySide<readonly CapturedSegment[]>, side: number): number {
   const sent = new Map<number, number>();
   for (const { start, end, packet } of segments[1 - side])
     if (end > start && !sent.has(end)) sent.set(end, packet.time);
@@ -189,7 +189,7 @@ function pathOf(legs: BySide<number>): Path {
 }
 
 /** Of overlapping segments the one that starts first counts, as it does for plugins. */
-function piecesOf(capture: Capture, segments: readonly Segment[]): Piece[] {
+function piecesOf(capture: Capture, segments: readonly CapturedSegment[]): Piece[] {
   const fin = segments.find(({ flags }) => flags & TCP_FLAG.fin);
   const carriers = segments.filter(({ start, end }) => end > start && start < (fin?.end ?? end));
   const pieces: Piece[] = [];
@@ -227,9 +227,12 @@ function variesPayload({ sealed: { editor, variation, frame, ip } }: CapturedPac
 }
 
 /** The first RST ends the connection, unless both sides had closed it. */
-function resetOf(segments: BySide<readonly Segment[]>): Segment | undefined {
-  const firstWith = (flag: number): Segment[] => segments.flatMap((own) => own.find(({ flags }) => flags & flag) ?? []);
-  const reset = firstWith(TCP_FLAG.reset).sort((a, b) => a.packet.step - b.packet.step)[0] as Segment | undefined;
+function resetOf(segments: BySide<readonly CapturedSegment[]>): CapturedSegment | undefined {
+  const firstWith = (flag: number): CapturedSegment[] =>
+    segments.flatMap((own) => own.find(({ flags }) => flags & flag) ?? []);
+  const reset = firstWith(TCP_FLAG.reset).sort((a, b) => a.packet.step - b.packet.step)[0] as
+    | CapturedSegment
+    | undefined;
   const fins = firstWith(TCP_FLAG.fin).filter(({ packet }) => reset && packet.step <= reset.packet.step);
   return fins.length === 2 ? undefined : reset;
 }

@@ -1,10 +1,11 @@
+// Where the writes of a captured TCP stream end, and what each write and close waited for.
 import { countWhile } from '../../base/numbers.js';
 import { read16 } from '../../wire/bytes.js';
 import { TCP, TCP_FLAG, tcpHeaderLength } from '../../wire/tcp.js';
 import { holdsHeader } from '../../wire/transport.js';
 import { type BySide, bySide, type Capture, type CapturedPacket, type Path } from './capture.js';
 
-export interface Segment {
+export interface CapturedSegment {
   readonly packet: CapturedPacket;
   readonly flags: number;
   readonly start: number;
@@ -20,7 +21,7 @@ export interface Piece {
   /** What the capture holds of it. Zeros make up the rest. */
   readonly bytes: Uint8Array;
   /** Undefined for a hole. */
-  readonly segment: Segment | undefined;
+  readonly segment: CapturedSegment | undefined;
   /** Each flow has other bytes here, by a plugin, `replace` or `vary`. */
   readonly varies: boolean;
 }
@@ -55,39 +56,39 @@ export interface Close extends Cue {
 const RELEASE = { seconds: 0.001, share: 0.25 } as const;
 
 /** The pieces that an application wrote at once. */
-interface Run {
-  readonly first: Segment;
-  readonly last: Segment;
+interface Span {
+  readonly first: CapturedSegment;
+  readonly last: CapturedSegment;
   readonly end: number;
   order: number;
 }
 
 /** Finds what each write and close waited for. */
 export class CueReader {
-  private readonly runs: BySide<readonly Run[]>;
-  private readonly syns: BySide<Segment | undefined>;
+  private readonly spans: BySide<readonly Span[]>;
+  private readonly syns: BySide<CapturedSegment | undefined>;
 
   constructor(
     private readonly capture: Capture,
     private readonly path: Path,
-    private readonly segments: BySide<readonly Segment[]>,
+    private readonly segments: BySide<readonly CapturedSegment[]>,
     private readonly pieces: BySide<readonly Piece[]>,
     private readonly mss: number,
     private readonly opener: number,
   ) {
     this.syns = bySide((side) => segments[side].find(({ flags }) => flags & TCP_FLAG.syn));
-    this.runs = bySide((side) => this.runsOf(side));
+    this.spans = bySide((side) => this.spansOf(side));
   }
 
   writesOf(side: number): Write[] {
-    return this.runs[side].map(({ first, last, end, order }, index, runs) => {
+    return this.spans[side].map(({ first, last, end, order }, index, spans) => {
       const needs = Math.min(first.acknowledged, this.writtenBefore(1 - side, order));
-      const pause = this.pauseBefore(first, runs[index - 1]?.last.packet, this.carrierOf(1 - side, needs));
+      const pause = this.pauseBefore(first, spans[index - 1]?.last.packet, this.carrierOf(1 - side, needs));
       return { packet: first.packet, needs, ...pause, end, last: last.packet, order };
     });
   }
 
-  finOf(fin: Segment): Close {
+  finOf(fin: CapturedSegment): Close {
     const { side } = fin.packet;
     const order = this.orderOf(fin);
     const peersFin = this.segments[1 - side].find(({ flags }) => flags & TCP_FLAG.fin);
@@ -97,37 +98,37 @@ export class CueReader {
   }
 
   /** It waits for all that the peer sends, so that bytes which crossed it in the capture are not lost. */
-  resetOf(reset: Segment): Close {
+  resetOf(reset: CapturedSegment): Close {
     const peersFin = this.segments[1 - reset.packet.side].find(({ flags }) => flags & TCP_FLAG.fin);
     return this.closeOf(reset, this.writtenBefore(1 - reset.packet.side, Number.POSITIVE_INFINITY), peersFin);
   }
 
   /** A close stands behind all writes of its side. */
-  private orderOf({ packet }: Segment): number {
-    return Math.max(packet.step, this.runs[packet.side].at(-1)?.order ?? 0);
+  private orderOf({ packet }: CapturedSegment): number {
+    return Math.max(packet.step, this.spans[packet.side].at(-1)?.order ?? 0);
   }
 
   private writtenBefore(side: number, order: number): number {
-    const runs = this.runs[side];
-    return runs[countWhile(runs.length, (index) => runs[index].order < order) - 1]?.end ?? 0;
+    const spans = this.spans[side];
+    return spans[countWhile(spans.length, (index) => spans[index].order < order) - 1]?.end ?? 0;
   }
 
-  private closeOf(segment: Segment, needs: number, peersFin: Segment | undefined): Close {
+  private closeOf(segment: CapturedSegment, needs: number, peersFin: CapturedSegment | undefined): Close {
     const { packet, flags } = segment;
     const { side } = packet;
     const ownFin = flags & TCP_FLAG.reset ? this.segments[side].find((each) => each.flags & TCP_FLAG.fin) : undefined;
-    const previous = (ownFin ?? this.runs[side].at(-1)?.last)?.packet;
+    const previous = (ownFin ?? this.spans[side].at(-1)?.last)?.packet;
     const pause = this.pauseBefore(segment, previous, peersFin?.packet ?? this.carrierOf(1 - side, needs));
     return { packet, order: this.orderOf(segment), needs, ...pause, awaitsFin: peersFin !== undefined };
   }
 
   /** A write ends with PSH, with a short segment, or where the peer took its turn. */
-  private runsOf(side: number): Run[] {
+  private spansOf(side: number): Span[] {
     const pieces = this.pieces[side];
-    const runs: Run[] = [];
-    let first: Segment | undefined;
+    const spans: Span[] = [];
+    let first: CapturedSegment | undefined;
     // What `--mtu` has split counts as the one segment that was captured.
-    let whole: Segment | undefined;
+    let whole: CapturedSegment | undefined;
     for (const [index, { segment, end }] of pieces.entries()) {
       const last =
         segment ?? pieces.at(index + 1)?.segment ?? this.segments[side].findLast(({ start }) => start >= end);
@@ -137,15 +138,19 @@ export class CueReader {
       if (whole?.packet.number !== last.packet.number) whole = last;
       const isWhole = segment && next?.segment?.packet.number !== segment.packet.number;
       if (next && !(isWhole && this.endsWrite(segment, end - whole.start, next.segment))) continue;
-      runs.push({ first, last: last.packet.step < first.packet.step ? first : last, end, order: first.packet.step });
+      spans.push({ first, last: last.packet.step < first.packet.step ? first : last, end, order: first.packet.step });
       first = undefined;
     }
-    for (let index = runs.length - 2; index >= 0; index--)
-      runs[index].order = Math.min(runs[index].order, runs[index + 1].order);
-    return runs;
+    for (let index = spans.length - 2; index >= 0; index--)
+      spans[index].order = Math.min(spans[index].order, spans[index + 1].order);
+    return spans;
   }
 
-  private endsWrite({ packet, flags, end, acknowledged }: Segment, length: number, next: Segment | undefined): boolean {
+  private endsWrite(
+    { packet, flags, end, acknowledged }: CapturedSegment,
+    length: number,
+    next: CapturedSegment | undefined,
+  ): boolean {
     const options = tcpHeaderLength(packet.frame, packet.ip.transportStart) - TCP.headerLength;
     if (flags & TCP_FLAG.push || length + options < this.mss) return true;
     if (!next || next.acknowledged <= acknowledged) return false;
@@ -166,7 +171,7 @@ export class CueReader {
 
   /** `previous` is the side's own last write, and `cause` is what it waited for. */
   private pauseBefore(
-    segment: Segment,
+    segment: CapturedSegment,
     previous: CapturedPacket | undefined,
     cause: CapturedPacket | undefined,
   ): Pick<Cue, 'pause' | 'followsPeer'> {
@@ -184,12 +189,12 @@ export class CueReader {
   }
 
   /** Whether an ACK let the segment go, where the sender had a full segment out or no window. */
-  private waitedForWindow({ packet, start }: Segment): boolean {
+  private waitedForWindow({ packet, start }: CapturedSegment): boolean {
     const peers = this.segments[1 - packet.side];
     const leg = this.path.legs[packet.side];
     const slack = RELEASE.seconds + RELEASE.share * leg;
     const released = countWhile(peers.length, (index) => peers[index].packet.time < packet.time - leg - slack);
-    const [before, release] = [peers[released - 1] as Segment | undefined, peers.at(released)];
+    const [before, release] = [peers[released - 1] as CapturedSegment | undefined, peers.at(released)];
     if (!before || !release || release.packet.step > packet.step) return false;
     if (release.packet.time > packet.time - leg + slack || release.end > release.start) return false;
     const { frame, ip } = before.packet;

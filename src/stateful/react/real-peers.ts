@@ -77,7 +77,7 @@ export interface PeersRun extends Passes, DatagramNetwork {
 
 /** Our side of datagrams with a real peer. What we send counts as heard, and each arrival as the peer's next datagram. */
 class PeerDatagrams extends DatagramConnection {
-  private nextOfPeer = 0;
+  private nextOfPeer: number = 0;
 
   constructor(
     pass: Pass,
@@ -153,12 +153,12 @@ class RealCall extends TcpConnection {
 /** The side `own` is ours, and the other is real. As an endpoint, this hears the real side's datagrams. */
 export class RealPeers implements Endpoint {
   private readonly ownSide: number;
-  /** By what their arrivals bear. */
+  /** The key holds the protocol, addresses and ports of the datagrams that the peer sends. */
   private readonly open: Map<string, PeerDatagrams> = new Map();
   /** By protocol and port. */
   private readonly services: Map<string, Service[]> = new Map();
   private readonly tuple: FiveTuple = new FiveTuple();
-  private calls = 0;
+  private calls: number = 0;
 
   /** Real clients are served until `lastsUntil`. */
   constructor(

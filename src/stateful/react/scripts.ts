@@ -12,9 +12,9 @@ import type { Close, Cue, Piece } from './read-writes.js';
 
 /** Linux repeats its first SYNs this many seconds apart, and this many times. */
 const SYN_REPEATS = { seconds: 1, most: 5 } as const;
-const LONGEST_OPTIONS = 40;
+const LONGEST_OPTIONS: number = 40;
 /** In seconds. For a shorter pause, the wait for a delayed ACK would add more error than it takes away. */
-const SHORT_PAUSE = 0.1;
+const SHORT_PAUSE: number = 0.1;
 
 /** A piece that each flow builds for itself, from its packet. */
 export interface OwnPiece {
@@ -88,8 +88,8 @@ class ScriptWriter {
   private readonly chunks: BySide<readonly Chunk[]>;
   /** These are of the script that is being written. `expected` counts the peer's chunks that it has waited for. */
   private commands: Command[] = [];
-  private expected = 0;
-  private side = 0;
+  private expected: number = 0;
+  private side: number = 0;
 
   constructor(
     private readonly dialogue: TcpDialogue,

@@ -20,7 +20,7 @@ export interface OpenPass {
 export type PassMaker = (drawn: DrawnFlow, count: number, slot: number) => OpenPass;
 
 /** The slots below this are the probes'. */
-const FIRST_SLOT = 1;
+const FIRST_SLOT: number = 1;
 
 class ThreadState {
   /** When the duration or the count ends the thread. */
@@ -37,7 +37,7 @@ class ThreadState {
 export class ClockedStarts {
   readonly flows: Flows;
   /** The threads that will start more flows, the passes that are open, and those that wait to start over. */
-  private pending = 0;
+  private pending: number = 0;
   private readonly threads: readonly ThreadState[];
   private readonly jitter: Jitter | undefined;
   private readonly shapeRepeat: RepeatShaper | undefined;
