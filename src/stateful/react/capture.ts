@@ -86,7 +86,7 @@ export class Capture {
 
   /** `fix` completes a sentence that goes on to offer a replay. */
   refuse({ number }: CapturedPacket, cause: string, fix: string): never {
-    const message = `${cause}, so no host can run this template; ${fix}, or set react: false on it to have it replayed`;
+    const message = `${cause}, so no host can run this template; ${fix}, or set react: false on it to have it replayed (for a capture given to -f, leave --react out)`;
     return fail('template', message, { file: this.spec.path, packet: number });
   }
 }
