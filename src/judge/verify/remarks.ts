@@ -141,9 +141,10 @@ function* onWaiting({ matcher, tally: { late } }: Judge): Generator<Notice> {
 }
 
 function* onPairing({ matcher, tally }: Judge): Generator<Notice> {
-  if (tally.stats.blurredEquals > 0 && hasDrifted(tally))
+  const estimates = hasDrifted(tally) ? 'their latencies are estimates, a loss may be named by a later one, and ' : '';
+  if (tally.stats.blurredEquals > 0)
     yield note(
-      'equal packets came too close together to be told apart, so their latencies are estimates, a loss may be named by a later one, and a duplicate among them would cancel a loss',
+      `equal packets came too close together to be told apart, so ${estimates}a duplicate among them would cancel a loss`,
     );
   if (matcher.explainer.translations.alike > 0)
     yield note(

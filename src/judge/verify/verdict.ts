@@ -6,6 +6,7 @@ import type { Delivery } from '../../record/delivery/delivery.js';
 import { percentText, timeText } from '../../record/figures.js';
 import type { Judge } from './judge.js';
 import { CLOCK_SLACK } from './match/arrival.js';
+import { CLEARLY } from './match/chooser.js';
 import type { JudgeOptions } from './options.js';
 import type { Sides, Survey } from './survey/survey.js';
 import type { Reading, Tally } from './tally/tally.js';
@@ -138,11 +139,12 @@ export function* doubtsOfMatching({ tally, matcher, options }: Judge, sameClock:
   const { stats, all } = tally;
   const hasSurplus =
     all.duplicated > 0 ||
+    stats.hasBrokenBeat ||
     (stats.unsoundForeign > 0 && stats.lostEquals > 0) ||
-    matcher.timing.tracks.some((track) => track?.hasSunk);
+    matcher.timing.tracks.some((track) => track?.hasSunk || track?.hasBulged);
   // An equal packet that overtakes others looks like a duplicate and a loss, unless the device is seen to duplicate others too.
-  const mayBeOvertaking = stats.timedCopies > 0 && stats.timedCopies === all.duplicated && stats.lostEquals > 0;
-  if ((stats.blurredEquals > 0 && hasSurplus) || mayBeOvertaking)
+  const mayBeOvertaking = stats.timedCopies > 0 && stats.timedCopies === all.duplicated;
+  if ((stats.blurredEquals > 0 && hasSurplus) || ((mayBeOvertaking || stats.stalled > 0) && stats.lostEquals > 0))
     yield `equal packets came too close together to tell a duplicate from the next one, which may hide a loss; ${DISTINCT}`;
   else if (stats.untimely > 0)
     yield `${counted(stats.untimely, 'packet')} among equal ones came at a time that fits neither a sent packet nor a copy; ${TOGETHER}, or ${DISTINCT}`;
@@ -201,24 +203,25 @@ function* doubtsOfForeign({ survey, judge: { tally, lastSent, matcher } }: Captu
 }
 
 /** A packet that the sent capture missed may have taken the place of a like one that was lost. */
-function* doubtsOfMissed({ survey, judge: { tally, lastSent } }: CapturesRead): Generator<string> {
+function* doubtsOfMissed({ survey, judge: { tally, lastSent, matcher } }: CapturesRead): Generator<string> {
   const { stats, all, begin } = tally;
-  const areRare = stats.guesses > 0 && stats.guesses < RARE * all.latencies.count;
-  const areAtEdges = stats.firstGuess > lastSent + all.latencies.min + CLOCK_SLACK;
+  const { min, max } = all.latencies;
   // What arrives before this time may have been sent before the sent capture began.
-  const start = begin + all.latencies.max - CLOCK_SLACK;
-  const isMisaligned = survey.isOffsetGuessed && survey.offset !== 0;
+  const start = begin + max - CLOCK_SLACK;
+  const isCrowded = CLEARLY * (max - min - CLOCK_SLACK) * all.sent > lastSent - begin;
+  const mayBeMissed = (time: number): boolean => time < start && (isCrowded || stats.firstBlurred < start);
+  const areRare = stats.guesses > 0 && stats.guesses < RARE * all.latencies.count;
+  const areAtEdges = stats.firstGuess > lastSent + min + CLOCK_SLACK;
   const hasSurplus = stats.blurredGuesses > 0 && Number.isFinite(stats.firstStranger);
+  const isLate = stats.missed > 0 || stats.hasLookalikes;
+  const hasLikeFlows = stats.hasLookalikes || (isLate && matcher.explainer.translations.alike > 0);
   if (
-    (areRare && areAtEdges) ||
-    (stats.hasLookalikes && (areRare || stats.earliestGuess < start || hasSurplus || isMisaligned))
+    (areRare && (areAtEdges || stats.hasLookalikes)) ||
+    (hasLikeFlows && mayBeMissed(stats.earliestGuess)) ||
+    (stats.hasLookalikes && hasSurplus)
   )
     yield `some packets were taken for changed copies of sent ones, but may be others that the sent capture missed; ${TOGETHER}`;
-  else if (
-    survey.isOffsetGuessed
-      ? Number.isFinite(stats.firstBlurred) || isMisaligned
-      : survey.lateStart !== undefined && stats.firstBlurred < start
-  )
+  else if ((survey.isOffsetGuessed && (isLate || survey.offset !== 0)) || (isLate && mayBeMissed(stats.earliestEqual)))
     yield `the received packets begin before the sent ones, and are too alike to tell which of them the sent capture missed; ${TOGETHER}, or ${DISTINCT}`;
 }
 

@@ -81,6 +81,18 @@ function truthOf(fates) {
   };
 }
 
+/**
+ * The fates under a device that never duplicates an equal packet and has at most twice the jitter, if one could have
+ * given the very same arrivals. No judge can tell the two devices apart, so either's counts are true of the captures.
+ */
+function withoutEqualCopies(fates, { delay, jitter }) {
+  const equals = fates.filter(({ sent }) => sent.hasEquals);
+  const waiting = byTime(...equals.map(({ arrivals }) => arrivals));
+  const fits = (arrival, sent) => arrival && Math.abs(arrival.time - sent.time - delay) <= 2 * jitter * delay;
+  const others = equals.map(({ sent }) => ({ sent, arrivals: fits(waiting[0], sent) ? [waiting.shift()] : [] }));
+  return waiting.length === 0 ? [...fates.filter(({ sent }) => !sent.hasEquals), ...others] : undefined;
+}
+
 const FRAMES = new Map();
 
 /** Most frames come again in other seeds, and building them would take half the time. */
@@ -139,28 +151,26 @@ export function draw(seed) {
       { snap: taking.snap, ...LINKS[taking.link] },
     );
   const truth = truthOf(captured);
-  const lostEquals = captured.filter((fate) => fate.sent.hasEquals && fate.arrivals.length === 0).length;
-  // No capture shows a loss that a copy or a missed packet makes up for, if they are alike and jitter blurs their times.
-  const isBlurred = device.jitter * device.delay > 100;
-  const hasLookalikes = lostEquals > 0 || (device.isNat && truth.lost > 0);
-  const mayCancel = isBlurred && ((lostEquals > 0 && device.copies > 0) || (hasLookalikes && taking.start > 0));
+  // A device that is seen to duplicate other packets has no such excuse.
+  const showsCopies = captured.some((fate) => !fate.sent.hasEquals && fate.arrivals.length > 1);
+  const twin = showsCopies ? undefined : withoutEqualCopies(captured, device);
   return {
     setting: { seed, ...traffic, ...device, ...taking },
     captures: { sent: file(sent, 0), received: received.map((each) => file(each, taking.offset)) },
     frames: [sent, ...received].map(({ length }) => length),
     truth,
-    mayCancel,
+    twinTruth: twin && truthOf(twin),
   };
 }
 
-/** `outcome` is "right", "inconclusive", "cancelled" or "wrong", and "unbalanced" when the books do not add up. */
+/** `outcome` is "right", "inconclusive", "twin" for the counts of `withoutEqualCopies`, or "wrong", and "unbalanced" when the books do not add up. */
 export async function judgeDrawn(seed) {
-  const { setting, captures, frames, truth, mayCancel } = draw(seed);
+  const { setting, captures, frames, truth, twinTruth } = draw(seed);
   const result = await verify(captures);
   const found = Object.fromEntries(COUNTS.map((name) => [name, result[name]]));
   const classified = result.captures.map(({ classes }) => Object.values(classes).reduce((sum, count) => sum + count));
-  const isRight = COUNTS.every((name) => found[name] === truth[name]);
-  let outcome = !result.conclusive ? 'inconclusive' : isRight ? 'right' : mayCancel ? 'cancelled' : 'wrong';
+  const equals = (counts) => COUNTS.every((name) => found[name] === counts?.[name]);
+  let outcome = !result.conclusive ? 'inconclusive' : equals(truth) ? 'right' : equals(twinTruth) ? 'twin' : 'wrong';
   if (String(classified) !== String(frames)) outcome = 'unbalanced';
   return { outcome, hidesLoss: result.passed && truth.lost > 0, setting, truth, found, doubts: result.doubts };
 }

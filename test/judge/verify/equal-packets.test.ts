@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { Random } from '../../../src/base/random.js';
 import { byTime, counts, host, judge, lookup, routed, text, without } from './lab.js';
 
 /** Three clients ask the same question again and again. */
@@ -64,4 +65,52 @@ test('a run of losses longer than --max-delay leaves the pairing right', async (
   const result = await judge(sent, received);
   expect(result).toMatchObject(counts(1800, { lost: 1800 - received.length }));
   expect(result.latency.max).toBeLessThan(30e-6);
+});
+
+const stream = (count, gap, port = 1024) =>
+  Array.from({ length: count }, (_, index) => ({
+    from: host('198.18.0.1', port),
+    to: host('198.19.0.1', 9),
+    id: 0,
+    time: gap * index,
+    payload: text(20),
+  }));
+
+/** Through a device whose latency is 5 ms, give or take `jitter` µs. */
+function jittered(packets, jitter) {
+  const random = new Random(1, 0, 0);
+  return packets.map((packet) => ({ ...packet, time: packet.time + 5000 + jitter * (2 * random.uniform() - 1) }));
+}
+
+/** One is lost and a later one is duplicated, so that as many arrive as were sent. */
+const cancelled = (packets, lost, copied) => [...packets.toSpliced(lost, 1), packets[copied]];
+
+test('a duplicate does not cancel a loss while there is silence between the arrivals', async () => {
+  const sent = stream(200, 4000);
+  expect(await judge(sent, jittered(sent, 1200))).toMatchObject({ passed: true });
+  expect(await judge(sent, jittered(sent.toSpliced(50, 1), 1200))).toMatchObject({ conclusive: true, lost: 1 });
+  expect(await judge(sent, jittered(cancelled(sent, 50, 120), 1200))).toMatchObject({ conclusive: false });
+});
+
+test('duplicates do not cancel losses when other packets show what the latency was', async () => {
+  const equal = stream(400, 500);
+  const others = stream(100, 2000, 1025).map((packet, index) => ({ ...packet, id: index + 1 }));
+  const sent = byTime(equal, others);
+  const faulty = [...equal.toSpliced(60, 6), ...equal.slice(250, 256)];
+  expect(await judge(sent, jittered(sent, 400))).toMatchObject({ passed: true });
+  expect(await judge(sent, jittered([...faulty, ...others], 400))).toMatchObject({ conclusive: false });
+});
+
+test('equal packets that a late sent capture missed do not stand in for the last ones', async () => {
+  const all = stream(80, 500);
+  expect(await judge(all.slice(20), jittered(all.slice(0, -2), 0))).toMatchObject({ conclusive: false });
+});
+
+test('one tuple that both sides send has an order for each side', async () => {
+  const macs = (isBack) => (frame) => frame.fill(isBack ? 2 : 4, 0, 6).fill(isBack ? 4 : 2, 6, 12);
+  const sent = stream(40, 500).map((packet, index) => ({ ...packet, id: index + 1, edit: macs(index % 2) }));
+  const delayed = (extra) =>
+    sent.map((packet, index) => ({ ...packet, time: packet.time + (index % 2 ? 100 : 3000) + (extra[index] ?? 0) }));
+  expect(await judge(sent, delayed({}))).toMatchObject(counts(40));
+  expect(await judge(sent, delayed({ 10: 1500, 21: 1500 }))).toMatchObject(counts(40, { reordered: 2 }));
 });

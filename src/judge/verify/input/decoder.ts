@@ -73,7 +73,7 @@ export class Decoder {
     words[FIELD.tags] = 0;
     words[FIELD.macs] = 0;
     if (isEthernet) {
-      words[FIELD.macs] = mix(mix(view.getInt32(start), view.getInt32(start + 4)), view.getInt32(start + 8));
+      words[FIELD.macs] = hashMacs(view, start + ETHERNET.destination, start + ETHERNET.source);
       for (let at = start + ETHERNET.type; at + TAG_LENGTH <= start + capturedLength; at += TAG_LENGTH) {
         const type = view.getUint16(at);
         if (type === ETHER_TYPE.ipv4 || type === ETHER_TYPE.ipv6) return at + 2;
@@ -183,6 +183,13 @@ export class Decoder {
     readAddresses(packet, start + IPV6.source, ADDRESS_WORDS.ipv6);
     return true;
   }
+}
+
+export function hashMacs(view: DataView, first: number, second: number): number {
+  return mix(
+    mix(view.getInt32(first), view.getInt32(second)),
+    (view.getUint16(first + 4) << 16) | view.getUint16(second + 4),
+  );
 }
 
 /** Where the IP packet starts that this one tunnels, or -1. */

@@ -81,6 +81,8 @@ export const TRAIT = {
   repeated: 1 << 14,
   /** A later equal packet was paired in this sent one's turn. */
   skipped: 1 << 15,
+  /** It was sent from the other side than the first packet of its tuple, as in a tunnel whose two ways have one tuple. */
+  otherSide: 1 << 16,
 } as const;
 
 const PROTOCOL_SHIFT = 17;

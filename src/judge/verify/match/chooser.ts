@@ -1,7 +1,7 @@
 // Which of several sent packets that fit equally well a received one is. They are paired in order, which gives the
 // fewest faults, unless time shows clearly that it is a later one, or a further copy of the one before.
 import { FIELD, labelsOf, type Packet, TRAIT } from '../input/packet.js';
-import { Arrival, CLOCK_SLACK, FINDING } from './arrival.js';
+import { Arrival, CLOCK_SLACK, FINDING, PASS, type Pass } from './arrival.js';
 import { HALF, HALF_FLAG, HALF_TIME, type HalfFlows } from './half-flows.js';
 import { ENTRY, type Pending, type PendingIndex, type Way } from './pending.js';
 import { NO_SLOT, NULL_RECORD } from './tables.js';
@@ -24,6 +24,7 @@ export class Chooser {
   timing: Timing = new Timing(0);
   /** The latencies of the exact pass, which has seen further. */
   ahead: Timing = this.timing;
+  pass: Pass = PASS.exact;
   /** When the first packet was sent. */
   begin: number = Number.NEGATIVE_INFINITY;
   /** These two are as in `Expectation`. */
@@ -46,7 +47,11 @@ export class Chooser {
     const entry = this.choose(index);
     if (entry === NULL_RECORD) return entry;
     if (!this.isAlone(entry)) this.halves.set(this.pending.halfOf(entry), HALF_FLAG.repeats, true);
-    const isUnproven = this.halves.has(this.pending.halfOf(entry), HALF_FLAG.repeats) || this.isFuture(entry);
+    // Only the later passes have read far enough to know whether a packet has equals.
+    const isUnproven =
+      this.pass === PASS.exact ||
+      this.halves.has(this.pending.halfOf(entry), HALF_FLAG.repeats) ||
+      this.isFuture(entry);
     if (isUnproven && this.isTooSoon()) return NULL_RECORD;
     const lead = this.arrival.clock.isSame ? LEAD.sameClock : LEAD.otherClock;
     return this.pending.timeOf(entry) > this.arrival.time + lead ? NULL_RECORD : entry;
@@ -90,8 +95,9 @@ export class Chooser {
     return this.expectedSending(entry) - this.pending.timeOf(entry);
   }
 
-  isTimely(entry: number): boolean {
-    return Math.abs(this.lagOf(entry)) <= this.trackOf(entry).tolerance;
+  /** Whether the packet in hand has the usual latency if it was sent at that time, and goes the way of this entry. */
+  isTimely(entry: number, sentTime: number = this.pending.timeOf(entry)): boolean {
+    return Math.abs(this.expectedSending(entry) - sentTime) <= this.trackOf(entry).tolerance;
   }
 
   /** The same within so many more seconds, by this pass or by the exact one, for a packet that the sent capture cannot have missed. */
@@ -277,7 +283,7 @@ export class InOrderFastPath {
     const track = chooser.trackOf(entry);
     const latency = chooser.arrival.time - pending.timeOf(entry);
     if (Math.abs(latency - track.usual) > track.tolerance || latency < -CLOCK_SLACK) return false;
-    if (pending.has(entry, TRAIT.skipped)) return false;
+    if (track.count === 0 || pending.has(entry, TRAIT.skipped)) return false;
     if (halves.has(half, HALF_FLAG.labelled) && labelsOf(pending.words, entry) !== labelsOf(packet.words, 0))
       return false;
     const isRepeat = pending.has(entry, TRAIT.repeated);

@@ -183,9 +183,9 @@ export class Explainer {
 
   /** A checksum that was wrong when it was sent vouches for nothing, and leaves the packet to the last pass. */
   private findClaimed(packet: Packet, needsId: boolean): number {
-    const { pending, chooser, pass } = this.ledger;
+    const { pending, chooser } = this.ledger;
     const entry = packet.words[FIELD.length] > 0 ? chooser.find('claimed', needsId) : NULL_RECORD;
-    return pass === PASS.guessed || !pending.has(entry, TRAIT.unsound) ? entry : NULL_RECORD;
+    return chooser.pass === PASS.guessed || !pending.has(entry, TRAIT.unsound) ? entry : NULL_RECORD;
   }
 
   /** 2c. */
@@ -278,7 +278,8 @@ export class Explainer {
 
   /** The latest arrival or loss of a packet like the one in hand. It leaves the digest aimed as it was. */
   private recall({ packet, record, time }: Arrival, needsLabels: boolean): number {
-    const { history, halves, pass } = this.ledger;
+    const { history, halves, chooser } = this.ledger;
+    const { pass } = chooser;
     const { words } = packet;
     const { [FIELD.sequence]: sequence, [FIELD.acknowledgement]: acknowledgement } = words;
     const needsId = pass !== PASS.guessed || !halves.has(record, HALF_FLAG.rewritesId);
@@ -326,6 +327,7 @@ export class Explainer {
     if (sentTime < twinTime) {
       chooser.findings |= FINDING.refills | FINDING.blurred;
       if (chooser.isPassed(entry)) tally.stats.untimely++;
+      else if (chooser.trackOf(entry).isSteady && chooser.isTimely(entry, twinTime)) tally.stats.stalled++;
     }
     return this.take(entry, arrival, byLabels);
   }

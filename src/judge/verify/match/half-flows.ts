@@ -50,6 +50,9 @@ export const HALF_FLAG = {
   knowsSequence: 1 << 8,
   knowsAcknowledgement: 1 << 9,
   rewritesId: 1 << 10,
+  /** These two are about the first packet that was sent: its port, and some bits of the hash of its MACs in reverse. */
+  oddPort: 1 << 11,
+  reversedMacs: ~0xfff,
 } as const;
 
 const FIRST_CLIENT_PORT = 1024;

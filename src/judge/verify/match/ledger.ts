@@ -1,11 +1,13 @@
 import { LIMITS } from '../../../base/limits.js';
+import { ETHERNET } from '../../../wire/ethernet.js';
+import { hashMacs } from '../input/decoder.js';
 import type { CapturedFrame } from '../input/frames.js';
 import { mix } from '../input/hash.js';
 import { contentOf, FIELD, LINK_LABELS, labelsOf, type Packet, TRAIT } from '../input/packet.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
 import { CHANGE, changesOf } from '../tally/changes.js';
 import { ORDER, type Tally } from '../tally/tally.js';
-import { type Arrival, CLOCK_SLACK, FINDING, OUTCOME, PASS, type Pass } from './arrival.js';
+import { type Arrival, CLOCK_SLACK, FINDING, OUTCOME, PASS } from './arrival.js';
 import { Chooser, InOrderFastPath } from './chooser.js';
 import { HALF, HALF_FLAG, HALF_TIME, type HalfFlows } from './half-flows.js';
 import { EVENT, History, STATE } from './history.js';
@@ -39,12 +41,12 @@ export class Ledger {
   readonly chooser: Chooser;
   readonly fastPath: InOrderFastPath;
   readonly history: History = new History();
-  /** The pass that is at work. */
-  pass: Pass = PASS.exact;
   /** It is told of each packet that is no longer awaited. */
   onUnlink: ((entry: number) => void) | undefined = undefined;
   /** By the low bits of an IP id: when the latest lost packet that had it was sent. */
   private readonly lostIds: Float64Array = new Float64Array(IP_IDS).fill(Number.NEGATIVE_INFINITY);
+  /** By the stamp of a half-flow: the greatest place that has arrived of its packets from the other side. */
+  private readonly otherSides: Map<number, number> = new Map();
 
   /** With `checksPorts`, a packet that comes in by another port than its digest names has not arrived. */
   constructor(
@@ -63,6 +65,7 @@ export class Ledger {
     if (pending.added === 0) this.tally.begin = this.chooser.begin = time;
     packet.words[FIELD.scope] = packet.has(TRAIT.laterFragment) ? fragmentScope(packet) : half;
     this.compareWithPrevious(packet, half, time);
+    this.noteSide(packet, half, frame);
     const entry = pending.add(packet.words, time);
     const { words } = pending;
     this.fastPath.add(entry);
@@ -130,7 +133,7 @@ export class Ledger {
     const event = history.add(
       arrival.packet.asSeen(),
       0,
-      state | repeated | this.pass,
+      state | repeated | this.chooser.pass,
       pending.timeOf(entry),
       arrival.time,
     );
@@ -147,7 +150,7 @@ export class Ledger {
     const latency = arrival.time - this.pending.timeOf(entry);
     if (latency < -CLOCK_SLACK && !(findings & FINDING.blurred) && !arrival.clock.isKnown)
       correctClock(arrival, latency);
-    if (this.pass === PASS.exact) this.fastPath.arrive(entry, arrival.part & 1);
+    if (this.chooser.pass === PASS.exact) this.fastPath.arrive(entry, arrival.part & 1);
     this.unlink(entry);
     words[entry + ENTRY.findings] = arrival.isReassembled ? findings | CHANGE.fragmented : findings;
     words[entry + ENTRY.next] = NULL_RECORD;
@@ -194,6 +197,7 @@ export class Ledger {
       const changes =
         findings & FINDING.damaged ? 0 : changesOf(pending.words, entry, halves.words, arrival.packet, findings);
       tally.arrive(entry, arrival.part, Math.max(0, latency), estimate, order, findings, changes);
+      if (halves.has(pending.halfOf(entry), HALF_FLAG.repeats)) tally.stats.noteEqual(entry, arrival, findings, track);
       if (findings & (FINDING.blurred | FINDING.guess) || tally.stats.watchesDestinations)
         tally.stats.noteArrival(entry, arrival, findings, track);
       halves.words[pending.halfOf(entry) + HALF.uncounted]--;
@@ -208,6 +212,7 @@ export class Ledger {
     const half = pending.halfOf(entry);
     const place = pending.words[entry + ENTRY.place];
     const repeats = halves.has(half, HALF_FLAG.repeats);
+    if (pending.has(entry, TRAIT.otherSide) && !repeats) return this.noteOtherOrder(words[half + HALF.stamp], place);
     // Flows that NAT leaves alike have equal packets at equal places, so the translation shows their order whichever was chosen.
     const keeper = record === NULL_RECORD || halves.hasSent(record) ? half : record;
     if (findings & FINDING.restarts) words[keeper + HALF.highWater] = 0;
@@ -223,6 +228,31 @@ export class Ledger {
     if (findings & FINDING.refills || contentOf(pending.words, entry) === words[keeper + HALF.highWaterContent])
       return ORDER.kept;
     return findings & FINDING.hasRival ? ORDER.overtakenUnlessLost : ORDER.overtaken;
+  }
+
+  private noteOtherOrder(stamp: number, place: number): number {
+    const { otherSides } = this;
+    if (place < (otherSides.get(stamp) ?? 0)) return ORDER.overtaken;
+    if (otherSides.size === LIMITS.verifyCrowd) otherSides.clear();
+    otherSides.set(stamp, place);
+    return ORDER.kept;
+  }
+
+  /** Finds out whether a packet was sent by another port than the first of its tuple, or with its MACs the other way round. */
+  private noteSide(packet: Packet, half: number, { view, start, port }: CapturedFrame): void {
+    const { words } = packet;
+    const flags = this.halves.words[half + HALF.flags];
+    const oddPort = (port ^ words[FIELD.port]) & 1 ? HALF_FLAG.oddPort : 0;
+    const macs = words[FIELD.macs] & HALF_FLAG.reversedMacs;
+    if (!this.halves.hasSent(half)) {
+      const hash = packet.has(TRAIT.ethernet)
+        ? hashMacs(view, start + ETHERNET.source, start + ETHERNET.destination)
+        : 0;
+      // MACs that are the same both ways round tell nothing.
+      const reversed = hash === words[FIELD.macs] ? ~hash : hash;
+      this.halves.words[half + HALF.flags] = flags | oddPort | (reversed & HALF_FLAG.reversedMacs);
+    } else if (oddPort !== (flags & HALF_FLAG.oddPort) || macs === (flags & HALF_FLAG.reversedMacs))
+      words[FIELD.traits] |= TRAIT.otherSide;
   }
 
   /** Finds out whether a half-flow sends equal packets, and whether labels tell them apart. */

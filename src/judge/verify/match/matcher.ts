@@ -123,7 +123,7 @@ export class Matcher {
 
   private turnTo(arrival: Received, pass: Pass, timing: Timing): void {
     const { ledger } = this;
-    ledger.pass = pass;
+    ledger.chooser.pass = pass;
     ledger.chooser.arrival = arrival;
     ledger.chooser.timing = timing;
   }

@@ -44,6 +44,10 @@ export class Track {
   private level: number = DOUBLE_ZERO;
   private drift: number = DOUBLE_ZERO;
   private floor: number = Number.POSITIVE_INFINITY;
+  /** The sure packets and their longest latency, and the highest that the blurred ones among them have drifted. */
+  private sure = 0;
+  private ceiling: number = DOUBLE_ZERO;
+  private peak: number = DOUBLE_ZERO;
 
   /** `step` is the mean distance between one latency and the next, as far as it is known beforehand. */
   constructor(private step: number) {
@@ -57,6 +61,12 @@ export class Track {
 
   get spread(): number {
     return this.count > 0 ? this.longest - this.least : 0;
+  }
+
+  /** Blurred packets were for a while far slower than any sure one beside them, as from a loss until a duplicate. */
+  get hasBulged(): boolean {
+    const margin = Math.max(WARMING, this.ceiling - this.floor);
+    return this.sure >= LEVELLING && this.peak > this.ceiling + margin && this.level + this.drift < this.ceiling;
   }
 
   observe(sentTime: number, latency: number, findings: number): void {
@@ -82,10 +92,15 @@ export class Track {
     const corrected = findings & FINDING.hasRival ? latency - Math.max(0, this.drift) : latency;
     const isBlurred = (findings & FINDING.blurred) !== 0;
     if (latency < this.floor && (!isBlurred || this.count <= LEVELLING)) this.floor = latency;
+    if (!isBlurred) {
+      this.sure++;
+      if (latency > this.ceiling) this.ceiling = latency;
+    }
     if (this.count <= LEVELLING) this.level += (latency - this.level) / this.count;
     else if (isBlurred) {
       this.drift += (latency - this.level - this.drift) * DRIFT_GAIN;
       if (this.level + this.drift < this.floor - Math.max(WARMING, this.tolerance)) this.hasSunk = true;
+      if (this.anchor > 0) this.peak = Math.max(this.peak, this.level + this.drift);
     } else this.level += (corrected - this.level) * LEVEL_GAIN;
     return corrected;
   }

@@ -113,7 +113,7 @@ export class Translations {
   /** Without its numbers, an empty packet that has no id is too like its neighbours for any pass but the last. */
   private mayIgnoreNumbers({ words }: Packet): boolean {
     const isTelling = words[FIELD.id] !== 0 || words[FIELD.length] > 0 || (words[FIELD.traits] & TRAIT.syn) !== 0;
-    return isTelling || this.ledger.pass === PASS.guessed;
+    return isTelling || this.ledger.chooser.pass === PASS.guessed;
   }
 
   /** A packet that reaches a client was sent in the opposite direction of that client's half-flow. */

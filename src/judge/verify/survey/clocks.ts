@@ -1,8 +1,9 @@
 // What the delays of the first packets show: how each capture's clock stands to the sender's, and how steady the latency is.
-import { countWhile, largestOf } from '../../../base/numbers.js';
+import { largestOf } from '../../../base/numbers.js';
 import { CLOCK_SLACK } from '../match/arrival.js';
+import { distanceTo, quantile } from './alignment.js';
 import type { Layout, Sampled } from './layout.js';
-import { credible, findTrails, quantile, type Sample, type Trail, timed } from './samples.js';
+import { credible, findTrails, type Sample, type Trail, timed } from './samples.js';
 
 /** Captures that begin so many seconds apart, or less, may have one clock even if nothing shows it. */
 export const NEAR_SECONDS = 600;
@@ -95,7 +96,9 @@ export function gapBetween(sent: readonly Sample[], received: readonly Sample[])
 /** The mean distance between one latency and the next. Translated packets may be mispaired, so only their median counts. */
 export function stepOfAll(trails: readonly Trail[], forth: readonly Trail[]): number {
   const exact = trails.filter(({ isExact }) => isExact).flatMap(stepOf);
-  const changed = trails.filter(({ isExact }) => !isExact).flatMap(stepOf);
+  // Beside sure and exact packets, the changed ones may be lost and missed ones that merely look alike.
+  const isPlain = 2 * forth.filter(({ isExact, isUnique }) => isExact && isUnique).length > forth.length;
+  const changed = trails.filter(({ isExact }) => !isExact && !isPlain).flatMap(stepOf);
   return Math.max(
     largestOf(exact, (step) => step),
     changed.length > 0 ? quantile(changed, 1 / 2) : 0,
@@ -107,18 +110,13 @@ export function stepOfAll(trails: readonly Trail[], forth: readonly Trail[]): nu
 function stepOf({ sent, received, delay }: Trail): number[] {
   const captured = received.filter(({ time }) => time - delay >= sent[0].time);
   if (sent.length === 1 || captured.length <= 1) return [];
-  const errors = captured.slice(1, STEADINESS_SAMPLES).map(({ time }) => {
-    const next = countWhile(sent.length, (at) => sent[at].time < time - delay);
-    return Math.min(
-      ...sent.slice(Math.max(0, next - 1), next + 1).map((sample) => Math.abs(time - delay - sample.time)),
-    );
-  });
+  const errors = captured.slice(1, STEADINESS_SAMPLES).map(({ time }) => Math.abs(distanceTo(sent, time - delay)));
   return [2 * quantile(errors, 1 / 2)];
 }
 
 /** The same for packets that differ. Two directions may have different delays, so only the smaller distances count. */
 function stepAlong(trails: readonly Trail[]): number {
-  const delays = trails.flatMap(({ isUnique, delay }) => (isUnique ? [delay] : []));
+  const delays = trails.flatMap(({ isSure, delay }) => (isSure ? [delay] : []));
   const steps = delays.slice(1).map((delay, at) => Math.abs(delay - delays[at]));
   return steps.length > 0 ? 2 * quantile(steps, 1 / 4) : 0;
 }

@@ -9,7 +9,8 @@ import { largestOf, sumOf } from '../../../base/numbers.js';
 import { mix } from '../input/hash.js';
 import { CLOCK_SLACK } from '../match/arrival.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
-import { credible, groupedBy, quantile, type Sample, type Trail, timed } from './samples.js';
+import { quantile } from './alignment.js';
+import { credible, groupedBy, type Sample, type Trail, timed } from './samples.js';
 import { Sorter } from './sorter.js';
 
 /** Two captures of one interface give a frame times that are within so many seconds. */
@@ -203,7 +204,7 @@ function findTwoSides({ sent: near, received, trails }: Sampled, plain: Layout):
   const sorters = trails.map((all, file) => {
     const split = splitByTtl(all) ?? splitByDelay(timed(all)) ?? splitByDelay(credible(all));
     if (!split) return undefined;
-    if (!split.isSure && !suggestsTwoSides(near, received[file], all, split.back)) {
+    if (!split.isSure && !suggestsTwoSides(near, received[file], all, split)) {
       mayBeTwoSided = true;
       return undefined;
     }
@@ -249,7 +250,7 @@ function splitByDelay(trails: readonly Trail[]): Split | undefined {
   for (let at = 2; at < delays.length; at++)
     if (delays[at] - delays[at - 1] > delays[widest] - delays[widest - 1]) widest = at;
   const isTelling =
-    trails.every(({ isUnique }) => isUnique) || Math.min(widest, delays.length - widest) >= LEAST_EQUAL_TRAILS;
+    trails.every(({ isSure }) => isSure) || Math.min(widest, delays.length - widest) >= LEAST_EQUAL_TRAILS;
   const hasGap = isTelling && delays[widest] - delays[widest - 1] > 2 * CLOCK_SLACK;
   for (const bound of [-CLOCK_SLACK, ...(hasGap ? [delays[widest]] : [])]) {
     const [forth, back] = [trails.filter(({ delay }) => delay >= bound), trails.filter(({ delay }) => delay < bound)];
@@ -294,7 +295,7 @@ function suggestsTwoSides(
   sent: readonly Sample[],
   received: readonly Sample[],
   trails: readonly Trail[],
-  back: readonly Trail[],
+  { forth, back }: Split,
 ): boolean {
   const paired = new Set(credible(trails).flatMap((trail) => [...trail.sent, ...trail.received]));
   const isPaired = (sample: Sample): boolean => paired.has(sample);
@@ -305,8 +306,14 @@ function suggestsTwoSides(
     return samples.some((sample) => !isPaired(sample) && hosts.has(sample.source));
   };
   const isOtherClock = back[0].delay < 0 || back[0].delay > DEFAULT_MAX_DELAY;
-  if (back.some((trail) => trail.sent.length > trail.received.length) && !hasLone(midstOf(received), 'received'))
-    return false;
+  // No host repeats a packet within a round trip, unless it sends equal ones anyway, so such copies are the device's.
+  const roundTrip = forth[0].delay - back[0].delay;
+  const originals = (samples: readonly Sample[]): number =>
+    sumOf(groupedBy(samples, ({ keys }) => keys[0]).values(), (copies) =>
+      copies[copies.length - 1].time - copies[0].time < roundTrip ? 1 : copies.length,
+    );
+  const lacksSome = back.some((trail) => originals(trail.sent) > trail.received.length);
+  if (lacksSome && !hasLone(midstOf(received), 'received')) return false;
   if (isOtherClock && !hasLone(sent, 'sent')) return true;
   return hasLone(midstOf(received), 'received') && !hasLone(midstOf(sent), 'sent');
 }

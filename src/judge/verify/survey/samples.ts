@@ -5,6 +5,7 @@ import { type Decoder, findInnerStart, type Tunnels } from '../input/decoder.js'
 import type { CapturedFrame, FrameSource } from '../input/frames.js';
 import { mix } from '../input/hash.js';
 import { addressHash, DESTINATION, FIELD, HOP, Packet, SOURCE, TRAIT, TUPLE } from '../input/packet.js';
+import { provenDelays } from './alignment.js';
 
 /** So many frames are looked at for each sample that is wanted. */
 const FRAMES_PER_SAMPLE = 32;
@@ -55,6 +56,8 @@ export interface Trail {
   readonly received: readonly Sample[];
   readonly isExact: boolean;
   readonly isUnique: boolean;
+  /** Its delay is that of one packet, as its uniqueness or the pattern of the times shows. */
+  readonly isSure: boolean;
   /** From 0 for the surest. */
   readonly strength: number;
   /** From a sent sighting to its received one: the time, and how far the TTL fell. */
@@ -181,7 +184,30 @@ export function findTrails(sent: readonly Sample[], received: readonly Sample[],
     sightings.length > origins.length || (sightings[0].time < origins[0].time && lastOf(sightings) >= lastOf(origins));
   const alike = groups.filter(({ origins, sightings }) => origins.length + sightings.length > 2);
   const isLate = !isCut && alike.filter(missesStart).length >= LATE_SHARE * alike.length;
-  return groups.map(({ origins, sightings, key }) => trailOf(origins, sightings, key, isLate));
+  const trails = groups.map(({ origins, sightings, key }) => trailOf(origins, sightings, key, isLate));
+  return alike.length > 0 ? withProofs(trails, sent) : trails;
+}
+
+/** Where most packets have look-alikes, a single changed one on each side may be a lost one and a missed one. */
+function withProofs(trails: readonly Trail[], sent: readonly Sample[]): Trail[] {
+  const proven = provenDelays(trails);
+  const areMostAlike = 2 * trails.filter(({ isUnique }) => !isUnique).length > trails.length;
+  const byEssence = groupedBy(areMostAlike ? sent : [], ({ essence }) => essence);
+  return trails.map((trail) => {
+    const delay = proven.get(trail);
+    if (delay !== undefined) return { ...trail, delay, isSure: true, strength: trail.strength & ~STRENGTH.equal };
+    const mayBeChance = !trail.isExact && (byEssence.get(trail.sent[0].essence)?.length ?? 0) > 1;
+    return mayBeChance ? { ...trail, isSure: false, strength: trail.strength | STRENGTH.equal } : trail;
+  });
+}
+
+/** What came out at one port is missing at the others, where it must not pair with a mere look-alike. */
+export function withoutBorrowed(byCapture: readonly (readonly Trail[])[]): Trail[][] {
+  const isMarked = ({ strength }: Trail): boolean => strength < STRENGTH.unmarked;
+  const taken = new Set(byCapture.flat().flatMap((trail) => (isMarked(trail) ? trail.sent : [])));
+  return byCapture.map((trails) =>
+    trails.filter((trail) => isMarked(trail) || !trail.sent.some((each) => taken.has(each))),
+  );
 }
 
 function lastOf(samples: readonly Sample[]): number {
@@ -201,6 +227,7 @@ function trailOf(sent: readonly Sample[], received: readonly Sample[], key: numb
     received,
     isExact,
     isUnique,
+    isSure: isUnique,
     strength,
     // A further copy of a single packet is no measure of the delay.
     delay: isLate && (sent.length > 1 || firsts < 0) ? Math.max(firsts, lasts) : firsts,
@@ -234,9 +261,4 @@ export function groupedBy<T>(items: readonly T[], keyOf: (item: T) => number): M
   const groups = new Map<number, T[]>();
   for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
   return groups;
-}
-
-/** The value that this share of them does not exceed. */
-export function quantile(values: readonly number[], share: number): number {
-  return Float64Array.from(values).sort()[Math.min(values.length - 1, Math.floor(share * values.length))];
 }

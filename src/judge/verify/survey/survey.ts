@@ -7,6 +7,7 @@ import { CLOCK_SLACK, ClockOffset } from '../match/arrival.js';
 import type { Expectation } from '../match/matcher.js';
 import { toleranceOf } from '../match/timing.js';
 import { DEFAULT_MAX_DELAY } from '../options.js';
+import { quantile } from './alignment.js';
 import {
   findOffsets,
   gapBetween,
@@ -18,7 +19,7 @@ import {
   withoutStrays,
 } from './clocks.js';
 import { findLayout, type Layout, type Sampled } from './layout.js';
-import { credible, findTrails, groupedBy, quantile, type Sample, type Trail, takeSamples } from './samples.js';
+import { credible, findTrails, groupedBy, type Sample, type Trail, takeSamples, withoutBorrowed } from './samples.js';
 import type { Sorter } from './sorter.js';
 
 /** So many packets of each capture are looked at: few if they show an ordinary pair, and otherwise more. */
@@ -58,7 +59,7 @@ export interface Survey extends Expectation {
   comparesType(etherType: number): boolean;
   /** Of the received captures' clocks, the one that is furthest from the sender's is ahead by so many seconds. */
   readonly offset: number;
-  /** Nothing but the first of equal packets shows that offset. */
+  /** Nothing but the first or the last of like packets shows the delay, and the two sides may not begin together. */
   readonly isOffsetGuessed: boolean;
   /** Every packet has a higher TTL, and an earlier time, in what was received. */
   readonly seemsSwapped: boolean;
@@ -170,6 +171,8 @@ interface Examined {
   readonly sampled: Sampled;
   readonly layout: Layout;
   readonly hasIp: boolean;
+  /** The captures go on behind the samples. */
+  readonly isCut: boolean;
   /** More samples would show nothing new. */
   readonly isEnough: boolean;
 }
@@ -180,14 +183,16 @@ async function examine(surveyor: Surveyor, isSimulated: boolean, longestDelay: n
   const telling = (samples: readonly Sample[]): Sample[] =>
     samples.filter(({ etherType }) => (etherType === undefined) === hasIp);
   const [sent, received] = [telling(look.sent), look.received.map(telling)];
-  const trails: Trail[][] = [];
-  for (const samples of received) trails.push(await surveyor.trailsOf(look, sent, samples, longestDelay));
+  const found: Trail[][] = [];
+  for (const samples of received) found.push(await surveyor.trailsOf(look, sent, samples, longestDelay));
+  const trails = found.length > 1 ? withoutBorrowed(found) : found;
   const sampled = { sent, received, trails, isSimulated };
   const layout = findLayout(sampled);
   const isPlain =
     !layout.sent && !layout.isDoubtful && !layout.mayBeTwoSided && layout.received.every((sorter) => !sorter);
   const isMostlyPaired = 2 * sumOf(trails.flatMap(credible), (trail) => trail.sent.length) > sent.length;
-  return { look, sampled, layout, hasIp, isEnough: !surveyor.isCut(look) || (hasIp && isPlain && isMostlyPaired) };
+  const isCut = surveyor.isCut(look);
+  return { look, sampled, layout, hasIp, isCut, isEnough: !isCut || (hasIp && isPlain && isMostlyPaired) };
 }
 
 export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, signal?: AbortSignal): Promise<Survey> {
@@ -195,7 +200,7 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
   const examineUpTo = (most: number): Promise<Examined> =>
     examine(new Surveyor(sides, decoder, signal, most), sides.isSimulated, longestDelay);
   const first = await examineUpTo(SAMPLES.few);
-  const { look, sampled, layout, hasIp } = first.isEnough ? first : await examineUpTo(SAMPLES.more);
+  const { look, sampled, layout, hasIp, isCut } = first.isEnough ? first : await examineUpTo(SAMPLES.more);
   const { sent, received, trails } = sampled;
   const passages = trails
     .map((each, file) => passagesOf(each, layout, file))
@@ -213,7 +218,12 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
   const step = stepOfAll(layout.sent ? forth : trails.flatMap(credible), forth);
   const beginsEarlier =
     !layout.sent &&
-    received.some((samples, file) => gapBetween(sent, samples) - offsets[file].seconds < -toleranceOf(step));
+    received.some(
+      (samples, file) => samples.length > 0 && gapBetween(sent, samples) - offsets[file].seconds < -toleranceOf(step),
+    );
+  const lastsLonger = ({ sent, received }: Trail): boolean => spanOf(received) - spanOf(sent) > toleranceOf(step);
+  const mayBeShifted = ({ forth }: (typeof passages)[number]): boolean =>
+    beginsEarlier || (offset < 0 && offset > -longestDelay) || (offset !== 0 && !isCut && forth.some(lastsLonger));
   return {
     intakes: intakesOf(sides, look, layout, offsets, latencies),
     comparesType: hasIp ? typesPassed(look, forth) : () => true,
@@ -226,11 +236,14 @@ export async function survey(sides: Sides, decoder: Decoder, maxDelay: number, s
     offset,
     isOffsetGuessed:
       !sides.isSimulated &&
-      (beginsEarlier || (offset < 0 && offset > -longestDelay)) &&
-      passages.some((each) => each.forth.length > 0 && each.forth.every(({ isUnique }) => !isUnique)),
+      passages.some((each) => each.forth.length > 0 && each.forth.every(({ isSure }) => !isSure) && mayBeShifted(each)),
     seemsSwapped: forth.length > 0 && forth.every(({ hops, delay }) => hops < 0 && delay < 0),
     layout,
   };
+}
+
+function spanOf(samples: readonly Sample[]): number {
+  return samples[samples.length - 1].time - samples[0].time;
 }
 
 function merged(all: readonly { readonly samples: Sample[] }[]): Sample[] {

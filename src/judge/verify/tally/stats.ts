@@ -1,10 +1,10 @@
-// The signs that a pairing may be wrong, or that the captures are not what they were taken for. `doubts.ts` weighs them.
+// The signs that a pairing may be wrong, or that the captures are not what they were taken for. `verdict.ts` weighs them.
 import { quotesPacket } from '../../../wire/icmp.js';
 import { spread } from '../input/hash.js';
 import { addressHash, DESTINATION, type End, FIELD, hostText, SOURCE, TRAIT, TUPLE } from '../input/packet.js';
 import { type Arrival, CLOCK_SLACK, FINDING } from '../match/arrival.js';
-import { HALF_FLAG, type HalfFlows } from '../match/half-flows.js';
-import type { Pending } from '../match/pending.js';
+import { HALF, HALF_FLAG, HALF_TIME, type HalfFlows } from '../match/half-flows.js';
+import { ENTRY, type Pending } from '../match/pending.js';
 import { NULL_RECORD } from '../match/tables.js';
 import type { Track } from '../match/timing.js';
 
@@ -14,22 +14,72 @@ const ADDRESSES: number = 2 ** 22;
 const SEEN = { inGuess: 1, inForeign: 2, inBoth: 3 } as const;
 const MOST_UNREACHED = 1024;
 
+/** The time between equal packets is divided into phases. Each has a bit of a word, so shifts count them round. */
+const PHASES = 32;
+/** So many half-flows have their beat followed. */
+const MOST_BEATS = 256;
+/** A window is no accident when it is less likely than this, and no mere steadiness when it has so many phases. */
+const WINDOW = { chance: 1e-3, least: 4 } as const;
+
+/**
+ * Equal packets that are sent at a steady pace, and vary less than that, arrive in windows with silence between them.
+ * Paired in order, their latency jumps up over the silence at a loss, and down at a duplicate.
+ */
+class Beat {
+  private count = 0;
+  /** The phases at which packets came, and those that the latency jumped down over. */
+  private seen = 0;
+  private jumped = 0;
+  /** The latest packet's place in its half-flow, and its latency in phases. */
+  private place = -1;
+  private phase = 0;
+
+  constructor(private readonly gap: number) {}
+
+  get showsDuplicate(): boolean {
+    const has = (bits: number, phase: number): boolean => (bits & (1 << phase)) !== 0;
+    const phases = Array.from({ length: PHASES }, (_, phase) => phase);
+    const silences = phases.map((from) => phases.findIndex((length) => has(this.seen, from + length)));
+    const silence = Math.max(...silences);
+    const filled = phases.filter((phase) => has(this.seen, phase)).length;
+    const isWindow = filled >= Math.max(WINDOW.least, (PHASES - silence) / 2);
+    const isChance = PHASES * (1 - silence / PHASES) ** this.count > WINDOW.chance;
+    return isWindow && !isChance && has(this.jumped, silences.indexOf(silence));
+  }
+
+  add(place: number, latency: number): void {
+    if (this.seen === ~0) return;
+    const phase = Math.floor((PHASES * latency) / this.gap);
+    if (place === this.place + 1)
+      for (let over = Math.min(this.phase, phase + PHASES); over > phase; over--) this.jumped |= 1 << over;
+    this.seen |= 1 << phase;
+    this.count++;
+    this.place = place;
+    this.phase = phase;
+  }
+}
+
 export class VerifyStats {
   /** Equal packets that time could not tell apart, and those that were lost. */
   blurredEquals = 0;
   lostEquals = 0;
   /** Arrivals that were taken for duplicates by their time alone, while an equal packet was on its way. */
   timedCopies = 0;
+  /** Arrivals that were taken for the burst behind a stall, though they came just when a copy would. */
+  stalled = 0;
   /** Arrivals among equal packets whose time fitted neither a sent one nor a copy. */
   untimely = 0;
   /** Arrivals that differ from their sent packets in a field by which packets are known, and those of them that were blurred. */
   guesses = 0;
   blurredGuesses = 0;
-  /** When the first guess came, and the first blurred packet of either kind. */
+  /** When the first guess came, the first of equal packets, and the first blurred packet of either kind. */
+  earliestEqual: number = Number.POSITIVE_INFINITY;
   earliestGuess: number = Number.POSITIVE_INFINITY;
   firstBlurred: number = Number.POSITIVE_INFINITY;
   /** The packets that were lost since translations began to be blurred. */
   lostAlike = 0;
+  /** Foreign packets of tested conversations that came so early that they were sent before the sent capture began. */
+  missed = 0;
   /** A foreign packet has the body of a guessed one. */
   hasLookalikes = false;
   /**
@@ -52,6 +102,8 @@ export class VerifyStats {
   /** The addresses between which packets passed, and the destinations of losses that were not among them at the time. */
   private reached: Uint8Array | undefined = undefined;
   private readonly unreached: Map<number, { host: string; packets: number }> = new Map();
+  /** By the stamp of a half-flow. */
+  private readonly beats: Map<number, Beat> = new Map();
   private readonly bodies: Uint8Array = new Uint8Array(BODIES);
 
   constructor(
@@ -69,13 +121,28 @@ export class VerifyStats {
     return this.reached !== undefined;
   }
 
+  get hasBrokenBeat(): boolean {
+    return [...this.beats.values()].some((beat) => beat.showsDuplicate);
+  }
+
+  /** The entry's half-flow has sent equal packets. */
+  noteEqual(entry: number, { time }: Arrival, findings: number, track: Track): void {
+    const { pending, halves, beats } = this;
+    if (time < this.earliestEqual) this.earliestEqual = time;
+    if (findings & FINDING.blurred) this.blurredEquals++;
+    if (track.isSteady || !pending.has(entry, TRAIT.repeated)) return;
+    const half = pending.halfOf(entry);
+    const stamp = halves.words[half + HALF.stamp];
+    const gap = halves.reals[(half >> 1) + HALF_TIME.gap];
+    if (gap < PHASES * CLOCK_SLACK) return;
+    if (beats.size < MOST_BEATS && !beats.has(stamp)) beats.set(stamp, new Beat(gap));
+    beats.get(stamp)?.add(pending.words[entry + ENTRY.place], time - pending.timeOf(entry));
+  }
+
   noteArrival(entry: number, arrival: Arrival, findings: number, track: Track): void {
     const half = this.pending.halfOf(entry);
     if (this.reached) this.reached[this.addressOf(half, SOURCE)] = this.reached[this.addressOf(half, DESTINATION)] = 1;
-    if (findings & FINDING.blurred) {
-      this.firstBlurred = Math.min(this.firstBlurred, arrival.time);
-      if (this.halves.has(half, HALF_FLAG.repeats)) this.blurredEquals++;
-    }
+    if (findings & FINDING.blurred) this.firstBlurred = Math.min(this.firstBlurred, arrival.time);
     if (!(findings & FINDING.guess)) return;
     if (this.guesses++ === 0) this.earliestGuess = arrival.time;
     if (findings & FINDING.blurred) this.blurredGuesses++;
@@ -108,6 +175,7 @@ export class VerifyStats {
     const isOwnKnown = this.halves.find(packet) !== NULL_RECORD;
     const isAnswer = !isOwnKnown && this.halves.findOpposite(packet) !== NULL_RECORD;
     if (isAfterBegin) this.firstStranger = Math.min(this.firstStranger, time);
+    else if (isOwnKnown || isAnswer) this.missed++;
     if (isAnswer) this.unsentAnswers++;
     // A bad checksum excuses a packet of a known half-flow, which may be a damaged copy.
     if (!isAfterBegin || !(isAnswer || (isOwnKnown && !packet.has(TRAIT.unsound)))) return;
