@@ -52,10 +52,6 @@ export class Neighbours implements Endpoint {
     this.stations.set(keyOf(station, station.address), station);
   }
 
-  remove(station: Station): void {
-    this.stations.delete(keyOf(station, station.address));
-  }
-
   /** Tells everybody of our stations. */
   announce(): void {
     for (const station of this.stations.values()) this.send(station, neighbourAnswer(station, undefined, station.vlan));
