@@ -114,3 +114,12 @@ test('one tuple that both sides send has an order for each side', async () => {
   expect(await judge(sent, delayed({}))).toMatchObject(counts(40));
   expect(await judge(sent, delayed({ 10: 1500, 21: 1500 }))).toMatchObject(counts(40, { reordered: 2 }));
 });
+
+test('a duplicate in one burst does not cancel a loss in another', async () => {
+  const sent = stream(100, 500).map((packet, index) => ({
+    ...packet,
+    time: packet.time + 30_000 * Math.floor(index / 10),
+  }));
+  expect(await judge(sent, jittered(sent, 600))).toMatchObject({ passed: true });
+  expect(await judge(sent, jittered(cancelled(sent, 35, 64), 600))).toMatchObject({ passed: false });
+});

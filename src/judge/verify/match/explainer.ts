@@ -327,7 +327,7 @@ export class Explainer {
     if (sentTime < twinTime) {
       chooser.findings |= FINDING.refills | FINDING.blurred;
       if (chooser.isPassed(entry)) tally.stats.untimely++;
-      else if (chooser.trackOf(entry).isSteady && chooser.isTimely(entry, twinTime)) tally.stats.stalled++;
+      else if (chooser.isTimely(entry, twinTime)) tally.stats.stalled++;
     }
     return this.take(entry, arrival, byLabels);
   }

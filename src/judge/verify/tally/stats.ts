@@ -7,6 +7,7 @@ import { HALF, HALF_FLAG, HALF_TIME, type HalfFlows } from '../match/half-flows.
 import { ENTRY, type Pending } from '../match/pending.js';
 import { NULL_RECORD } from '../match/tables.js';
 import type { Track } from '../match/timing.js';
+import { Beat } from './beat.js';
 
 /** Bodies and addresses are noted by the low bits of their hashes. */
 const BODIES: number = 2 ** 16;
@@ -14,50 +15,8 @@ const ADDRESSES: number = 2 ** 22;
 const SEEN = { inGuess: 1, inForeign: 2, inBoth: 3 } as const;
 const MOST_UNREACHED = 1024;
 
-/** The time between equal packets is divided into phases. Each has a bit of a word, so shifts count them round. */
-const PHASES = 32;
 /** So many half-flows have their beat followed. */
 const MOST_BEATS = 256;
-/** A window is no accident when it is less likely than this, and no mere steadiness when it has so many phases. */
-const WINDOW = { chance: 1e-3, least: 4 } as const;
-
-/**
- * Equal packets that are sent at a steady pace, and vary less than that, arrive in windows with silence between them.
- * Paired in order, their latency jumps up over the silence at a loss, and down at a duplicate.
- */
-class Beat {
-  private count = 0;
-  /** The phases at which packets came, and those that the latency jumped down over. */
-  private seen = 0;
-  private jumped = 0;
-  /** The latest packet's place in its half-flow, and its latency in phases. */
-  private place = -1;
-  private phase = 0;
-
-  constructor(private readonly gap: number) {}
-
-  get showsDuplicate(): boolean {
-    const has = (bits: number, phase: number): boolean => (bits & (1 << phase)) !== 0;
-    const phases = Array.from({ length: PHASES }, (_, phase) => phase);
-    const silences = phases.map((from) => phases.findIndex((length) => has(this.seen, from + length)));
-    const silence = Math.max(...silences);
-    const filled = phases.filter((phase) => has(this.seen, phase)).length;
-    const isWindow = filled >= Math.max(WINDOW.least, (PHASES - silence) / 2);
-    const isChance = PHASES * (1 - silence / PHASES) ** this.count > WINDOW.chance;
-    return isWindow && !isChance && has(this.jumped, silences.indexOf(silence));
-  }
-
-  add(place: number, latency: number): void {
-    if (this.seen === ~0) return;
-    const phase = Math.floor((PHASES * latency) / this.gap);
-    if (place === this.place + 1)
-      for (let over = Math.min(this.phase, phase + PHASES); over > phase; over--) this.jumped |= 1 << over;
-    this.seen |= 1 << phase;
-    this.count++;
-    this.place = place;
-    this.phase = phase;
-  }
-}
 
 export class VerifyStats {
   /** Equal packets that time could not tell apart, and those that were lost. */
@@ -104,6 +63,7 @@ export class VerifyStats {
   private readonly unreached: Map<number, { host: string; packets: number }> = new Map();
   /** By the stamp of a half-flow. */
   private readonly beats: Map<number, Beat> = new Map();
+  private hasRefills = false;
   private readonly bodies: Uint8Array = new Uint8Array(BODIES);
 
   constructor(
@@ -122,7 +82,11 @@ export class VerifyStats {
   }
 
   get hasBrokenBeat(): boolean {
-    return [...this.beats.values()].some((beat) => beat.showsDuplicate);
+    // A loss alone leaves stragglers too, until it is skipped. It then stays lost, unless a duplicate refills its place.
+    const mayHide = this.lostEquals === 0 || this.hasRefills;
+    return [...this.beats.values()].some(
+      (beat) => beat.hasJumpedDown(this.blurredEquals) || (beat.hasStraggler && mayHide),
+    );
   }
 
   /** The entry's half-flow has sent equal packets. */
@@ -130,13 +94,13 @@ export class VerifyStats {
     const { pending, halves, beats } = this;
     if (time < this.earliestEqual) this.earliestEqual = time;
     if (findings & FINDING.blurred) this.blurredEquals++;
-    if (track.isSteady || !pending.has(entry, TRAIT.repeated)) return;
+    if (findings & FINDING.refills) this.hasRefills = true;
+    if (track.isSteady) return;
     const half = pending.halfOf(entry);
     const stamp = halves.words[half + HALF.stamp];
-    const gap = halves.reals[(half >> 1) + HALF_TIME.gap];
-    if (gap < PHASES * CLOCK_SLACK) return;
-    if (beats.size < MOST_BEATS && !beats.has(stamp)) beats.set(stamp, new Beat(gap));
-    beats.get(stamp)?.add(pending.words[entry + ENTRY.place], time - pending.timeOf(entry));
+    if (beats.size < MOST_BEATS && !beats.has(stamp)) beats.set(stamp, new Beat());
+    const gap = pending.has(entry, TRAIT.repeated) ? halves.reals[(half >> 1) + HALF_TIME.gap] : 0;
+    beats.get(stamp)?.add(pending.words[entry + ENTRY.place], gap, time, time - pending.timeOf(entry), track.tolerance);
   }
 
   noteArrival(entry: number, arrival: Arrival, findings: number, track: Track): void {
