@@ -11,7 +11,9 @@ function capped(file, args) {
     'peak.cjs',
     "process.constrainedMemory = () => 2 ** 29; process.on('exit', () => console.log(process.resourceUsage().maxRSS / 1000))",
   );
-  const { code, out, err } = shell(`node --max-old-space-size=160 -r ${report} "$BP" ${args}`, { timeout: 60_000 });
+  // A process inherits the peak of the one that forks it, so the shell must fork it, and not this large worker.
+  const line = `timeout 60 node --max-old-space-size=160 -r ${report} "$BP" ${args}; exit $?`;
+  const { code, out, err } = shell(line);
   return { code, err, megabytes: Number(out.trim().split('\n').at(-1)) };
 }
 
@@ -41,7 +43,7 @@ test.each([
     'a gzip bomb of packets',
     (file) =>
       template(file, bomb(pcap([]), pcap(new Array(20_000).fill({ frame: FRAME, fraction: 0 })).subarray(24), 500)),
-    /limit of [\d,]+ packets/,
+    /limit of this machine's memory, 512 MiB/,
   ],
   [
     'a huge record',

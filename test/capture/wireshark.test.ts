@@ -31,24 +31,27 @@ test.each(
   const file = scratch();
   const folder = profile.replace(/avl\/[^/]*$/, '');
   expect(shell(`node "$BP" -f "${profile}" ${flag} -o ${file('out.pcapng')} --annotate`, { cwd: folder }).code).toBe(0);
-  expect(tshark(file('out.pcapng'), BAD_CHECKSUM)).toEqual([]);
-
   const templateOf = ([comment]) => comment.split('template=')[1];
   const faults =
     '_ws.malformed or tcp.analysis.lost_segment or tcp.analysis.retransmission or tcp.analysis.ack_lost_segment';
-  const found = tshark(file('out.pcapng'), faults, ['frame.comment']);
+  // Each pass of tshark takes seconds, so one gives the fields for all checks.
+  const [faultFields, statusFields] = [faults.split(' or '), BAD_CHECKSUM.replaceAll(' == 0', '').split(' or ')];
+  const fields = ['frame.comment', 'rtp.setup-frame', 'frame.protocols', ...faultFields, ...statusFields];
+  const rows = tshark(file('out.pcapng'), 'frame', fields);
+  const statuses = rows.flatMap((row) => row.slice(-statusFields.length).join(',').split(','));
+  expect([statuses.includes('1'), statuses.includes('0')]).toEqual([true, false]);
+
+  const found = rows.filter((row) => row.slice(3, -statusFields.length).some(Boolean));
   for (const [comment] of new Map(found.map((row) => [templateOf(row), row])).values()) {
     const inFlow = found.filter((row) => row[0] === comment);
     expect(inFlow.length, comment).toBeLessThanOrEqual(tshark(folder + templateOf([comment]), faults).length);
   }
 
-  const media = tshark(file('out.pcapng'), 'udp and not sip and frame.comment contains "_full"', [
-    'frame.comment',
-    'rtp.setup-frame',
-  ]);
-  const signalling = new Map(tshark(file('out.pcapng'), 'sip or rtsp', ['frame.number', 'frame.comment']));
+  const has = (row, protocol) => row?.[2].split(':').includes(protocol);
+  const media = rows.filter((row) => has(row, 'udp') && !has(row, 'sip') && row[0].includes('_full'));
+  const signallingOf = (setup) => [rows[setup - 1]].find((row) => has(row, 'sip') || has(row, 'rtsp'))?.[0];
   expect(new Set(media.map(templateOf)).size).toBe(3);
-  expect(media.filter(([comment, setup]) => signalling.get(setup) !== comment).slice(0, 3)).toEqual([]);
+  expect(media.filter(([comment, setup]) => signallingOf(setup) !== comment).slice(0, 3)).toEqual([]);
 });
 
 test("the flow table agrees with tshark's conversation statistics for the SFR mix", async () => {
