@@ -1,3 +1,19 @@
+/** Keeps a run's notices, and passes each on once. A file that serves several templates would repeat its own. */
+export class NoticeLog {
+  readonly notices: Notice[] = [];
+  private readonly seen: Set<string> = new Set();
+
+  constructor(private readonly onNotice: Notify | undefined) {}
+
+  readonly notify: Notify = (notice: Notice): void => {
+    const text = describeProblem(notice);
+    if (this.seen.has(text)) return;
+    this.seen.add(text);
+    this.notices.push(notice);
+    this.onNotice?.(notice);
+  };
+}
+
 /** Where a problem lies: a line of a text file, a key of an object, or a packet of a capture. */
 export interface Location {
   readonly file: string;

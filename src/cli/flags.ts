@@ -1,7 +1,7 @@
 // Option tables as commander's flags, and back. commander only sorts the words; each option parses its own.
 import { type Command, Option as CommanderOption } from 'commander';
 import type { Notify } from '../base/errors.js';
-import { NoticeLog } from '../base/notices.js';
+import { NoticeLog } from '../base/errors.js';
 import { quoted } from '../base/wording.js';
 import { namesStdout } from '../options/kinds.js';
 import {

@@ -1,5 +1,4 @@
-import { describeTrend } from '../judge/trend/describe.js';
-import { TREND_OPTIONS, trend } from '../judge/trend/trend.js';
+import { describeTrend, TREND_OPTIONS, trend } from '../judge/trend/trend.js';
 import { SWITCH } from '../options/kinds.js';
 import { option } from '../options/option.js';
 import { addFlags, readFlags } from './flags.js';

@@ -1,5 +1,4 @@
-import { fail, type Notice, type Notify } from '../base/errors.js';
-import { NoticeLog } from '../base/notices.js';
+import { fail, type Notice, NoticeLog, type Notify } from '../base/errors.js';
 import { sumOf } from '../base/numbers.js';
 import type { DevicePrediction } from '../device/predict.js';
 import { Wire } from '../net/network.js';

@@ -3,9 +3,8 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { withCleanUp } from '../base/clean-up.js';
-import { fail, type Notice } from '../base/errors.js';
+import { fail, type Notice, NoticeLog } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
-import { NoticeLog } from '../base/notices.js';
 import { sumOf } from '../base/numbers.js';
 import { counted, listed } from '../base/wording.js';
 import { CaptureReader } from '../capture/reader.js';
@@ -16,8 +15,7 @@ import type { LeftOut } from '../import/plans/import-plan.js';
 import type { Part } from '../import/survey/linker.js';
 import { StagedFolder } from '../import/writing/staging.js';
 import { recordBytesOf, TemplateWriter } from '../import/writing/template-writer.js';
-import { CALLER_OPTIONS } from '../options/common.js';
-import { FILE_NAME, SWITCH, wholeNumber } from '../options/kinds.js';
+import { CALLER_OPTIONS, FILE_NAME, SWITCH, wholeNumber } from '../options/kinds.js';
 import { checkOptions, checkValue, flagName, libraryOption, type OptionsOf, option } from '../options/option.js';
 
 const STYLE_OPTIONS = {

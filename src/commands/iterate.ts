@@ -1,10 +1,9 @@
-import { fail } from '../base/errors.js';
-import { NoticeLog } from '../base/notices.js';
+import { fail, NoticeLog } from '../base/errors.js';
 import { Pacer } from '../base/pacer.js';
 import { toNanosecond } from '../record/delivery/latency.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from '../record/tables/conversation-tally.js';
 import { flowIdText } from '../record/tables/digits.js';
-import { takenValue } from '../record/tables/value-cells.js';
+import { takenValue } from '../record/tables/flow-columns.js';
 import { checkRunOptions } from '../run/options/run-options.js';
 import type { SimulationOptions } from '../run/options/simulation-options.js';
 import { Pipeline } from '../run/pipeline.js';

@@ -1,6 +1,5 @@
 import { withCleanUp } from '../base/clean-up.js';
-import { fail } from '../base/errors.js';
-import { NoticeLog } from '../base/notices.js';
+import { fail, NoticeLog } from '../base/errors.js';
 import { formatOfName } from '../capture/formats.js';
 import type { CaptureFormat } from '../capture/record.js';
 import { OutputFiles, type Target, vetOutputs } from '../files/output-files.js';

@@ -1,6 +1,6 @@
 import { withCleanUp } from '../base/clean-up.js';
 import type { Notice } from '../base/errors.js';
-import { NoticeLog } from '../base/notices.js';
+import { NoticeLog } from '../base/errors.js';
 import { OutputFiles } from '../files/output-files.js';
 import type { Comparison } from '../judge/diff/comparison.js';
 import type { ConnectionSummary } from '../record/connections/tally.js';

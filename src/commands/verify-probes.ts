@@ -1,7 +1,6 @@
 import { basename } from 'node:path';
 import { withCleanUp } from '../base/clean-up.js';
-import { fail } from '../base/errors.js';
-import { NoticeLog } from '../base/notices.js';
+import { fail, NoticeLog } from '../base/errors.js';
 import { OutputFiles, vetOutputs } from '../files/output-files.js';
 import { captureSource } from '../judge/verify/input/capture-source.js';
 import type { FrameSource } from '../judge/verify/input/frames.js';

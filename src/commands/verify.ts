@@ -1,10 +1,8 @@
-import { fail } from '../base/errors.js';
-import { NoticeLog } from '../base/notices.js';
+import { fail, NoticeLog } from '../base/errors.js';
 import { JUDGE_OPTIONS } from '../judge/verify/options.js';
 import type { Verification } from '../judge/verify/verification.js';
 import { type Captures, verifyTraffic } from '../judge/verify/verify-traffic.js';
-import { CALLER_OPTIONS } from '../options/common.js';
-import { kindOf } from '../options/kinds.js';
+import { CALLER_OPTIONS, kindOf } from '../options/kinds.js';
 import { checkOptions, checkValue, flagName, type Kind, libraryOption, type OptionsOf } from '../options/option.js';
 import { refuseForCommand, tableFor } from '../options/scope.js';
 import { SIMULATION_OPTIONS } from '../run/options/simulation-options.js';

@@ -1,10 +1,20 @@
 // The kinds of value that options share.
+
+import type { Notice } from '../base/errors.js';
 import { parseNumber } from '../base/numbers.js';
 import { parseTime } from '../base/time-span.js';
 import { listed } from '../base/wording.js';
 import { numberHint } from '../config/shapes/scalars.js';
 import type { Target } from '../files/output-files.js';
-import { type Kind, refuseValue } from './option.js';
+import { type Kind, libraryOption, refuseValue } from './option.js';
+
+/** Every function of the library takes these. The command sets them itself. */
+export const CALLER_OPTIONS = {
+  /** Called with each warning and note as it arises. */
+  onNotice: libraryOption(callback<(notice: Notice) => void>()),
+  /** Ends the work with the signal's reason, and leaves every file as it was. */
+  signal: libraryOption(kindOf<AbortSignal>('an AbortSignal', (value) => typeof value === 'object' && value !== null)),
+};
 
 /** A kind whose text is its value, or that has no flag. */
 export function kindOf<T>(expected: string, isAllowed: (value: unknown) => boolean): Kind<T> {

@@ -1,9 +1,13 @@
-import type { Notify } from '../base/errors.js';
-import { quoted } from '../base/wording.js';
+import { fail, type Notify } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { sumOf, thresholdOf } from '../base/numbers.js';
+import { grouped, quoted, scaled } from '../base/wording.js';
 import type { Platform } from '../config/platform.js';
-import { factorOrRate } from '../options/rate.js';
-import type { CompatMode } from '../traffic/compat/modes.js';
+import { refuseValue } from '../options/option.js';
+import { factorOrRate, type Rate } from '../options/rate.js';
+import type { CompatMode } from '../traffic/compat/capture-rules.js';
 import { type FlipMode, layOutThreads, sourceMacOf, type ThreadLayout, type ThreadSettings } from '../traffic/ports.js';
+import { LINE_OVERHEAD } from '../wire/ethernet.js';
 import { stretchFor } from './active-flows.js';
 import { rulesFor } from './compat/choose-rules.js';
 import type { Rules } from './compat/rules.js';
@@ -13,16 +17,100 @@ import { ownPartOf, type Simulation } from './engine/simulation.js';
 import { planStarts, type StartSettings } from './engine/starts/start-plan.js';
 import { Timetable } from './engine/timetable.js';
 import type { PreparedProfile } from './frames/prepared-profile.js';
-import { multiplierFor } from './multiplier.js';
-import { requireRoomForHosts } from './pools/host-blocks.js';
+import { forEachTypicalPacket } from './frames/typical-flow.js';
+import { requireRoomForHosts } from './pools/block-ports.js';
 import { sliceForThread } from './pools/threads.js';
 import { type ClientGroups, requireCoverage } from './profile/client-groups.js';
 import { type Profile, poolOf, type RangePoolSpec, sharesOf } from './profile/profile.js';
+import type { Arrivals } from './profile/timing.js';
 import { type CopyOptions, withReactFlag, withVaryFlag } from './run-copies.js';
-import { startSettingsOf, type TimingSettings, withTimingFlags } from './run-timing.js';
 import { TemplateBudget } from './template/budget.js';
 import { type LoadSettings, loadTemplates } from './template/load-templates.js';
 import { PacketStore } from './template/store/packet-store.js';
+
+interface TimingSettings {
+  readonly duration?: number;
+  readonly count?: number;
+  readonly arrivals?: Arrivals;
+  readonly jitter?: number;
+}
+
+/** `--arrivals` and `--jitter` hold for every template, whatever the profile says. */
+function withTimingFlags(profile: Profile, { arrivals, jitter }: TimingSettings): Profile {
+  if (arrivals === undefined && jitter === undefined) return profile;
+  const flags = { ...(arrivals !== undefined && { arrivals }), ...(jitter !== undefined && { jitter }) };
+  return {
+    ...profile,
+    timing: { ...profile.timing, ...flags },
+    templates: profile.templates.map((spec) => ({ ...spec, timing: { ...spec.timing, ...flags } })),
+  };
+}
+
+/** What ends the starts at this multiplier. Either of `-d` and `--count` replaces both the profile's `duration` and its `count`. */
+function startSettingsOf(profile: Profile, flags: TimingSettings): (multiplier: number) => StartSettings {
+  const { timing, locations, file } = profile;
+  const isByFlags = flags.duration !== undefined || flags.count !== undefined;
+  const { duration, count } = isByFlags ? flags : { duration: profile.duration, count: timing.count };
+  if (duration === undefined && count === undefined)
+    fail('profile', 'duration is missing, expected a number of seconds; add it, or give -d or --count', {
+      file,
+      line: 1,
+    });
+  if (duration !== undefined && duration < 0) refuseValue('-d', duration, 'a number of seconds, 0 or more');
+  return (multiplier) => {
+    const total = isByFlags || count === undefined ? count : Math.max(1, Math.round(count * multiplier));
+    if (total !== undefined && total > LIMITS.count)
+      fail(
+        'limit',
+        `count times -m is above the limit of ${grouped(LIMITS.count)} flows; lower one of them`,
+        locations.count,
+      );
+    return {
+      duration: duration ?? Number.POSITIVE_INFINITY,
+      count: total,
+      countLocation: isByFlags ? undefined : locations.count,
+      load: timing.load,
+    };
+  };
+}
+
+/**
+ * The factor at which all templates together keep up this rate, at the load 1. `plain` is the replay at the factor 1.
+ * With `--active-flows`, the flows get shorter as the factor grows.
+ */
+function multiplierFor({ value, unit }: Rate, plain: PreparedProfile, shortensFlows: boolean): number {
+  if (unit === '%') fail('usage', '-m: a share of the line rate is only for streams; give a rate such as 2gbps');
+  const { timetable, forecast } = plain.simulation;
+  const perFlow = new Float64Array(timetable.templateCount).fill(unit === 'cps' ? 1 : 0);
+  if (unit !== 'cps') {
+    forEachTypicalPacket(plain, (packet, wireLength) => {
+      const bits = 8 * (wireLength + (unit === 'bpsl1' ? LINE_OVERHEAD : 0));
+      perFlow[timetable.templateOf[packet]] += unit === 'pps' ? 1 : bits;
+    });
+  }
+  const parts = timetable.templates
+    .map(({ spec: { cps, limit } }, index) => ({
+      cps,
+      limit,
+      span: forecast.templates[index].span,
+      each: perFlow[index],
+    }))
+    .filter(({ cps, limit }) => cps > 0 && limit !== 0);
+  if (parts.length === 0) fail('usage', '-m: no factor gives this rate, since no template starts a flow; set cps');
+  // A repeating flow's own length adds to its cycle, and no factor shortens that.
+  const rateAt = (factor: number): number =>
+    sumOf(parts, ({ cps, limit, span, each }) =>
+      limit === undefined || span === 0 ? each * cps * factor : (each * limit) / (span + limit / (cps * factor)),
+    );
+  if (shortensFlows || parts.every(({ limit, span }) => limit === undefined || span === 0)) return value / rateAt(1);
+
+  const highest = rateAt(Number.POSITIVE_INFINITY);
+  if (value >= highest) {
+    const found = `the templates' limits keep the rate below ${scaled(highest, unit)}`;
+    fail('usage', `-m: no factor gives ${scaled(value, unit)}, since ${found}; raise limit, or shorten the gaps`);
+  }
+  return thresholdOf((factor) => rateAt(factor) >= value).passing;
+}
 
 /** The files of a stateful run, read and valid. */
 export interface ReplayFiles {

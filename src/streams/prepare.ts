@@ -7,7 +7,7 @@ import type { StatsGroup } from '../traffic/stream-marks.js';
 import { rulesFor } from './compat/rules.js';
 import { groupsOf } from './frames/groups.js';
 import { type Pattern, patternOf } from './frames/pattern.js';
-import { checkInitValue } from './profile/check-variables.js';
+import { checkInitValue } from './profile/check-program.js';
 import type { Size } from './profile/instructions.js';
 import { inStreamOrder, isLatency, type Stream, type StreamProfile } from './profile/profile.js';
 import { StreamDiagnostics } from './profile/stream-diagnostics.js';

@@ -4,7 +4,7 @@ import { counted } from '../base/wording.js';
 import { wholeNumber } from '../options/kinds.js';
 import { checkValue } from '../options/option.js';
 import type { Rate } from '../options/rate.js';
-import type { CompatMode } from '../traffic/compat/modes.js';
+import type { CompatMode } from '../traffic/compat/capture-rules.js';
 import type { Start } from './profile/profile.js';
 
 export const DEFAULT_LIMIT = 5000;

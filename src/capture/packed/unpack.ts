@@ -2,10 +2,8 @@ import { systemCode } from '../../base/errors.js';
 import { KIB } from '../../base/limits.js';
 import { type ByteSource, chunkSource, readFully } from '../byte-source.js';
 import { FrameInput, failOnDamage } from './frame-input.js';
-import { LZ4 } from './lz4.js';
-import { readLz4Frame } from './lz4-reader.js';
-import { ZSTD } from './zstd.js';
-import { readZstdFrame } from './zstd-reader.js';
+import { LZ4, readLz4Frame } from './lz4.js';
+import { readZstdFrame, ZSTD } from './zstd.js';
 
 const CHUNK_BYTES = 256 * KIB;
 

@@ -1,7 +1,7 @@
 import { BpSimError, fail, type Notify } from '../../base/errors.js';
 import { sumOf } from '../../base/numbers.js';
 import { loadText } from '../../judge/search/describe.js';
-import type { Equivalents, ThroughputResult } from '../../judge/search/throughput.js';
+import type { Equivalents, PacketOutcome, ThroughputResult } from '../../judge/search/throughput.js';
 import { parseRate } from '../../options/rate.js';
 import type { SimulationOptions } from '../../run/options/simulation-options.js';
 import { loadProfile } from '../../run/plan/load-profile.js';
@@ -9,6 +9,20 @@ import type { Plan } from '../../run/plan/plan.js';
 import { planRun } from '../../run/plan/plan-run.js';
 import type { Rates } from '../../traffic/traffic.js';
 import { LINE_OVERHEAD } from '../../wire/ethernet.js';
+
+/** Where the trials of a search are run: through a simulated device, or on real interfaces. */
+export interface Bench {
+  /** The highest load, unless the user gives one. */
+  readonly max: number;
+  /** The load that fills the device, if arithmetic can tell. */
+  readonly predicted?: number;
+  /** What a trial that is asked for again gets. */
+  readonly repeats: 'remembered' | 'reseeded' | 'run';
+  /** When this is aborted the search ends, without the trial that is under way. */
+  readonly stop?: AbortSignal;
+  /** `notify` hears what may explain the trial's loss. */
+  measure(plan: Plan, onProgress: (fraction: number) => void, notify: Notify): Promise<PacketOutcome>;
+}
 
 type AllRates = ReturnType<Plan['traffic']['expectedRates']>;
 type Measure = (rates: AllRates) => number;

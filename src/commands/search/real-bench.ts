@@ -1,5 +1,5 @@
 import type { Notify } from '../../base/errors.js';
-import { NoticeLog } from '../../base/notices.js';
+import { NoticeLog } from '../../base/errors.js';
 import type { PacketOutcome } from '../../judge/search/throughput.js';
 import { LiveJudge } from '../../judge/verify/live-judge.js';
 import { DEFAULT_MAX_DELAY } from '../../judge/verify/options.js';
@@ -9,9 +9,8 @@ import { type Rig, SocketRig } from '../../live/rig.js';
 import { type ReplayProgress, type Sending, trialOutcome } from '../../live/tester.js';
 import type { Plan } from '../../run/plan/plan.js';
 import { listenerOf, type RealRun, startOnRig } from '../real-run.js';
-import type { Bench } from './bench.js';
 import { Completions } from './completions.js';
-import type { Loads } from './loads.js';
+import type { Bench, Loads } from './loads.js';
 import type { SearchProfileOptions } from './options.js';
 
 /** These are beyond what most machines send and judge, and not so far that the first trial takes long. */

@@ -1,6 +1,5 @@
 import { withCleanUp } from '../../base/clean-up.js';
-import { fail, type Notify } from '../../base/errors.js';
-import { NoticeLog } from '../../base/notices.js';
+import { fail, NoticeLog, type Notify } from '../../base/errors.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { counted } from '../../base/wording.js';
 import { OutputFiles, vetOutputs } from '../../files/output-files.js';
@@ -14,8 +13,8 @@ import { type Conflicts, refuseConflicts, refuseForCommand } from '../../options
 import { Channel } from '../../record/sink.js';
 import { simulationOptionsIn } from '../../run/options/simulation-options.js';
 import { RigNotices, withRig } from '../real-run.js';
-import type { Bench } from './bench.js';
 import { SearchDiagnosis } from './diagnosis.js';
+import type { Bench } from './loads.js';
 import { Loads } from './loads.js';
 import {
   CONNECTIONS_REFUSE,

@@ -9,9 +9,8 @@ import type { Batch } from '../../traffic/batch.js';
 import { ARRIVED, type Fates } from '../../traffic/fates.js';
 import { STEP, type Steps } from '../../traffic/steps.js';
 import type { Traffic } from '../../traffic/traffic.js';
-import type { Bench } from './bench.js';
 import { Completions } from './completions.js';
-import type { Loads } from './loads.js';
+import type { Bench, Loads } from './loads.js';
 import type { SearchProfileOptions } from './options.js';
 
 /** Runs a plan through its device, and writes nothing. Frames are built only if a stage reads them. */

@@ -1,7 +1,6 @@
 import { BpSimError, type Notice } from '../../base/errors.js';
 import type { PacketOutcome } from '../../judge/search/throughput.js';
-import type { Bench } from './bench.js';
-import type { Loads } from './loads.js';
+import type { Bench, Loads } from './loads.js';
 import type { SearchProfileOptions } from './options.js';
 
 /** Runs a profile's trials on a bench, and keeps what may explain the result. */

@@ -2,7 +2,7 @@ import { BpSimError, type Problem } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { sumOf } from '../../base/numbers.js';
 import { counted, grouped, listed } from '../../base/wording.js';
-import { DOUBTFUL_FAULTS, FAULTS, TREX_LIMITS } from '../../stateful/trex/packet-rules.js';
+import { DOUBTFUL_FAULTS, FAULTS, TREX_LIMITS } from '../../stateful/trex/template-check.js';
 import type { Part } from '../survey/linker.js';
 import {
   APART_ON_EACH_PAIR,

@@ -2,7 +2,7 @@ import { controlProtocolOf } from '../../dissect/control-reader.js';
 import type { Exchange } from '../../dissect/conversations.js';
 import type { IpFrame } from '../../dissect/ip-frames.js';
 import type { PluginName } from '../../stateful/profile/plugin-names.js';
-import { faultOfPacket } from '../../stateful/trex/packet-rules.js';
+import { faultOfPacket } from '../../stateful/trex/template-check.js';
 
 /** One future template: a conversation, with those that its `Linker` adds. */
 export class Part {

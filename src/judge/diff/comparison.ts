@@ -1,6 +1,5 @@
 import { listed } from '../../base/wording.js';
-import { CALLER_OPTIONS } from '../../options/common.js';
-import { TIME_SPAN, wordsOf } from '../../options/kinds.js';
+import { CALLER_OPTIONS, TIME_SPAN, wordsOf } from '../../options/kinds.js';
 import { type OptionsOf, option } from '../../options/option.js';
 
 export const IGNORABLE = ['time', 'start', 'checksums', 'macs', 'ttl', 'interface'] as const;

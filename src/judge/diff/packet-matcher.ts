@@ -1,6 +1,5 @@
 import type { CaptureRecord } from '../../capture/record.js';
-import { FCS_LENGTH } from '../../wire/ethernet.js';
-import { endsInTrueFcs } from '../../wire/fcs.js';
+import { endsInTrueFcs, FCS_LENGTH } from '../../wire/ethernet.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import type { CompareOptions } from './comparison.js';
 import { locateIp } from './field-map.js';

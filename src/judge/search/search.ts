@@ -1,13 +1,11 @@
 import { fail } from '../../base/errors.js';
 import { largestOf } from '../../base/numbers.js';
 import { Pacer } from '../../base/pacer.js';
-import { CALLER_OPTIONS } from '../../options/common.js';
-import { ABOVE_ZERO, callback, kindOf, numberWhere, SWITCH } from '../../options/kinds.js';
+import { ABOVE_ZERO, CALLER_OPTIONS, callback, kindOf, numberWhere, SWITCH } from '../../options/kinds.js';
 import { checkOptions, checkValue, libraryOption } from '../../options/option.js';
-import { Evidence } from './evidence.js';
 import { completeGoals, GOALS, type Goal, type Stage, stagesOf } from './goals.js';
 import { Ladder } from './ladder.js';
-import { type Proposal, Seeker } from './seeker.js';
+import { Evidence, type Proposal, Seeker } from './seeker.js';
 import { runTrial, type Trial, type TrialOutcome, type TrialRunner } from './trial.js';
 
 /**

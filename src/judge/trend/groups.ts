@@ -3,8 +3,7 @@ import { LIMITS } from '../../base/limits.js';
 import { largestOf, sumOf } from '../../base/numbers.js';
 import { Pacer } from '../../base/pacer.js';
 import { counted, grouped } from '../../base/wording.js';
-import { CALLER_OPTIONS } from '../../options/common.js';
-import { callback, SWITCH } from '../../options/kinds.js';
+import { CALLER_OPTIONS, callback, SWITCH } from '../../options/kinds.js';
 import { checkOptions, libraryOption, type OptionsOf, option } from '../../options/option.js';
 
 /** Samples are scaled so that the largest is this, and are taken to be exact to 1. */

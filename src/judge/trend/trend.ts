@@ -1,12 +1,35 @@
-import { fail, type Notice, type Notify } from '../../base/errors.js';
-import { NoticeLog } from '../../base/notices.js';
+import { fail, type Notice, NoticeLog, type Notify } from '../../base/errors.js';
 import { sumOf } from '../../base/numbers.js';
-import { counted, quoted } from '../../base/wording.js';
-import { CALLER_OPTIONS } from '../../options/common.js';
+import { counted, listed, printable, quoted, rounded } from '../../base/wording.js';
+import { CALLER_OPTIONS } from '../../options/kinds.js';
 import { checkOptions, type OptionsOf } from '../../options/option.js';
+import { alignedLines } from '../../record/figures.js';
 import { GOAL_NAMES, GOAL_TITLES } from '../search/goals.js';
 import { GROUP_OPTIONS, groupRuns, type TrendGroup, type TrendRun } from './groups.js';
 import { type Entry, entriesOf, entriesOfRun, JsonReader, type Measure } from './history.js';
+
+/** What `bp-sim trend` prints: a table of groups for each measure, and the verdict. */
+export function describeTrend({ series }: TrendResult): string {
+  const fallen = series.filter(({ groups }) => groups.at(-1)?.label === 'regression');
+  const titles = fallen.map(({ measure }) => (measure === 'samples' ? 'the samples' : titleOf(measure)));
+  const verdict =
+    fallen.length > 0
+      ? `The latest group is a regression for ${listed(titles, 'and')}.`
+      : 'The latest results are no worse than those before.';
+  return [...series.flatMap((each) => [...describeSeries(each), '']), verdict].join('\n');
+}
+
+function describeSeries({ measure, unit, names, groups }: TrendSeries): string[] {
+  const rows = groups.map(({ start, runs, mean, deviation, label }, index) => {
+    const before = index > 0 ? groups[index - 1].mean : 0;
+    const change = before > 0 ? `${mean < before ? '' : '+'}${rounded((100 * (mean - before)) / before)}%` : '';
+    return [printable(names[start]), label, String(runs), rounded(mean), rounded(deviation), change];
+  });
+  return [
+    `${titleOf(measure)}${unit === null ? '' : ` in ${printable(unit)}`}, ${counted(names.length, 'run')}`,
+    ...alignedLines([['from', 'label', 'runs', 'mean', 'deviation', 'change'], ...rows], 2),
+  ];
+}
 
 export const TREND_OPTIONS = { ...GROUP_OPTIONS, ...CALLER_OPTIONS };
 

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { counted, grouped, listed, printable } from '../../base/wording.js';
-import { deliveryTable, describeDelivery, type NamedDelivery } from '../../record/delivery/delivery-text.js';
+import { deliveryTable, describeDelivery, type NamedDelivery } from '../../record/delivery/delivery.js';
 import { alignedLines } from '../../record/figures.js';
 import {
   type AnyChange,

@@ -1,6 +1,5 @@
 // Takes the frames of a test one by one, from captures or from live ports, and gives the result.
-import type { Notice } from '../../base/errors.js';
-import type { NoticeLog } from '../../base/notices.js';
+import type { Notice, NoticeLog } from '../../base/errors.js';
 import { DOUBLE_ZERO } from '../../base/numbers.js';
 import type { OutputFiles } from '../../files/output-files.js';
 import { Channel } from '../../record/sink.js';

@@ -1,5 +1,5 @@
 // Judges a live run as its frames come. Their clock, their ports and the way that each was going are known.
-import type { NoticeLog } from '../../base/notices.js';
+import type { NoticeLog } from '../../base/errors.js';
 import { OutputFiles, vetOutputs } from '../../files/output-files.js';
 import type { Frame } from '../../net/network.js';
 import { LINK_TYPE } from '../../wire/link-types.js';

@@ -1,7 +1,6 @@
 import { parseNumber } from '../../base/numbers.js';
 import type { PlannedOutput } from '../../files/output-files.js';
-import { CALLER_OPTIONS } from '../../options/common.js';
-import { callback, numberWhere, TARGET, TIME_SPAN } from '../../options/kinds.js';
+import { CALLER_OPTIONS, callback, numberWhere, TARGET, TIME_SPAN } from '../../options/kinds.js';
 import { inGroup, type Kind, libraryOption, type OptionsOf, option, refuseValue } from '../../options/option.js';
 
 /** RFC 2544's wait for late frames, in seconds. */

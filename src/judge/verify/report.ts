@@ -1,5 +1,5 @@
 import { grouped } from '../../base/wording.js';
-import { deliveryRows } from '../../record/delivery/delivery-text.js';
+import { deliveryRows } from '../../record/delivery/delivery.js';
 import { chartCard, deliveryFigures, overIntervals, tableCard } from '../../record/report/cards.js';
 import type { Series, Unit } from '../../record/report/chart-data.js';
 import { renderPage } from '../../record/report/shell.js';

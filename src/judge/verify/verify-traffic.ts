@@ -1,7 +1,6 @@
 // Judges captures: it surveys their first frames, and then reads them all in the order of their times.
 import { withCleanUp } from '../../base/clean-up.js';
-import { fail } from '../../base/errors.js';
-import { NoticeLog } from '../../base/notices.js';
+import { fail, NoticeLog } from '../../base/errors.js';
 import { sumOf } from '../../base/numbers.js';
 import { Pacer } from '../../base/pacer.js';
 import { listed } from '../../base/wording.js';

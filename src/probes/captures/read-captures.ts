@@ -2,7 +2,7 @@ import { Pacer } from '../../base/pacer.js';
 import type { CapturedFrame, FrameReader } from '../../judge/verify/input/frames.js';
 import type { VerifyProgress } from '../../judge/verify/options.js';
 import { asEthernet, LINK_TYPE } from '../../wire/link-types.js';
-import type { LatencyRule } from '../receiver/latency-rule.js';
+import type { LatencyRule } from '../receiver/latency-figures.js';
 import type { Receiver } from '../receiver/receiver.js';
 
 const PROGRESS_EVERY_MS = 100;

@@ -1,4 +1,4 @@
-import type { LatencyRule } from '../receiver/latency-rule.js';
+import type { LatencyRule } from '../receiver/latency-figures.js';
 
 /** A capture that begins later than this many seconds after 1970 is dated, and stamps never are. */
 const FIRST_DATED_SECOND = 1e8;

@@ -12,8 +12,7 @@ import { ETHERNET, FCS_LENGTH } from '../../wire/ethernet.js';
 import { ABSENT, FrameHeaders } from '../../wire/frame-headers.js';
 import { CHECK, FIRST_PROBE_NUMBER, PROBE, PROBE_LENGTH, WAY } from '../marks.js';
 import { FoundMarks, hasBadTransportChecksum, ipv4HeaderEnd, isProbe, receiverOfProbe } from './find-marks.js';
-import { LatencyFigures, zeroed } from './latency-figures.js';
-import { type LatencyRule, PLAIN_DIFFERENCE } from './latency-rule.js';
+import { LatencyFigures, type LatencyRule, PLAIN_DIFFERENCE, zeroed } from './latency-figures.js';
 import { SampledFlows } from './sampled-flows.js';
 import { type SentGroup, StreamGroups } from './stream-groups.js';
 

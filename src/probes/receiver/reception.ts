@@ -3,7 +3,7 @@ import type { Endpoint, Network } from '../../net/network.js';
 import type { ReceiverSummary } from '../../record/receiver-summary.js';
 import type { Batch } from '../../traffic/batch.js';
 import type { Traffic } from '../../traffic/traffic.js';
-import { inNanoseconds } from './latency-rule.js';
+import { inNanoseconds } from './latency-figures.js';
 import { Receiver, type SentMarks } from './receiver.js';
 
 /** The receiver of a run. Ask it after the last arrival. */

@@ -4,8 +4,8 @@ import { toNanosecond } from '../../record/delivery/latency.js';
 import { CHECK_COUNTERS, CHECK_ERRORS, type CheckCounter, type ReceiveChecks } from '../../record/receiver-summary.js';
 import { readLittle16, readLittle32 } from '../../wire/bytes.js';
 import { AGING, CHECK, CHECK_MAGIC, NO_STAMP, WAY } from '../marks.js';
+import type { LatencyRule } from './latency-figures.js';
 import { Jitter, LatencyFigures, zeroed } from './latency-figures.js';
-import type { LatencyRule } from './latency-rule.js';
 
 const LAST_TEMPLATE_ROW = 31;
 /** A conversation's fields. Those from `size` on are there for each direction. `ways` is 0 in a free entry. */

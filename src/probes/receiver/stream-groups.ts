@@ -7,8 +7,8 @@ import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { FLOW_LABEL } from '../../wire/ipv6.js';
 import { hasMarkBit } from '../marks.js';
+import type { LatencyRule } from './latency-figures.js';
 import { LatencyFigures } from './latency-figures.js';
-import type { LatencyRule } from './latency-rule.js';
 
 /** A duplicate is known for one while it is within so many sequence numbers of the highest. */
 const REMEMBERED = 65_536;

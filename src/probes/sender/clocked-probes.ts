@@ -5,7 +5,7 @@ import type { Network } from '../../net/network.js';
 import type { ReceiverSummary } from '../../record/receiver-summary.js';
 import type { FiveTuple } from '../../traffic/five-tuple.js';
 import type { Traffic } from '../../traffic/traffic.js';
-import { inNanoseconds } from '../receiver/latency-rule.js';
+import { inNanoseconds } from '../receiver/latency-figures.js';
 import { Receiver, type SentMarks } from '../receiver/receiver.js';
 import { endpointOf, type Reception } from '../receiver/reception.js';
 import type { LatencySettings } from '../settings.js';

@@ -7,7 +7,7 @@ import type { Feed, Traffic } from '../../traffic/traffic.js';
 import { FrameHeaders } from '../../wire/frame-headers.js';
 import { setIpv4Checksum } from '../../wire/ipv4.js';
 import { CHECK, CHECK_HEADER, CHECK_MAGIC, CHECK_OPTION } from '../marks.js';
-import { inNanoseconds } from '../receiver/latency-rule.js';
+import { inNanoseconds } from '../receiver/latency-figures.js';
 import type { Retouch, Sampler } from '../rules.js';
 import type { CheckMarks } from './check-marks.js';
 import { makeRoom, mark } from './header-edits.js';

@@ -10,7 +10,7 @@ import type { FiveTuple } from '../../traffic/five-tuple.js';
 import type { Feed, FlowCounts, Traffic } from '../../traffic/traffic.js';
 import { TAG_LENGTH } from '../../wire/ethernet.js';
 import { CHECK, LEARN, PROBE_LENGTH } from '../marks.js';
-import { inNanoseconds } from '../receiver/latency-rule.js';
+import { inNanoseconds } from '../receiver/latency-figures.js';
 import { Receiver, type SentMarks } from '../receiver/receiver.js';
 import { endpointOf, type Reception } from '../receiver/reception.js';
 import { FlowMarker } from './flow-marker.js';

@@ -1,6 +1,6 @@
 import { counted, grouped, printable, scaled } from '../../base/wording.js';
 import { alignedLines, percentText, timeText } from '../figures.js';
-import { describeDelivery } from './delivery-text.js';
+import { describeDelivery } from './delivery.js';
 import type { Backlog, DeviceSummary, StageSummary } from './device-summary.js';
 
 function backlogText({ packets, bytes }: Backlog): string {

@@ -1,7 +1,7 @@
 // Cards that any report may have. All their arguments are text.
 import { grouped } from '../../base/wording.js';
 import type { Delivery } from '../delivery/delivery.js';
-import { lossText } from '../delivery/delivery-text.js';
+import { lossText } from '../delivery/delivery.js';
 import { timeText } from '../figures.js';
 import type { Chart, Series } from './chart-data.js';
 import { card, embedded, escaped, textTable } from './html.js';

@@ -1,4 +1,4 @@
-import { deliveryRows, type NamedDelivery } from '../delivery/delivery-text.js';
+import { deliveryRows, type NamedDelivery } from '../delivery/delivery.js';
 import type { DeviceHistory, DeviceSummary } from '../delivery/device-summary.js';
 import { classRows, icmpErrorLines, stageRows } from '../delivery/device-text.js';
 import { timeText } from '../figures.js';

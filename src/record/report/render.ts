@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
 import { counted, grouped, inSeconds, rounded, scaled } from '../../base/wording.js';
 import type { ConnectionHistory } from '../connections/tally.js';
-import { lossText } from '../delivery/delivery-text.js';
+import { lossText } from '../delivery/delivery.js';
 import type { DeviceHistory } from '../delivery/device-summary.js';
 import { timeText } from '../figures.js';
 import type { RunSummary } from '../summary.js';
-import { timingPhrases } from '../timing-settings.js';
+import { timingPhrases } from '../summary.js';
 import { COLOURS, packetSizes, portLoad, rankTemplates, templateMix } from './breakdowns.js';
 import { deliveryFigures } from './cards.js';
 import type { ChartData } from './chart-data.js';

@@ -7,10 +7,9 @@ import { protocolName } from '../../wire/ip-layout.js';
 import type { RowEncoder } from '../sink.js';
 import { ConversationTally, ENTRY, NO_ENTRY } from './conversation-tally.js';
 import { LONGEST_FLOW_ID } from './digits.js';
-import { CONNECTION_COLUMNS, FLOW_COLUMNS, LOSS_COLUMNS } from './flow-columns.js';
+import { CONNECTION_COLUMNS, FLOW_COLUMNS, LOSS_COLUMNS, ValueCells } from './flow-columns.js';
 import { PreparedText, preparedCell, RowWriter } from './row-writer.js';
 import { type TableFormat, type TableStyle, tableStyle } from './table-style.js';
-import { ValueCells } from './value-cells.js';
 
 const IPV6_WIDTH = 39;
 

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../base/limits.js';
-import { CALLER_OPTIONS } from '../../options/common.js';
 import {
   ABOVE_ZERO,
+  CALLER_OPTIONS,
   choiceOf,
   DURATION,
   FILE_NAME,
@@ -28,7 +28,7 @@ import { START_TIME } from '../../options/start-time.js';
 import { PROBE_OPTIONS } from '../../probes/options.js';
 import { VARY_CHOICES } from '../../stateful/profile/copies.js';
 import { A_JITTER, ARRIVALS, parseJitter } from '../../stateful/profile/timing.js';
-import { COMPAT_MODES } from '../../traffic/compat/modes.js';
+import { COMPAT_MODES } from '../../traffic/compat/capture-rules.js';
 import { SIDES } from '../../traffic/filter/selection.js';
 import { FLIP_MODES, type FlipMode } from '../../traffic/ports.js';
 import { SMALLEST_MTU } from '../../wire/ipv4.js';

@@ -1,9 +1,8 @@
 import { fail, type Notify } from '../../base/errors.js';
 import { largestOf } from '../../base/numbers.js';
 import type { StageSpec } from '../../device/core/stage.js';
-import { describeDevice } from '../../device/describe.js';
 import { findDeviceFile, readDeviceFile, readDeviceObject, readImpairFlag } from '../../device/file/read-device.js';
-import { type DevicePrediction, predict } from '../../device/predict.js';
+import { type DevicePrediction, describeDevice, predict } from '../../device/predict.js';
 import type { SimulationOptions } from '../options/simulation-options.js';
 import type { Plan } from './plan.js';
 

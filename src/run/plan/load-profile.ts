@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import type { AstfProfile } from '../../astf/profile.js';
 import type { Notice } from '../../base/errors.js';
+import { NoticeLog } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
-import { NoticeLog } from '../../base/notices.js';
 import { isCaptureFile } from '../../capture/reader.js';
 import { findYamlFile } from '../../config/find-file.js';
 import { blamePrinting } from '../../config/python-profile.js';

@@ -2,7 +2,7 @@
 import { BpSimError } from '../../base/errors.js';
 import { scaled } from '../../base/wording.js';
 import type { Rate } from '../../options/rate.js';
-import { chainFrom, checkChains } from '../../streams/profile/check-chains.js';
+import { chainFrom, checkChains } from '../../streams/profile/load-profile.js';
 import { inStreamOrder, isLatency, type Stream } from '../../streams/profile/profile.js';
 import { nextOf } from '../../streams/profile/read-list.js';
 import type { UnlinkedStream } from '../../streams/profile/read-stream.js';

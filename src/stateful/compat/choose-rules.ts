@@ -1,4 +1,4 @@
-import type { CompatMode } from '../../traffic/compat/modes.js';
+import type { CompatMode } from '../../traffic/compat/capture-rules.js';
 import { type Rules, STANDARD_RULES } from './rules.js';
 
 export async function rulesFor(compat: CompatMode | undefined): Promise<Rules> {

@@ -1,12 +1,45 @@
 import { Random, STREAM } from '../../base/random.js';
 import type { ThreadLayout } from '../../traffic/ports.js';
 import type { ClientPorts } from '../pools/client-ports.js';
-import type { Pool, PoolChoice } from '../pools/pool.js';
+import { Pool, type PoolChoice, PoolMix } from '../pools/pool.js';
 import type { PortNeed } from '../pools/port-need.js';
-import { ThreadPools } from '../pools/thread-pools.js';
-import { pairOffset, requireAddress } from '../pools/threads.js';
-import { sharesOf, type TemplateSpec } from '../profile/profile.js';
+import { pairOffset, requireAddress, sliceForThread } from '../pools/threads.js';
+import { type PoolSpec, type RangePoolSpec, sharesOf, type TemplateSpec } from '../profile/profile.js';
 import type { TimedTemplate } from './timetable.js';
+
+/** The client pools or the server pools of one thread, each made once. */
+class ThreadPools {
+  /** By id. */
+  readonly pools: Pool[] = [];
+  private readonly bySpec: Map<RangePoolSpec, Pool> = new Map();
+
+  constructor(
+    private readonly side: 'client' | 'server',
+    private readonly layout: ThreadLayout,
+    private readonly thread: number,
+    private readonly random: Random,
+  ) {}
+
+  choiceFor(spec: PoolSpec): PoolChoice {
+    if (spec.kind === 'ranges') return this.poolFor(spec);
+    const pools = spec.members.map(({ pool }) => this.poolFor(pool));
+    return new PoolMix(
+      pools,
+      spec.members.map(({ share }) => share),
+      this.random,
+    );
+  }
+
+  private poolFor(spec: RangePoolSpec): Pool {
+    let pool = this.bySpec.get(spec);
+    if (!pool) {
+      pool = new Pool(this.pools.length, spec, sliceForThread(spec, this.side, this.layout, this.thread), this.random);
+      this.bySpec.set(spec, pool);
+      this.pools.push(pool);
+    }
+    return pool;
+  }
+}
 
 /** One template in one thread: where its flows get their client and server. */
 class FlowSource {

@@ -1,5 +1,5 @@
 import type { FlowBatch } from '../engine/flow-batch.js';
-import { HostBlocks } from '../pools/host-blocks.js';
+import { HostBlocks } from '../pools/block-ports.js';
 import type { PoolSpec } from '../profile/profile.js';
 import type { Host, Role } from '../template/template.js';
 import { type PreparedProfile, templateIndexOf } from './prepared-profile.js';

@@ -1,12 +1,66 @@
 // `keep_hosts` beside other templates: a flow must hold its ports on every client of its block.
 
+import { fail } from '../../base/errors.js';
 import { PortSet } from '../../base/port-set.js';
-import type { TemplateSpec } from '../profile/profile.js';
-import type { HostCounts } from '../template/template.js';
+import { counted, quoted } from '../../base/wording.js';
+import type { ThreadLayout } from '../../traffic/ports.js';
+import { type PoolSpec, poolOf, sharesOf, type TemplateSpec } from '../profile/profile.js';
+import type { HostCounts, Role, Template } from '../template/template.js';
+import type { AddressSet } from './address-set.js';
 import { ClientPorts, type PortHolders, STANDARD_NUMBERING } from './client-ports.js';
 import type { Pool } from './pool.js';
 import type { PortNeed } from './port-need.js';
+import { sliceForThread } from './threads.js';
 import type { VariedPorts } from './varied-ports.js';
+
+// `keep_hosts`: a flow takes a block of consecutive addresses from each pool, and is known by the first of each.
+
+/** Refuses a template whose hosts do not fit into what some thread has of a pool. */
+export function requireRoomForHosts({ spec, hosts }: Template, layout: ThreadLayout, reverses: boolean): void {
+  if (hosts.client === 1 && hosts.server === 1) return;
+  const refuse = (side: Role, conflict: string): never =>
+    fail(
+      'profile',
+      `keep_hosts: ${spec.name} has ${counted(hosts[side], side)}, ${conflict}`,
+      spec.locations.keep_hosts,
+    );
+  if (reverses)
+    refuse(
+      hosts.client > 1 ? 'client' : 'server',
+      'and -e would change who talks to whom; use --flip, or leave it out',
+    );
+  if (spec.fixedServer !== undefined && hosts.server > 1)
+    refuse('server', 'but one_app_server gives it a single address; remove one of them');
+  for (const side of ['client', 'server'] as const) {
+    for (const { pool } of sharesOf(poolOf(spec, side))) {
+      // The last thread has the shortest slice.
+      const { size } = sliceForThread(pool, side, layout, layout.threads - 1);
+      if (size >= hosts[side]) continue;
+      const isShared = layout.threads > 1;
+      const found = `${isShared ? 'a thread has' : 'there are'} only ${size} in the pool ${quoted(pool.name)}`;
+      refuse(side, `which need an address each, but ${found}; widen it${isShared ? ', or lower -c' : ''}`);
+    }
+  }
+}
+
+/** One thread's slices of a pool, or of each pool of a mix. */
+export class HostBlocks {
+  private readonly slices: readonly AddressSet[];
+
+  constructor(pool: PoolSpec, side: Role, layout: ThreadLayout, thread: number) {
+    this.slices = sharesOf(pool).map((share) => sliceForThread(share.pool, side, layout, thread));
+  }
+
+  /** The address of host `index` in the block of `count` that begins with `first`. */
+  addressOf(first: number, index: number, count: number): number {
+    const { slices } = this;
+    for (let slice = 0; slice < slices.length; slice++) {
+      const start = slices[slice].indexOf(first >>> 0, count);
+      if (start >= 0) return slices[slice].at(start + index) | 0;
+    }
+    return first;
+  }
+}
 
 const PORTS = 0x1_0000;
 const ALONE: Int32Array = new Int32Array(0);

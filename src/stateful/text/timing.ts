@@ -1,6 +1,6 @@
 // The timing settings, as `check` and the summary give them.
 import { counted, inSeconds, rounded } from '../../base/wording.js';
-import { jitterText, type TimingSummary } from '../../record/timing-settings.js';
+import { jitterText, type TimingSummary } from '../../record/summary.js';
 import type { OriginTiming } from '../../traffic/traffic.js';
 import type { Simulation } from '../engine/simulation.js';
 import type { TemplateTiming } from '../profile/timing.js';

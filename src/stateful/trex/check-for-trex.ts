@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { BpSimError, type Notify, type Problem } from '../../base/errors.js';
 import { decodeText } from '../../config/yaml/decode.js';
-import { withoutRepeats } from '../../config/yaml/repeats.js';
+import { withoutRepeats } from '../../config/yaml/diagnostics.js';
 import type { Node } from '../../config/yaml/tree.js';
 import type { ThreadLayout } from '../../traffic/ports.js';
 import type { Profile, TemplateSpec } from '../profile/profile.js';

@@ -5,7 +5,7 @@ import { parseFlag } from '../../config/shapes/scalars.js';
 import type { Mapping, Node } from '../../config/yaml/tree.js';
 import type { ThreadLayout } from '../../traffic/ports.js';
 import { parseIpv4Address } from '../../wire/address-text.js';
-import { TREX_LIMITS } from './packet-rules.js';
+import { TREX_LIMITS } from './template-check.js';
 import { type Spelling, TREX_PROFILE, type TrexMapping } from './trex-keys.js';
 
 export interface TrexFindings {

@@ -1,5 +1,5 @@
+import type { CompatMode } from '../../traffic/compat/capture-rules.js';
 import { V3_CAPTURE_RULES } from '../../traffic/compat/capture-rules.js';
-import type { CompatMode } from '../../traffic/compat/modes.js';
 import { TAG, TRAILER } from '../../traffic/stream-marks.js';
 import { type Trailer, writeTrailerHead } from '../frames/trailer.js';
 import type { Instruction } from '../profile/instructions.js';

@@ -2,7 +2,7 @@ import { sumOf } from '../../base/numbers.js';
 import type { FlowVariable } from '../profile/instructions.js';
 import type { Stream } from '../profile/profile.js';
 import { narrowed } from '../profile/ranges.js';
-import { Generator } from './generator.js';
+import { Generator } from './randoms.js';
 
 /** TRex estimates a random length from this many draws. */
 const DRAWS = 10_000;

@@ -2,11 +2,10 @@ import { type FlowVariable, isChainable, type RepeatingVariable } from '../profi
 import type { Stream } from '../profile/profile.js';
 import { countOf, narrowed, widened } from '../profile/ranges.js';
 import { ListCounter, moved, WideCounter } from './counters.js';
-import { Generator, seedForCore } from './generator.js';
 import type { PlacedDefinition, Program } from './program.js';
 import { runningAll } from './program.js';
 import type { ProgramRules } from './program-rules.js';
-import { RandomEntry, RepeatingRandom, randomInRange } from './randoms.js';
+import { Generator, RandomEntry, RepeatingRandom, randomInRange, seedForCore } from './randoms.js';
 import { limitedWalk, Tuple } from './tuple.js';
 import { lowWord, type Share, sharedLimit, type Variable, WHOLE } from './variable.js';
 

@@ -3,7 +3,7 @@ import { fail, type Notify } from '../../base/errors.js';
 import { rounded, scaled } from '../../base/wording.js';
 import type { Rate } from '../../options/rate.js';
 import { FCS_LENGTH } from '../../wire/ethernet.js';
-import { chainFrom } from '../profile/check-chains.js';
+import { chainFrom } from '../profile/load-profile.js';
 import { isLatency, type Mode, type Start, type Stream } from '../profile/profile.js';
 
 /** In bits a second. */

@@ -2,6 +2,9 @@ import { ERF_UNITS_PER_SECOND } from '../../capture/erf.js';
 import { snapLengthCovering } from '../../capture/formats.js';
 import type { CaptureRules } from '../traffic.js';
 
+export const COMPAT_MODES = ['v3'] as const;
+export type CompatMode = (typeof COMPAT_MODES)[number];
+
 /** TRex cuts a time down to whole nanoseconds, and then cuts again to the file's unit. */
 function truncating(fraction: number, unitsPerSecond: number): number {
   const nanoseconds = Math.floor(fraction * 1e9);

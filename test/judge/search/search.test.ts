@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { GOALS, search } from '../../../src/index.js';
-import { judgeLoad } from '../../../src/judge/search/evidence.js';
+import { judgeLoad } from '../../../src/judge/search/seeker.js';
 import { nearly, testReferenceCases } from '../../support/reference.js';
 
 /** A device that is a formula. */

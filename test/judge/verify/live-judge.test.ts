@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { NoticeLog } from '../../../src/base/notices.js';
+import { NoticeLog } from '../../../src/base/errors.js';
 import { describeVerification } from '../../../src/judge/verify/describe.js';
 import { LiveJudge } from '../../../src/judge/verify/live-judge.js';
 import { withDoubt } from '../../../src/judge/verify/verdict.js';
