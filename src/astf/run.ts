@@ -223,7 +223,7 @@ class Thread implements Home {
       endsFlow: true,
       rowsBefore: run.feed.rowCount(),
       outcome: failure ?? 'completed',
-      isEstablished: !Number.isNaN(connectedAt),
+      isEstablished: connectedAt !== undefined,
       retransmitted: connection.retransmitted,
       timeouts: connection.timeouts,
       connectTime: connection.secondsUntil(connectedAt),

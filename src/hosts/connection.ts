@@ -36,14 +36,14 @@ export interface RowOwner {
 export abstract class Connection implements RowOwner {
   /** The first thing that went wrong. A connection that has ended without one has completed. */
   failure: Failure | undefined = undefined;
-  /** When the first packet left, or a real client's came. This and the next three are NaN until they happen. */
+  /** When the first packet left, or a real client's came. It is NaN until then. The next three are undefined, which takes no memory. */
   startedAt: number = Number.NaN;
   /** When the client was established. For datagrams, it is when either end first heard the other. */
-  connectedAt: number = Number.NaN;
+  connectedAt: number | undefined = undefined;
   /** When the client got its first byte. */
-  firstByteAt: number = Number.NaN;
+  firstByteAt: number | undefined = undefined;
   /** When the last of its hosts had ended. */
-  finishedAt: number = Number.NaN;
+  finishedAt: number | undefined = undefined;
   /** Of both ends: the packets sent, the segments among them that were sent again, and the timer's expiries. */
   packets: number = 0;
   retransmitted: number = 0;
@@ -53,8 +53,8 @@ export abstract class Connection implements RowOwner {
   life: number = LIFE.open;
 
   /** Returns the seconds from its start until one of its times, or `NO_TIME` if that never came. */
-  secondsUntil(time: number): number {
-    return time >= this.startedAt ? time - this.startedAt : NO_TIME;
+  secondsUntil(time: number | undefined): number {
+    return time !== undefined && time >= this.startedAt ? time - this.startedAt : NO_TIME;
   }
 
   /** The server's role is what the client expects of it, and the one that answers unless `Director.findRole` says otherwise. */

@@ -8,19 +8,14 @@ import { viewOf } from '../wire/bytes.js';
 import { checksumOf, sumOfWord } from '../wire/checksum.js';
 import { TCP, TCP_FLAG } from '../wire/tcp.js';
 import { UDP, UDP_ZERO_CHECKSUM } from '../wire/udp.js';
-import { finishOutside, type Headers } from './headers.js';
+import { finishOutside, type Headers, nextSize } from './headers.js';
 import type { Payload } from './payload.js';
 
-/** An entry holds the transport header, and then these. */
-const ENTRY = {
-  headerLength: 60,
-  ecn: 61,
-  isRetransmission: 62,
-  length: 64,
-  record: 68,
-  offset: 72,
-  size: 80,
-} as const;
+/**
+ * An entry holds the transport header, and these where that has room: in place of the ports, in place of the TCP's checksum,
+ * behind the options of a segment with payload, and behind the longest header. So it fills one cache line.
+ */
+const ENTRY = { record: 0, length: 16, offset: 48, headerLength: 60, ecn: 61, isRetransmission: 62, size: 64 } as const;
 const FIRST_CAPACITY: number = 1024;
 
 /** A payload, as a host has sent or queued it. */
@@ -49,26 +44,20 @@ export class Departures<Sender> {
   /** The entry that was added last, while it waits. */
   private latest: number = NO_ENTRY;
   private nextTurn: number = 0;
-  private readonly freeEntries: number[] = [];
+  /** The free entries are a chain too. */
+  private firstFree: number = NO_ENTRY;
   private readonly heap: EventHeap = new EventHeap((entry, than) => this.turns[entry] < this.turns[than]);
 
   constructor(private readonly headers: Headers) {}
 
-  /** Begins a departure. `record` is the sender's headers. The payload begins `offset` bytes into `write`. */
-  begin(sender: Sender, record: number, write: PayloadWrite | undefined, offset: number, length: number): number {
-    const entry = this.freeEntries.pop() ?? this.senders.length;
-    if (entry === this.turns.length) {
-      this.turns = grown(this.turns, 2 * entry);
-      this.times = grown(this.times, 2 * entry);
-      this.followers = grown(this.followers, 2 * entry);
-      this.view = viewOf(grown(new Uint8Array(this.view.buffer), 2 * entry * ENTRY.size));
-    }
-    const at = entry * ENTRY.size;
+  /** Begins a departure, whose payload begins `offset` bytes into `write`. Its header is written next. */
+  begin(sender: Sender, write: PayloadWrite | undefined, offset: number): number {
+    if (this.firstFree === NO_ENTRY) this.addEntry();
+    const entry = this.firstFree;
+    this.firstFree = this.followers[entry];
     this.senders[entry] = sender;
     this.writes[entry] = write;
-    this.view.setInt32(at + ENTRY.length, length, true);
-    this.view.setInt32(at + ENTRY.record, record, true);
-    this.view.setFloat64(at + ENTRY.offset, offset, true);
+    this.view.setFloat64(entry * ENTRY.size + ENTRY.offset, offset, true);
     return entry;
   }
 
@@ -77,11 +66,17 @@ export class Departures<Sender> {
     return entry * ENTRY.size;
   }
 
-  schedule(entry: number, time: number, headerLength: number, ecn: number, isRetransmission: boolean): void {
+  /** `record` is the sender's headers, and `length` the payload's. */
+  describe(entry: number, record: number, headerLength: number, length: number, ecn: number, isResent: boolean): void {
     const at = entry * ENTRY.size;
+    this.view.setInt32(at + ENTRY.record, record, true);
+    this.view.setInt32(at + ENTRY.length, length, true);
     this.view.setUint8(at + ENTRY.headerLength, headerLength);
     this.view.setUint8(at + ENTRY.ecn, ecn);
-    this.view.setUint8(at + ENTRY.isRetransmission, isRetransmission ? 1 : 0);
+    this.view.setUint8(at + ENTRY.isRetransmission, isResent ? 1 : 0);
+  }
+
+  schedule(entry: number, time: number): void {
     this.turns[entry] = this.nextTurn++;
     this.times[entry] = time;
     this.followers[entry] = NO_ENTRY;
@@ -115,7 +110,8 @@ export class Departures<Sender> {
 
   release(entry: number): void {
     this.senders[entry] = this.writes[entry] = undefined;
-    this.freeEntries.push(entry);
+    this.followers[entry] = this.firstFree;
+    this.firstFree = entry;
   }
 
   /** Writes the frame, and returns its length. */
@@ -136,7 +132,7 @@ export class Departures<Sender> {
     let sum = headers.write(record, view, frameAt, length, id, from.getUint8(at + ENTRY.ecn)) + sumOfWord(ports);
     view.setInt32(transportAt, ports);
     for (let done = 4; done < headerLength; done += 4) {
-      const word = from.getInt32(at + done);
+      const word = done === ENTRY.length ? 0 : from.getInt32(at + done);
       view.setInt32(transportAt + done, word);
       sum += sumOfWord(word);
     }
@@ -148,6 +144,18 @@ export class Departures<Sender> {
     else view.setUint16(transportAt + TCP.checksum, checksumOf(sum));
     if (layout.lengths.length > 0) finishOutside(layout, to, frameAt, length, id);
     return layout.length + length;
+  }
+
+  private addEntry(): void {
+    const entry = this.senders.length;
+    if (entry === this.turns.length) {
+      const capacity = nextSize(entry * ENTRY.size) / ENTRY.size;
+      this.turns = grown(this.turns, capacity);
+      this.times = grown(this.times, capacity);
+      this.followers = grown(this.followers, capacity);
+      this.view = viewOf(grown(new Uint8Array(this.view.buffer), capacity * ENTRY.size));
+    }
+    this.release(entry);
   }
 }
 

@@ -1,4 +1,6 @@
 // Each host's headers, from the MACs to the ports, and how they are fitted to a packet.
+import { NO_ENTRY } from '../base/key-table.js';
+import { MIB } from '../base/limits.js';
 import { grown } from '../base/numbers.js';
 import { OVERRUN } from '../traffic/envelope.js';
 import type { Memory } from '../traffic/record-copy.js';
@@ -17,6 +19,7 @@ import type { Packet } from './packet.js';
 /** A host's record: its layout's number, its next IP id, the sums of its IPv4 header and pseudo-header, and its ports. */
 const RECORD = { layout: 0, id: 2, ipSum: 4, pseudoSum: 6, ports: 8, headers: 12 } as const;
 const FIRST_CAPACITY: number = 0x1_0000;
+const GROWTH = { fast: 64, fastUpTo: 4 * MIB, slow: 2 } as const;
 /** Where the ECN field lies in an IP header's first 16 bits. */
 const ECN_SHIFT = { 4: 0, 6: 4 } as const;
 const ECN_MASK: number = 3;
@@ -43,8 +46,8 @@ export class Headers {
   private used: number = 0;
   private readonly layouts: Layout[] = [];
   private readonly layoutNumbers: Map<string | number, number> = new Map();
-  /** By layout. */
-  private readonly freeRecords: number[][] = [];
+  /** By layout: the first free record. Each has the next in place of its ports. */
+  private readonly firstFree: number[] = [];
 
   /** Makes a record of the draft. A server's answers the packet that it `heard`, and takes its MAC if that came by its own port. */
   add(
@@ -67,7 +70,7 @@ export class Headers {
       forbidFragments(view, ip);
       for (const tunnel of layout.tunnels) forbidFragments(view, tunnel.ip);
     }
-    const record = this.freeRecords[number].pop() ?? this.extend(RECORD.headers + alignedUp(length, 4));
+    const record = this.newRecord(number);
     const to = this.view;
     if (ip.version === 4) {
       view.setUint16(ip.start + IPV4.id, 0);
@@ -85,7 +88,9 @@ export class Headers {
   }
 
   remove(record: number): void {
-    this.freeRecords[this.view.getUint16(record + RECORD.layout)].push(record);
+    const number = this.view.getUint16(record + RECORD.layout);
+    this.view.setInt32(record + RECORD.ports, this.firstFree[number]);
+    this.firstFree[number] = record;
   }
 
   layoutAt(record: number): Layout {
@@ -128,9 +133,15 @@ export class Headers {
     return from.getUint16(record + RECORD.pseudoSum) + length;
   }
 
-  private extend(size: number): number {
+  private newRecord(layout: number): number {
+    const free = this.firstFree[layout];
+    if (free !== NO_ENTRY) {
+      this.firstFree[layout] = this.portsOf(free);
+      return free;
+    }
+    const size = RECORD.headers + alignedUp(this.layouts[layout].length, 4);
     if (this.used + size > this.bytes.length) {
-      this.bytes = grown(this.bytes, 2 * this.bytes.length);
+      this.bytes = grown(this.bytes, nextSize(this.bytes.length));
       this.view = viewOf(this.bytes);
     }
     this.used += size;
@@ -154,7 +165,7 @@ export class Headers {
     if (number === this.layouts.length) {
       this.layoutNumbers.set(key, number);
       this.layouts.push(layout);
-      this.freeRecords.push([]);
+      this.firstFree.push(NO_ENTRY);
       this.hasTunnels ||= layout.tunnels.length > 0;
     }
     return number;
@@ -178,6 +189,11 @@ export class Headers {
     if (outer.protocol === PROTOCOL.udp && !hasOneWayPorts(bytes, outer))
       take(heard.frameAt + outside.transportStart + PORT.source, outer.transportStart + PORT.destination, 2);
   }
+}
+
+/** Returns the size to which a buffer grows. Room that is never written takes no memory, but each outgrown copy does for long. */
+export function nextSize(size: number): number {
+  return size * (size <= GROWTH.fastUpTo ? GROWTH.fast : GROWTH.slow);
 }
 
 /** Fits what lies around the innermost IP header to a finished transport of `length` bytes. */

@@ -18,7 +18,7 @@ const QUIET_TICKS: number = 200;
 const LONGEST_TIMEOUT: number = 1e9;
 
 /** The bits of `Host.marks`. `heard` says that something has come since the last send. */
-export const IS = { client: 1, ended: 2, blocking: 4, heard: 8, resetting: 16, proxied: 32 } as const;
+export const IS = { client: 1, ended: 2, blocking: 4, heard: 8, resetting: 16, proxied: 32, shelved: 64 } as const;
 
 export abstract class Host extends Interpreter implements RunningScript {
   /** The other end, once the server has heard the call. A real peer has none. Nothing that is sent depends on it. */
@@ -192,7 +192,7 @@ export abstract class Host extends Interpreter implements RunningScript {
     this.count += amount;
     this.marks |= IS.heard;
     this.noteProgress();
-    if (this.isClient && Number.isNaN(connection.firstByteAt)) connection.firstByteAt = site.now;
+    if (this.isClient) connection.firstByteAt ??= site.now;
     connection.received?.(bytes, site.now);
   }
 
@@ -206,9 +206,11 @@ export abstract class Host extends Interpreter implements RunningScript {
   protected depart(entry: number, headerLength: number, length: number, ecn: number, isRetransmission: boolean): void {
     const { table, headers, departures, now } = this.site;
     const time = Math.max(now, table.freeAt[this.number]);
-    const frameLength = headers.layoutAt(table.values[this.number]).length + headerLength + length;
+    const record = table.values[this.number];
+    const frameLength = headers.layoutAt(record).length + headerLength + length;
     table.freeAt[this.number] = time + (frameLength + LINE_OVERHEAD) * SECONDS_PER_BYTE;
-    departures.schedule(entry, time, headerLength, ecn, isRetransmission);
+    departures.describe(entry, record, headerLength, length, ecn, isRetransmission);
+    departures.schedule(entry, time);
   }
 
   /** The host has done all that it will do of its own accord. */
@@ -219,7 +221,7 @@ export abstract class Host extends Interpreter implements RunningScript {
     this.stage = STAGE.left;
     this.noteProgress();
     connection.failure ??= failure;
-    if (!(connection.finishedAt >= site.now)) connection.finishedAt = site.now;
+    connection.finishedAt = Math.max(connection.finishedAt ?? 0, site.now);
     if (this.isClient && connection.clientEnded) site.clock.at(site.now, { fire: () => connection.clientEnded?.() });
   }
 
@@ -260,7 +262,7 @@ export abstract class Host extends Interpreter implements RunningScript {
       host.abort();
       host.end();
     }
-    connection.finishedAt = Math.max(connection.finishedAt, site.now);
+    connection.finishedAt = Math.max(connection.finishedAt ?? 0, site.now);
     this.conclude();
   }
 
@@ -269,7 +271,7 @@ export abstract class Host extends Interpreter implements RunningScript {
     const { freeAt } = site.table;
     if (this.connection.life !== LIFE.open) return;
     this.connection.life = LIFE.over;
-    const time = Math.max(this.connection.finishedAt, freeAt[this.number], peer ? freeAt[peer.number] : 0);
+    const time = Math.max(this.connection.finishedAt ?? 0, freeAt[this.number], peer ? freeAt[peer.number] : 0);
     site.clock.at(time, this);
   }
 

@@ -17,6 +17,7 @@ import { type Call, Connection, type Director, type HostOptions, LIFE } from './
 import { type Host, IS } from './host.js';
 import { addressKey, Packet } from './packet.js';
 import { type Role, Script } from './script.js';
+import { Shelf } from './shelf.js';
 import { Site } from './site.js';
 import { TcpHost, type TcpSite } from './tcp-host.js';
 import { isIntactDatagram, UdpHost } from './udp-host.js';
@@ -33,6 +34,7 @@ const REFUSAL: Script = new Script([{ name: 'refuse' }]);
 
 export class Hosts extends Site<Host> implements TcpSite, Endpoint {
   readonly incoming: Segment = new Segment();
+  readonly shelf: Shelf = new Shelf();
   /** The connections that have begun and are not released. */
   openCount: number = 0;
   private readonly packet: Packet = new Packet();
@@ -104,7 +106,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
   cutOff(host: Host): void {
     const { connection, peer } = host;
     const isHeard = peer ? peer.is(IS.ended) : connection.life === LIFE.over || this.options.only !== undefined;
-    const hadEnded = host.is(IS.ended) && isHeard && connection.finishedAt <= this.clock.now;
+    const hadEnded = host.is(IS.ended) && isHeard && (connection.finishedAt ?? 0) <= this.clock.now;
     if (!hadEnded) {
       connection.failure ??= 'cut_off';
       connection.finishedAt = this.clock.now;

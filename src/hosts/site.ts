@@ -36,6 +36,8 @@ export class HostTable<Host> extends KeyTable {
   protected override grow(capacity: number): void {
     super.grow(capacity);
     this.freeAt = grown(this.freeAt, capacity);
+    // An array that grows by itself leaves twice its size in copies.
+    this.hosts.length = capacity;
   }
 }
 

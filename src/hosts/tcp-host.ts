@@ -8,38 +8,48 @@ import { LINUX_TCP } from '../tcp/settings.js';
 import { HAS, STATE, Tcb, type TcpUser } from '../tcp/tcb.js';
 import type { Failure } from '../traffic/connections.js';
 import { TCP } from '../wire/tcp.js';
-import type { Connection } from './connection.js';
+import { type Connection, LIFE } from './connection.js';
 import { PayloadWrite } from './departures.js';
 import { Host, IS } from './host.js';
 import { type Action, STAGE } from './interpreter.js';
 import type { Packet } from './packet.js';
 import type { Role, Send } from './script.js';
+import { fitsShelf, type Remnant, type Shelf } from './shelf.js';
 import type { Site } from './site.js';
 
 /** TIME-WAIT lasts so many timeouts where the peer is not known to have closed, in which it repeats its FIN twice. */
 const TIME_WAIT_RTOS: number = 4;
 const DIFFERS: number = -1;
+const FIRST_SEND = { index: 0, from: 0 } as const;
+/** With more hosts than this, the TCPs are shelved between their events. With fewer, that would only cost time. */
+export const CROWD: number = 32_768;
 
 /** What a TCP host needs of its site besides. */
 export interface TcpSite extends Site<Host> {
   /** The segment of the packet that has arrived. */
   readonly incoming: Segment;
+  readonly shelf: Shelf;
   /** Returns the role of a server that has awaited these bytes, and joins it with its client if that is still to do. */
   chooseRole(server: Host, packet: Packet, firstBytes: Uint8Array): Role | undefined;
 }
 
 export class TcpHost extends Host implements TcpUser {
   declare protected readonly site: TcpSite;
-  readonly tcb: Tcb;
+  private block: Tcb | Remnant;
   /** How many of the peer's sends the script has waited for. */
   private expected: number = 0;
   /** The first of the peer's sends that has not arrived whole, and its offset in the stream. */
-  private arriving: number = 0;
-  private arrivingFrom: number = 0;
+  private arriving: { readonly index: number; readonly from: number } = FIRST_SEND;
 
   constructor(site: TcpSite, number: number, connection: Connection, role: Role, isClient: boolean, iss: number) {
     super(site, number, connection, role, isClient);
-    this.tcb = new Tcb(this, role.tcp ?? LINUX_TCP, iss);
+    this.block = new Tcb(this, role.tcp ?? LINUX_TCP, iss);
+  }
+
+  /** It is good until the next `proceed` of either end has ended. */
+  get tcb(): Tcb {
+    if (this.is(IS.shelved)) this.unshelve();
+    return this.block as Tcb;
   }
 
   start(): void {
@@ -98,8 +108,8 @@ export class TcpHost extends Host implements TcpUser {
   }
 
   transmit(segment: Segment, write: Write | undefined, offset: number, isRetransmission: boolean): void {
-    const { departures, table } = this.site;
-    const entry = departures.begin(this, table.values[this.number], write as PayloadWrite, offset, segment.length);
+    const { departures } = this.site;
+    const entry = departures.begin(this, write as PayloadWrite, offset);
     const headerLength = segment.write(departures.view, departures.headerAt(entry));
     this.depart(entry, headerLength, segment.length, segment.ecn, isRetransmission);
   }
@@ -117,6 +127,9 @@ export class TcpHost extends Host implements TcpUser {
     }
     if (!tcb.flight && (!isAnswering || tcb.hasPeersFin())) this.resetIfStuck();
     this.settle();
+    if (this.site.table.count <= CROWD) return;
+    this.shelve();
+    (this.peer as TcpHost | undefined)?.shelve();
   }
 
   protected override act(action: Action): boolean {
@@ -182,11 +195,25 @@ export class TcpHost extends Host implements TcpUser {
   }
 
   protected silence(): Failure {
-    return Number.isNaN(this.connection.connectedAt) ? 'no_answer' : 'timed_out';
+    return this.connection.connectedAt === undefined ? 'no_answer' : 'timed_out';
   }
 
   protected override hasPeerFinished(): boolean {
     return this.tcb.hasPeersFin() || super.hasPeerFinished();
+  }
+
+  /** A server that has changed its role keeps its first settings, which the shelf would not give back. */
+  private shelve(): void {
+    if (this.is(IS.shelved) || this.connection.life !== LIFE.open) return;
+    const { tcb } = this;
+    if (tcb.settings !== this.role.tcp || !fitsShelf(tcb)) return;
+    this.block = this.site.shelf.put(this.number, tcb);
+    this.marks |= IS.shelved;
+  }
+
+  private unshelve(): void {
+    this.block = this.site.shelf.take(this.number, this.block as Remnant, this, this.role.tcp ?? LINUX_TCP);
+    this.marks &= ~IS.shelved;
   }
 
   private send(command: Send): void {
@@ -263,13 +290,13 @@ export class TcpHost extends Host implements TcpUser {
     const received = Math.min(offset, this.tcb.received());
     let sum = 0;
     let done = 0;
-    for (let index = this.arriving, from = this.arrivingFrom; done < length; index++) {
+    for (let { index, from } = this.arriving; done < length; index++) {
       if (index === sends.length) return DIFFERS;
       const payload = this.payloadOf(sends[index]);
       const start = offset + done - from;
       const part = Math.min(length - done, payload.length - start);
       from += payload.length;
-      if (from <= received) [this.arriving, this.arrivingFrom] = [index + 1, from];
+      if (from <= received) this.arriving = { index: index + 1, from };
       if (part <= 0) continue;
       const expected = payload.part(start, part);
       if (!expected.isAt(packet.bytes, at + done)) return DIFFERS;

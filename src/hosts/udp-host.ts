@@ -54,7 +54,7 @@ export class UdpHost extends Host {
     const { connection, site } = this;
     this.heard++;
     this.expire();
-    if (Number.isNaN(connection.connectedAt)) connection.connectedAt = site.now;
+    connection.connectedAt ??= site.now;
     this.idleSince = site.now;
     this.noteDelivery(1, packet.end - packet.transportAt - UDP.headerLength);
     this.proceed();
@@ -134,7 +134,7 @@ export class UdpHost extends Host {
   private send(command: Send): void {
     const { departures, table, now } = this.site;
     const payload = this.payloadOf(command);
-    const entry = departures.begin(this, table.values[this.number], new PayloadWrite(payload, true), 0, payload.length);
+    const entry = departures.begin(this, new PayloadWrite(payload, true), 0);
     departures.view.setInt32(departures.headerAt(entry) + UDP.length, (UDP.headerLength + payload.length) << 16);
     this.depart(entry, UDP.headerLength, payload.length, 0, false);
     this.sent++;

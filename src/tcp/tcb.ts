@@ -137,9 +137,9 @@ export class Tcb {
   delayedAckTick: number = 0;
 
   /** These three are in microseconds, and 0 before the first sample. */
-  private srtt: number = 0;
-  private rttvar: number = 0;
-  private leastRtt: number = 0;
+  srtt: number = 0;
+  rttvar: number = 0;
+  leastRtt: number = 0;
   /** How often the timer has expired since the last sample. */
   backoff: number = 0;
 

@@ -28,8 +28,8 @@ export class DrawnFlow {
   readonly number: number;
   readonly client: number;
   readonly server: number;
-  readonly firstPort: number;
-  readonly scatteredPorts: Uint16Array | undefined;
+  /** The first of consecutive ports, or all that are scattered. */
+  readonly ports: number | Uint16Array;
   readonly turn: number;
 
   /** It takes the rest from the batch's first row. The engine's slot holds its ports, and `stretch` is the factor of `jitter`. */
@@ -40,12 +40,12 @@ export class DrawnFlow {
     batch: FlowBatch,
   ) {
     this.thread = batch.thread[0];
-    this.number = batch.flow[0];
+    // V8 would box a number that comes straight from a column of doubles.
+    this.number = Math.trunc(batch.flow[0]);
     this.client = batch.client[0];
     this.server = batch.server[0];
-    this.firstPort = batch.firstPort[0];
-    this.scatteredPorts = this.firstPort === SCATTERED ? batch.scatteredPorts[0] : undefined;
-    this.turn = batch.turn[0];
+    this.ports = batch.firstPort[0] === SCATTERED ? (batch.scatteredPorts[0] as Uint16Array) : batch.firstPort[0];
+    this.turn = Math.trunc(batch.turn[0]);
   }
 }
 
@@ -195,8 +195,8 @@ export class FlowFrames {
     batch.step[0] = step;
     batch.client[0] = drawn.client;
     batch.server[0] = drawn.server;
-    batch.firstPort[0] = drawn.firstPort;
-    batch.scatteredPorts[0] = drawn.scatteredPorts;
+    batch.firstPort[0] = typeof drawn.ports === 'number' ? drawn.ports : SCATTERED;
+    if (typeof drawn.ports !== 'number') batch.scatteredPorts[0] = drawn.ports;
     batch.thread[0] = drawn.thread;
     batch.flow[0] = drawn.number;
     batch.turn[0] = drawn.turn;

@@ -63,16 +63,17 @@ class Progress {
 
 /** This replaces a gate's needs once its conversation is skipped. */
 const NEVER_OPENS: number = -1;
+/** In place of the conversations that may still send. Counting down from it never reaches 0. */
+const CUT_OFF: number = -1;
 
 export class Pass implements SendingPass {
   sent: number = 0;
   /** The open conversations. Most templates have only the first, and a million passes may be open, so that has no list. */
   private first: RunningConversation | undefined = undefined;
   private later: Map<number, RunningConversation> | undefined = undefined;
-  /** The conversations that have not ended, and those of them that may still send. */
+  /** The conversations that have not ended, and those of them that may still send, or `CUT_OFF`. */
   private left: number;
   private sending: number;
-  private isCutOff: boolean = false;
   private readonly progress: Progress | undefined;
 
   /** A pass that is `alone` has one conversation, which a real client has opened, and so it keeps no order. */
@@ -86,6 +87,10 @@ export class Pass implements SendingPass {
   ) {
     this.left = this.sending = isAlone ? 1 : plan.conversations.length;
     this.progress = plan.order.gates.length > 0 && !isAlone ? new Progress(plan) : undefined;
+  }
+
+  private get isCutOff(): boolean {
+    return this.sending <= CUT_OFF;
   }
 
   start(): void {
@@ -119,7 +124,7 @@ export class Pass implements SendingPass {
 
   /** Each conversation says this once, before it ends or as it does. */
   fallSilent(): void {
-    if (--this.sending === 0 && !this.isCutOff) this.passes.fellSilent(this);
+    if (--this.sending === 0) this.passes.fellSilent(this);
   }
 
   end(ending: Ending): void {
@@ -152,7 +157,7 @@ export class Pass implements SendingPass {
   cutOff(): void {
     if (this.isCutOff) return;
     const open = [...(this.first ? [this.first] : []), ...(this.later?.values() ?? [])];
-    this.isCutOff = true;
+    this.sending = CUT_OFF;
     this.left = open.length;
     if (open.length === 0) this.passes.ended(this);
     for (const conversation of open) conversation.cutOff();

@@ -13,7 +13,6 @@ import { PROTOCOL } from '../../wire/ip-layout.js';
 import { payloadStart, readPort } from '../../wire/transport.js';
 import { NO_SLOT } from '../engine/thread-flows.js';
 import type { PreparedProfile } from '../frames/prepared-profile.js';
-import { SCATTERED } from '../pools/client-ports.js';
 import { pairOffset } from '../pools/threads.js';
 import { sharesOf, type TemplateSpec } from '../profile/profile.js';
 import { CLIENT, SERVER } from './capture.js';
@@ -273,8 +272,7 @@ export class RealPeers implements Endpoint {
       number: this.calls,
       client: client.address,
       server,
-      firstPort: SCATTERED,
-      scatteredPorts: new Uint16Array(timetable.templates[template].ports.count).fill(client.port),
+      ports: new Uint16Array(timetable.templates[template].ports.count).fill(client.port),
       turn: Math.max(0, this.calls - 1),
       stretch: 1,
     };

@@ -25,12 +25,16 @@ const FIRST_SLOT: number = 1;
 class ThreadState {
   /** When the duration or the count ends the thread. */
   end: number;
-  /** By slot. */
-  readonly passes: (OpenPass | undefined)[] = new Array(FIRST_SLOT).fill(undefined);
-  readonly freeSlots: number[] = [];
+  /** By slot. A free slot has the number of the next, so that a million passes can end at once and take no memory. */
+  readonly passes: (OpenPass | number)[] = new Array(FIRST_SLOT).fill(NO_SLOT);
+  firstFree: number = NO_SLOT;
 
   constructor(readonly schedule: ThreadSchedule) {
     this.end = schedule.stop;
+  }
+
+  cutOffAll(): void {
+    for (const pass of this.passes) if (typeof pass !== 'number') pass.cutOff();
   }
 }
 
@@ -86,8 +90,10 @@ export class ClockedStarts {
 
   /** Gives a pass a slot for its rows, and keeps it until it is closed. */
   admit<P extends OpenPass>(thread: number, create: (slot: number) => P): P {
-    const { passes, freeSlots } = this.threadOf(thread);
-    const slot = freeSlots.pop() ?? passes.length;
+    const state = this.threadOf(thread);
+    const { passes, firstFree } = state;
+    const slot = firstFree === NO_SLOT ? passes.length : firstFree;
+    if (firstFree !== NO_SLOT) state.firstFree = passes[slot] as number;
     const pass = create(slot);
     passes[slot] = pass;
     this.pending++;
@@ -96,7 +102,7 @@ export class ClockedStarts {
 
   /** Cuts off all that is open. The clock must not run on. */
   cutOffAll(): void {
-    for (const { passes } of this.threads) for (const pass of passes) pass?.cutOff();
+    for (const thread of this.threads) thread.cutOffAll();
   }
 
   /** Hosts have sent the last packet of a pass. If its flow repeats, a new pass follows. */
@@ -115,8 +121,8 @@ export class ClockedStarts {
   /** A pass is over. Its flow gives its ports back, unless it repeats, or is a real client's. */
   close({ thread: number, template, engineSlot }: DrawnFlow, slot: number): void {
     const thread = this.threadOf(number);
-    thread.passes[slot] = undefined;
-    thread.freeSlots.push(slot);
+    thread.passes[slot] = thread.firstFree;
+    thread.firstFree = slot;
     this.pending--;
     if (engineSlot !== NO_SLOT && thread.schedule.repeats[template] === NO_REPEAT)
       this.flows.close(engineSlot, template, this.clock.now);
@@ -152,10 +158,8 @@ export class ClockedStarts {
   }
 
   /** What is due at the very end is still sent. */
-  private cutOffAtEnd({ end, passes }: ThreadState): void {
-    const fire = (): void => {
-      for (const pass of passes) pass?.cutOff();
-    };
-    if (end !== NEVER) this.clock.at(end * (1 + Number.EPSILON), { fire });
+  private cutOffAtEnd(thread: ThreadState): void {
+    const { end } = thread;
+    if (end !== NEVER) this.clock.at(end * (1 + Number.EPSILON), { fire: () => thread.cutOffAll() });
   }
 }

@@ -98,7 +98,7 @@ export class TcpConnection extends Connection implements FlowRowOwner, RunningCo
     pass.end({
       conversation: plan.index,
       outcome: failure ?? 'completed',
-      isEstablished: !Number.isNaN(this.connectedAt),
+      isEstablished: this.connectedAt !== undefined,
       retransmitted: this.retransmitted,
       timeouts: this.timeouts,
       connectTime: this.secondsUntil(this.connectedAt),
