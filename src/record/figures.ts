@@ -22,3 +22,12 @@ export function alignedLines(rows: readonly (readonly string[])[], textColumns =
     column < textColumns ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
   return rows.map((row) => row.map(pad).join('  ').trimEnd());
 }
+
+/** The time of day in UTC, to the microsecond, some seconds after a summary's `startTime`. A later day is named. */
+export function clockText(startTime: string, seconds: number): string {
+  const microseconds = Math.round(1e6 * (seconds + Number(`0${startTime.slice(19, -1)}`)));
+  const date = new Date(Date.parse(`${startTime.slice(0, 19)}Z`) + 1000 * Math.floor(microseconds / 1e6)).toISOString();
+  const decimals = `.${String(microseconds % 1e6).padStart(6, '0')}`.replace(/\.?0*$/, '');
+  const day = date.slice(0, 10) === startTime.slice(0, 10) ? '' : `${date.slice(5, 10)} `;
+  return `${day}${date.slice(11, 19)}${decimals}`;
+}

@@ -1,6 +1,5 @@
 import { grouped, rounded, scaled } from '../../../base/wording.js';
-import { percentText, timeText } from '../../figures.js';
-import { clockText } from '../../summary.js';
+import { clockText, percentText, timeText } from '../../figures.js';
 import type { Unit } from '../chart-data.js';
 
 export function valueText(value: number, unit: Unit): string {
