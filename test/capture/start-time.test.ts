@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { instantText } from '../../src/capture/start-time.js';
 import { run } from '../../src/index.js';
 import { instantOf } from '../../src/options/start-time.js';
-import { clockText } from '../../src/record/summary.js';
+import { clockText } from '../../src/record/figures.js';
 import { scratch } from '../support/files.js';
 import { readCapture } from '../support/frames.js';
 import { collector } from '../support/run.js';
