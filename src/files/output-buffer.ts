@@ -2,8 +2,8 @@ import { MIB } from '../base/limits.js';
 import { alignedUp, viewOf } from '../wire/bytes.js';
 import type { Destination } from './destination.js';
 
-/** A half is written once it holds this much. */
-const HALF_BYTES = 4 * MIB;
+/** A half is written once it holds this much. Short runs get less, since each 64 MB of buffers costs a program a full collection. */
+const HALF_BYTES = { least: MIB / 4, most: 4 * MIB } as const;
 /** Well within the processor's own cache. */
 const STRETCH_BYTES = 65_536;
 
@@ -14,13 +14,16 @@ export class OutputBuffer {
   /** Where the next row goes. */
   at: number;
   /** A row may start below this offset. The half has room for the longest row beyond it. */
-  limit: number = HALF_BYTES;
+  limit: number;
+  private readonly halfBytes: number;
   private start = 0;
   private claimed = 0;
   private writing: Promise<void> = Promise.resolve();
 
-  constructor(header: Uint8Array, longestRow: number) {
-    this.bytes = new Uint8Array(2 * (HALF_BYTES + alignedUp(Math.max(header.length, longestRow), 64)));
+  constructor(header: Uint8Array, longestRow: number, expectedRows: number = Number.POSITIVE_INFINITY) {
+    const expected = alignedUp(Math.min(HALF_BYTES.most, Math.ceil(expectedRows * longestRow)), STRETCH_BYTES);
+    this.limit = this.halfBytes = Math.max(HALF_BYTES.least, expected);
+    this.bytes = new Uint8Array(2 * (this.halfBytes + alignedUp(Math.max(header.length, longestRow), 64)));
     this.view = viewOf(this.bytes);
     this.bytes.set(header);
     this.at = header.length;
@@ -45,7 +48,7 @@ export class OutputBuffer {
     this.writing.catch(() => {});
     this.start = this.start === 0 ? this.bytes.length >> 1 : 0;
     this.at = this.claimed = this.start;
-    this.limit = this.start + HALF_BYTES;
+    this.limit = this.start + this.halfBytes;
   }
 
   async drain(destination: Destination): Promise<void> {

@@ -76,7 +76,7 @@ export class CaptureEncoder implements RowEncoder {
     this.writeFrame = feed.frames(writer);
     this.annotator = annotates && writer instanceof PcapngWriter ? new Annotator(traffic, writer) : undefined;
     const longestRecord = writer.recordLength(traffic.longestFrame) + (this.annotator?.longestComment ?? 0);
-    this.out = new OutputBuffer(writer.fileHeader(), longestRecord + OVERRUN);
+    this.out = new OutputBuffer(writer.fileHeader(), longestRecord + OVERRUN, traffic.expected.packets);
   }
 
   readonly encode = (row: number): void => {

@@ -50,7 +50,11 @@ export class FlowTable implements RowEncoder {
     this.outcomes = ends && Object.fromEntries(['completed', ...FAILURES].map((each) => [each, outcomeCell(each)]));
     this.names = traffic.origins.map(({ name }) => preparedCell(style, name));
     this.protocols = Array.from({ length: 256 }, (_, protocol) => preparedCell(style, protocolName(protocol)));
-    this.row = new RowWriter(style, largestOf(this.names, (name) => name.length) + this.values.longest);
+    this.row = new RowWriter(
+      style,
+      largestOf(this.names, (name) => name.length) + this.values.longest,
+      traffic.expected.packets,
+    );
     this.out = this.row.out;
   }
 

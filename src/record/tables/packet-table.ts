@@ -65,7 +65,7 @@ export class PacketTable implements RowEncoder {
   ) {
     const idWidth = traffic.threads > 1 ? LONGEST_FLOW_ID : 0;
     const style = tableStyle(format, feed.fates ? [...COLUMNS, ...FATE_COLUMNS] : COLUMNS, { fid: idWidth });
-    this.row = new RowWriter(style);
+    this.row = new RowWriter(style, 0, traffic.expected.packets);
     this.out = this.row.out;
     this.fateCells = feed.fates && new FateCells(feed.fates, style);
     this.toServer = preparedCell(style, 'to_server');

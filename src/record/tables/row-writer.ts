@@ -32,7 +32,7 @@ export class RowWriter {
   private column = 0;
 
   /** `longestText` is the most bytes that a row takes from the user. */
-  constructor(style: TableStyle, longestText = 0) {
+  constructor(style: TableStyle, longestText = 0, expectedRows?: number) {
     this.separators = style.separators.map((text) => new PreparedText(text));
     this.widths = style.widths;
     this.plainEnds = Uint8Array.from(this.separators.slice(1), ({ length, words }) =>
@@ -41,7 +41,7 @@ export class RowWriter {
     this.absent = new PreparedText(style.absent);
     const longestRow =
       sumOf(this.separators, (text) => text.length + LONGEST_ADDRESS_TEXT) + sumOf(style.widths ?? [], Number);
-    this.out = new OutputBuffer(Buffer.from(style.header), longestRow + longestText + SPOILT_BYTES);
+    this.out = new OutputBuffer(Buffer.from(style.header), longestRow + longestText + SPOILT_BYTES, expectedRows);
     this.bytes = this.out.bytes;
     this.view = this.out.view;
   }
