@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 import { COMPILED, compiledSource } from './test/support/compile.js';
 
-/** These wait on real time or real interfaces. */
+/** These wait on real time, a second Vitest or real interfaces. */
 const SLOW = 'test/**/*.slow.test.ts';
 
 const project = (name, own) => ({
