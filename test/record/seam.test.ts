@@ -14,7 +14,15 @@ async function record(createEncoder) {
   const steps = new Steps(1);
   steps.flags[0] = STEP.fromClient;
   const captureRules = { rounding: nearestUnit, snapLength: snapLengthCovering };
-  const traffic = { origins: [{ name: 'beacon' }], steps, ports: 2, threads: 1, longestFrame: 60, captureRules };
+  const traffic = {
+    origins: [{ name: 'beacon' }],
+    steps,
+    ports: 2,
+    threads: 1,
+    longestFrame: 60,
+    expected: { packets: 2 },
+    captureRules,
+  };
   const batch = Object.assign(new Batch(), { count: 2 });
   batch.time.set([1, 2.5]);
   batch.length.fill(60);
