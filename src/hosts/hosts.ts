@@ -11,6 +11,7 @@ import { PROTOCOL } from '../wire/ip-layout.js';
 import { SMALLEST_MTU } from '../wire/ipv4.js';
 import { SMALLEST_IPV6_MTU } from '../wire/ipv6.js';
 import { TCP } from '../wire/tcp.js';
+import { swappedPorts } from '../wire/transport.js';
 import { UDP } from '../wire/udp.js';
 import { Callers, type Marks } from './callers.js';
 import { type Call, Connection, type Director, type HostOptions, LIFE } from './connection.js';
@@ -169,7 +170,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     const host = this.openHost(
       packet.destination(),
       packet.source(),
-      swapped(packet.ports()),
+      swappedPorts(packet.ports()),
       PROTOCOL.tcp,
       packet.port,
     );
@@ -195,7 +196,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
   /** Returns the client that has the very addresses and ports of a call, unless a server has heard it already. */
   private untranslatedCaller(packet: Packet): Host | undefined {
     const { protocol, port } = packet;
-    const host = this.openHost(packet.destination(), packet.source(), swapped(packet.ports()), protocol, port ^ 1);
+    const host = this.openHost(packet.destination(), packet.source(), swappedPorts(packet.ports()), protocol, port ^ 1);
     return host?.isClient && !host.peer ? host : undefined;
   }
 
@@ -285,7 +286,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     const length = connection.writeHeaders(isClient, headers.draft);
     const firstId = this.firstIdOf(connection, isClient);
     const sharesLink = !this.options.keepsMacs && (!this.options.anyPort || port === connection.portOf(false));
-    table.values[number] = headers.add(length, protocol, swapped(ports), firstId, heard, sharesLink);
+    table.values[number] = headers.add(length, protocol, swappedPorts(ports), firstId, heard, sharesLink);
     table.freeAt[number] = 0;
     const iss = (hashOf(peer, own, ports, (this.options.seed | 0) + port) + ((this.now * ISS_CLOCK) | 0)) | 0;
     const host = role.tcp
@@ -315,10 +316,6 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     const iss = client instanceof TcpHost ? client.tcb.iss : undefined;
     return { iss, firstId: this.firstIdOf(client.connection, true) };
   }
-}
-
-function swapped(ports: number): number {
-  return (ports << 16) | (ports >>> 16);
 }
 
 class HeardCall implements Call {

@@ -144,3 +144,8 @@ export function setChecksum(bytes: Uint8Array, base: number, ip: IpLayout, plan:
   const checksum = checksumOf(visibleSum(bytes, base, ip, plan.end + growth) + plan.rest + lengthChange);
   write16(bytes, base + plan.at, checksum === 0 && ip.protocol === PROTOCOL.udp ? UDP_ZERO_CHECKSUM : checksum);
 }
+
+/** Takes a header's two ports as one word, and returns them as the other direction has them. */
+export function swappedPorts(ports: number): number {
+  return (ports << 16) | (ports >>> 16);
+}

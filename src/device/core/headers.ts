@@ -19,11 +19,6 @@ export const PROTOCOL_BITS = 0xff;
 
 const ECN_BITS: number = 3;
 
-/** The two ports of `Packets.ports`, as the other direction has them. */
-export function swapped(ports: number): number {
-  return (ports << 16) | (ports >>> 16);
-}
-
 /** Says whether the frame holds a TCP header as far as its flags. */
 function hasTcpHeader(packets: Packets, packet: number): boolean {
   const at = packets.transportAt[packet];

@@ -6,8 +6,9 @@ import { about, type Shape } from '../../config/shapes/shape.js';
 import { timeText } from '../../record/figures.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
 import { TCP_FLAG } from '../../wire/tcp.js';
+import { swappedPorts } from '../../wire/transport.js';
 import { AgingTable } from '../core/aging-table.js';
-import { PROTOCOL_BITS, swapped, TRAIT, tcpFlagsOf } from '../core/headers.js';
+import { PROTOCOL_BITS, TRAIT, tcpFlagsOf } from '../core/headers.js';
 import { FLAG } from '../core/packets.js';
 import { CAUSE, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
@@ -28,7 +29,7 @@ function startFirewall(maxFlows: number | undefined, timeout: number, context: S
   const entryOf = (packet: number): number => {
     const { source, destination, ports, protocol } = packets;
     return packets.port[packet] & 1
-      ? table.find(destination[packet], source[packet], swapped(ports[packet]), protocol[packet])
+      ? table.find(destination[packet], source[packet], swappedPorts(ports[packet]), protocol[packet])
       : table.find(source[packet], destination[packet], ports[packet], protocol[packet]);
   };
   const isOpen = (packet: number): boolean => entryOf(packet) !== NO_ENTRY;

@@ -11,9 +11,9 @@ import { PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { adjustChecksum, adjustUdpChecksum, patch16, patch32, shiftAcknowledgements } from '../../wire/patch.js';
 import { TCP } from '../../wire/tcp.js';
-import { checksumAt, hasPseudoHeader, PORT } from '../../wire/transport.js';
+import { checksumAt, hasPseudoHeader, PORT, swappedPorts } from '../../wire/transport.js';
 import { UDP } from '../../wire/udp.js';
-import { layoutOf, PROTOCOL_BITS, swapped, TRAIT } from '../core/headers.js';
+import { layoutOf, PROTOCOL_BITS, TRAIT } from '../core/headers.js';
 import { FLAG, NO_OFFSET, type Packets } from '../core/packets.js';
 import {
   CAUSE,
@@ -189,7 +189,7 @@ class Nat implements Stage {
     const salt = (this.context.seed + this.context.index * 0x0100_0001) | 0;
     const isBoth = this.randomised === 'both';
     const own = isForward || isBoth ? hashOf(source, destination, packets.ports[packet], salt) : 0;
-    const peers = !isForward || isBoth ? hashOf(destination, source, swapped(packets.ports[packet]), salt) : 0;
+    const peers = !isForward || isBoth ? hashOf(destination, source, swappedPorts(packets.ports[packet]), salt) : 0;
 
     const { bytes } = packets.frames;
     const base = packets.frameAt[packet];

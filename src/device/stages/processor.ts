@@ -6,8 +6,8 @@ import { mapping, type Section } from '../../config/shapes/mapping.js';
 import { between, whole } from '../../config/shapes/scalars.js';
 import { about, type Shape } from '../../config/shapes/shape.js';
 import type { Diagnostics } from '../../config/yaml/diagnostics.js';
+import { swappedPorts } from '../../wire/transport.js';
 import { AgingTable } from '../core/aging-table.js';
-import { swapped } from '../core/headers.js';
 import { FLAG, type Packets } from '../core/packets.js';
 import { type Demand, type Load, type Stage, type StageContext, type StageSpec, VERDICT } from '../core/stage.js';
 import { stageShape } from '../file/stage-shape.js';
@@ -92,10 +92,10 @@ function startProcessor(processor: Processor, context: StageContext): Stage {
     const source = packets.source[packet];
     const destination = packets.destination[packet];
     const isRising =
-      source === destination ? packets.ports[packet] < swapped(packets.ports[packet]) : source < destination;
+      source === destination ? packets.ports[packet] < swappedPorts(packets.ports[packet]) : source < destination;
     const low = isRising ? source : destination;
     const high = isRising ? destination : source;
-    const ports = isRising ? packets.ports[packet] : swapped(packets.ports[packet]);
+    const ports = isRising ? packets.ports[packet] : swappedPorts(packets.ports[packet]);
     const protocol = packets.protocol[packet];
     const core = cores[(placeOf(low, high, ports, protocol) * cores.length) >> PLACE_BITS];
     if (!chargesFlows) {
