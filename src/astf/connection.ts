@@ -108,7 +108,7 @@ export class AstfConnection extends Connection {
     this.home.tally.deliver(this.template.index, bytes);
   }
 
-  override sending(_row: number, _isClient: boolean, isRetransmission: boolean): void {
+  override sending(_row: number, isRetransmission: boolean): void {
     if (isRetransmission) this.home.tally.retransmit();
   }
 

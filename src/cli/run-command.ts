@@ -66,9 +66,8 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     (isTerminal(stdout) && written.includes(stdout)) || (text?.level === 3 && isTerminal(text.to as typeof stdout));
   const showProgress = scrolls ? undefined : statusLine(terminal, trafficProgress('simulated'));
   const onProgress = (progress: Progress): void => {
-    // The way through a TCP is too long to inline whole. Trying took a third of the CPU time of 2 M packets.
-    const isWorthTuning = progress.expectedPackets > LONG_RUN_PACKETS && !progress.reacts;
-    if (progress.packets === 0 && isWorthTuning) terminal.environment.tune?.(hasDevice);
+    const isLong = progress.expectedPackets > LONG_RUN_PACKETS;
+    if (progress.packets === 0 && isLong) terminal.environment.tune?.(hasDevice, progress.reacts);
     showProgress?.(progress);
   };
   const clearStatus = (): void => terminal.clearStatus();

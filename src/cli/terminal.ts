@@ -18,7 +18,7 @@ export interface Environment {
    */
   readonly windDownOn?: (signals: readonly NodeJS.Signals[]) => AbortSignal;
   /** Called before a simulation that is long enough for the process to be tuned for it. */
-  readonly tune?: (hasDevice?: boolean) => void;
+  readonly tune?: (hasDevice?: boolean, reacts?: boolean) => void;
 }
 
 const COLOURS = { error: 31, warning: 33, note: 36 } as const;

@@ -21,9 +21,21 @@ const DEVICE_FLAGS: readonly string[] = [
   '--max-inlined-bytecode-size-absolute=10000',
 ];
 
+/** The way through a TCP is too long to inline whole, but it is made of many small functions. */
+const HOST_FLAGS: readonly string[] = [
+  '--no-use-osr',
+  '--max-inlined-bytecode-size-small=80',
+  '--max-inlined-bytecode-size-cumulative=2000',
+  // These two save CPU time in the compiler's threads and the collector's.
+  '--no-turbo-loop-peeling',
+  '--no-parallel-scavenge',
+];
+
 /** This changes the whole process, so it is for the command alone and not for the library. */
-export function tuneV8(hasDevice = false): void {
-  if (V8_VERSION <= NEWEST_TRIED) setFlags(hasDevice ? [...FLAGS, ...DEVICE_FLAGS] : FLAGS);
+export function tuneV8(hasDevice = false, reacts = false): void {
+  if (V8_VERSION > NEWEST_TRIED) return;
+  if (reacts) setFlags(HOST_FLAGS);
+  else setFlags(hasDevice ? [...FLAGS, ...DEVICE_FLAGS] : FLAGS);
 }
 
 /**

@@ -29,6 +29,8 @@ export class Device implements NetworkEvents {
   needsFrames: boolean;
   /** Only a stage that reads frames can change one. */
   readonly mayChangeFrames: boolean;
+  /** A stage reads frames, or the ledger must tell conversations apart. */
+  readonly readsHeaders: boolean;
   /** This is lent each frame that arrives, at `agenda.now` and on the port `packets.port[frame] ^ 1`. It must not send. */
   onArrival: Hop | undefined = undefined;
   /** This runs after `onArrival`, and may take ownership of the frame. It is for the captures. */
@@ -60,8 +62,8 @@ export class Device implements NetworkEvents {
     const ledger = new Ledger(packets, agenda, traffic, specs.length, mayReorder);
     this.ledger = ledger;
     this.mayChangeFrames = specs.some((spec) => spec.readsFrames);
-    this.needsFrames = mayReorder || this.mayChangeFrames;
-    this.headers = this.needsFrames ? new HeaderReader(packets, agenda) : undefined;
+    this.needsFrames = this.readsHeaders = mayReorder || this.mayChangeFrames;
+    this.headers = this.readsHeaders ? new HeaderReader(packets, agenda) : undefined;
     this.sampledLosses = new Float64Array(specs.length);
     this.stepFlags = pinned(traffic.steps.flags);
     this.measureAt = traffic.duration > 0 ? traffic.begin + traffic.duration : Number.POSITIVE_INFINITY;
@@ -107,7 +109,10 @@ export class Device implements NetworkEvents {
     packets.thread[packet] = frame.thread;
     packets.port[packet] = frame.port;
     packets.length[packet] = frame.length;
-    this.admit(packet, frame, frame.at, frame.captured);
+    const { recipe, captured } = frame;
+    if (recipe !== undefined) packets.keepRecipe(packet, recipe);
+    const isStored = recipe === undefined && this.needsFrames;
+    this.admit(packet, isStored ? packets.frames.store(frame, frame.at, captured) : NO_FRAME, captured);
   };
 
   /** Sends a row whose frame is the first `captured` bytes of `memory`. */
@@ -120,7 +125,7 @@ export class Device implements NetworkEvents {
     packets.thread[packet] = batch.thread[row];
     packets.port[packet] = batch.port[row];
     packets.length[packet] = batch.length[row];
-    this.admit(packet, memory, 0, captured);
+    this.admit(packet, this.needsFrames ? packets.frames.store(memory, 0, captured) : NO_FRAME, captured);
   };
 
   /** After the last packet, this runs until the device is empty. */
@@ -161,11 +166,11 @@ export class Device implements NetworkEvents {
     };
   }
 
-  private readonly admit = (packet: number, memory: Memory, at: number, captured: number): void => {
+  private readonly admit = (packet: number, frameAt: number, captured: number): void => {
     const { packets } = this;
     packets.flags[packet] = this.stepFlags[packets.step[packet]] & STEP.endsConversation ? FLAG.endsConversation : 0;
     packets.captured[packet] = captured;
-    packets.frameAt[packet] = this.needsFrames ? packets.frames.store(memory, at, captured) : NO_FRAME;
+    packets.frameAt[packet] = frameAt;
     this.headers?.read(packet);
     this.ledger.send(packet);
     this.keepSent?.(packet);

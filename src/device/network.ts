@@ -20,6 +20,10 @@ export class DeviceNetwork extends Network {
     this.device.onArrival = this.arrive;
   }
 
+  override takesRecipes(): boolean {
+    return !this.device.readsHeaders && super.takesRecipes();
+  }
+
   /** This is the way of replayed traffic. It builds frames only if something reads them, and passes the clock by while nobody listens. */
   override carry(source: Feed, traffic: Traffic): Feed {
     if (this.endpoints.length > 0) return super.carry(source, traffic);
@@ -52,6 +56,7 @@ export class DeviceNetwork extends Network {
     arrival.view = packets.frames.view;
     arrival.at = packets.frameAt[packet];
     arrival.captured = packets.captured[packet];
+    arrival.recipe = packets.recipeOf(packet);
     arrival.length = packets.length[packet];
     arrival.port = packets.port[packet] ^ 1;
     arrival.time = agenda.now;

@@ -93,8 +93,8 @@ export abstract class Connection implements RowOwner {
   timedOut?(time: number): void;
   /** Bytes of new payload were delivered at `time`, which may be ahead of the clock. */
   received?(bytes: number, time: number): void;
-  /** The row is complete and about to be sent. This may fill further columns, or change the frame. */
-  sending?(row: number, isClient: boolean, isRetransmission: boolean): void;
+  /** The row is complete and about to be sent. This may fill further columns. */
+  sending?(row: number, isRetransmission: boolean): void;
 }
 
 /** A first packet at a server. It is lent. */

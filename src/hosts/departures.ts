@@ -1,22 +1,16 @@
-// Packets that hosts have decided on, until it is their time to leave. Their frames are built only then.
+// Packets that hosts have decided on, until it is their time to leave. Their frames are built only when somebody needs them.
 import { EventHeap } from '../base/event-heap.js';
-import { NO_ENTRY } from '../base/key-table.js';
-import { grown } from '../base/numbers.js';
-import type { SentRows } from '../net/sent-rows.js';
+import { DOUBLE_ZERO } from '../base/numbers.js';
 import { Write } from '../tcp/flight.js';
-import { viewOf } from '../wire/bytes.js';
+import { Segment } from '../tcp/segment.js';
+import type { Recipe } from '../traffic/envelope.js';
 import { checksumOf, sumOfWord } from '../wire/checksum.js';
-import { TCP, TCP_FLAG } from '../wire/tcp.js';
+import { PROTOCOL } from '../wire/ip-layout.js';
 import { UDP, UDP_ZERO_CHECKSUM } from '../wire/udp.js';
-import { finishOutside, type Headers, nextSize } from './headers.js';
+import type { Sender } from './headers.js';
 import type { Payload } from './payload.js';
 
-/**
- * An entry holds the transport header, and these where that has room: in place of the ports, in place of the TCP's checksum,
- * behind the options of a segment with payload, and behind the longest header. So it fills one cache line.
- */
-const ENTRY = { record: 0, length: 16, offset: 48, headerLength: 60, ecn: 61, isRetransmission: 62, size: 64 } as const;
-const FIRST_CAPACITY: number = 1024;
+const PACKED = { id: 0xffff, retransmission: 0x1_0000, headerShift: 17 } as const;
 
 /** A payload, as a host has sent or queued it. */
 export class PayloadWrite extends Write {
@@ -30,151 +24,141 @@ export class PayloadWrite extends Write {
   }
 }
 
+/** A segment with all that makes it a frame. A datagram is one too, of which only the length counts. */
+export class Departure<Host extends Sender = Sender> extends Segment implements Recipe {
+  /** Its payload begins `offset` bytes into `write`, and may go on into the next writes. */
+  write: PayloadWrite | undefined = undefined;
+  offset: number = 0;
+  /** What `describe` was given. It shares a word, since a million departures may wait. */
+  private packed: number = 0;
+  time: number = DOUBLE_ZERO;
+  /** The next in its lane, or the next spare one. */
+  next: Departure<Host> | undefined = undefined;
+
+  constructor(public sender: Host) {
+    super();
+  }
+
+  /** `transportHeader` is the length of its TCP or UDP header. */
+  describe(id: number, transportHeader: number, isRetransmission: boolean): void {
+    this.packed = id | (transportHeader << PACKED.headerShift) | (isRetransmission ? PACKED.retransmission : 0);
+  }
+
+  isRetransmission(): boolean {
+    return (this.packed & PACKED.retransmission) !== 0;
+  }
+
+  frameLength(): number {
+    return this.sender.heading.length + (this.packed >> PACKED.headerShift) + this.length;
+  }
+
+  build(bytes: Uint8Array, view: DataView, at: number): void {
+    const { sender } = this;
+    const id = this.packed & PACKED.id;
+    const transportHeader = this.packed >> PACKED.headerShift;
+    const { heading, ports } = sender;
+    const transportAt = at + heading.length;
+    const length = transportHeader + this.length;
+    let sum = heading.write(view, at, sender, length, id, this.ecn);
+    if (this.length > 0) sum += this.copyPayload(bytes, transportAt + transportHeader);
+    if (heading.protocol === PROTOCOL.tcp) {
+      this.writeHeader(view, transportAt, transportHeader, ports, sum);
+    } else {
+      const checksum = checksumOf(sum + sumOfWord(ports) + length) || UDP_ZERO_CHECKSUM;
+      view.setInt32(transportAt, ports);
+      view.setInt32(transportAt + UDP.length, (length << 16) | checksum);
+    }
+    if (heading.hasOutside) heading.finishOutside(bytes, view, at, length, id);
+  }
+
+  /** Returns the sum of what it has copied. */
+  private copyPayload(to: Uint8Array, at: number): number {
+    const { length } = this;
+    let sum = 0;
+    let start = this.offset;
+    for (let { write } = this, done = 0; done < length && write !== undefined; write = write.next, start = 0) {
+      const { payload } = write;
+      const part = payload.part(start, Math.min(length - done, payload.length - start) | 0);
+      to.set(part.bytes, at + done);
+      sum = part.addedTo(sum, done);
+      done += part.length;
+    }
+    return sum;
+  }
+}
+
+/** Departures in the order of their times. */
+interface Lane<Host extends Sender> {
+  first: Departure<Host>;
+  last: Departure<Host>;
+}
+
 /**
- * A departure is known by its entry's number. Those of equal times leave in the order in which they were added.
- * Most are added in time order, so such runs are linked into chains, and only the heads of the chains are in the heap.
+ * Departures come nearly in the order of their times, so a few lanes hold them all, and only the lanes are in a heap.
+ * A departure joins the first lane that ends no later than it. Each lane therefore ends sooner than the one before, and
+ * only the last can run empty. Of two departures at one time the later is never in an earlier lane, so it leaves later.
  */
-export class Departures<Sender> {
-  view: DataView = new DataView(new ArrayBuffer(FIRST_CAPACITY * ENTRY.size));
-  private readonly senders: (Sender | undefined)[] = [];
-  private readonly writes: (PayloadWrite | undefined)[] = [];
-  private turns: Float64Array = new Float64Array(FIRST_CAPACITY);
-  private times: Float64Array = new Float64Array(FIRST_CAPACITY);
-  private followers: Int32Array = new Int32Array(FIRST_CAPACITY);
-  /** The entry that was added last, while it waits. */
-  private latest: number = NO_ENTRY;
-  private nextTurn: number = 0;
-  /** The free entries are a chain too. */
-  private firstFree: number = NO_ENTRY;
-  private readonly heap: EventHeap = new EventHeap((entry, than) => this.turns[entry] < this.turns[than]);
+export class Departures<Host extends Sender> {
+  private readonly lanes: Lane<Host>[] = [];
+  private readonly heap: EventHeap = new EventHeap((lane, than) => lane < than);
+  private spare: Departure<Host> | undefined = undefined;
 
-  constructor(private readonly headers: Headers) {}
-
-  /** Begins a departure, whose payload begins `offset` bytes into `write`. Its header is written next. */
-  begin(sender: Sender, write: PayloadWrite | undefined, offset: number): number {
-    if (this.firstFree === NO_ENTRY) this.addEntry();
-    const entry = this.firstFree;
-    this.firstFree = this.followers[entry];
-    this.senders[entry] = sender;
-    this.writes[entry] = write;
-    this.view.setFloat64(entry * ENTRY.size + ENTRY.offset, offset, true);
-    return entry;
+  /** Returns a departure whose segment is blank. */
+  create(sender: Host): Departure<Host> {
+    const { spare } = this;
+    if (spare === undefined) return new Departure(sender);
+    this.spare = spare.next;
+    spare.sender = sender;
+    spare.next = undefined;
+    spare.clear();
+    return spare;
   }
 
-  /** Where in `view` the transport header goes, with 0 for its ports and checksum. */
-  headerAt(entry: number): number {
-    return entry * ENTRY.size;
+  /** Takes one that nobody needs any more. Those that have waited long would else fill the heap with garbage. */
+  recycle(departure: Departure<Host>): void {
+    departure.next = this.spare;
+    this.spare = departure;
   }
 
-  /** `record` is the sender's headers, and `length` the payload's. */
-  describe(entry: number, record: number, headerLength: number, length: number, ecn: number, isResent: boolean): void {
-    const at = entry * ENTRY.size;
-    this.view.setInt32(at + ENTRY.record, record, true);
-    this.view.setInt32(at + ENTRY.length, length, true);
-    this.view.setUint8(at + ENTRY.headerLength, headerLength);
-    this.view.setUint8(at + ENTRY.ecn, ecn);
-    this.view.setUint8(at + ENTRY.isRetransmission, isResent ? 1 : 0);
-  }
-
-  schedule(entry: number, time: number): void {
-    this.turns[entry] = this.nextTurn++;
-    this.times[entry] = time;
-    this.followers[entry] = NO_ENTRY;
-    if (this.latest !== NO_ENTRY && this.times[this.latest] <= time) this.followers[this.latest] = entry;
-    else this.heap.add(entry, time);
-    this.latest = entry;
-  }
+  readonly add = (departure: Departure<Host>): void => {
+    const { lanes } = this;
+    const { time } = departure;
+    let low = 0;
+    for (let high = lanes.length; low < high; ) {
+      const middle = (low + high) >> 1;
+      if (lanes[middle].last.time > time) low = middle + 1;
+      else high = middle;
+    }
+    if (low < lanes.length) {
+      const lane = lanes[low];
+      lane.last.next = departure;
+      lane.last = departure;
+    } else {
+      lanes.push({ first: departure, last: departure });
+      this.heap.add(low, time);
+    }
+  };
 
   /** It is Infinity when there is none. */
   firstTime(): number {
     return this.heap.firstTime();
   }
 
-  /** Call it after `firstTime`. The entry is good until `release`. */
-  takeFirst(): number {
-    const entry = this.heap.first();
-    const follower = this.followers[entry];
-    if (follower === NO_ENTRY) this.heap.removeFirst();
-    else this.heap.replaceFirst(follower, this.times[follower]);
-    if (entry === this.latest) this.latest = NO_ENTRY;
-    return entry;
-  }
-
-  senderOf(entry: number): Sender {
-    return this.senders[entry] as Sender;
-  }
-
-  isRetransmission(entry: number): boolean {
-    return this.view.getUint8(entry * ENTRY.size + ENTRY.isRetransmission) !== 0;
-  }
-
-  release(entry: number): void {
-    this.senders[entry] = this.writes[entry] = undefined;
-    this.followers[entry] = this.firstFree;
-    this.firstFree = entry;
-  }
-
-  /** Writes the frame, and returns its length. */
-  writeFrame(entry: number, to: SentRows, frameAt: number): number {
-    const { headers, view: from } = this;
-    const { view } = to;
-    const at = entry * ENTRY.size;
-    const record = from.getInt32(at + ENTRY.record, true);
-    const headerLength = from.getUint8(at + ENTRY.headerLength);
-    const payloadLength = from.getInt32(at + ENTRY.length, true);
-    const length = headerLength + payloadLength;
-    const isUdp = headerLength === UDP.headerLength;
-    const layout = headers.layoutAt(record);
-    const id = headers.takeId(record, !isUdp && (from.getUint8(at + TCP.flags) & TCP_FLAG.syn) !== 0);
-    const transportAt = frameAt + layout.length;
-    const ports = headers.portsOf(record);
-
-    let sum = headers.write(record, view, frameAt, length, id, from.getUint8(at + ENTRY.ecn)) + sumOfWord(ports);
-    view.setInt32(transportAt, ports);
-    for (let done = 4; done < headerLength; done += 4) {
-      const word = done === ENTRY.length ? 0 : from.getInt32(at + done);
-      view.setInt32(transportAt + done, word);
-      sum += sumOfWord(word);
+  /** Call it after `firstTime`. */
+  readonly takeFirst = (): Departure<Host> => {
+    const { lanes, heap } = this;
+    const index = heap.first();
+    const lane = lanes[index];
+    const { first } = lane;
+    const { next } = first;
+    if (next === undefined) {
+      lanes.pop();
+      heap.removeFirst();
+    } else {
+      first.next = undefined;
+      lane.first = next;
+      heap.replaceFirst(index, next.time);
     }
-    if (payloadLength > 0) {
-      const offset = from.getFloat64(at + ENTRY.offset, true);
-      sum += copyPayload(this.writes[entry], offset, payloadLength, to, transportAt + headerLength);
-    }
-    if (isUdp) view.setUint16(transportAt + UDP.checksum, checksumOf(sum) || UDP_ZERO_CHECKSUM);
-    else view.setUint16(transportAt + TCP.checksum, checksumOf(sum));
-    if (layout.lengths.length > 0) finishOutside(layout, to, frameAt, length, id);
-    return layout.length + length;
-  }
-
-  private addEntry(): void {
-    const entry = this.senders.length;
-    if (entry === this.turns.length) {
-      const capacity = nextSize(entry * ENTRY.size) / ENTRY.size;
-      this.turns = grown(this.turns, capacity);
-      this.times = grown(this.times, capacity);
-      this.followers = grown(this.followers, capacity);
-      this.view = viewOf(grown(new Uint8Array(this.view.buffer), capacity * ENTRY.size));
-    }
-    this.release(entry);
-  }
-}
-
-/** Returns the sum of what it has copied. */
-function copyPayload(
-  first: PayloadWrite | undefined,
-  offset: number,
-  length: number,
-  to: SentRows,
-  at: number,
-): number {
-  let sum = 0;
-  let start = offset;
-  for (let write = first, done = 0; write && done < length; write = write.next, start = 0) {
-    const { payload } = write;
-    const part = payload.part(start, Math.min(length - done, payload.length - start) | 0);
-    to.bytes.set(part.bytes, at + done);
-    sum = part.addedTo(sum, done);
-    done += part.bytes.length;
-  }
-  return sum;
+    return first;
+  };
 }

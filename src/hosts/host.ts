@@ -1,9 +1,12 @@
 // What TCP and UDP hosts have in common: time, waits for the peer, and the way in which a connection ends.
 import { Random, STREAM } from '../base/random.js';
+import { FLAG } from '../tcp/segment.js';
 import { earlierTick, TICKS_PER_SECOND, tickAfter, tickAt } from '../tcp/tcb.js';
 import type { Failure } from '../traffic/connections.js';
 import { LINE_OVERHEAD } from '../wire/ethernet.js';
 import { type Connection, LIFE, type RunningScript } from './connection.js';
+import type { Departure } from './departures.js';
+import type { Heading, Sender } from './headers.js';
 import { type Action, Interpreter, STAGE, Waking } from './interpreter.js';
 import type { Packet } from './packet.js';
 import type { Payload } from './payload.js';
@@ -20,7 +23,11 @@ const LONGEST_TIMEOUT: number = 1e9;
 /** The bits of `Host.marks`. `heard` says that something has come since the last send. */
 export const IS = { client: 1, ended: 2, blocking: 4, heard: 8, resetting: 16, proxied: 32, shelved: 64 } as const;
 
-export abstract class Host extends Interpreter implements RunningScript {
+export abstract class Host extends Interpreter implements RunningScript, Sender {
+  readonly heading: Heading;
+  readonly source: number;
+  readonly destination: number;
+  readonly ports: number;
   /** The other end, once the server has heard the call. A real peer has none. Nothing that is sent depends on it. */
   peer: Host | undefined = undefined;
   marks: number;
@@ -37,8 +44,13 @@ export abstract class Host extends Interpreter implements RunningScript {
     public connection: Connection,
     role: Role,
     isClient: boolean,
+    sender: Sender,
   ) {
     super(role);
+    this.heading = sender.heading;
+    this.source = sender.source;
+    this.destination = sender.destination;
+    this.ports = sender.ports;
     this.marks = (isClient ? IS.client : 0) | (role.startsBlocking ? IS.blocking : 0);
     this.progressTick = tickAt(site.now);
   }
@@ -202,15 +214,18 @@ export abstract class Host extends Interpreter implements RunningScript {
     this.site.clock.at(time - this.role.delay, new Waking(this, time));
   }
 
-  /** Gives a departure its place on the host's line. */
-  protected depart(entry: number, headerLength: number, length: number, ecn: number, isRetransmission: boolean): void {
-    const { table, headers, departures, now } = this.site;
-    const time = Math.max(now, table.freeAt[this.number]);
-    const record = table.values[this.number];
-    const frameLength = headers.layoutAt(record).length + headerLength + length;
-    table.freeAt[this.number] = time + (frameLength + LINE_OVERHEAD) * SECONDS_PER_BYTE;
-    departures.describe(entry, record, headerLength, length, ecn, isRetransmission);
-    departures.schedule(entry, time);
+  /** Gives a departure its IP id and its place on the host's line. */
+  protected depart(departure: Departure<Host>, transportHeader: number, isRetransmission: boolean): void {
+    const { table, departures, now } = this.site;
+    const { number } = this;
+    const { values: ids, freeAt } = table;
+    const time = Math.max(now, freeAt[number]);
+    departure.describe(ids[number], transportHeader, isRetransmission);
+    freeAt[number] = time + (departure.frameLength() + LINE_OVERHEAD) * SECONDS_PER_BYTE;
+    departure.time = time;
+    // A SYN does not use its id up, so that a server behind a NAT can tell each of them by it.
+    if (!(departure.flags & FLAG.syn)) ids[number] = (ids[number] + 1) & 0xffff;
+    departures.add(departure);
   }
 
   /** The host has done all that it will do of its own accord. */

@@ -1,8 +1,9 @@
 // The endpoint of all hosts: it opens clients, hands each arrival to its host, and makes a server for each call.
 
 import { hashOf } from '../base/key-table.js';
-import type { Endpoint, Frame, Network } from '../net/network.js';
+import { type Endpoint, Frame, type Network } from '../net/network.js';
 import { FLAG, Segment } from '../tcp/segment.js';
+import { OVERRUN } from '../traffic/envelope.js';
 import { CLIENT_AT, FiveTuple, SERVER_AT } from '../traffic/five-tuple.js';
 import type { Memory } from '../traffic/record-copy.js';
 import { read16, viewOf } from '../wire/bytes.js';
@@ -15,7 +16,9 @@ import { swappedPorts } from '../wire/transport.js';
 import { UDP } from '../wire/udp.js';
 import { Callers, type Marks } from './callers.js';
 import { type Call, Connection, type Director, type HostOptions, LIFE } from './connection.js';
+import type { Departure } from './departures.js';
 import { type Host, IS } from './host.js';
+import { STAGE } from './interpreter.js';
 import { addressKey, Packet } from './packet.js';
 import { type Role, Script } from './script.js';
 import { Shelf } from './shelf.js';
@@ -34,11 +37,14 @@ const USUAL_LEAST_MTU: number = 576;
 const REFUSAL: Script = new Script([{ name: 'refuse' }]);
 
 export class Hosts extends Site<Host> implements TcpSite, Endpoint {
+  readonly takesRecipes: boolean = true;
   readonly incoming: Segment = new Segment();
   readonly shelf: Shelf = new Shelf();
   /** The connections that have begun and are not released. */
   openCount: number = 0;
   private readonly packet: Packet = new Packet();
+  /** A recipe is built here if its bytes are needed after all. */
+  private readonly built: Frame;
   private readonly tuple: FiveTuple = new FiveTuple();
   private readonly addresses: DataView = viewOf(this.tuple.addresses);
   private readonly call: HeardCall = new HeardCall(this.packet);
@@ -54,6 +60,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     private readonly onRelease: () => void,
   ) {
     super(network, options);
+    this.built = new Frame(new Uint8Array(options.longestFrame + OVERRUN));
     this.hasUdp = options.only === 'server';
     this.mayBeProxied = network.isReal && options.only === undefined;
   }
@@ -74,11 +81,23 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     client.start();
   }
 
-  receive(frame: Frame): void {
-    const { packet } = this;
-    if (this.headers.hasTunnels && packet.read(frame, true) && packet.outside && this.take(packet)) return;
-    if (packet.read(frame, false)) this.take(packet);
-  }
+  /** A recipe is one of our own segments. It finds its host by the same addresses and ports as its frame would. */
+  readonly receive = (frame: Frame): void => {
+    const segment = frame.recipe as Departure | undefined;
+    if (segment === undefined) {
+      this.read(frame);
+      return;
+    }
+    const { heading, source, destination, ports } = segment.sender;
+    const peer = heading.sourceKey ^ source;
+    const host = this.openHost(peer, heading.destinationKey ^ destination, ports, PROTOCOL.tcp, frame.port);
+    if (host === undefined || host.stage === STAGE.unchosen || isCall(segment.flags)) {
+      this.read(this.build(segment, frame));
+    } else {
+      this.now = this.clock.now + host.role.delay;
+      (host as TcpHost).hear(segment);
+    }
+  };
 
   chooseRole(server: Host, packet: Packet, firstBytes: Uint8Array): Role | undefined {
     if (server.connection instanceof Unjoined) {
@@ -115,6 +134,20 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     this.release(host);
   }
 
+  private build(segment: Departure, { port, captured }: Frame): Frame {
+    const { built } = this;
+    segment.build(built.bytes, built.view, 0);
+    built.port = port;
+    built.captured = captured;
+    return built;
+  }
+
+  private read(frame: Frame): void {
+    const { packet } = this;
+    if (this.headers.hasTunnels && packet.read(frame, true) && packet.outside && this.take(packet)) return;
+    if (packet.read(frame, false)) this.take(packet);
+  }
+
   /** Says whether the packet was for a host. */
   private take(packet: Packet): boolean {
     const { protocol } = packet;
@@ -126,7 +159,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
   private takeSegment(packet: Packet): boolean {
     const { incoming } = this;
     const host = this.hostOf(packet) as TcpHost | undefined;
-    const isSyn = (packet.bytes[packet.transportAt + TCP.flags] & (FLAG.syn | FLAG.ack | FLAG.reset)) === FLAG.syn;
+    const isSyn = isCall(packet.bytes[packet.transportAt + TCP.flags]);
     if ((!host && !isSyn) || !incoming.read(packet.view, packet.transportAt, packet.end)) return false;
     incoming.ecn = packet.ecn();
     if (isSyn && (!host || host.tcb.irs !== incoming.seq)) {
@@ -186,7 +219,7 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
 
   private openHost(peer: number, own: number, ports: number, protocol: number, port: number): Host | undefined {
     const host = this.table.hostFor(peer, own, ports, this.placeOf(protocol, port));
-    return host?.connection.life === LIFE.open ? host : undefined;
+    return host !== undefined && host.connection.life === LIFE.open ? host : undefined;
   }
 
   private placeOf(protocol: number, port: number): number {
@@ -284,14 +317,14 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     const port = heard ? heard.port : connection.portOf(false) ^ 1;
     const number = table.add(peer, own, ports, this.placeOf(protocol, port));
     const length = connection.writeHeaders(isClient, headers.draft);
-    const firstId = this.firstIdOf(connection, isClient);
     const sharesLink = !this.options.keepsMacs && (!this.options.anyPort || port === connection.portOf(false));
-    table.values[number] = headers.add(length, protocol, swappedPorts(ports), firstId, heard, sharesLink);
+    const sender = headers.take(length, protocol, swappedPorts(ports), connection.portOf(isClient), heard, sharesLink);
+    table.values[number] = this.firstIdOf(connection, isClient);
     table.freeAt[number] = 0;
     const iss = (hashOf(peer, own, ports, (this.options.seed | 0) + port) + ((this.now * ISS_CLOCK) | 0)) | 0;
     const host = role.tcp
-      ? new TcpHost(this, number, connection, role, isClient, iss)
-      : new UdpHost(this, number, connection, role, isClient);
+      ? new TcpHost(this, number, connection, role, isClient, sender, iss)
+      : new UdpHost(this, number, connection, role, isClient, sender);
     table.hosts[number] = host;
     return host;
   }
@@ -299,7 +332,6 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
   private removeHost(host: Host): void {
     const { table } = this;
     this.callers?.remove(host);
-    this.headers.remove(table.values[host.number]);
     table.hosts[host.number] = undefined;
     table.stamps[host.number] = 0;
     table.remove(host.number);
@@ -316,6 +348,10 @@ export class Hosts extends Site<Host> implements TcpSite, Endpoint {
     const iss = client instanceof TcpHost ? client.tcb.iss : undefined;
     return { iss, firstId: this.firstIdOf(client.connection, true) };
   }
+}
+
+function isCall(tcpFlags: number): boolean {
+  return (tcpFlags & (FLAG.syn | FLAG.ack | FLAG.reset)) === FLAG.syn;
 }
 
 class HeardCall implements Call {

@@ -56,7 +56,8 @@ export abstract class Interpreter {
     const { commands } = this.role.script;
     let sent = this.sentSoFar();
     for (let idle = 0; this.stage === STAGE.running; idle++) {
-      if (sent !== this.sentSoFar()) [sent, idle] = [this.sentSoFar(), 0];
+      if (sent !== this.sentSoFar()) idle = 0;
+      sent = this.sentSoFar();
       if (idle === MOST_IDLE_COMMANDS) this.giveUpLoop();
       else if (this.at >= commands.length) this.finish();
       else if (!this.execute(commands[this.at])) return;

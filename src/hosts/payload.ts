@@ -14,12 +14,16 @@ const GOLDEN_RATIO: number = 0x9e37_79b1;
 
 /** What one packet takes from a payload. */
 export class Part {
+  readonly length: number;
+
   /** `sum` is the Internet checksum's, as if the part began at an even place in its packet. */
   constructor(
     readonly start: number,
     readonly bytes: Uint8Array,
     readonly sum: number,
-  ) {}
+  ) {
+    this.length = bytes.length | 0;
+  }
 
   /** Whether it is the same as the bytes at `at`. */
   isAt(other: Uint8Array, at: number): boolean {
@@ -71,7 +75,7 @@ export class Payload {
     const start = this.placeOf(offset);
     const place = Math.imul(start, GOLDEN_RATIO) >>> this.placeShift;
     const kept = this.parts[place];
-    if (kept !== undefined && kept.start === start && kept.bytes.length === length) return kept;
+    if (kept !== undefined && kept.start === start && kept.length === length) return kept;
     const part = new Part(start, this.bytes.subarray(start, start + length), this.sum(start, length));
     this.parts[place] = part;
     return part;

@@ -70,10 +70,18 @@ export class Script {
   readonly sends: readonly Send[];
   /** It sends before it waits for any bytes. */
   readonly speaksFirst: boolean;
+  /** By command: how many of the peer's sends it has waited for until then. A script with `expect` has no jumps. */
+  readonly expectedBefore: readonly number[];
 
   constructor(readonly commands: readonly Command[]) {
     this.sends = commands.filter((command): command is Send => command.name === 'send');
     this.speaksFirst = commands.find(({ name }) => ['send', 'receive', 'expect'].includes(name))?.name === 'send';
+    let expected = 0;
+    this.expectedBefore = commands.map((command) => {
+      const before = expected;
+      if (command.name === 'expect') expected = Math.max(expected, command.send + 1);
+      return before;
+    });
   }
 }
 

@@ -3,15 +3,14 @@ import { KEY_WORDS, KeyTable, NO_ENTRY } from '../base/key-table.js';
 import { DOUBLE_ZERO, grown } from '../base/numbers.js';
 import type { Clock } from '../net/clock.js';
 import type { Network } from '../net/network.js';
-import { Segment } from '../tcp/segment.js';
 import { TICKS_PER_SECOND } from '../tcp/tcb.js';
 import type { HostOptions } from './connection.js';
 import { Departures } from './departures.js';
-import { Headers } from './headers.js';
+import { Headers, type Sender } from './headers.js';
 
 /**
  * Hosts by what their arrivals bear: the peer's address, their own, both ports, and the protocol with the physical port.
- * A host's number is its entry. `values` holds its record in `Headers`, and `stamps` the tick of its alarm, or 0.
+ * A host's number is its entry. `values` holds its next IP id, and `stamps` the tick of its alarm, or 0.
  */
 export class HostTable<Host> extends KeyTable {
   readonly hosts: (Host | undefined)[] = [];
@@ -45,7 +44,7 @@ export function serviceKey(address: number, port: number): number {
   return address * 0x1_0000 + port;
 }
 
-interface Ringing {
+interface Ringing extends Sender {
   ring(): void;
 }
 
@@ -58,8 +57,7 @@ export abstract class Site<Host extends Ringing> {
   readonly clock: Clock;
   readonly table: HostTable<Host> = new HostTable();
   readonly headers: Headers = new Headers();
-  readonly departures: Departures<Host> = new Departures(this.headers);
-  readonly outgoing: Segment = new Segment();
+  readonly departures: Departures<Host> = new Departures();
   /** No frame can arrive changed, so none is checked. */
   readonly trustsArrivals: boolean;
   /** The numbers of the hosts whose alarms were set for a tick. A host that has ended since leaves no object behind. */
@@ -84,9 +82,12 @@ export abstract class Site<Host extends Ringing> {
   /** Rings a host by its `tick`, unless it will be rung before then anyway. */
   setAlarm(number: number, hostsTick: number, delay: number): void {
     const tick = Math.max(1, hostsTick - Math.floor(delay * TICKS_PER_SECOND));
-    const { stamps } = this.table;
-    if (stamps[number] !== 0 && stamps[number] <= tick) return;
-    stamps[number] = tick;
+    const set = this.table.stamps[number];
+    if (set === 0 || tick < set) this.addAlarm(number, tick);
+  }
+
+  private addAlarm(number: number, tick: number): void {
+    this.table.stamps[number] = tick;
     const numbers = this.alarms.get(tick);
     if (numbers) {
       numbers.push(number);

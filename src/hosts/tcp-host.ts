@@ -9,7 +9,8 @@ import { HAS, STATE, Tcb, type TcpUser } from '../tcp/tcb.js';
 import type { Failure } from '../traffic/connections.js';
 import { TCP } from '../wire/tcp.js';
 import { type Connection, LIFE } from './connection.js';
-import { PayloadWrite } from './departures.js';
+import { type Departure, PayloadWrite } from './departures.js';
+import type { Sender } from './headers.js';
 import { Host, IS } from './host.js';
 import { type Action, STAGE } from './interpreter.js';
 import type { Packet } from './packet.js';
@@ -36,13 +37,19 @@ export interface TcpSite extends Site<Host> {
 export class TcpHost extends Host implements TcpUser {
   declare protected readonly site: TcpSite;
   private block: Tcb | Remnant;
-  /** How many of the peer's sends the script has waited for. */
-  private expected: number = 0;
   /** The first of the peer's sends that has not arrived whole, and its offset in the stream. */
   private arriving: { readonly index: number; readonly from: number } = FIRST_SEND;
 
-  constructor(site: TcpSite, number: number, connection: Connection, role: Role, isClient: boolean, iss: number) {
-    super(site, number, connection, role, isClient);
+  constructor(
+    site: TcpSite,
+    number: number,
+    connection: Connection,
+    role: Role,
+    isClient: boolean,
+    sender: Sender,
+    iss: number,
+  ) {
+    super(site, number, connection, role, isClient, sender);
     this.block = new Tcb(this, role.tcp ?? LINUX_TCP, iss);
   }
 
@@ -69,19 +76,22 @@ export class TcpHost extends Host implements TcpUser {
   }
 
   receive(packet: Packet): void {
+    const { incoming, trustsArrivals } = this.site;
+    if (trustsArrivals || this.check(packet, incoming)) this.hear(incoming, packet);
+  }
+
+  /** Takes a sound segment. The site's time is set. Only a server that is still unchosen needs the packet. */
+  hear(segment: Segment, packet?: Packet): void {
     const { tcb, site } = this;
-    const segment = site.incoming;
-    if (!site.trustsArrivals && !this.check(packet, segment)) return;
     if (tcb.state === STATE.closed && this.role.script.commands.at(0)?.name === 'ignore') return;
-    const { sndUna } = tcb;
-    const received = tcb.received();
+    const { sndUna, rcvNxt } = tcb;
     const hadFin = tcb.hasPeersFin();
     const refusal = input(tcb, segment, site.now);
-    if (refusal) {
+    if (refusal !== undefined) {
       this.end(this.isExpected(refusal) ? undefined : refusal);
     } else if (tcb.state !== STATE.closed) {
-      const bytes = tcb.received() - received;
-      if (this.stage === STAGE.unchosen) this.choose(packet, Math.min(bytes, segment.length));
+      const bytes = tcb.rcvNxt === rcvNxt ? 0 : tcb.received() - Math.max(0, rcvNxt - (hadFin ? 2 : 1));
+      if (this.stage === STAGE.unchosen && packet) this.choose(packet, Math.min(bytes, segment.length));
       if (bytes > 0) this.noteDelivery(bytes, bytes);
       else if (tcb.sndUna > sndUna || tcb.hasPeersFin() !== hadFin) this.noteProgress();
       if (sndUna === 0 && tcb.sndUna > 0 && (this.isClient || this.isPeerReal()))
@@ -92,10 +102,10 @@ export class TcpHost extends Host implements TcpUser {
 
   /** Takes an ICMP error that quotes `seq`. It states the path's `mtu`, or else that the server cannot be reached. */
   receiveError(seq: number, mtu: number | undefined): void {
-    const { tcb, site } = this;
+    const { tcb } = this;
     if (!isInFlight(tcb, seq)) return;
     if (mtu !== undefined) {
-      limitMss(tcb, mtu - site.headers.overheadOf(site.table.values[this.number]) - TCP.headerLength);
+      limitMss(tcb, mtu - this.heading.overhead() - TCP.headerLength);
     } else if (tcb.state === STATE.synSent) {
       this.abort();
       this.end(this.isExpected('refused') ? undefined : 'refused');
@@ -104,14 +114,14 @@ export class TcpHost extends Host implements TcpUser {
   }
 
   outgoing(): Segment {
-    return this.site.outgoing;
+    return this.site.departures.create(this);
   }
 
   transmit(segment: Segment, write: Write | undefined, offset: number, isRetransmission: boolean): void {
-    const { departures } = this.site;
-    const entry = departures.begin(this, write as PayloadWrite, offset);
-    const headerLength = segment.write(departures.view, departures.headerAt(entry));
-    this.depart(entry, headerLength, segment.length, segment.ecn, isRetransmission);
+    const departure = segment as Departure<Host>;
+    departure.write = write as PayloadWrite | undefined;
+    departure.offset = offset;
+    this.depart(departure, segment.headerLength(), isRetransmission);
   }
 
   protected proceed(): void {
@@ -121,11 +131,10 @@ export class TcpHost extends Host implements TcpUser {
     // A peer that is owed an ACK is not at rest.
     const isAnswering = tcb.has(HAS.ackDue) || tcb.delayedAckTick !== 0;
     output(tcb, this.site.now);
-    if (!tcb.flight && !this.is(IS.ended)) {
-      const isClosed = tcb.state === STATE.timeWait || tcb.state === STATE.closed;
-      if (isClosed || this.stage === STAGE.left) this.end();
+    if (tcb.flight === undefined) {
+      if (this.stage === STAGE.left || tcb.state === STATE.timeWait || tcb.state === STATE.closed) this.end();
+      if (!isAnswering || tcb.hasPeersFin()) this.resetIfStuck();
     }
-    if (!tcb.flight && (!isAnswering || tcb.hasPeersFin())) this.resetIfStuck();
     this.settle();
     if (this.site.table.count <= CROWD) return;
     this.shelve();
@@ -230,10 +239,9 @@ export class TcpHost extends Host implements TcpUser {
   private expect(last: number): boolean {
     const sends = this.peersSends();
     let amount = 0;
-    for (let index = this.expected; index <= last; index++) amount += this.payloadOf(sends[index]).length;
-    if (!this.take(amount, false)) return false;
-    this.expected = Math.max(this.expected, last + 1);
-    return true;
+    for (let index = this.role.script.expectedBefore[this.at]; index <= last; index++)
+      amount += this.payloadOf(sends[index]).length;
+    return this.take(amount, false);
   }
 
   private leave(): void {

@@ -134,9 +134,11 @@ export class UdpHost extends Host {
   private send(command: Send): void {
     const { departures, table, now } = this.site;
     const payload = this.payloadOf(command);
-    const entry = departures.begin(this, new PayloadWrite(payload, true), 0);
-    departures.view.setInt32(departures.headerAt(entry) + UDP.length, (UDP.headerLength + payload.length) << 16);
-    this.depart(entry, UDP.headerLength, payload.length, 0, false);
+    const departure = departures.create(this);
+    departure.write = new PayloadWrite(payload, true);
+    departure.offset = 0;
+    departure.length = payload.length;
+    this.depart(departure, UDP.headerLength, false);
     this.sent++;
     this.noteSend();
     this.noteProgress();

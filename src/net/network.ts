@@ -1,6 +1,6 @@
 // The way back to a sender. An endpoint does no I/O, reads no wall clock, and does not know which network it is on.
 import type { Batch } from '../traffic/batch.js';
-import { BARE, type FrameWriter, OVERRUN } from '../traffic/envelope.js';
+import { BARE, type FrameWriter, OVERRUN, type Recipe } from '../traffic/envelope.js';
 import type { Memory } from '../traffic/record-copy.js';
 import type { Feed, Traffic } from '../traffic/traffic.js';
 import { viewOf } from '../wire/bytes.js';
@@ -14,6 +14,8 @@ export class Frame implements Memory {
   /** The bytes that are in memory, and those on the wire. */
   captured: number = 0;
   length: number = 0;
+  /** With this, none of the captured bytes are in memory. Only a network that `takesRecipes` is given one. */
+  recipe: Recipe | undefined = undefined;
   /** The port that it leaves by, or that it arrived at. */
   port: number = 0;
   /** When it leaves, or when it arrived, in seconds. */
@@ -50,6 +52,8 @@ export class Frame implements Memory {
 export interface Endpoint {
   /** Is lent each frame that arrives at any port, and must not change it. It may send and set timers, but not run the clock. */
   receive(frame: Frame): void;
+  /** It can do with a recipe in place of a TCP segment's bytes. */
+  readonly takesRecipes?: boolean;
 }
 
 /** Takes frames on its ports, and hands those that arrive to its endpoints. Whoever sends also runs its clock. */
@@ -71,6 +75,11 @@ export abstract class Network {
   /** Call it before the first frame. Endpoints get each arrival in the order in which they were attached. */
   attach(endpoint: Endpoint): void {
     this.endpoints.push(endpoint);
+  }
+
+  /** Says whether a TCP segment may travel as a recipe, since nothing on its way needs its bytes. */
+  takesRecipes(): boolean {
+    return this.keepsBytes && this.endpoints.every((endpoint) => endpoint.takesRecipes);
   }
 
   /**

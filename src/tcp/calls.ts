@@ -66,9 +66,9 @@ export function limitMss(tcb: Tcb, mss: number): void {
 
 /** Returns the tick at which `expire` is next due, or 0. */
 export function nextTick({ flight, recovery, delayedAckTick }: Tcb): number {
-  if (!flight) return delayedAckTick;
+  if (flight === undefined) return delayedAckTick;
   const tick = earlierTick(delayedAckTick, earlierTick(flight.timeoutTick, flight.lossProbeTick));
-  return recovery ? earlierTick(tick, recovery.reorderTick) : tick;
+  return recovery === undefined ? tick : earlierTick(tick, recovery.reorderTick);
 }
 
 /** Acts on the timers that are due, if any are, and says whether the retransmission timer was among them. */

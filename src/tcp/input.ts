@@ -61,10 +61,11 @@ export function input(tcb: Tcb, segment: Segment, now: number): Refusal | undefi
 export function inputSyn(tcb: Tcb, syn: Segment): void {
   const ecnFlags = syn.flags & (FLAG.ecnEcho | FLAG.windowReduced);
   if (ecnFlags !== (syn.flags & FLAG.ack ? FLAG.ecnEcho : FLAG.ecnEcho | FLAG.windowReduced)) tcb.flags &= ~HAS.ecn;
-  if (!syn.sackPermitted) tcb.flags &= ~HAS.sack;
+  const { sack, windowScale, mss } = syn.offer;
+  if (!sack) tcb.flags &= ~HAS.sack;
   if (!syn.hasTimestamps) tcb.flags &= ~HAS.timestamps;
-  if (syn.windowScale === NO_SCALING) tcb.flags &= ~HAS.scaling;
-  if (tcb.has(HAS.scaling)) tcb.sndScale = syn.windowScale;
+  if (windowScale === NO_SCALING) tcb.flags &= ~HAS.scaling;
+  if (tcb.has(HAS.scaling)) tcb.sndScale = windowScale;
   else tcb.rcvScale = 0;
   tcb.irs = syn.seq;
   tcb.rcvNxt = 1;
@@ -72,7 +73,7 @@ export function inputSyn(tcb: Tcb, syn: Segment): void {
   tcb.tsRecent = syn.hasTimestamps ? syn.tsVal : 0;
   tcb.quickAcks = QUICK_ACKS;
   tcb.sndWnd = tcb.maxSndWnd = syn.window;
-  tcb.mss = payloadRoom(tcb, Math.min(tcb.settings.mss, syn.mss || DEFAULT_MSS));
+  tcb.mss = payloadRoom(tcb, Math.min(tcb.settings.mss, mss || DEFAULT_MSS));
 }
 
 /** Returns what the options leave of an MSS. */

@@ -18,17 +18,16 @@ export function timestampAt(now: number): number {
 export function output(tcb: Tcb, now: number): void {
   // Only a bare ACK has room for SACK blocks.
   if (tcb.has(HAS.ackDue) && tcb.reassembly?.hasReport()) sendControl(tcb, tcb.sndNxt, FLAG.ack, now);
-  sendData(tcb, now);
+  if (tcb.flight !== undefined) sendData(tcb, now);
   if (tcb.has(HAS.ackDue)) sendControl(tcb, tcb.sndNxt, FLAG.ack, now);
 }
 
 export function sendData(tcb: Tcb, now: number): void {
   const { flight } = tcb;
-  if (!flight || !tcb.isSynchronized()) return;
+  if (flight === undefined || !tcb.isSynchronized()) return;
   if (tcb.sndUna === tcb.sndNxt) restartAfterIdle(tcb, now);
   const window = tcb.congestionWindow();
-  for (let sent = flight.first; sent && flight.lost > 0 && tcb.inFlight(flight) < window; sent = sent.next)
-    if (sent.isLost) resend(tcb, flight, sent, now);
+  if (flight.lost > 0) resendLost(tcb, flight, window, now);
   const before = tcb.sndNxt;
   while (tcb.inFlight(flight) < window && sendNew(tcb, flight, now));
   if (tcb.sndUna >= flight.roundEnd || flight.out >= flight.peak) {
@@ -47,10 +46,10 @@ export function sendSyn(tcb: Tcb, flight: Flight, now: number): void {
   const ecnFlags = isAnswer ? FLAG.ecnEcho : FLAG.ecnEcho | FLAG.windowReduced;
   const segment = begin(tcb, 0, FLAG.syn | (isAnswer ? FLAG.ack : 0) | (tcb.has(HAS.ecn) ? ecnFlags : 0), now);
   segment.window = Math.min(tcb.rcvWnd, LARGEST_WINDOW_FIELD);
-  segment.mss = settings.mss;
-  segment.sackPermitted = tcb.has(HAS.sack);
-  segment.windowScale = tcb.has(HAS.scaling) ? tcb.rcvScale : NO_SCALING;
-  segment.optionOrder = settings.optionOrder;
+  const sack = tcb.has(HAS.sack);
+  const windowScale = tcb.has(HAS.scaling) ? tcb.rcvScale : NO_SCALING;
+  const isAsSet = sack === settings.sack && windowScale === settings.windowScale;
+  segment.offer = isAsSet ? settings : { ...settings, sack, windowScale };
   const { first } = flight;
   if (first) first.isResent = true;
   else flight.add(new Sent(0, 1, now));
@@ -108,15 +107,16 @@ function sendNew(tcb: Tcb, flight: Flight, now: number): boolean {
   const start = tcb.sndNxt;
   const write = flight.unsentWrite;
   let end = start;
-  if (write) {
+  if (write !== undefined) {
     let last = write;
-    while (!last.pushes && last.next && last.end < start + tcb.mss) last = last.next;
+    while (last.end < start + tcb.mss && !last.pushes && last.next) last = last.next;
     end = Math.min(last.end, start + tcb.mss);
     const room = tcb.sndUna + Math.min(tcb.sndWnd, tcb.settings.sendBuffer) - start;
     // A sliver of window is not worth a segment while an ACK is still to come (RFC 9293, 3.8.6.2.1).
     if (end - start > room && (room <= 0 || (start > tcb.sndUna && 2 * room < tcb.maxSndWnd))) return false;
     end = Math.min(end, start + room);
-    while (flight.unsentWrite && flight.unsentWrite.end <= end) flight.unsentWrite = flight.unsentWrite.next;
+    while (flight.unsentWrite !== undefined && flight.unsentWrite.end <= end)
+      flight.unsentWrite = flight.unsentWrite.next;
   }
   if (end === tcb.written && tcb.has(HAS.closed)) end++;
   if (end === start) return false;
@@ -124,6 +124,11 @@ function sendNew(tcb: Tcb, flight: Flight, now: number): boolean {
   tcb.sndNxt = end;
   sendRange(tcb, write, start, end, false, now);
   return true;
+}
+
+function resendLost(tcb: Tcb, flight: Flight, window: number, now: number): void {
+  for (let sent = flight.first; sent && flight.lost > 0 && tcb.inFlight(flight) < window; sent = sent.next)
+    if (sent.isLost) resend(tcb, flight, sent, now);
 }
 
 function resend(tcb: Tcb, flight: Flight, sent: Sent, now: number): void {
@@ -149,8 +154,8 @@ function sendRange(
 ): void {
   const dataEnd = Math.min(end, tcb.written);
   let last = write;
-  while (last && last.end < dataEnd) last = last.next;
-  const pushes = last?.pushes && last.end === dataEnd;
+  while (last !== undefined && last.end < dataEnd) last = last.next;
+  const pushes = last !== undefined && last.end === dataEnd && last.pushes;
   const segment = begin(tcb, start, FLAG.ack | (pushes ? FLAG.push : 0) | (end > dataEnd ? FLAG.fin : 0), now);
   segment.length = dataEnd - start;
   // RFC 3168, 6.1.2 and 6.1.5: only new data may be marked, and it reports a reduction.
@@ -160,8 +165,8 @@ function sendRange(
     tcb.flags &= ~HAS.reductionToReport;
   }
   if (tcb.recovery) tcb.recovery.prrOut++;
-  if (tcb.congestion) tcb.congestion.lastSentAt = now;
-  tcb.user.transmit(segment, write, write ? start - write.start : 0, isResent);
+  if (tcb.congestion !== undefined) tcb.congestion.lastSentAt = now;
+  tcb.user.transmit(segment, write, write === undefined ? 0 : start - write.start, isResent);
 }
 
 /** Fills in what all segments have. Each of them pays any ACK that is owed. */
@@ -171,8 +176,6 @@ function begin(tcb: Tcb, seq: number, flags: number, now: number): Segment {
   segment.ack = flags & FLAG.ack ? (tcb.irs + (tcb.rcvNxt | 0)) | 0 : 0;
   segment.flags = tcb.has(HAS.congestionToEcho) ? flags | FLAG.ecnEcho : flags;
   segment.window = Math.min(tcb.rcvWnd >> tcb.rcvScale, LARGEST_WINDOW_FIELD);
-  segment.length = segment.sackCount = 0;
-  segment.ecn = ECN.none;
   segment.hasTimestamps = tcb.has(HAS.timestamps);
   segment.tsVal = timestampAt(now);
   segment.tsEcr = tcb.tsRecent;

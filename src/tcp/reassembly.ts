@@ -52,16 +52,17 @@ export class Reassembly {
     return rcvNxt;
   }
 
-  /** Fills in as many blocks as fit, the newest first. */
+  /** Gives the segment as many blocks as fit, the newest first. */
   report(segment: Segment, irs: number): void {
     const room = segment.hasTimestamps ? MOST_SACK_BLOCKS - 1 : MOST_SACK_BLOCKS;
+    const edges: number[] = [];
     let index = this.blocks.length;
     let block = this.duplicate ?? this.blocks.at(--index);
     this.duplicate = undefined;
-    while (block && segment.sackCount < room) {
-      segment.sackEdges[2 * segment.sackCount] = irs + block.start;
-      segment.sackEdges[2 * segment.sackCount++ + 1] = irs + block.end;
+    while (block && edges.length < 2 * room) {
+      edges.push((irs + block.start) | 0, (irs + block.end) | 0);
       block = index > 0 ? this.blocks[--index] : undefined;
     }
+    segment.sackEdges = edges;
   }
 }

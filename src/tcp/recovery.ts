@@ -11,33 +11,36 @@ const NO_SAMPLE: number = -1;
 
 /** Takes an acceptable ACK. `isDuplicate` is as RFC 5681 defines it. */
 export function takeAck(tcb: Tcb, segment: Segment, ack: number, isDuplicate: boolean, now: number): void {
-  const hasSack = segment.sackCount > 0 && tcb.has(HAS.sack);
-  const hasEcho = tcb.has(HAS.ecn) && (segment.flags & FLAG.ecnEcho) !== 0;
-  if (hasSack || hasEcho || isDuplicate) tcb.recovery ??= new Recovery();
+  const hasSack = segment.sackEdges.length > 0 && tcb.has(HAS.sack);
+  if (hasSack || isDuplicate || hasEcho(tcb, segment)) tcb.recovery ??= new Recovery();
   const { flight, recovery } = tcb;
   if (hasSack && recovery) takeDsack(tcb, recovery, segment, ack);
-  if (!flight) return;
+  if (flight === undefined) return;
 
   const hasAdvanced = ack > tcb.sndUna;
   let delivered = hasAdvanced ? takeCumulative(tcb, flight, segment, ack, now) : 0;
-  if (recovery) {
+  if (recovery !== undefined) {
     if (hasSack) delivered += takeSackBlocks(tcb, flight, recovery, segment, now);
     if (!tcb.has(HAS.sack)) delivered = countDuplicates(flight, recovery, delivered, isDuplicate);
     judgeLossProbe(tcb, recovery, isDuplicate && !hasSack, now);
     endPhaseIfDone(tcb, recovery, now);
-    if (hasEcho && recovery.phase === PHASE.open) beginPhase(tcb, recovery, PHASE.reduction, now);
+    if (hasEcho(tcb, segment) && recovery.phase === PHASE.open) beginPhase(tcb, recovery, PHASE.reduction, now);
     const lostBefore = flight.lost;
     detectLosses(tcb, flight, recovery, hasAdvanced, now);
     if (isReducing(recovery)) reduce(tcb, flight, recovery, delivered, hasAdvanced && flight.lost === lostBefore, now);
   }
   if (hasAdvanced && delivered > 0 && !(recovery && isReducing(recovery))) growWindow(tcb, flight, delivered, now);
 
-  if (tcb.sndUna === tcb.written + Number(tcb.has(HAS.closed))) {
+  if (tcb.sndUna === tcb.written + (tcb.has(HAS.closed) ? 1 : 0)) {
     tcb.flight = undefined;
   } else if (hasAdvanced || hasSack) {
     if (hasAdvanced) flight.timeoutTick = tickAfter(now + tcb.rto());
     if (hasAdvanced || delivered > 0) scheduleLossProbe(tcb, flight, now);
   }
+}
+
+function hasEcho(tcb: Tcb, segment: Segment): boolean {
+  return tcb.has(HAS.ecn) && (segment.flags & FLAG.ecnEcho) !== 0;
 }
 
 /** RFC 6298, 5.4 to 5.7, and RFC 5681, 3.1: all that is out counts as lost, and the window starts over. */
@@ -77,7 +80,7 @@ function takeCumulative(tcb: Tcb, flight: Flight, segment: Segment, ack: number,
   let longestRtt = NO_SAMPLE;
   let latestRtt = NO_SAMPLE;
   let isAmbiguous = false;
-  for (let sent = flight.takeBelow(ack); sent; sent = flight.takeBelow(ack)) {
+  for (let sent = flight.takeBelow(ack); sent !== undefined; sent = flight.takeBelow(ack)) {
     latestRtt = now - sent.sentAt;
     if (count++ === 0) longestRtt = latestRtt;
     isAmbiguous ||= sent.isResent;
@@ -113,7 +116,7 @@ function takeSackBlocks(tcb: Tcb, flight: Flight, recovery: Recovery, segment: S
   let count = 0;
   let rtt = NO_SAMPLE;
   // The oldest block comes last. Taken the other way round, a lost ACK would look like reordering.
-  for (let block = segment.sackCount - 1; block >= 0; block--) {
+  for (let block = (segment.sackEdges.length >> 1) - 1; block >= 0; block--) {
     const left = tcb.ownNumber(segment.sackEdges[2 * block]);
     const right = tcb.ownNumber(segment.sackEdges[2 * block + 1]);
     if (right > tcb.sndNxt || left <= tcb.sndUna) continue;
@@ -129,10 +132,11 @@ function takeSackBlocks(tcb: Tcb, flight: Flight, recovery: Recovery, segment: S
 }
 
 /** A first block that lies below the ACK, or within the second block, reports bytes that came twice (RFC 2883). */
-function takeDsack(tcb: Tcb, recovery: Recovery, { sackEdges, sackCount }: Segment, ack: number): void {
+function takeDsack(tcb: Tcb, recovery: Recovery, { sackEdges }: Segment, ack: number): void {
   const left = tcb.ownNumber(sackEdges[0]);
   const right = tcb.ownNumber(sackEdges[1]);
-  const isWithinSecond = sackCount > 1 && left >= tcb.ownNumber(sackEdges[2]) && right <= tcb.ownNumber(sackEdges[3]);
+  const isWithinSecond =
+    sackEdges.length > 2 && left >= tcb.ownNumber(sackEdges[2]) && right <= tcb.ownNumber(sackEdges[3]);
   if (right > ack && !isWithinSecond) return;
   if (right === recovery.probeEnd) {
     recovery.probeEnd = 0;

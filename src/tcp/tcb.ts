@@ -66,7 +66,7 @@ export function earlierTick(one: number, other: number): number {
 
 /** What a TCP sends through. */
 export interface TcpUser {
-  /** Lends the segment that the TCP fills in. */
+  /** Returns a blank segment for the TCP to fill in. */
   outgoing(): Segment;
   /** Sends it. Its payload begins `offset` bytes into `write`, and may go on into the next writes. */
   transmit(segment: Segment, write: Write | undefined, offset: number, isRetransmission: boolean): void;
@@ -188,11 +188,11 @@ export class Tcb {
 
   /** Returns the segments that are taken to be in the network. */
   inFlight(flight: Flight): number {
-    return this.recovery ? Math.max(0, flight.out - this.recovery.duplicateAcks) : flight.out;
+    return this.recovery === undefined ? flight.out : Math.max(0, flight.out - this.recovery.duplicateAcks);
   }
 
   congestionWindow(): number {
-    return this.congestion ? this.congestion.window : this.settings.initialWindow;
+    return this.congestion === undefined ? this.settings.initialWindow : this.congestion.window;
   }
 
   congestionControl(now: number): CongestionControl {

@@ -21,3 +21,8 @@ export const OVERRUN = 32;
  * `view` covers the same memory as `bytes`. Ask one writer for every row, once and in order, since payloads may be drawn.
  */
 export type FrameWriter = (row: number, bytes: Uint8Array, view: DataView, at: number) => number;
+
+/** A frame that is not built yet. It stays good for as long as it is kept, and may scribble as a frame writer does. */
+export interface Recipe {
+  build(bytes: Uint8Array, view: DataView, at: number): void;
+}

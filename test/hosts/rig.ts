@@ -5,9 +5,10 @@ import { Payload } from '../../src/hosts/payload.js';
 import { type Command, type Role, Script } from '../../src/hosts/script.js';
 import { type Frame, Network, Wire } from '../../src/net/network.js';
 import { LINUX_TCP, type TcpSettings } from '../../src/tcp/settings.js';
+import { BARE } from '../../src/traffic/envelope.js';
 import type { FiveTuple } from '../../src/traffic/five-tuple.js';
 import type { Memory } from '../../src/traffic/record-copy.js';
-import { read16, read32, write32 } from '../../src/wire/bytes.js';
+import { read16, read32, viewOf, write32 } from '../../src/wire/bytes.js';
 
 export const CLIENT = 0xc612_0001;
 export const SERVER = 0xc613_0001;
@@ -144,11 +145,13 @@ export function feedOf(connections: TestConnection[], { network = new Wire(), fi
 /** Returns all that was sent. */
 export function drain(feed: HostFeed): Row[] {
   const rows: Row[] = [];
-  const { batch, frameAt, bytes } = feed.rows;
+  const { batch } = feed;
+  const write = feed.frames(BARE);
+  const bytes = new Uint8Array(0x1_0000);
   for (let hasMore = true; hasMore; ) {
     hasMore = feed.advance();
     for (let row = 0; row < batch.count; row++) {
-      const frame = bytes.slice(frameAt[row], frameAt[row] + batch.length[row]);
+      const frame = bytes.slice(0, write(row, bytes, viewOf(bytes), 0));
       rows.push({ time: batch.time[row], isClient: batch.step[row] === 0, flow: batch.flow[row], frame });
     }
   }

@@ -44,16 +44,13 @@ test('an end that is fed arbitrary segments keeps its invariants, and says littl
         ack: someSent(),
         length: pick(0, 0, 0, 1, 1000, 65_000),
         window: pick(0, 1, 5000, 65_535, 65_535, 65_535),
-        mss: pick(0, 100, 1000, 65_535),
-        windowScale: pick(-1, 0, 14),
-        sackPermitted: true,
+        offer: { mss: pick(0, 100, 1000, 65_535), windowScale: pick(-1, 0, 14), sack: true },
         hasTimestamps: pick(true, false),
         tsVal: near(0),
         tsEcr: random.nextWord(),
         ecn: pick(0, 3),
-        sackCount: pick(0, 1, 4),
+        sackEdges: Array.from({ length: pick(0, 2, 8) }, someSent),
       });
-      segment.sackEdges.set(Array.from({ length: 8 }, someSent));
       answers = 0;
       const window = tcb.congestionWindow();
       input(tcb, segment, end.ms / 1000);
@@ -103,17 +100,10 @@ test('arbitrary options are read within the header, and a SYN made from them has
     header.set(options.slice(0, header.length - 20), 20);
     header[12] = words << 4;
     const { optionOrder, ...fingerprint } = readFingerprint(header, 0);
-    const { sack: sackPermitted, timestamps: hasTimestamps, mss, windowScale } = fingerprint;
-    const syn = Object.assign(new Segment(), {
-      flags: FLAG.syn,
-      sackPermitted,
-      hasTimestamps,
-      mss,
-      windowScale,
-      optionOrder,
-    });
+    const offer = { ...fingerprint, optionOrder };
+    const syn = Object.assign(new Segment(), { flags: FLAG.syn, hasTimestamps: offer.timestamps, offer });
     const again = new Uint8Array(60);
-    syn.write(new DataView(again.buffer), 0);
+    syn.writeHeader(new DataView(again.buffer), 0, syn.headerLength(), 0, 0);
     expect(readFingerprint(again, 0)).toMatchObject(fingerprint);
   }
 });
@@ -129,7 +119,8 @@ test.each([
   );
   const end = new End({ ...LINUX_TCP, ...readFingerprint(header, 0) });
   const written = Buffer.alloc(header.length);
-  end.tcb.user.transmit = (syn) => Object.assign(syn, { tsVal: 0 }).write(new DataView(written.buffer), 0);
+  end.tcb.user.transmit = (syn) =>
+    Object.assign(syn, { tsVal: 0 }).writeHeader(new DataView(written.buffer), 0, syn.headerLength(), 0, 0);
   end.act(['connect']);
   expect(written.subarray(20).toString('hex')).toBe(options);
 });

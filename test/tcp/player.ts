@@ -55,14 +55,14 @@ export class End {
     this.lines.push(`${this.ms} ${text}`);
   }
 
-  private describe({ flags, seq, ack, length, sackCount, sackEdges, window, tsEcr, ecn }: Segment): string {
+  private describe({ flags, seq, ack, length, sackEdges, window, tsEcr, ecn }: Segment): string {
     const start = (seq - ISS) | 0;
-    const edges = [...sackEdges.subarray(0, 2 * sackCount)].map((edge) => (edge - IRS) | 0);
+    const edges = sackEdges.map((edge) => (edge - IRS) | 0);
     return [
       [...LETTERS].filter((_, bit) => flags & (1 << bit)).join(''),
       length > 0 ? `${start}:${start + length}` : `${start}`,
       flags & 0x10 && `ack=${(ack - IRS) | 0}`,
-      sackCount &&
+      edges.length &&
         `sack=${edges
           .map((edge, index) => (index % 2 ? `:${edge}` : `,${edge}`))
           .join('')
@@ -79,7 +79,8 @@ export class End {
 function overTheWire(segment: Segment): Segment {
   const view = new DataView(new ArrayBuffer(LONGEST_HEADER));
   const read = new Segment();
-  expect(read.read(view, 0, segment.write(view, 0))).toBe(true);
+  segment.writeHeader(view, 0, segment.headerLength(), 0, 0);
+  expect(read.read(view, 0, segment.headerLength())).toBe(true);
   return Object.assign(read, { length: segment.length, ecn: segment.ecn });
 }
 
@@ -94,16 +95,13 @@ function parse([letters, range, ...fields]: string[]): Segment {
     ack: (ISS + number('ack', 0)) | 0,
     length: end - start,
     window: number('win', 60_000),
-    mss: number('mss', 1000),
-    windowScale: number('scale', -1),
-    sackPermitted: values.has('sackOK'),
+    offer: { mss: number('mss', 1000), windowScale: number('scale', -1), sack: values.has('sackOK'), optionOrder: [] },
     hasTimestamps: values.has('ts'),
     tsVal: number('ts', 0),
     tsEcr: timestampAt(number('ecr', 0) / 1000),
     ecn: values.has('ce') ? ECN.congested : ECN.none,
-    sackCount: edges.length / 2,
+    sackEdges: edges.map((edge) => (ISS + Number(edge)) | 0),
   });
-  segment.sackEdges.set(edges.map((edge) => ISS + Number(edge)));
   return overTheWire(segment);
 }
 

@@ -3,6 +3,7 @@ import { fail } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { grown } from '../../base/numbers.js';
 import { grouped } from '../../base/wording.js';
+import type { Recipe } from '../../traffic/envelope.js';
 import { FrameStore, NO_FRAME, SHRINK_ADVICE, SMALLEST_BLOCK } from './frame-store.js';
 
 export const NO_PACKET: number = -1;
@@ -22,8 +23,9 @@ export const FLAG = {
   answer: 128,
 } as const;
 
+const STRIDE_BITS: number = 3;
 /** Each buffer holds up to this many fields of a packet side by side, and a packet is a multiple of it. */
-const STRIDE = 8;
+const STRIDE: number = 1 << STRIDE_BITS;
 /** The first buffer holds doubles. */
 const FIELDS: readonly (readonly string[])[] = [
   ['sentAt', 'number', 'flow', 'due', 'turn'],
@@ -46,7 +48,7 @@ export class Packets {
   thread: Int32Array = this.column('thread');
   port: Int32Array = this.column('port');
   length: Int32Array = this.column('length');
-  /** The bytes in `frames`. `frameAt` is `NO_FRAME` when nobody needs them. */
+  /** The bytes in `frames`. `frameAt` is `NO_FRAME` when nobody needs them, or the packet has a recipe. */
   captured: Int32Array = this.column('captured');
   frameAt: Int32Array = this.column('frameAt');
   flags: Int32Array = this.column('flags');
@@ -78,6 +80,8 @@ export class Packets {
   /** The IP protocol, with the bits of `TRAIT`. */
   protocol: Int32Array = this.column('protocol');
 
+  /** Only a packet without a frame may have one. Each stays until its place gets the next. */
+  private readonly recipes: (Recipe | undefined)[] = [];
   private used = 0;
   private firstFree: number = NO_PACKET;
   /** This keeps the compiler from dropping the reads of `fetch`. */
@@ -116,7 +120,18 @@ export class Packets {
     for (const buffer of this.buffers) buffer.copyWithin(packet, original, original + STRIDE);
     this.captured[packet] = captured;
     if (this.frameAt[original] !== NO_FRAME) this.frameAt[packet] = this.frames.allocate(captured);
+    else if (this.recipes.length > 0) this.keepRecipe(packet, this.recipeOf(original));
     return packet;
+  }
+
+  keepRecipe(packet: number, recipe: Recipe | undefined): void {
+    while (this.recipes.length <= packet >> STRIDE_BITS) this.recipes.push(undefined);
+    this.recipes[packet >> STRIDE_BITS] = recipe;
+  }
+
+  /** This is for a device that keeps frames, in which each packet has either. */
+  recipeOf(packet: number): Recipe | undefined {
+    return this.frameAt[packet] === NO_FRAME ? this.recipes[packet >> STRIDE_BITS] : undefined;
   }
 
   /** Brings its fields and the start of its frame into the processor's cache. Each may straddle two of the cache's lines. */

@@ -1,11 +1,12 @@
 import { grown } from '../../base/numbers.js';
 import { BATCH_CAPACITY, Batch } from '../../traffic/batch.js';
-import type { Envelope, FrameWriter } from '../../traffic/envelope.js';
+import type { Envelope, FrameWriter, Recipe } from '../../traffic/envelope.js';
 import type { Side } from '../../traffic/filter/selection.js';
 import { COPY_STEP, copyFrame } from '../../traffic/record-copy.js';
 import type { FrameFeed } from '../../traffic/traffic.js';
 import { alignedUp } from '../../wire/bytes.js';
 import type { Agenda } from '../core/agenda.js';
+import { NO_FRAME } from '../core/frame-store.js';
 import type { Packets } from '../core/packets.js';
 import type { Device } from '../device.js';
 
@@ -52,6 +53,8 @@ export class ArrivalFeed implements FrameFeed {
   private trayUsed = 0;
   /** The rows whose frames are not on the tray, and must be freed. */
   private readonly taken: number[] = [];
+  /** A row without a frame has its recipe here, at the index that it has in place of `frameAt`, with the bits turned. */
+  private recipes: Recipe[] = [];
 
   constructor(device: Device, tap?: Side) {
     this.packets = device.packets;
@@ -86,7 +89,9 @@ export class ArrivalFeed implements FrameFeed {
     const { packets, arrivals, batch } = this;
     return (row, bytes, view, at) => {
       const captured = arrivals.captured[this.start + row];
-      copyFrame(packets.frames, arrivals.frameAt[this.start + row], captured, bytes, view, at + envelope.frameOffset);
+      const frameAt = arrivals.frameAt[this.start + row];
+      if (frameAt < 0) this.recipes[~frameAt].build(bytes, view, at + envelope.frameOffset);
+      else copyFrame(packets.frames, frameAt, captured, bytes, view, at + envelope.frameOffset);
       envelope.wrap(view, at, captured, batch.length[row]);
       return envelope.recordLength(captured);
     };
@@ -108,7 +113,10 @@ export class ArrivalFeed implements FrameFeed {
     arrivals.port[row] = port;
     arrivals.thread[row] = packets.thread[packet];
     arrivals.captured[row] = captured;
-    if (captured <= TRAY.longestFrame && this.trayUsed <= TRAY.bytes - TRAY.longestFrame) {
+    if (packets.frameAt[packet] === NO_FRAME) {
+      arrivals.frameAt[row] = ~this.recipes.length;
+      this.recipes.push(packets.recipeOf(packet) as Recipe);
+    } else if (captured <= TRAY.longestFrame && this.trayUsed <= TRAY.bytes - TRAY.longestFrame) {
       arrivals.frameAt[row] = this.tray + this.trayUsed;
       copyFrame(frames, packets.frameAt[packet], captured, frames.bytes, frames.view, this.tray + this.trayUsed);
       this.trayUsed += alignedUp(captured, 8);
@@ -124,5 +132,6 @@ export class ArrivalFeed implements FrameFeed {
     const { frameAt, captured } = this.arrivals;
     for (const row of this.taken) this.packets.frames.free(frameAt[row], captured[row]);
     this.taken.length = this.start = this.end = this.trayUsed = 0;
+    this.recipes = [];
   }
 }

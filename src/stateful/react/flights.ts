@@ -67,6 +67,7 @@ export abstract class Flight {
 }
 
 export class Flights implements Endpoint {
+  readonly takesRecipes: boolean = true;
   /** By pass: how the conversations that its ICMP errors quote were heard. Those may have ended before the error leaves. */
   readonly translations: WeakMap<object, Translation[]> = new WeakMap();
   private readonly byKey: Map<number, Flight> = new Map();
@@ -100,7 +101,7 @@ export class Flights implements Endpoint {
   }
 
   receive(frame: Frame): void {
-    if (this.byKey.size === 0) return;
+    if (frame.recipe !== undefined || this.byKey.size === 0) return;
     const { bytes, at } = frame;
     const ip = outerIpOf(bytes, at, frame.length);
     if (!ip || ip.protocol === PROTOCOL.tcp) return;

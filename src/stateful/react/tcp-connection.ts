@@ -81,7 +81,7 @@ export class TcpConnection extends Connection implements FlowRowOwner, RunningCo
     this.pass.passes.tally.deliver(this.pass.drawn.template, bytes);
   }
 
-  override sending(row: number, _isClient: boolean, isRetransmission: boolean): void {
+  override sending(row: number, isRetransmission: boolean): void {
     const { passes } = this.pass;
     passes.claimRow(row, this.pass);
     if (isRetransmission) passes.tally.retransmit();
