@@ -6,6 +6,11 @@ export class Pacer {
 
   constructor(private readonly signal?: AbortSignal) {}
 
+  /** For a caller whose steps are shorter than an `await`. */
+  isDue(): boolean {
+    return this.signal?.aborted === true || Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS;
+  }
+
   async breathe(): Promise<void> {
     if (Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS) {
       await new Promise(setImmediate);

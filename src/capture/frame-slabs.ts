@@ -27,6 +27,11 @@ export class FrameSlabs {
   readonly slabs: Slab[] = [];
   private readonly numbers: Map<ArrayBufferLike, number> = new Map();
   private lastAdopted = -1;
+  /** Where the bytes that `keepPart` was last given begin. */
+  private part: { readonly bytes?: Uint8Array; readonly slab: number; readonly offset: number } = {
+    slab: 0,
+    offset: 0,
+  };
   /** The slab that takes copies, where they end, and how much of it is free. */
   private room = -1;
   private used = 0;
@@ -45,6 +50,19 @@ export class FrameSlabs {
     }
     this.slab = this.lastAdopted;
     this.offset = frame.byteOffset;
+  }
+
+  /** The same for a frame that lies within `bytes`. It is quick while those stay the same, and are kept where they lie. */
+  keepPart(bytes: Uint8Array, start: number, end: number): void {
+    const { part } = this;
+    if (bytes === part.bytes) {
+      this.slab = part.slab;
+      this.offset = part.offset + start;
+      return;
+    }
+    const frame = bytes.subarray(start, end);
+    this.keep(frame);
+    if (this.slabs[this.slab].buffer === frame.buffer) this.part = { bytes, slab: this.slab, offset: bytes.byteOffset };
   }
 
   /** A copy of the frame with zeros up to `length`, which `keep` will leave where it is. */

@@ -4,9 +4,10 @@ import { counted, grouped } from '../base/wording.js';
 import type { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
 import { findIpHeader } from '../wire/ethernet.js';
+import { ABSENT, plainIpAt } from '../wire/frame-headers.js';
 import { parseIp } from '../wire/ip.js';
-import type { IpLayout } from '../wire/ip-layout.js';
-import { asEthernet, whyWithoutIp } from '../wire/link-types.js';
+import { type IpLayout, PROTOCOL } from '../wire/ip-layout.js';
+import { asEthernet, LINK_TYPE, whyWithoutIp } from '../wire/link-types.js';
 
 export interface IpFrame {
   /** Ethernet. It may be lent from the reader, and may go on behind the IP packet. */
@@ -34,6 +35,21 @@ export class IpFramePicker {
       const message = `the packet claims ${grouped(ip.end)} bytes on the wire, above the limit of ${grouped(LIMITS.recordBytes)}`;
       fail('limit', `${message}; remove it with editcap`, { file, packet: packets });
     }
+    this.picked++;
+    return { frame, ip };
+  }
+
+  /**
+   * Gives an ordinary, whole TCP or UDP packet where it lies, which saves making an array for it. Its `frame` is then the
+   * reader's buffer, in which its offsets count too. For any other packet, ask `pick`.
+   */
+  pickInPlace({ start, capturedLength, linkType }: CaptureRecord): IpFrame | undefined {
+    const frame = this.reader.input.bytes;
+    const end = start + capturedLength;
+    const ipAt = linkType === LINK_TYPE.ethernet ? plainIpAt(frame, start, end) : ABSENT;
+    const ip = ipAt === ABSENT ? undefined : parseIp(frame, ipAt, end);
+    if (ip === undefined || ip.end > end || (ip.protocol !== PROTOCOL.tcp && ip.protocol !== PROTOCOL.udp))
+      return undefined;
     this.picked++;
     return { frame, ip };
   }

@@ -8,6 +8,7 @@ import type { Node } from '../config/yaml/tree.js';
 import { IpFramePicker } from '../dissect/ip-frames.js';
 import type { HeldTemplates } from '../stateful/profile/profile.js';
 import { TemplateBudget } from '../stateful/template/budget.js';
+import { PROTOCOL } from '../wire/ip-layout.js';
 import { planImport, startSurvey } from './plan-import.js';
 import type { Part } from './survey/linker.js';
 import type { Survey } from './survey/survey.js';
@@ -74,10 +75,13 @@ async function readAndSurvey(
   const reader = await budget.openToKeep(capture, signal);
   const picker = new IpFramePicker(reader);
   await budget.read(reader, signal, (record: CaptureRecord): void => {
-    const packet = picker.pick(record);
-    if (!packet) return;
+    // A datagram may be a tunnel's, which is read up to the end of its frame.
+    const inPlace = picker.pickInPlace(record);
+    const packet = inPlace?.ip.protocol === PROTOCOL.tcp ? inPlace : picker.pick(record);
+    if (packet === undefined) return;
+    const base = packet === inPlace ? record.start : 0;
     const number = reader.input.packets;
-    held.add(packet.frame, packet.ip.end, record, number, survey.add(packet, record, number)?.index ?? -1);
+    held.add(packet, base, record, number, survey.add(packet, record, number, base)?.index ?? -1);
   });
   picker.report(notify);
   return { survey, held };

@@ -217,7 +217,7 @@ async function editorsFor(
   seed: number,
   mtu: number | undefined,
   notify: Notify,
-): Promise<Pick<LoadSettings, 'applyPlugin' | 'planVariation' | 'holdsIdentifiers'>> {
+): Promise<Pick<LoadSettings, 'applyPlugin' | 'planVariation' | 'holdsIdentifiers' | 'hasPlainPayload'>> {
   const edits = templates.some(({ plugin, replaceRules }) => plugin || replaceRules.length > 0);
   const vary = templates.some(({ variesByPass }) => variesByPass) ? await import('./vary/plan.js') : undefined;
   return {
@@ -226,6 +226,7 @@ async function editorsFor(
       : () => {},
     planVariation: vary ? vary.variationPlanner(notify) : () => [],
     holdsIdentifiers: vary ? vary.holdsIdentifiers : () => false,
+    hasPlainPayload: vary ? vary.hasPlainPayload : () => true,
   };
 }
 

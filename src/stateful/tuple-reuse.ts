@@ -35,15 +35,15 @@ interface Finding {
 }
 
 export function warnOfTupleReuse(prepared: PreparedProfile, notify: Notify): void {
+  if (!prepared.templates.some(mayReuse)) return;
   const { forecast, layout, timetable } = prepared.simulation;
   const uses = { client: poolUses(prepared, 'client'), server: poolUses(prepared, 'server') };
   const reusers: Finding[] = [];
   const overlappers: Finding[] = [];
   for (const [index, template] of prepared.templates.entries()) {
     const { spec, hosts } = template;
-    // Hosts that react choose their own sequence numbers.
-    const variesSequence = spec.variesSequence || spec.reacts;
-    if (!template.hasTcp || (variesSequence && !keepsPorts(template))) continue;
+    if (!mayReuse(template)) continue;
+    const variesSequence = hasOwnSequence(spec);
     const [clientUse, serverUse] = [uses.client.get(spec.clientPool), uses.server.get(spec.serverPool)];
     if (!clientUse || !serverUse) continue;
     const [clients, servers] = [inBlocks(clientUse, hosts.client), inBlocks(serverUse, hosts.server)];
@@ -102,6 +102,15 @@ function poolUses({ simulation }: PreparedProfile, side: 'client' | 'server'): M
     uses.set(pool, use);
   }
   return uses;
+}
+
+/** Hosts that react choose their own sequence numbers. */
+function hasOwnSequence({ variesSequence, reacts }: TemplateSpec): boolean {
+  return variesSequence === true || reacts === true;
+}
+
+function mayReuse(template: Template): boolean {
+  return template.hasTcp && (!hasOwnSequence(template.spec) || keepsPorts(template));
 }
 
 function keepsPorts({ spec, keepsTcpPorts }: Template): boolean {

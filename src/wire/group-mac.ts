@@ -8,8 +8,8 @@ const IPV4_MULTICAST = { high: 0x0100, low: 0x5e00_0000, groupBits: 0x7f_ffff } 
 const IPV6_MULTICAST_HIGH = 0x3333;
 const BROADCAST = { high: 0xffff, low: 0xffff_ffff } as const;
 
-export function hasBroadcastMac(frame: Uint8Array): boolean {
-  const at = ETHERNET.destination;
+export function hasBroadcastMac(frame: Uint8Array, base: number = 0): boolean {
+  const at = base + ETHERNET.destination;
   return read16(frame, at) === BROADCAST.high && read32(frame, at + 2) === BROADCAST.low;
 }
 

@@ -56,12 +56,24 @@ export function capturedEnd(frame: Uint8Array, ip: IpLayout): number {
 }
 
 export function hasUnspecifiedSource(frame: Uint8Array, ip: IpLayout): boolean {
-  for (let at = sourceAt(ip); at < destinationAt(ip); at++) if (frame[at] !== 0) return false;
-  return true;
+  return isUnspecified(frame, sourceAt(ip), ip);
 }
 
 /** Multicast, or the IPv4 broadcast address. */
 export function hasGroupDestination(frame: Uint8Array, ip: IpLayout): boolean {
-  const at = destinationAt(ip);
+  return isGroup(frame, destinationAt(ip), ip);
+}
+
+/** Whether the packet's address at `at` is neither unspecified nor a group's. */
+export function isOneHost(frame: Uint8Array, at: number, ip: IpLayout): boolean {
+  return !isUnspecified(frame, at, ip) && !isGroup(frame, at, ip);
+}
+
+function isUnspecified(frame: Uint8Array, start: number, ip: IpLayout): boolean {
+  for (let at = start; at < start + addressLength(ip); at++) if (frame[at] !== 0) return false;
+  return true;
+}
+
+function isGroup(frame: Uint8Array, at: number, ip: IpLayout): boolean {
   return ip.version === 6 ? frame[at] === 0xff : frame[at] >> 4 === 0xe || read32(frame, at) === 0xffff_ffff;
 }

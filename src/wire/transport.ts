@@ -79,7 +79,7 @@ export function transportEnd(frame: Uint8Array, ip: IpLayout): number {
 
 /** Whether the checksum covers exactly the pseudo-header and the whole datagram, so that it can be recomputed. */
 export function hasPlainChecksum({ protocol }: IpLayout): boolean {
-  return !(protocol in OTHER_CHECKSUMS);
+  return protocol === PROTOCOL.tcp || protocol === PROTOCOL.udp || !(protocol in OTHER_CHECKSUMS);
 }
 
 /** The offset of the transport checksum, or -1 when there is none in the captured bytes. */

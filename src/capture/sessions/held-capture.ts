@@ -1,9 +1,12 @@
 // The sessions of a capture that was imported into memory. Their frames stay where they were read.
 import { grownLarge, largeArray } from '../../base/huge-pages.js';
+import { capturedEnd } from '../../wire/ip.js';
+import type { IpLayout } from '../../wire/ip-layout.js';
 import { LINK_TYPE } from '../../wire/link-types.js';
 import { FrameSlabs } from '../frame-slabs.js';
 import { CaptureRecord, Input } from '../record.js';
 import { nearestUnit } from '../writer.js';
+import type { SessionRange } from './session-index.js';
 
 const ROW = {
   slab: 0,
@@ -53,16 +56,22 @@ export class HeldCapture {
     this.record.linkType = LINK_TYPE.ethernet;
   }
 
-  /** The frame counts up to `wireLength`. `session` is -1 if it is not known yet. */
-  add(frame: Uint8Array, wireLength: number, time: CaptureRecord, number: number, session: number): void {
+  /** The frame begins at `base`, and counts up to its packet's end. `session` is -1 if it is not known yet. */
+  add(
+    { frame, ip }: { frame: Uint8Array; ip: IpLayout },
+    base: number,
+    time: CaptureRecord,
+    number: number,
+    session: number,
+  ): void {
     if (this.end === this.rows.length) this.rows = grownLarge(this.rows, GROWTH * this.end);
     const { rows, slabs, end: row } = this;
     this.end += ROW.length;
-    slabs.keep(frame);
+    slabs.keepPart(frame, base, capturedEnd(frame, ip));
     rows[row + ROW.slab] = slabs.slab;
     rows[row + ROW.offset] = slabs.offset;
-    rows[row + ROW.capturedLength] = Math.min(frame.length, wireLength);
-    rows[row + ROW.wireLength] = wireLength;
+    rows[row + ROW.capturedLength] = capturedEnd(frame, ip) - base;
+    rows[row + ROW.wireLength] = ip.end - base;
     const carry = Math.floor(time.nanoseconds / 1e9);
     const nanoseconds = nearestUnit(time.nanoseconds / 1e9 - carry, 1e9);
     rows[row + ROW.seconds] = time.seconds + carry + (nanoseconds === 1e9 ? 1 : 0);
@@ -87,22 +96,37 @@ export class HeldCapture {
   }
 
   /** Visits the session's packets. Meanwhile `input.packets` is the packet's number in the capture. */
-  forEach({ number }: HeldSession, visit: (record: CaptureRecord) => void): void {
+  forEach(session: HeldSession, visit: (record: CaptureRecord) => void): void {
+    this.tryEach(session, (record) => {
+      visit(record);
+      return true;
+    });
+  }
+
+  /** The same, until `visit` gives false. It says whether all packets passed. */
+  tryEach(session: HeldSession | SessionRange, visit: (record: CaptureRecord) => boolean): boolean {
     const { rows, record, input } = this;
-    const [start, end] = [this.starts[number], this.starts[number + 1]];
-    for (let at = start; at < end; at++) {
+    if (!('number' in session)) return false;
+    for (let at = this.starts[session.number], end = this.starts[session.number + 1]; at < end; at++) {
       if (at >= this.fetchedEnd || at < this.fetchedEnd - GROUP) this.fetch(at);
       const row = this.order[at];
       this.slab = rows[row + ROW.slab];
+      const { bytes, view } = this.slabs.slabs[this.slab];
+      input.bytes = bytes;
+      input.view = view;
       record.start = rows[row + ROW.offset];
       record.capturedLength = rows[row + ROW.capturedLength];
       record.wireLength = rows[row + ROW.wireLength];
       record.seconds = rows[row + ROW.seconds] >>> 0;
       record.nanoseconds = rows[row + ROW.nanoseconds];
       input.packets = rows[row + ROW.number];
-      visit(record);
+      if (!visit(record)) return false;
     }
+    return true;
   }
+
+  /** Its sessions may be visited in any order. */
+  pass(): void {}
 
   frameOf({ start, capturedLength }: CaptureRecord): Uint8Array {
     return this.slabs.frameAt(this.slab, start, capturedLength);

@@ -4,6 +4,7 @@ import { KeptFile } from '../kept-file.js';
 import { PCAP_RECORD } from '../pcap.js';
 import { looksLikePcap, PcapDecoder } from '../pcap-reader.js';
 import { CaptureRecord, Input } from '../record.js';
+import type { HeldSession } from './held-capture.js';
 import { IMPORT_AGAIN, markOf, type SessionRange } from './session-index.js';
 
 /** Reads the sessions of one indexed capture, fastest in file order. The frames are the caller's to keep and to change. */
@@ -30,16 +31,36 @@ export class SessionReader {
     const { input } = this;
     if (range.start !== input.offset + input.at) this.file.seek(range.start);
     input.packets = range.packetsBefore;
-    while (!this.visitWhatIsRead(range, visit)) if (!(await this.file.readMore())) this.refuse(range);
+    const visitAll = (record: CaptureRecord): boolean => {
+      visit(record);
+      return true;
+    };
+    while (!this.visitWhatIsRead(range, visitAll)) if (!(await this.file.readMore())) this.refuse(range);
     if (input.offset + input.at !== range.start + range.bytes) this.refuse(range);
+  }
+
+  /** Says whether the session is the next, is all in memory, and passes `visit` with each packet. It stays the next. */
+  tryEach(range: SessionRange | HeldSession, visit: (record: CaptureRecord) => boolean): boolean {
+    const { input } = this;
+    const { at } = input;
+    if (!('index' in range) || range.start !== input.offset + at || at + range.bytes > input.end) return false;
+    input.packets = range.packetsBefore;
+    const passes = this.visitWhatIsRead(range, visit) && input.at === at + range.bytes;
+    input.at = at;
+    return passes;
+  }
+
+  /** Goes on behind a session that `tryEach` has visited. */
+  pass({ bytes }: SessionRange | HeldSession): void {
+    this.input.at += bytes;
   }
 
   frameOf({ start, capturedLength }: CaptureRecord): Uint8Array {
     return this.input.bytes.subarray(start, start + capturedLength);
   }
 
-  /** False if the session goes on beyond that. */
-  private visitWhatIsRead(range: SessionRange, visit: (record: CaptureRecord) => void): boolean {
+  /** False if the session goes on beyond that, or `visit` gives false. */
+  private visitWhatIsRead(range: SessionRange, visit: (record: CaptureRecord) => boolean): boolean {
     const { input, record } = this;
     while (input.packets < range.packetsBefore + range.packets) {
       this.file.fetchAhead();
@@ -49,7 +70,7 @@ export class SessionReader {
       if (this.lacks(length, range)) return false;
       if (!this.decoder.next(input, record)) this.refuse(range);
       input.packets++;
-      visit(record);
+      if (!visit(record)) return false;
     }
     return true;
   }

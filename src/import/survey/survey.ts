@@ -97,16 +97,16 @@ export class Survey {
     private readonly linker: Linker,
   ) {}
 
-  /** Returns the packet's part. That of a fragment which precedes its datagram's first is known only after `finish`. */
-  add(outer: IpFrame, record: CaptureRecord, number: number): Part | undefined {
+  /** The frame begins at `base`, if it is where it was read. Returns the packet's part. That of a fragment which precedes its datagram's first is known only after `finish`. */
+  add(outer: IpFrame, record: CaptureRecord, number: number, base: number = 0): Part | undefined {
     this.times.add(record, number);
     this.hasNanoseconds ||= record.nanoseconds % 1000 !== 0;
-    this.longestFrame = Math.max(this.longestFrame, outer.frame.length);
+    this.longestFrame = Math.max(this.longestFrame, base > 0 ? record.capturedLength : outer.frame.length);
 
     const packet = this.linker.entersTunnels ? innermostOf(outer) : outer;
     const share = {
-      bytes: outer.ip.end,
-      capturedBytes: capturedEnd(outer.frame, outer.ip),
+      bytes: outer.ip.end - base,
+      capturedBytes: capturedEnd(outer.frame, outer.ip) - base,
       isTunnelled: packet !== outer,
       fault: this.linker.faultOf?.(outer),
     };

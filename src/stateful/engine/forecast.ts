@@ -97,13 +97,13 @@ function forecastTemplate(
   };
 
   let packets = 0;
-  let passes = 0;
   for (let packet = firstPacket, offset = 0; packet < endPacket && flows > 0; offset += timetable.gap[packet++]) {
-    const latest = FIRST_TICK + duration - (isCut ? offset : 0);
+    const latest = FIRST_TICK + duration - offset;
     if (latest < Math.max(FIRST_TICK, timing.start)) break;
-    if (isCut || packet === firstPacket) passes = Math.max(Math.min(1, flows), passesWithin(activity.workBy(latest)));
-    sends[packet] = passes;
-    packets += passes;
+    const passes = Math.max(Math.min(1, flows), passesWithin(activity.workBy(latest)));
+    // Unless flows are cut off, all packets are sent as often as the first.
+    packets = fillAndAdd(sends, packet, isCut ? packet + 1 : endPacket, passes, packets);
+    if (!isCut) break;
   }
   const lastPass = limit && work >= cycle ? Math.min(stop, timing.stop, plan.load.end) : lastStart;
   const end = Math.min(lastPass + span * (1 + timing.jitter), isCut ? stop : Number.POSITIVE_INFINITY);
@@ -115,4 +115,14 @@ function forecastTemplate(
     span,
     end: flows === 0 ? 0 : end,
   };
+}
+
+/** Returns `sum` with each of the numbers added. */
+function fillAndAdd(numbers: Float64Array, start: number, end: number, value: number, sum: number): number {
+  let total = sum;
+  for (let at = start; at < end; at++) {
+    numbers[at] = value;
+    total += value;
+  }
+  return total;
 }

@@ -96,7 +96,9 @@ export class Scheduler implements Engine {
     this.queue = new EventQueue(setup.expectedFlows);
     this.repeats = pinned(new Float64Array(threads.length * templates));
     for (const [thread, { repeats }] of threads.entries()) this.repeats.set(repeats, thread * templates);
-    this.repeatChains = pinned(Int32Array.from(this.repeats, (repeat) => timetable.chainFor(repeat)));
+    this.repeatChains = pinned(new Int32Array(this.repeats.length));
+    for (let at = 0; at < this.repeats.length; at++)
+      if (this.repeats[at] !== NO_REPEAT) this.repeatChains[at] = timetable.chainFor(this.repeats[at]);
     this.startTimes = pinned(Float64Array.from(threads, ({ starts }) => starts.next));
     this.startOrders = pinned(Float64Array.from(threads, (_, thread) => this.queue.nextOrder(thread)));
     this.turns = new ThreadTurns(this.startTimes);

@@ -27,12 +27,12 @@ export class Ticks {
   /** `limits` are Infinity for templates without one. */
   constructor(kiloRates: readonly number[], limits: readonly number[], firstTemplate: number) {
     const count = kiloRates.length;
-    this.rates = pinned(Float64Array.from(kiloRates, (rate) => rate * 1000));
+    this.rates = pinned(new Float64Array(kiloRates.map((rate) => rate * 1000)));
     this.levels = pinned(new Float64Array(count));
-    this.left = pinned(Float64Array.from(limits));
+    this.left = pinned(new Float64Array(limits));
     this.noted = pinned(new Float64Array(count));
-    this.after = pinned(Int32Array.from(kiloRates, (_, template) => (template + 1) % count));
-    this.before = Int32Array.from(kiloRates, (_, template) => (template + count - 1) % count);
+    this.after = pinned(new Int32Array(kiloRates.map((_, template) => (template + 1) % count)));
+    this.before = new Int32Array(kiloRates.map((_, template) => (template + count - 1) % count));
     this.inRing = count;
     this.cursor = firstTemplate;
     for (let template = 0; template < count; template++) if (limits[template] === 0) this.retire(template);

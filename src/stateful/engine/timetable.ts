@@ -34,7 +34,6 @@ export class Timetable {
     'give the templates fewer different gaps',
     FIRST_CHAINS,
   );
-  private readonly gapWords: DataView = new DataView(new ArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
 
   /** `gaps` are by packet, and `stretch` is the factor of `--active-flows` on each. */
   constructor(
@@ -47,27 +46,34 @@ export class Timetable {
     this.gap = pinned(stretch === 1 ? gaps : gaps.map((gap) => gap * stretch));
     this.chain = largeArray(Int32Array, packetCount);
     this.templateOf = largeArray(Int32Array, packetCount);
+    this.fillChains(packetCount);
     this.templates = templates.map(({ spec, firstPacket, endPacket, portProtocols, hosts }, index) => {
-      const { chain, gap } = this;
-      for (let packet = firstPacket; packet < endPacket; packet++) {
-        const isSameGap = packet > firstPacket && gap[packet] === gap[packet - 1];
-        chain[packet] = isSameGap ? chain[packet - 1] : this.chainFor(gap[packet]);
-        this.templateOf[packet] = index;
-      }
+      this.templateOf.fill(index, firstPacket, endPacket);
       this.chain[endPacket - 1] = LAST_PACKET;
       const ports = portNeedOf(spec, portProtocols);
       return { spec, firstPacket, endPacket, ports, hosts, kiloRate: (spec.cps / 1000) * multiplier };
     });
     this.templateCount = templates.length;
-    this.firstPacket = pinned(Int32Array.from(this.templates, (template) => template.firstPacket));
+    this.firstPacket = pinned(new Int32Array(templates.map((template) => template.firstPacket)));
   }
 
   /** Equal gaps share a chain of the event queue. When the chains run out, all further gaps share the last. */
   chainFor(gap: number): number {
-    const { chains, gapWords } = this;
-    gapWords.setFloat64(0, gap);
-    const known = chains.find(gapWords.getInt32(0), gapWords.getInt32(4), 0, 0);
+    const words = new Int32Array(Float64Array.of(gap).buffer);
+    return this.chainOfWords(words[0], words[1]);
+  }
+
+  private fillChains(packets: number): void {
+    const { chain, gap } = this;
+    const words = new Int32Array(gap.buffer, gap.byteOffset, 2 * packets);
+    for (let packet = 0; packet < packets; packet++)
+      chain[packet] = this.chainOfWords(words[2 * packet], words[2 * packet + 1]);
+  }
+
+  private chainOfWords(one: number, other: number): number {
+    const { chains } = this;
+    const known = chains.find(one, other, 0, 0);
     if (known !== NO_ENTRY) return known;
-    return chains.count < CHAINS - 1 ? chains.add(gapWords.getInt32(0), gapWords.getInt32(4), 0, 0) : CHAINS - 1;
+    return chains.count < CHAINS - 1 ? chains.add(one, other, 0, 0) : CHAINS - 1;
   }
 }

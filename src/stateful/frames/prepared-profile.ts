@@ -44,7 +44,8 @@ export function forEachConversation(
 ): void {
   const most = largestOf(templates, ({ conversations }) => conversations);
   const [first, last] = [new Int32Array(most), new Int32Array(most)];
-  for (const [template, { firstPacket, endPacket, conversations }] of templates.entries()) {
+  for (let template = 0; template < templates.length; template++) {
+    const { firstPacket, endPacket, conversations } = templates[template];
     if (conversations === 1) {
       visit(template, firstPacket, endPacket - 1);
       continue;

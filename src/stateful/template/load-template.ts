@@ -1,4 +1,4 @@
-import { fail } from '../../base/errors.js';
+import { fail, type Notify } from '../../base/errors.js';
 import { counted, listed } from '../../base/wording.js';
 import { destinationAt, sourceAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
@@ -22,8 +22,8 @@ import { type ConversionRules, convertToIpv6 } from './to-ipv6.js';
 import { enterTunnels, layersAround } from './tunnels.js';
 
 /** For the template that the store took last, which begins at `first`. */
-function assignGaps(
-  draft: Draft,
+export function assignGaps(
+  draft: Pick<Draft, 'spec' | 'warn'>,
   store: PacketStore,
   first: number,
   profile: Profile,
@@ -47,7 +47,7 @@ function assignGaps(
 }
 
 function takeCapturedGaps(
-  { warn }: Draft,
+  { warn }: Pick<Draft, 'warn'>,
   { gap, capturedGap, number, count, hasNanoseconds }: PacketStore,
   first: number,
   { shortestGap, overrideGap }: Profile,
@@ -145,7 +145,7 @@ const ONE_PAIR: HostCounts = { client: 1, server: 1 };
 
 export async function loadTemplate(spec: TemplateSpec, settings: TemplateSettings): Promise<Template> {
   const { profile, mtu } = settings;
-  const warn = (message: string): void => settings.notify({ level: 'warning', message, location: { file: spec.path } });
+  const warn = warnerOf(spec, settings.notify);
   const { copies } = spec;
   const lookalikes = settings.lookalikes.rows;
   const { packets: read, lostVlans, wasPadded } = await readPackets(spec, settings, lookalikeScopeOf(spec, settings));
@@ -198,6 +198,21 @@ export async function loadTemplate(spec: TemplateSpec, settings: TemplateSetting
   };
 }
 
+export function warnerOf({ path }: TemplateSpec, notify: Notify): Draft['warn'] {
+  return (message) => notify({ level: 'warning', message, location: { file: path } });
+}
+
+/** Whether the settings leave a session's roles, ports and addresses to its packets alone. */
+export function allowsPlainSessions(spec: TemplateSpec, settings: TemplateSettings): boolean {
+  const { copies, serverPort, serverOpens, keepsSourcePort } = spec;
+  const { clientPrefix, serverPrefix } = settings.profile;
+  if (copies.keepsHosts || copies.stripsVlans || keepsSourcePort) return false;
+  return (
+    !(serverPort !== undefined || serverOpens || clientPrefix || serverPrefix) &&
+    lookalikeScopeOf(spec, settings) === 'all'
+  );
+}
+
 /** A packet cannot be a lookalike where preparing may read or change its payload, length or link header. */
 function lookalikeScopeOf(spec: TemplateSpec, { rules, ipv6, mtu }: TemplateSettings): LookalikeScope {
   const { copies, plugin } = spec;
@@ -209,7 +224,9 @@ function lookalikeScopeOf(spec: TemplateSpec, { rules, ipv6, mtu }: TemplateSett
 }
 
 function portProtocolsOf({ conversations, fewestPorts }: Draft): number[] {
-  const protocols = new Array<number>(fewestPorts).fill(PROTOCOL.udp);
-  for (const { portIndex, protocol } of conversations.toReversed()) protocols[portIndex] = protocol;
+  const protocols: number[] = [];
+  while (protocols.length < fewestPorts) protocols.push(PROTOCOL.udp);
+  for (let index = conversations.length - 1; index >= 0; index--)
+    protocols[conversations[index].portIndex] = conversations[index].protocol;
   return protocols;
 }

@@ -2,8 +2,10 @@ import { BpSimError, type Notice, type Notify } from '../../base/errors.js';
 import { expectFreshMemory } from '../../base/huge-pages.js';
 import { Pacer } from '../../base/pacer.js';
 import { counted } from '../../base/wording.js';
-import { loadTemplate, type TemplateSettings } from './load-template.js';
+import type { TemplateSpec } from '../profile/profile.js';
+import { allowsPlainSessions, assignGaps, loadTemplate, type TemplateSettings, warnerOf } from './load-template.js';
 import { type IdentifierTest, LookalikeFinder } from './lookalikes.js';
+import { type PayloadTest, PlainSessions } from './plain-sessions.js';
 import type { Template } from './template.js';
 
 /** Says once what many sessions of an indexed capture would each say. */
@@ -28,6 +30,7 @@ export class SessionNotices {
 
 export interface LoadSettings extends Omit<TemplateSettings, 'sessionReaders' | 'lookalikes'> {
   readonly holdsIdentifiers: IdentifierTest;
+  readonly hasPlainPayload: PayloadTest;
 }
 
 /** Loads every template of the profile, and reports the faults of all of them together. */
@@ -44,10 +47,33 @@ export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
   const sessionNotices = new SessionNotices();
   const forSessions = { ...settings, notify: sessionNotices.notify };
   const pacer = new Pacer(settings.signal);
+  // The sessions of one entry of the profile share its `locations`, and all its settings.
+  const plainSessions = new Map<TemplateSpec['locations'], PlainSessions | undefined>();
+  const plainSessionsOf = (spec: TemplateSpec): PlainSessions | undefined => {
+    const reader = spec.session && settings.sessionReaders.get(spec.path);
+    if (reader && !plainSessions.has(spec.locations)) {
+      const isAllowed = allowsPlainSessions(spec, settings);
+      plainSessions.set(
+        spec.locations,
+        isAllowed ? new PlainSessions(reader, store, given.hasPlainPayload) : undefined,
+      );
+    }
+    return plainSessions.get(spec.locations);
+  };
   for (const spec of settings.profile.templates) {
     try {
-      templates.push(await loadTemplate(spec, spec.session ? forSessions : settings));
-      await pacer.breathe();
+      const plain = plainSessionsOf(spec);
+      let template = plain && spec.session && plain.take(spec, spec.session);
+      if (template && spec.session) {
+        budget.foresee(spec.session.bytes, spec.session.packets, spec.path);
+        const warn = warnerOf(spec, forSessions.notify);
+        assignGaps({ spec, warn }, store, template.firstPacket, settings.profile, settings.rules.keepsNanoseconds);
+      } else {
+        template = await loadTemplate(spec, spec.session ? forSessions : settings);
+        plain?.learn(template);
+      }
+      templates.push(template);
+      if (pacer.isDue()) await pacer.breathe();
     } catch (error) {
       if (!(error instanceof BpSimError)) throw error;
       if (!distinct.has(error.message)) distinct.set(error.message, error);

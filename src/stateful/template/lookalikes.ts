@@ -66,20 +66,20 @@ export class LookalikeFinder {
     this.directionsOfModels = [];
   }
 
-  /** Sees each packet in order. False for one that must become an object, which `offer` is then given. */
-  take(packet: IpFrame, record: CaptureRecord, number: number): boolean {
+  /** Sees each packet in order. Its frame begins at `base`. False for one that must become an object, which `offer` is then given. */
+  take(packet: IpFrame, base: number, record: CaptureRecord, number: number): boolean {
     this.vacancy = NO_ENTRY;
-    const direction = this.scope === 'none' ? NO_ENTRY : this.directionIfPlain(packet);
+    const direction = this.scope === 'none' ? NO_ENTRY : this.directionIfPlain(packet, base);
     const value = direction === NO_ENTRY ? DIRECTION.needsAll : this.directions.values[direction];
     if (value === DIRECTION.needsAll || record.seconds >>> 0 !== record.seconds) return false;
     if (
       value === DIRECTION.withoutModel ||
-      !this.rows.models.fits(value - 1, packet, kindOf(packet), detailOf(packet))
+      !this.rows.models.fits(value - 1, packet, base, kindOf(packet), detailOf(packet))
     ) {
       this.vacancy = direction;
       return false;
     }
-    this.rows.add(value - 1, packet, record, number);
+    this.rows.add(value - 1, packet, base, record, number);
     return true;
   }
 
@@ -98,7 +98,7 @@ export class LookalikeFinder {
   }
 
   /** Also notes what any other packet shows of a conversation. */
-  private directionIfPlain(packet: IpFrame): number {
+  private directionIfPlain(packet: IpFrame, base: number): number {
     const { frame, ip } = packet;
     if (!showsPorts(packet)) {
       const quoted = findQuoted(packet);
@@ -106,7 +106,7 @@ export class LookalikeFinder {
       return NO_ENTRY;
     }
     if (ip.protocol === PROTOCOL.udp)
-      return isPlainMedia(packet) && !this.holdsIdentifiers(frame, ip) ? this.directionOf(packet) : NO_ENTRY;
+      return isPlainMedia(packet, base) && !this.holdsIdentifiers(frame, ip) ? this.directionOf(packet) : NO_ENTRY;
     if (this.scope !== 'all') return NO_ENTRY;
     const direction = this.directionOf(packet);
     const { values } = this.directions;
@@ -166,7 +166,7 @@ function isPlainSegment(packet: IpFrame): boolean {
 }
 
 /** The same fields vary in all such datagrams that have one SSRC. */
-function isPlainMedia(packet: IpFrame): boolean {
+function isPlainMedia(packet: IpFrame, base: number): boolean {
   const { frame, ip } = packet;
   const rtp = ip.transportStart + UDP.headerLength;
   const type = frame[rtp + 1] & 0x7f;
@@ -175,7 +175,7 @@ function isPlainMedia(packet: IpFrame): boolean {
     (type <= RTP.lastStaticType || type >= RTP.firstDynamicType) &&
     isPlain(packet, UDP.headerLength + RTP.headerLength) &&
     statedLength(frame, ip) === ip.end - ip.transportStart &&
-    !hasBroadcastMac(frame) &&
+    !hasBroadcastMac(frame, base) &&
     findTunnelled(frame, ip) === undefined
   );
 }

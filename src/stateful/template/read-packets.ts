@@ -99,8 +99,15 @@ export async function readPackets(
   const picker = new IpFramePicker(reader);
   const packets: TemplatePacket[] = [];
   lookalikes.begin(scope);
-  let [lostVlans, wasPadded] = [false, false];
+  const looksInPlace = scope !== 'none' && !copies.stripsVlans;
+  let lostVlans = false;
+  let wasPadded = false;
   const keep = (record: CaptureRecord): void => {
+    const inPlace = looksInPlace ? picker.pickInPlace(record) : undefined;
+    if (inPlace === undefined) keepAny(record, false);
+    else if (!lookalikes.take(inPlace, record.start, record, reader.input.packets)) keepAny(record, true);
+  };
+  const keepAny = (record: CaptureRecord, isObject: boolean): void => {
     const captured = picker.pick(record);
     if (!captured) return;
     let picked = copies.stripsVlans ? withoutVlans(captured) : captured;
@@ -112,7 +119,7 @@ export async function readPackets(
       picked = padded(picked);
       wasPadded = true;
     }
-    if (lookalikes.take(picked, record, reader.input.packets)) return;
+    if (!isObject && lookalikes.take(picked, 0, record, reader.input.packets)) return;
     budget.spendObject(file);
     const packet = new TemplatePacket(
       reader.input.packets,

@@ -57,7 +57,7 @@ export class TcpFields {
   hasSequence = false;
   hasClocks = false;
   /** The directions whose clock has shown 0. For all others an echo of 0 means none. */
-  private readonly zeroClocks: Set<string> = new Set();
+  private zeroClocks: Set<string> | undefined = undefined;
 
   constructor(
     private readonly variesSequence: boolean,
@@ -89,8 +89,9 @@ export class TcpFields {
         this.hasClocks = true;
         const { key, sender, receiver } = parties;
         add(at + TIMESTAMPS.value, ofHost(SUBJECT.clock, parties.source));
-        if (read32(frame, at + TIMESTAMPS.value) === 0) this.zeroClocks.add(`${key} ${sender}`);
-        const echoes = read32(frame, at + TIMESTAMPS.echo) !== 0 || this.zeroClocks.has(`${key} ${receiver}`);
+        if (read32(frame, at + TIMESTAMPS.value) === 0)
+          this.zeroClocks = (this.zeroClocks ?? new Set<string>()).add(`${key} ${sender}`);
+        const echoes = read32(frame, at + TIMESTAMPS.echo) !== 0 || this.zeroClocks?.has(`${key} ${receiver}`);
         if (echoes && flags & TCP_FLAG.ack) add(at + TIMESTAMPS.echo, ofHost(SUBJECT.clock, parties.destination));
       }
       at += length;

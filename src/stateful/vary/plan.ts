@@ -14,10 +14,10 @@ import { followsOriginal } from '../template/quotes.js';
 import type { Draft, Host, TemplatePacket } from '../template/template.js';
 import { layersAround } from '../template/tunnels.js';
 import { addIpFields, checksumField, type Parties, TcpFields } from './headers.js';
-import { holdsIdentifiers, Identifiers } from './ids/identifiers.js';
+import { hasPlainPayload, holdsIdentifiers, Identifiers } from './ids/identifiers.js';
 import { ACTION, type DatagramPart, type Field, scramble, VariationTable } from './variation.js';
 
-export { holdsIdentifiers };
+export { hasPlainPayload, holdsIdentifiers };
 
 function numberOf({ side, index }: Host): number {
   return 2 * index + Number(side === 'server');
@@ -68,8 +68,9 @@ class Planner {
   private readonly tcp: TcpFields;
   private readonly identifiers: Identifiers | undefined;
   /** For each fragment whose datagram begins in the capture: that datagram. */
-  private readonly datagrams: Map<TemplatePacket, Datagram & { readonly first: TemplatePacket; fields?: Field[] }> =
-    new Map();
+  private readonly datagrams:
+    | Map<TemplatePacket, Datagram & { readonly first: TemplatePacket; fields?: Field[] }>
+    | undefined = undefined;
 
   constructor(
     private readonly draft: Draft,
@@ -83,6 +84,7 @@ class Planner {
     for (const fragments of groupFragments(draft.packets)) {
       const whole = reassemble(fragments);
       const datagram = whole && { ...whole, first: fragments[0] };
+      this.datagrams ??= new Map();
       if (datagram) for (const fragment of fragments) this.datagrams.set(fragment, datagram);
     }
   }
@@ -126,7 +128,7 @@ class Planner {
     const note = (packet: TemplatePacket): void => {
       for (const outer of layersAround(packet)) identifiers.noteByNumber(packet.frame, outer);
       if (fragmentOffset(packet) > 0) return;
-      let layer: IpFrame | undefined = this.datagrams.get(packet) ?? packet;
+      let layer: IpFrame | undefined = this.datagrams?.get(packet) ?? packet;
       for (let depth = 0; layer && depth <= DEEPEST_NESTING; depth++, layer = findInner(layer.frame, layer.ip))
         identifiers.note(
           layer.frame,
@@ -160,7 +162,7 @@ class Planner {
 
   /** Mostly the first fragment has all that varies, and needs nothing of the others. */
   private addFragment(packet: TemplatePacket, parties: Parties, fields: Field[]): DatagramPart | undefined {
-    const datagram = this.datagrams.get(packet);
+    const datagram = this.datagrams?.get(packet);
     if (!datagram) return undefined;
     if (!datagram.fields) {
       datagram.fields = [];

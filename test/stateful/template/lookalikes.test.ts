@@ -1,11 +1,15 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { FrameSlabs } from '../../../src/capture/frame-slabs.js';
+import { encodeIndex, markOf } from '../../../src/capture/sessions/session-index.js';
 import { LookalikeFinder } from '../../../src/stateful/template/lookalikes.js';
+import { PlainSessions } from '../../../src/stateful/template/plain-sessions.js';
 import { TemplatePacket } from '../../../src/stateful/template/template.js';
+import { viewOf } from '../../../src/wire/bytes.js';
 import { parseIp } from '../../../src/wire/ip.js';
 import { be16, be32, bytes, pcapFile, tcpFrame, udpFrame } from '../../../tools/templates/packets.js';
 import { inFragments, phoneCall, web } from '../../import/support.js';
+import { scratch } from '../../support/files.js';
 import { replay } from '../../support/run.js';
 import { ACK, at, errorAbout, FIN, RESET, SYN, SYN_ACK } from './support.js';
 
@@ -110,6 +114,77 @@ test('a template gives the same bytes and warnings with lookalikes as without', 
   await fc.assert(property, { numRuns: Number(process.env.BP_SIM_MUTATIONS ?? 120) });
 });
 
+const QUERY = bytes(be16(0x1234, 0x0100, 1, 0, 0, 0), [1, 97, 0], be16(1, 1));
+const SESSION = fc.record({
+  ends: fc.oneof(
+    fc.constantFrom(PAIRS[0], PAIRS[3], PAIRS[4], [at('2001:db8::7', 50_000), at('2001:db8:1::9', 53)]),
+    mostly(
+      [at(8, 41_000), at(9, 443)],
+      ...PAIRS,
+      [at(1, 20), at(2, 40_000)],
+      [at(1, 53), at(2, 53)],
+      [at(1, 137), at(2, 53)],
+      [at(1, 2152), at(2, 53)],
+      [at(1, 40_000), at(1, 80)],
+      [at('0.0.0.0', 40_000), at(2, 53)],
+      [at(1, 40_000), at('224.0.0.251', 53)],
+    ),
+  ),
+  hasClocks: fc.boolean(),
+  opening: mostly([SYN, SYN_ACK], [SYN], [SYN, SYN], [SYN_ACK], [], [SYN, RESET]),
+  synOptions: mostly(undefined, [2, 4, 5, 180, 4, 2, ...timestamps(9, 0).slice(2)], [8, 10, 0, 1], [5, 2, 5, 2]),
+  packets: fc.array(PACKET, { minLength: 1, maxLength: 4 }),
+});
+
+/** Its datagrams are mostly DNS, and a connection mostly begins with its handshake. */
+function framesOfSession({ ends, hasClocks, opening, synOptions, packets }) {
+  const isUdp = ends[1].port === 53;
+  const handshake = opening.map((flags, index) => ({
+    ...packets[0],
+    ...{ isAnswer: index > 0, flags, options: synOptions, text: '', mishap: 'none' },
+  }));
+  return [...(isUdp ? [] : handshake), ...packets].flatMap((packet, index) => {
+    if (!isUdp) return framesOf([{ ends, hasClocks }], { ...packet, pair: 0 }, index);
+    const [from, to] = packet.isAnswer ? ends.toReversed() : ends;
+    return MISHAPS[packet.mishap](udpFrame(from, to, packet.text ?? bytes(QUERY, packet.payload), index));
+  });
+}
+
+test('plain sessions give the same bytes and warnings as when each is prepared', async () => {
+  const take = vi.spyOn(PlainSessions.prototype, 'take');
+  const property = fc.asyncProperty(
+    fc.array(SESSION, { minLength: 60, maxLength: 60 }),
+    fc.record({ vary: fc.constantFrom('all', 'all', 'seq', 'timestamps', 'none'), cap_ipg: fc.boolean() }),
+    async (drawn, keys) => {
+      let time = 1e6;
+      const sessions = drawn.map((session) =>
+        framesOfSession(session).map((frame, index) => {
+          time += session.packets[index % session.packets.length].gap;
+          return { time, frame };
+        }),
+      );
+      const entries = sessions.map((timed) => {
+        const file = pcapFile(timed);
+        return { bytes: file.length - 24, packets: timed.length, mark: markOf(viewOf(file), 24) };
+      });
+      const index = scratch()('sessions.index', encodeIndex(entries));
+      const outcomeWith = async (options) => {
+        const template = { ...keys, index, ipg: 100, rtt: 700 };
+        const { sent, notices } = await replay(pcapFile(sessions.flat()), template, { duration: 1.5 }, options);
+        return { notices, sent: sent.map(({ time, port, frame }) => `${time} ${port} ${frame.toString('hex')}`) };
+      };
+      expect(await outcomeWith({})).toEqual(await outcomeWith({ mtu: 65_535 }));
+    },
+  );
+  try {
+    await fc.assert(property, { numRuns: Number(process.env.BP_SIM_MUTATIONS ?? 40), endOnFailure: true });
+    const taken = take.mock.results.filter(({ value }) => value !== undefined);
+    expect(taken.length).toBeGreaterThan(take.mock.results.length / 10);
+  } finally {
+    take.mockRestore();
+  }
+});
+
 test('of a download, only the handshake and the first segment each way become objects', () => {
   const objectsAmong = (frames) => {
     const finder = new LookalikeFinder(new FrameSlabs(), () => false);
@@ -117,7 +192,7 @@ test('of a download, only the handshake and the first segment each way become ob
     finder.begin('all');
     for (const [number, frame] of frames.entries()) {
       const ip = parseIp(frame, 14, frame.length);
-      if (finder.take({ frame, ip }, { seconds: 0, nanoseconds: 0 }, number)) continue;
+      if (finder.take({ frame, ip }, 0, { seconds: 0, nanoseconds: 0 }, number)) continue;
       objects.push(new TemplatePacket(number, 0, 0, frame, ip));
       finder.offer(objects.at(-1));
     }

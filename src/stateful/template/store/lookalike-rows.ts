@@ -32,8 +32,14 @@ export class LookalikeRows implements MediaLookalikes {
     this.models.packets = [];
   }
 
-  /** The record's seconds fit in 32 bits without a sign. */
-  add(model: number, { frame, ip }: IpFrame, { seconds, nanoseconds }: CaptureRecord, number: number): void {
+  /** The frame begins at `base`. The record's seconds fit in 32 bits without a sign. */
+  add(
+    model: number,
+    { frame, ip }: IpFrame,
+    base: number,
+    { seconds, nanoseconds }: CaptureRecord,
+    number: number,
+  ): void {
     const index = this.count++;
     const row = index * ROW.length;
     if (row === this.rows.length) {
@@ -41,11 +47,11 @@ export class LookalikeRows implements MediaLookalikes {
       this.nanoseconds = grownLarge(this.nanoseconds, GROWTH * index);
     }
     const { slabs, rows } = this;
-    slabs.keep(frame);
+    slabs.keepPart(frame, base, ip.end);
     rows[row + ROW.model] = model;
     rows[row + ROW.slab] = slabs.slab;
     rows[row + ROW.offset] = slabs.offset;
-    rows[row + ROW.end] = ip.end;
+    rows[row + ROW.end] = ip.end - base;
     rows[row + ROW.number] = number;
     rows[row + ROW.seconds] = seconds;
     this.nanoseconds[index] = nanoseconds;

@@ -1,4 +1,5 @@
 // `vary: ids`: which protocol a packet carries, and so where its identifiers are.
+import type { IpFrame } from '../../../dissect/ip-frames.js';
 import { capturedEnd } from '../../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../../wire/ip-layout.js';
 import { SCTP as SCTP_FIELD } from '../../../wire/sctp.js';
@@ -53,7 +54,8 @@ export class Identifiers {
     if (ip.protocol === PROTOCOL.tcp) this.streams.note(frame, ip, parties);
     if (this.noteByNumber(frame, ip) || !isUdp(frame, ip)) return;
     const payload = payloadOf(frame, ip);
-    const [source, destination] = [readPort(frame, ip, 'source'), readPort(frame, ip, 'destination')];
+    const source = readPort(frame, ip, 'source');
+    const destination = readPort(frame, ip, 'destination');
     if (isSignalling(payload)) {
       this.signalling.note(payload);
       return;
@@ -143,6 +145,12 @@ export class Identifiers {
 /** Whether a TCP or UDP packet shows that its conversation's payload is read as anything but RTP. */
 export function holdsIdentifiers(frame: Uint8Array, ip: IpLayout): boolean {
   return ip.protocol === PROTOCOL.tcp ? startsReading(frame, ip) : suggestedBy(frame, ip) !== undefined;
+}
+
+/** Whether a segment's payload has no identifiers, or a datagram's is a message of DNS, which has one at its start. */
+export function hasPlainPayload({ frame, ip }: IpFrame): boolean {
+  if (ip.protocol === PROTOCOL.tcp) return !startsReading(frame, ip);
+  return suggestedBy(frame, ip) === DNS && DNS.parses(payloadOf(frame, ip));
 }
 
 function hasId({ bytes, end }: Payload, kind: FieldKind, at: number): boolean {

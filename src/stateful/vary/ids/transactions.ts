@@ -61,10 +61,14 @@ export const MULTICAST_DNS: Protocol = {
 function isDns({ bytes, start, end, wireEnd }: Payload): boolean {
   let at = start + DNS_HEADER.length;
   if (at > end) return at <= wireEnd;
-  const field = (name: keyof typeof DNS_HEADER): number => read16(bytes, start + DNS_HEADER[name]);
-  const [flags, questions] = [field('flags'), field('questions')];
+  const field = (offset: number): number => read16(bytes, start + offset);
+  const flags = field(DNS_HEADER.flags);
+  const questions = field(DNS_HEADER.questions);
   // A truncated message may count records that it does not hold.
-  const records = flags & DNS_FLAG.truncated ? 0 : field('answers') + field('authorities') + field('additions');
+  const records =
+    flags & DNS_FLAG.truncated
+      ? 0
+      : field(DNS_HEADER.answers) + field(DNS_HEADER.authorities) + field(DNS_HEADER.additions);
   // NetBIOS's refusals and DNS's stateful operations have content that they do not count.
   if (questions + records === 0)
     return at === wireEnd || (flags & DNS_FLAG.response) !== 0 || (flags & DNS_FLAG.opcode) === DNS_FLAG.statefulOpcode;
