@@ -1,6 +1,8 @@
 // A fresh page of memory costs a fault, which in a virtual machine takes longer than all that is done with its 4 kB.
 // Most Linux systems give pages of 2 MiB to whoever asks, but Node has no call for that. The optional package koffi has.
 
+import { createRequire } from 'node:module';
+import type Koffi from 'koffi';
 import { MIB } from './limits.js';
 import type { Numbers } from './numbers.js';
 
@@ -19,14 +21,18 @@ interface System {
 let system: System | undefined;
 
 /** Makes `largeArray` ask for huge pages, if this many bytes are worth it and the system allows it. */
-export async function expectFreshMemory(bytes: number): Promise<void> {
+export function expectFreshMemory(bytes: number): void {
   if (bytes < WORTH_ASKING || process.platform !== 'linux') return;
-  // Without koffi the pages are merely small.
-  system ??= await loadSystem().catch(() => undefined);
+  try {
+    system ??= loadSystem();
+  } catch {
+    // Without koffi the pages are merely small.
+  }
 }
 
-async function loadSystem(): Promise<System> {
-  const { default: koffi } = await import('koffi');
+function loadSystem(): System {
+  // An import would start Node's loader of modules, which takes longer than koffi itself.
+  const koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
   return {
     addressOf: (buffer) => Number(koffi.address(buffer)),
     madvise: koffi.load(null).func('int madvise(uintptr_t, size_t, int)'),

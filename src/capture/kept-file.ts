@@ -60,7 +60,7 @@ export class KeptFile {
   async readMore(): Promise<boolean> {
     const { input } = this;
     if (input.offset + input.end >= this.size) return false;
-    if (!this.window) await expectFreshMemory(this.size);
+    if (!this.window) expectFreshMemory(this.size);
     if (input.bytes !== this.window || input.end === input.bytes.length) this.seek(input.offset + input.at);
     while (this.pieces.length < PIECES_AHEAD && this.asked < input.bytes.length) this.askForPiece();
     const wanted = Math.min(PIECE_BYTES, input.bytes.length - input.end);

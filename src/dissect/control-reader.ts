@@ -1,7 +1,7 @@
 // For whoever reads a capture once, packet by packet, and must know which conversations belong together.
 
 import { addressText } from '../wire/address-text.js';
-import { latin1 } from '../wire/bytes.js';
+import { latin1, read16 } from '../wire/bytes.js';
 import { addressLength, capturedEnd, destinationAt, sourceAt } from '../wire/ip.js';
 import { PROTOCOL } from '../wire/ip-layout.js';
 import { payloadStart, readPort } from '../wire/transport.js';
@@ -22,7 +22,9 @@ export interface ExpectedEnd {
 const START_LINE = /^(?:[A-Z_]{3,16} \S+ )?(RTSP(?=\/1\.0)|SIP(?=\/2\.0))/;
 /** Mail has the same greeting and login, so on another port only these show FTP. */
 const FTP_LINE = /^(?:(?:PASV|EPSV(?: \w+)?)\r?\n|PORT \d+,|EPRT \S\d|22[79] .*\()/i;
-const FTP_INITIALS: readonly number[] = [...Buffer.from('PpEe2')];
+/** The first two bytes of such lines, with the bit of small letters set. */
+const FTP_INITIALS: readonly number[] = ['pa', 'po', 'ep', '22'].map((text) => Buffer.from(text).readUInt16BE());
+const SMALL_LETTERS: number = 0x2020;
 /** From A up to the underscore. */
 const CAPITALS = { first: 0x41, last: 0x5f } as const;
 const FTP_PORT = 21;
@@ -76,7 +78,10 @@ export function controlProtocolOf(packet: IpFrame): ControlProtocol | undefined 
 /** Nearly all other payloads fail here, before any text is made for `START_LINE` and `FTP_LINE`. */
 function mayBeginLine(frame: Uint8Array, start: number): boolean {
   const isCapital = (at: number): boolean => frame[at] >= CAPITALS.first && frame[at] <= CAPITALS.last;
-  return (isCapital(start) && isCapital(start + 1) && isCapital(start + 2)) || FTP_INITIALS.includes(frame[start]);
+  return (
+    (isCapital(start) && isCapital(start + 1) && isCapital(start + 2)) ||
+    FTP_INITIALS.includes(read16(frame, start) | SMALL_LETTERS)
+  );
 }
 
 /** Reads one control connection. An announcement may span TCP segments that come in order. */

@@ -5,6 +5,7 @@ import { read16, read32 } from '../wire/bytes.js';
 import { isEcho, isEchoRequest } from '../wire/icmp.js';
 import { addressLength, capturedEnd, destinationAt, sourceAt } from '../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../wire/ip-layout.js';
+import { IPV4 } from '../wire/ipv4.js';
 import { TCP, TCP_FLAG } from '../wire/tcp.js';
 import { holdsHeader, payloadStart, readPort } from '../wire/transport.js';
 
@@ -139,7 +140,7 @@ export class ConversationFinder {
 
   /** Takes the capture's next packet. A later fragment shows no ports, so it belongs where its first does. */
   add(frame: Uint8Array, ip: IpLayout, number: number): Sighting {
-    const direction = this.directionOf(frame, ip, 'source', 'destination');
+    const direction = this.ownDirectionOf(frame, ip);
     const isSegment = ip.protocol === PROTOCOL.tcp && holdsHeader(frame, ip, TCP.flags + 1);
     const flags = isSegment ? frame[ip.transportStart + TCP.flags] : 0;
     let sighting = this.latestOf(direction);
@@ -164,7 +165,7 @@ export class ConversationFinder {
 
   /** Where a packet belongs if it is sent at packet `number`: the last conversation begun by then, else the first. */
   find(frame: Uint8Array, ip: IpLayout, number: number): Sighting | undefined {
-    const direction = this.directionOf(frame, ip, 'source', 'destination');
+    const direction = this.ownDirectionOf(frame, ip);
     const latest = this.latestOf(direction);
     const earlier = this.earlier?.get(direction);
     if (!latest || !earlier || this.exchanges[latest.conversation].begin <= number) return latest;
@@ -193,6 +194,22 @@ export class ConversationFinder {
     this.earlier.set(direction, earlier);
   }
 
+  /** The same as from source to destination. Most packets have IPv4 and two ports, and a direction that is known. */
+  private ownDirectionOf(frame: Uint8Array, ip: IpLayout): number {
+    const hasPorts = (ip.protocol === PROTOCOL.tcp || ip.protocol === PROTOCOL.udp) && holdsHeader(frame, ip, 4);
+    const at = ip.start + IPV4.source;
+    const known =
+      hasPorts && ip.version === 4
+        ? this.directions.find(
+            read32(frame, at) | 0,
+            read32(frame, at + 4) | 0,
+            read32(frame, ip.transportStart) | 0,
+            kindOf(ip, 0),
+          )
+        : NO_ENTRY;
+    return known === NO_ENTRY ? this.directionOf(frame, ip, 'source', 'destination') : known;
+  }
+
   private directionOf(frame: Uint8Array, ip: IpLayout, from: End, to: End): number {
     const source = this.numberOfAddress(frame, ip, from);
     const destination = this.numberOfAddress(frame, ip, to);
@@ -200,7 +217,7 @@ export class ConversationFinder {
     const destinationPort = portOfKey(frame, ip, to);
     const ports = (sourcePort << 16) | (destinationPort & 0xffff);
     const portless = 2 * Number(sourcePort === NO_PORT) + Number(destinationPort === NO_PORT);
-    const kind = (portless << 16) | (ip.version << 8) | ip.protocol;
+    const kind = kindOf(ip, portless);
     const known = this.directions.find(source, destination, ports, kind);
     return known === NO_ENTRY ? this.directions.add(source, destination, ports, kind) : known;
   }
@@ -230,6 +247,10 @@ export function exchangeFrom(frame: Uint8Array, ip: IpLayout, begin: number, pre
     isAnswered: false,
     caller: undefined,
   };
+}
+
+function kindOf({ version, protocol }: IpLayout, portless: number): number {
+  return (portless << 16) | (version << 8) | protocol;
 }
 
 function addressAt(ip: IpLayout, end: End): number {

@@ -4,7 +4,7 @@ import { counted, grouped } from '../base/wording.js';
 import type { CaptureReader } from '../capture/reader.js';
 import type { CaptureRecord } from '../capture/record.js';
 import { findIpHeader } from '../wire/ethernet.js';
-import { ABSENT, plainIpAt } from '../wire/frame-headers.js';
+import { ABSENT, blankLayout, type PlainLayout, plainIpAt, readPlainIp } from '../wire/frame-headers.js';
 import { parseIp } from '../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../wire/ip-layout.js';
 import { asEthernet, LINK_TYPE, whyWithoutIp } from '../wire/link-types.js';
@@ -18,6 +18,10 @@ export interface IpFrame {
 /** Picks the IP packets out of a capture, as Ethernet frames, and accounts for the rest. */
 export class IpFramePicker {
   private picked = 0;
+  private readonly inPlace: { frame: Uint8Array; readonly ip: PlainLayout } = {
+    frame: new Uint8Array(0),
+    ip: blankLayout(),
+  };
   /** For each reason to leave packets out: how many, and the first one's number. */
   private readonly leftOut: Map<string, { count: number; first: number }> = new Map();
 
@@ -41,17 +45,20 @@ export class IpFramePicker {
 
   /**
    * Gives an ordinary, whole TCP or UDP packet where it lies, which saves making an array for it. Its `frame` is then the
-   * reader's buffer, in which its offsets count too. For any other packet, ask `pick`.
+   * reader's buffer, in which its offsets count too. It is lent until the next call. For any other packet, ask `pick`.
    */
   pickInPlace({ start, capturedLength, linkType }: CaptureRecord): IpFrame | undefined {
     const frame = this.reader.input.bytes;
-    const end = start + capturedLength;
-    const ipAt = linkType === LINK_TYPE.ethernet ? plainIpAt(frame, start, end) : ABSENT;
-    const ip = ipAt === ABSENT ? undefined : parseIp(frame, ipAt, end);
-    if (ip === undefined || ip.end > end || (ip.protocol !== PROTOCOL.tcp && ip.protocol !== PROTOCOL.udp))
+    const ipAt = linkType === LINK_TYPE.ethernet ? plainIpAt(frame, start, start + capturedLength) : ABSENT;
+    if (ipAt === ABSENT) return undefined;
+    const { inPlace } = this;
+    const { ip } = inPlace;
+    inPlace.frame = frame;
+    readPlainIp(frame, ipAt, ip);
+    if (ip.end > start + capturedLength || (ip.protocol !== PROTOCOL.tcp && ip.protocol !== PROTOCOL.udp))
       return undefined;
     this.picked++;
-    return { frame, ip };
+    return inPlace;
   }
 
   /** Warns of what was left out, and fails if that was everything. */

@@ -1,6 +1,6 @@
 // A replay as the seam describes traffic.
 import { STEP, Steps } from '../traffic/steps.js';
-import type { OriginRates, PortPair, Rates, Traffic, TypicalPacket } from '../traffic/traffic.js';
+import type { Origin, OriginRates, PortPair, Rates, Traffic, TypicalPacket } from '../traffic/traffic.js';
 import { TAG_LENGTH } from '../wire/ethernet.js';
 import { ownPartOf } from './engine/simulation.js';
 import { FIRST_TICK } from './engine/ticks.js';
@@ -44,15 +44,15 @@ export interface FlowTraffic extends Traffic {
 }
 
 export function trafficOf(prepared: PreparedProfile): FlowTraffic {
-  const { simulation, templates, packets, link, rules } = prepared;
+  const { simulation, packets, link, rules } = prepared;
   const { forecast, layout, duration } = simulation;
+  let origins: Origin[] | undefined;
   return {
-    origins: templates.map(({ spec, conversations }, index) => ({
-      name: spec.name,
-      expectedConversations: ownPartOf(forecast.templates[index].flows * conversations, simulation),
-      timing: originTimingOf(spec.timing),
-      copies: copiesOf(templates[index]),
-    })),
+    // A run that only writes a capture never asks for these, and may have very many.
+    get origins(): Origin[] {
+      origins ??= originsOf(prepared);
+      return origins;
+    },
     steps: stepsOf(prepared),
     ports: 2 * link.pairs,
     threads: layout.threads,
@@ -69,6 +69,15 @@ export function trafficOf(prepared: PreparedProfile): FlowTraffic {
     forEachTypicalPacket: (visit) => visitTypicalPackets(prepared, visit),
     start: () => new FlowFeed(prepared),
   };
+}
+
+function originsOf({ simulation, templates }: PreparedProfile): Origin[] {
+  return templates.map(({ spec, conversations }, index) => ({
+    name: spec.name,
+    expectedConversations: ownPartOf(simulation.forecast.templates[index].flows * conversations, simulation),
+    timing: originTimingOf(spec.timing),
+    copies: copiesOf(templates[index]),
+  }));
 }
 
 /** Half of all clients are taken to be odd. */

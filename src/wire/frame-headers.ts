@@ -40,6 +40,36 @@ export function plainIpEnd(bytes: Uint8Array, ipAt: number): number {
   return ipAt + IPV6.headerLength + read16(bytes, ipAt + IPV6.length);
 }
 
+/** A layout that is filled in place. */
+export type PlainLayout = { -readonly [Key in keyof IpLayout]: IpLayout[Key] };
+
+export function blankLayout(): PlainLayout {
+  return {
+    version: 4,
+    start: 0,
+    end: 0,
+    protocol: 0,
+    protocolAt: 0,
+    transportStart: 0,
+    fragment: undefined,
+    pseudoSourceAt: 0,
+    pseudoDestinationAt: 0,
+  };
+}
+
+/** Fills in what `parseIp` would give for the header that `plainIpAt` has found. */
+export function readPlainIp(bytes: Uint8Array, at: number, ip: PlainLayout): void {
+  const isIpv4 = bytes[at] >> 4 === 4;
+  ip.version = isIpv4 ? 4 : 6;
+  ip.start = at;
+  ip.end = plainIpEnd(bytes, at);
+  ip.protocolAt = at + (isIpv4 ? IPV4.protocol : IPV6.nextHeader);
+  ip.protocol = bytes[ip.protocolAt];
+  ip.transportStart = at + (isIpv4 ? IPV4.headerLength : IPV6.headerLength);
+  ip.pseudoSourceAt = at + (isIpv4 ? IPV4.source : IPV6.source);
+  ip.pseudoDestinationAt = at + (isIpv4 ? IPV4.destination : IPV6.destination);
+}
+
 /** This is the outermost IP header of an Ethernet frame. It is filled in place, and its offsets count in `bytes`. */
 export class FrameHeaders {
   bytes: Uint8Array = new Uint8Array(0);

@@ -52,7 +52,7 @@ export class SessionReader {
 
   /** Goes on behind a session that `tryEach` has visited. */
   pass({ bytes }: SessionRange | HeldSession): void {
-    this.input.at += bytes;
+    this.input.at += bytes | 0;
   }
 
   frameOf({ start, capturedLength }: CaptureRecord): Uint8Array {

@@ -24,6 +24,8 @@ const REMEMBERED = 1_000_000;
 class ExpectedEnds {
   private recent: Map<string, Part> = new Map();
   private older: Map<string, Part> = new Map();
+  /** Most conversations have none of these, and so need no keys made. */
+  private readonly ports: Set<number> = new Set();
 
   get isEmpty(): boolean {
     return this.recent.size === 0;
@@ -33,6 +35,7 @@ class ExpectedEnds {
   add({ protocol, host, port }: ExpectedEnd, peers: readonly string[], part: Part): boolean {
     const key = `${protocol} ${host} ${port}`;
     const isNew = this.get(key) !== part;
+    this.ports.add(port);
     this.set(key, part);
     for (const peer of peers) this.set(`${key} ${peer}`, part);
     return isNew;
@@ -40,6 +43,7 @@ class ExpectedEnds {
 
   /** A server may announce one port to several clients at once, so an announcement between the same hosts comes first. */
   find(protocol: number, ends: readonly (readonly [own: HostPort, peer: HostPort])[]): Part | undefined {
+    if (!ends.some(([{ port }]) => this.ports.has(port))) return undefined;
     const keys = ends.map(([{ host, port }]) => `${protocol} ${host} ${port}`);
     const withPeers = keys.map((key, index) => `${key} ${ends[index][1].host}`);
     return [...withPeers, ...keys].map((key) => this.get(key)).find(Boolean);

@@ -47,10 +47,13 @@ export class Timetable {
     this.chain = largeArray(Int32Array, packetCount);
     this.templateOf = largeArray(Int32Array, packetCount);
     this.fillChains(packetCount);
+    // Plain sessions share their list of protocols only where they share their settings too.
+    const needs = new Map<readonly number[], PortNeed>();
     this.templates = templates.map(({ spec, firstPacket, endPacket, portProtocols, hosts }, index) => {
       this.templateOf.fill(index, firstPacket, endPacket);
       this.chain[endPacket - 1] = LAST_PACKET;
-      const ports = portNeedOf(spec, portProtocols);
+      const ports = needs.get(portProtocols) ?? portNeedOf(spec, portProtocols);
+      if (spec.session) needs.set(portProtocols, ports);
       return { spec, firstPacket, endPacket, ports, hosts, kiloRate: (spec.cps / 1000) * multiplier };
     });
     this.templateCount = templates.length;

@@ -41,7 +41,7 @@ export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
     lookalikes: new LookalikeFinder(given.store.slabs, given.holdsIdentifiers),
   };
   const { budget, store } = settings;
-  await reserveForSessions(settings);
+  reserveForSessions(settings);
   const templates: Template[] = [];
   const distinct = new Map<string, BpSimError>();
   const sessionNotices = new SessionNotices();
@@ -93,7 +93,7 @@ export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
 }
 
 /** An index tells the sizes, so what is too large is refused before any of it is read. */
-async function reserveForSessions({ profile, budget, store }: TemplateSettings): Promise<void> {
+function reserveForSessions({ profile, budget, store }: TemplateSettings): void {
   const trial = budget.copy();
   let bytes = 0;
   let packets = 0;
@@ -103,6 +103,6 @@ async function reserveForSessions({ profile, budget, store }: TemplateSettings):
     bytes += session.bytes;
     packets += session.packets;
   }
-  await expectFreshMemory(bytes);
+  expectFreshMemory(bytes);
   store.reserve(packets);
 }

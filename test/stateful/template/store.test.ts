@@ -107,7 +107,7 @@ test('a kept file is read through several windows, and no earlier byte moves', a
 });
 
 test('large arrays are zeros of their own, in huge pages or not', async () => {
-  await expectFreshMemory(2 ** 30);
+  expectFreshMemory(2 ** 30);
   const [one, other] = [largeArray(Float64Array, 300_001).fill(1), largeArray(Int32Array, 600_000)];
   expect(other.some(Boolean)).toBe(false);
   const longer = grownLarge(one, 300_002);

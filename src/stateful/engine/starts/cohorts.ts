@@ -29,11 +29,17 @@ export interface Cohort {
 /** Templates that can start no flow are left out. */
 export function cohortsOf(templates: readonly TimedTemplate[], chosen: Iterable<number>, load: LoadCurve): Cohort[] {
   const cohorts = new Map<string | number, Cohort>();
+  let previous: TimedTemplate | undefined;
+  let key: string | number = '';
   for (const index of chosen) {
     const { spec, kiloRate } = templates[index];
     const { arrivals, start, stop } = spec.timing;
     if (kiloRate === 0 || spec.limit === 0) continue;
-    const key = spec.limit === undefined ? `${kiloRate} ${arrivals} ${start} ${stop}` : index;
+    // The many sessions of an indexed capture have one key.
+    if (spec.limit !== undefined) key = index;
+    else if (previous?.kiloRate !== kiloRate || previous.spec.timing !== spec.timing || typeof key === 'number')
+      key = `${kiloRate} ${arrivals} ${start} ${stop}`;
+    previous = templates[index];
     const cohort = cohorts.get(key) ?? {
       members: [],
       arrivals,

@@ -52,7 +52,21 @@ export class ShapeTable {
 
 function endingAt(shape: Shape, end: number): Shape {
   const length = Math.max(SHORTEST_FRAME, end);
-  return { ...shape, ip: { ...shape.ip, end }, end, wireLength: length, capturedLength: length, frameLength: end };
+  const { version, start, protocol, protocolAt, transportStart, fragment, pseudoSourceAt, pseudoDestinationAt } =
+    shape.ip;
+  // A copy by spreading would have a hidden class of its own, which slows all that reads layouts.
+  const ip = {
+    version,
+    start,
+    end,
+    protocol,
+    protocolAt,
+    transportStart,
+    fragment,
+    pseudoSourceAt,
+    pseudoDestinationAt,
+  };
+  return { ...shape, ip, end, wireLength: length, capturedLength: length, frameLength: end };
 }
 
 function shapeOf(packet: Shape): Shape {
