@@ -9,8 +9,8 @@ import type { Input } from './record.js';
 
 /** One allocation takes this much, since V8 collects all garbage after every few smaller ones. Offsets stay within 31 bits. */
 const WINDOW_BYTES: number = 1024 * MIB;
-const PIECE_BYTES: number = 8 * MIB;
-const PIECES_AHEAD = 3;
+const PIECE_BYTES: number = 24 * MIB;
+const PIECES_AHEAD = 2;
 /** Well within the processor's own cache. */
 const STRETCH_BYTES: number = 64 * KIB;
 

@@ -3,7 +3,7 @@ import type * as os from 'node:os';
 import { compressionOfName } from '../capture/packed/compressions.js';
 import { Ending } from './ending.js';
 import { loadCommand } from './load-command.js';
-import { tuneV8 } from './tune-v8.js';
+import { putMainThreadFirst, tuneV8 } from './tune-v8.js';
 
 const USUAL_THREADS = 4;
 const MOST_THREADS = 32;
@@ -17,6 +17,7 @@ function widenThreadPool(argv: readonly string[], variables: Record<string, stri
 
 widenThreadPool(process.argv, process.env);
 const { main } = loadCommand();
+putMainThreadFirst();
 const ending = new Ending();
 // A closed pipe is no fault, and any other failure also reaches the write that caused it.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

@@ -1,6 +1,7 @@
 import { fstatSync, statSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { fail, type Notify } from '../base/errors.js';
+import { MIB } from '../base/limits.js';
 import { inSeconds, listed } from '../base/wording.js';
 import { run } from '../commands/run.js';
 import type { Target } from '../files/output-files.js';
@@ -44,6 +45,13 @@ function isFileOf(stream: Writable, path: string): boolean {
 }
 
 const LONG_RUN_PACKETS = 200_000;
+/** Templates of so many bytes are sent by a longer way, whose tuned code takes a tenth of a second more to compile. */
+const LARGE_TEMPLATES = { bytes: 128 * MIB, longRunPackets: 4_000_000 } as const;
+
+function isWorthTuning({ expectedPackets }: Progress): boolean {
+  if (expectedPackets <= LONG_RUN_PACKETS) return false;
+  return expectedPackets > LARGE_TEMPLATES.longRunPackets || process.memoryUsage().arrayBuffers < LARGE_TEMPLATES.bytes;
+}
 
 export async function runCommand(options: RunOptions, terminal: Terminal): Promise<number> {
   const { stdout, stderr } = terminal.environment;
@@ -66,8 +74,7 @@ export async function runCommand(options: RunOptions, terminal: Terminal): Promi
     (isTerminal(stdout) && written.includes(stdout)) || (text?.level === 3 && isTerminal(text.to as typeof stdout));
   const showProgress = scrolls ? undefined : statusLine(terminal, trafficProgress('simulated'));
   const onProgress = (progress: Progress): void => {
-    const isLong = progress.expectedPackets > LONG_RUN_PACKETS;
-    if (progress.packets === 0 && isLong) terminal.environment.tune?.(hasDevice, progress.reacts);
+    if (progress.packets === 0 && isWorthTuning(progress)) terminal.environment.tune?.(hasDevice, progress.reacts);
     showProgress?.(progress);
   };
   const clearStatus = (): void => terminal.clearStatus();

@@ -1,3 +1,5 @@
+import { readdirSync } from 'node:fs';
+import { availableParallelism, getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext, runInThisContext } from 'node:vm';
 
@@ -30,6 +32,25 @@ const HOST_FLAGS: readonly string[] = [
   '--no-turbo-loop-peeling',
   '--no-parallel-scavenge',
 ];
+
+/** V8 has this many threads to compile and collect, whatever the machine. */
+const HELPERS: number = 4;
+const NICE = { step: 10, most: 19 } as const;
+
+/**
+ * On a small machine V8's helpers would often take the main thread's core. Linux gives each thread its own priority, so
+ * theirs is lowered. This must run before Node starts the threads that read and write files.
+ */
+export function putMainThreadFirst(): void {
+  if (process.platform !== 'linux' || availableParallelism() > HELPERS) return;
+  try {
+    const nice = Math.min(NICE.most, getPriority() + NICE.step);
+    for (const thread of readdirSync('/proc/self/task').map(Number))
+      if (thread !== process.pid) setPriority(thread, nice);
+  } catch {
+    // A sandbox may hide the threads, which costs only time.
+  }
+}
 
 /** This changes the whole process, so it is for the command alone and not for the library. */
 export function tuneV8(hasDevice = false, reacts = false): void {

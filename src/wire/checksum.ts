@@ -20,6 +20,8 @@ export function sumOfWord(word: number): number {
 /** From this many bytes on, wider words make up for the view that reads them. */
 const WORTH_A_VIEW = 128;
 const BLOCK = 16;
+/** The halves of so many bytes' words add up to less than 2^32. */
+const LONGEST_STRETCH: number = 0x2_0000;
 
 export function sumOfBytes(bytes: Uint8Array, start: number, end: number): number {
   if (end - start >= WORTH_A_VIEW && end <= bytes.length) return sumOfView(viewOf(bytes), start, end);
@@ -44,10 +46,19 @@ export function sumOfView(view: DataView, start: number, end: number): number {
 /** A sum of words in the other byte order is the same sum with its bytes swapped. */
 function sumOfBlocks(view: DataView, start: number, end: number): number {
   let sum = 0;
-  for (let at = start; at < end; at += BLOCK) {
-    const first = sumOfWord(view.getInt32(at, true)) + sumOfWord(view.getInt32(at + 4, true));
-    const second = sumOfWord(view.getInt32(at + 8, true)) + sumOfWord(view.getInt32(at + 12, true));
-    sum = (sumOfWord(sum) + first + second) | 0;
+  for (let at = start; at < end; ) {
+    // The sum of the lower halves is what the sum of the whole words has beyond that of the upper ones.
+    let whole = 0;
+    let upper = 0;
+    for (const stop = Math.min(end, at + LONGEST_STRETCH); at < stop; at += BLOCK) {
+      const first = view.getInt32(at, true);
+      const second = view.getInt32((at + 4) | 0, true);
+      const third = view.getInt32((at + 8) | 0, true);
+      const fourth = view.getInt32((at + 12) | 0, true);
+      whole = (whole + first + second + third + fourth) | 0;
+      upper = (upper + (first >>> 16) + (second >>> 16) + (third >>> 16) + (fourth >>> 16)) | 0;
+    }
+    sum = fold(sum + sumOfWord(upper) + sumOfWord((whole - (upper << 16)) | 0));
   }
-  return fold(fold(sum) << 8);
+  return fold(sum << 8);
 }

@@ -132,12 +132,14 @@ export class HeldCapture {
     return this.slabs.frameAt(this.slab, start, capturedLength);
   }
 
-  /** It goes on into the next sessions, since most are short. The rows come first, since they tell what else to fetch. */
+  /** It goes on into the next sessions, since most are short. The rows come first, and then each frame's start. */
   private fetch(start: number): void {
     const { rows, order, slabs } = this;
     const end = Math.min(order.length, start + GROUP);
     let bits = 0;
     for (let at = start; at < end; at++) bits ^= rows[order[at]];
+    for (let at = start; at < end; at++)
+      bits ^= slabs.slabs[rows[order[at] + ROW.slab]].bytes[rows[order[at] + ROW.offset]];
     for (let at = start; at < end; at++) {
       const row = order[at];
       bits ^= slabs.touch(rows[row + ROW.slab], rows[row + ROW.offset], rows[row + ROW.capturedLength]);

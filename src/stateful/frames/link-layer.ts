@@ -89,9 +89,15 @@ export class LinkLayer {
     // The tag goes where the template's MAC addresses end, so the template lies that much further on.
     const base = at + this.tagLength();
     bytes.set(frame, base);
+    this.complete(bytes, view, at);
+    return base;
+  }
+
+  /** Gives the selected header to a template's frame that lies `tagLength` behind `at`. */
+  complete(bytes: Uint8Array, view: DataView, at: number): void {
+    const base = at + this.tagLength();
     if (this.keepsMacs) bytes.copyWithin(at, base, base + ETHERNET.type);
     this.write(view, at);
-    return base;
   }
 
   /** Writes the selected MAC addresses and tag at the start of a frame. */

@@ -107,7 +107,9 @@ export class Stamper {
       server,
       batch.thread[row],
     );
-    const base = link.place(packets.frameOf(packet), bytes, view, at + envelope.frameOffset);
+    const base = at + envelope.frameOffset + link.tagLength();
+    packets.copyFrame(packet, shape.frameLength, bytes, view, base);
+    link.complete(bytes, view, at + envelope.frameOffset);
     writeZeros(view, base + shape.frameLength, base + shape.capturedLength);
     const isReversed = link.reverses(client);
     view.setInt32(base + shape.clientAt, isReversed ? server : client);
@@ -134,11 +136,12 @@ export class Stamper {
 
   private fetch(from: number): void {
     const { batch, records, memory } = this;
-    let bits = 0;
-    for (let row = from, end = Math.min(batch.count, from + GROUP); row < end; row++) {
+    const end = Math.min(batch.count, from + GROUP);
+    let bits = records.length === 0 ? this.prepared.packets.touch(batch.step, from, end) : 0;
+    for (let row = from; row < end && records.length > 0; row++) {
       const record = records[batch.step[row]];
-      if (record === undefined) bits ^= this.prepared.packets.touch(batch.step[row]);
-      else bits ^= record.conversation ^ memory.bytes[8 * record.firstWord] ^ (record.whole?.length ?? 0);
+      if (record !== undefined)
+        bits ^= record.conversation ^ memory.bytes[8 * record.firstWord] ^ (record.whole?.length ?? 0);
     }
     this.fetched ^= bits & 1;
   }

@@ -38,7 +38,8 @@ function addCohorts(plan: StartPlan, { flows, lastStarts }: StartForecast): void
     const due = dueBefore(cohort, endWork);
     const count = isRandom && (!shares || due < quota) ? Math.min(quota, mean) : Math.min(quota, due);
     const lastStart = load.timeAt(fromWork + Math.max(0, count - 1 + phase) / rate);
-    for (const [place, member] of members.entries()) {
+    for (let place = 0; place < members.length; place++) {
+      const member = members[place];
       flows[member] =
         Number.isInteger(count) && (shares || !isRandom)
           ? Math.ceil((count - place) / members.length) + 0

@@ -2,6 +2,7 @@ import { grownLarge } from '../../../base/huge-pages.js';
 import { LIMITS } from '../../../base/limits.js';
 import { DOUBLE_ZERO, grown } from '../../../base/numbers.js';
 import { FrameSlabs } from '../../../capture/frame-slabs.js';
+import { COPY_STEP, copyFrame } from '../../../traffic/record-copy.js';
 import { SHORTEST_FRAME } from '../../../wire/ethernet.js';
 import type { Variation } from '../../vary/variation.js';
 import type { Hosts, PacketEditor, PacketRange, Quote, SealedPacket, TemplatePacket } from '../template.js';
@@ -22,7 +23,12 @@ class ObjectColumn<T extends object> {
   }
 
   get(packet: number): T | undefined {
-    return packet < this.placeOf.length ? this.objects[this.placeOf[packet]] : undefined;
+    return this.objects[this.placeFor(packet)];
+  }
+
+  /** It is 0 for none. */
+  placeFor(packet: number): number {
+    return packet < this.placeOf.length ? this.placeOf[packet] : 0;
   }
 
   set(packet: number, object: T | undefined): void {
@@ -130,12 +136,36 @@ export class PacketStore {
     return this.slabs.frameAt(this.rows[row + ROW.slab], this.rows[row + ROW.offset], this.shapeOf(packet).frameLength);
   }
 
-  /** Reads what building the packet will read, so that the processor fetches it for several packets at once. */
-  touch(packet: number): number {
-    const row = packet * ROW.length;
-    const { frameLength } = this.shapeOf(packet);
-    const bits = this.conversation[packet] ^ (this.variations.get(packet)?.fields.length ?? 0);
-    return bits ^ this.slabs.touch(this.rows[row + ROW.slab], this.rows[row + ROW.offset], frameLength);
+  /** `length` is the shape's `frameLength`. It may scribble as a frame writer does. */
+  copyFrame(packet: number, length: number, bytes: Uint8Array, view: DataView, at: number): void {
+    const slab = this.slabs.slabs[this.rows[packet * ROW.length + ROW.slab]];
+    const offset = this.rows[packet * ROW.length + ROW.offset];
+    if (offset + length + COPY_STEP <= slab.bytes.length) copyFrame(slab, offset, length, bytes, view, at);
+    else bytes.set(this.frameOf(packet), at);
+  }
+
+  /**
+   * Reads what building these packets will read. Each step needs what the one before has fetched, so it is taken for all
+   * packets at once, whose cache misses then overlap. The caller must use the result, which means nothing.
+   */
+  touch(packets: Int32Array, from: number, end: number): number {
+    const { rows, slabs } = this;
+    let bits = 0;
+    for (let at = from; at < end; at++) {
+      const packet = packets[at];
+      bits ^=
+        rows[packet * ROW.length] ^ this.shape[packet] ^ this.conversation[packet] ^ this.variations.placeFor(packet);
+    }
+    for (let at = from; at < end; at++) {
+      const row = packets[at] * ROW.length;
+      bits ^= slabs.slabs[rows[row + ROW.slab]].bytes[rows[row + ROW.offset]];
+    }
+    for (let at = from; at < end; at++) {
+      const row = packets[at] * ROW.length;
+      bits ^= slabs.touch(rows[row + ROW.slab], rows[row + ROW.offset], this.shapeOf(packets[at]).frameLength);
+      bits ^= this.variations.get(packets[at])?.fields.length ?? 0;
+    }
+    return bits;
   }
 
   portIndexOf(packet: number): number {
