@@ -10,9 +10,9 @@ import {
   adviseOnLoss,
   amended,
   doubtsOfTranslation,
-  type Findings,
   failuresOfLearning,
   findingsOfHosts,
+  type Objections,
   type ReplayResult,
   verdictFrom,
 } from '../live/replay-result.js';
@@ -104,7 +104,7 @@ function vetReplayOutputs({ traffic, inputs }: Plan, { sent, output, flows, repo
 }
 
 /** What is known when the last packet has had its time. */
-interface Sent extends Sending, Findings, Outcome {}
+interface Sent extends Sending, Objections, Outcome {}
 
 type Verdict = Omit<ReplayResult, 'sent' | 'tester' | 'notices'>;
 

@@ -30,7 +30,7 @@ export interface ReplayResult extends Partial<Verification> {
 }
 
 /** A failure is a phrase for something that the device did, and a doubt is one for why the run proves nothing. */
-export interface Findings {
+export interface Objections {
   readonly failures: readonly string[];
   readonly doubts: readonly string[];
 }
@@ -51,21 +51,24 @@ export function isExplainedByMissed(result: Verification, missed: number, maxLos
   return doubtful > 0 && doubtful === failures.length && isExplained;
 }
 
-/** Returns the packets' verdict with the other findings. A doubt about the sending does not excuse a device that failed. */
+/** Returns the packets' verdict with the other objections. A doubt about the sending does not excuse a device that failed. */
 export function amended(
   judged: Verification,
-  findings: Findings,
+  objections: Objections,
   { missed }: Tester,
   { maxLoss }: Bounds,
 ): Verification {
-  const failed = findings.failures.reduce(withFailure, judged);
+  const failed = objections.failures.reduce(withFailure, judged);
   const hasFailed = failed.failures.length > 0 && !isExplainedByMissed(failed, missed, maxLoss);
-  const doubts = [...findings.doubts, ...(judged.sent === 0 ? [NOTHING_JUDGED] : [])];
+  const doubts = [...objections.doubts, ...(judged.sent === 0 ? [NOTHING_JUDGED] : [])];
   return hasFailed ? failed : doubts.reduce(withDoubt, failed);
 }
 
 /** Returns the verdict of a run whose packets are not judged. */
-export function verdictFrom({ failures, doubts }: Findings): Findings & Pick<ReplayResult, 'passed' | 'conclusive'> {
+export function verdictFrom({
+  failures,
+  doubts,
+}: Objections): Objections & Pick<ReplayResult, 'passed' | 'conclusive'> {
   const conclusive = failures.length > 0 || doubts.length === 0;
   return { passed: conclusive && failures.length === 0, conclusive, failures, doubts: conclusive ? [] : doubts };
 }
@@ -95,7 +98,7 @@ export function findingsOfHosts(
   receiver: ReceiverSummary | undefined,
   { missed, unsent }: Pick<Tester, 'missed' | 'unsent'>,
   bounds: Bounds,
-): Findings {
+): Objections {
   const { completed, failed, connectTime } = connections;
   const { maxLoss = 0, maxLatency } = bounds;
   const isDevicesFault = (lost: number, sent: number): boolean =>

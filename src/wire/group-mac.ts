@@ -16,12 +16,12 @@ export function hasBroadcastMac(frame: Uint8Array, base: number = 0): boolean {
 /** Writes at `at` the MAC for the destination of `ip`, whose offsets count from `base`. What is not multicast is broadcast. */
 export function writeGroupMac(bytes: Uint8Array, at: number, base: number, ip: IpLayout): void {
   const address = read32(bytes, base + lowDestinationAt(ip));
-  if (ip.version === 6) writeMac(bytes, at, IPV6_MULTICAST_HIGH, address);
-  else if (address >>> 28 !== 0xe) writeMac(bytes, at, BROADCAST.high, BROADCAST.low);
-  else writeMac(bytes, at, IPV4_MULTICAST.high, IPV4_MULTICAST.low | (address & IPV4_MULTICAST.groupBits));
+  if (ip.version === 6) writeInParts(bytes, at, IPV6_MULTICAST_HIGH, address);
+  else if (address >>> 28 !== 0xe) writeInParts(bytes, at, BROADCAST.high, BROADCAST.low);
+  else writeInParts(bytes, at, IPV4_MULTICAST.high, IPV4_MULTICAST.low | (address & IPV4_MULTICAST.groupBits));
 }
 
-function writeMac(bytes: Uint8Array, at: number, high: number, low: number): void {
+function writeInParts(bytes: Uint8Array, at: number, high: number, low: number): void {
   write16(bytes, at, high);
   write32(bytes, at + 2, low);
 }
