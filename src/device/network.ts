@@ -21,7 +21,7 @@ export class DeviceNetwork extends Network {
   }
 
   override takesRecipes(): boolean {
-    return !this.device.readsHeaders && super.takesRecipes();
+    return !this.device.readsHeaders && this.device.packets.hasRoomForRecipes() && super.takesRecipes();
   }
 
   /** This is the way of replayed traffic. It builds frames only if something reads them, and passes the clock by while nobody listens. */

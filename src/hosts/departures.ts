@@ -116,6 +116,7 @@ export class Departures<Host extends Sender> {
 
   /** Takes one that nobody needs any more. Those that have waited long would else fill the heap with garbage. */
   recycle(departure: Departure<Host>): void {
+    departure.write = undefined;
     departure.next = this.spare;
     this.spare = departure;
   }

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/base/random.js';
+import { NO_FRAME } from '../../src/device/core/frame-store.js';
+import { Packets } from '../../src/device/core/packets.js';
 import { type Departure, Departures } from '../../src/hosts/departures.js';
 import type { Sender } from '../../src/hosts/headers.js';
 import { Wire } from '../../src/net/network.js';
@@ -44,4 +46,22 @@ test('hosts that are given recipes send what they send when an endpoint needs th
     return rows.map(({ time, frame }) => `${time} ${Buffer.from(frame).toString('hex')}`);
   };
   expect(rowsWith(true)).toEqual(rowsWith(false));
+});
+
+test('a device forgets the recipe of a packet that has left, and takes only so many', () => {
+  const packets = Packets.forRun(10);
+  const recipe = { build() {} };
+  const admit = () => {
+    const packet = packets.allocate();
+    packets.frameAt[packet] = NO_FRAME;
+    packets.keepRecipe(packet, recipe);
+    return packet;
+  };
+  const packet = admit();
+  const copy = packets.derive(packet, 60);
+  packets.free(packet);
+  expect([packets.recipeOf(packet), packets.recipeOf(copy)]).toEqual([undefined, recipe]);
+  expect(packets.hasRoomForRecipes()).toBe(true);
+  for (let count = 0; count < 60_000; count++) admit();
+  expect(packets.hasRoomForRecipes()).toBe(false);
 });

@@ -13,6 +13,8 @@ export const NO_OFFSET: number = -1;
 /** The room to start with. It costs no memory until it is used, and V8 treats a column that was never replaced as a constant. */
 const FIRST_CAPACITY = { least: 256, most: 131_072, frameBytes: 128 } as const;
 
+const MOST_RECIPES: number = 50_000;
+
 /** The bits of `Packets.flags`, above those of `FAULT`. */
 export const FLAG = {
   arrived: 8,
@@ -80,7 +82,7 @@ export class Packets {
   /** The IP protocol, with the bits of `TRAIT`. */
   protocol: Int32Array = this.column('protocol');
 
-  /** Only a packet without a frame may have one. Each stays until its place gets the next. */
+  /** Only a packet without a frame may have one. */
   private readonly recipes: (Recipe | undefined)[] = [];
   private used = 0;
   private firstFree: number = NO_PACKET;
@@ -129,6 +131,11 @@ export class Packets {
     this.recipes[packet >> STRIDE_BITS] = recipe;
   }
 
+  /** Recipes lie in Node's heap. Frames have a limit of their own, which gives a clear error. */
+  hasRoomForRecipes(): boolean {
+    return this.recipes.length <= MOST_RECIPES;
+  }
+
   /** This is for a device that keeps frames, in which each packet has either. */
   recipeOf(packet: number): Recipe | undefined {
     return this.frameAt[packet] === NO_FRAME ? this.recipes[packet >> STRIDE_BITS] : undefined;
@@ -155,6 +162,8 @@ export class Packets {
   }
 
   free(packet: number): void {
+    // A recipe leads to all that its connection writes later.
+    if (packet >> STRIDE_BITS < this.recipes.length) this.recipes[packet >> STRIDE_BITS] = undefined;
     this.freeFrame(packet);
     this.next[packet] = this.firstFree;
     this.firstFree = packet;

@@ -53,7 +53,7 @@ export class ArrivalFeed implements FrameFeed {
   private trayUsed = 0;
   /** The rows whose frames are not on the tray, and must be freed. */
   private readonly taken: number[] = [];
-  /** A row without a frame has its recipe here, at the index that it has in place of `frameAt`, with the bits turned. */
+  /** A row with a recipe has a negative `frameAt`, whose complement is an index into these. */
   private recipes: Recipe[] = [];
 
   constructor(device: Device, tap?: Side) {

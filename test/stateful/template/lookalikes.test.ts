@@ -118,9 +118,8 @@ const QUERY = bytes(be16(0x1234, 0x0100, 1, 0, 0, 0), [1, 97, 0], be16(1, 1));
 const SESSION = fc.record({
   ends: fc.oneof(
     fc.constantFrom(PAIRS[0], PAIRS[3], PAIRS[4], [at('2001:db8::7', 50_000), at('2001:db8:1::9', 53)]),
-    mostly(
-      [at(8, 41_000), at(9, 443)],
-      ...PAIRS,
+    fc.constantFrom([at(8, 41_000), at(9, 443)], [at(8, 41_001), at(9, 53)], ...PAIRS),
+    fc.constantFrom(
       [at(1, 20), at(2, 40_000)],
       [at(1, 53), at(2, 53)],
       [at(1, 137), at(2, 53)],
