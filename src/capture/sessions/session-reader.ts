@@ -1,11 +1,15 @@
 import { statSync } from 'node:fs';
 import { fail, failOnFile } from '../../base/errors.js';
+import { MIB } from '../../base/limits.js';
 import { KeptFile } from '../kept-file.js';
 import { PCAP_RECORD } from '../pcap.js';
 import { looksLikePcap, PcapDecoder } from '../pcap-reader.js';
 import { CaptureRecord, Input } from '../record.js';
 import type { HeldSession } from './held-capture.js';
 import { IMPORT_AGAIN, markOf, type SessionRange } from './session-index.js';
+
+/** It is well below the size of the window that a file is read into. */
+const LONGEST_READ_AHEAD: number = 64 * MIB;
 
 /** Reads the sessions of one indexed capture, fastest in file order. The frames are the caller's to keep and to change. */
 export class SessionReader {
@@ -37,6 +41,17 @@ export class SessionReader {
     };
     while (!this.visitWhatIsRead(range, visitAll)) if (!(await this.file.readMore())) this.refuse(range);
     if (input.offset + input.at !== range.start + range.bytes) this.refuse(range);
+  }
+
+  /** Whether `readAhead` would bring more of the session into memory. */
+  lacksSome({ start, bytes }: SessionRange): boolean {
+    const { input } = this;
+    return bytes <= LONGEST_READ_AHEAD && start === input.offset + input.at && input.at + bytes > input.end;
+  }
+
+  /** It leaves a file that ends too soon to `forEach`. */
+  async readAhead(range: SessionRange): Promise<void> {
+    while (this.lacksSome(range) && (await this.file.readMore()));
   }
 
   /** Says whether the session is the next, is all in memory, and passes `visit` with each packet. It stays the next. */

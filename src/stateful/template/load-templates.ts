@@ -2,6 +2,7 @@ import { BpSimError, type Notice, type Notify } from '../../base/errors.js';
 import { expectFreshMemory } from '../../base/huge-pages.js';
 import { Pacer } from '../../base/pacer.js';
 import { counted } from '../../base/wording.js';
+import { SessionReader } from '../../capture/sessions/session-reader.js';
 import type { TemplateSpec } from '../profile/profile.js';
 import { allowsPlainSessions, assignGaps, loadTemplate, type TemplateSettings, warnerOf } from './load-template.js';
 import { type IdentifierTest, LookalikeFinder } from './lookalikes.js';
@@ -63,13 +64,17 @@ export async function loadTemplates(given: LoadSettings): Promise<Template[]> {
   for (const spec of settings.profile.templates) {
     try {
       const plain = plainSessionsOf(spec);
-      let template = plain && spec.session && plain.take(spec, spec.session);
-      if (template && spec.session) {
-        budget.foresee(spec.session.bytes, spec.session.packets, spec.path);
+      const { session } = spec;
+      const reader = plain?.reader;
+      if (session && 'index' in session && reader instanceof SessionReader && reader.lacksSome(session))
+        await reader.readAhead(session);
+      let template = session && plain?.take(spec, session);
+      if (template && session) {
+        budget.foresee(session.bytes, session.packets, spec.path);
         const warn = warnerOf(spec, forSessions.notify);
         assignGaps({ spec, warn }, store, template.firstPacket, settings.profile, settings.rules.keepsNanoseconds);
       } else {
-        template = await loadTemplate(spec, spec.session ? forSessions : settings);
+        template = await loadTemplate(spec, session ? forSessions : settings);
         plain?.learn(template);
       }
       templates.push(template);

@@ -50,7 +50,7 @@ export class PlainSessions {
   private ports: number = 0;
 
   constructor(
-    private readonly reader: SessionReader | HeldCapture,
+    readonly reader: SessionReader | HeldCapture,
     private readonly store: PacketStore,
     private readonly hasPlainPayload: PayloadTest,
   ) {
