@@ -8,14 +8,18 @@ export class Pacer {
 
   /** For a caller whose steps are shorter than an `await`. */
   isDue(): boolean {
-    return this.signal?.aborted === true || Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS;
+    return this.signal?.aborted === true || this.hasRunLong();
   }
 
   async breathe(): Promise<void> {
-    if (Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS) {
+    if (this.hasRunLong()) {
       await new Promise(setImmediate);
       this.lastPause = Date.now();
     }
     this.signal?.throwIfAborted();
+  }
+
+  private hasRunLong(): boolean {
+    return Math.abs(Date.now() - this.lastPause) >= PAUSE_EVERY_MS;
   }
 }

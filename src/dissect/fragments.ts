@@ -23,7 +23,6 @@ export function fragmentData({ frame, ip }: IpFrame): Uint8Array {
 /** The fragments of each datagram in order of offset, with any copies. Other data at a known offset starts another datagram. */
 export function groupFragments<P extends IpFrame>(packets: readonly P[]): P[][] {
   const datagrams: P[][] = [];
-  if (!packets.some(isFragment)) return datagrams;
   const latest = new Map<string, { fragments: P[]; byOffset: Map<number, P> }>();
   for (const packet of packets) {
     if (!packet.ip.fragment) continue;
@@ -76,8 +75,4 @@ export function reassemble(fragments: readonly IpFrame[]): Datagram | undefined 
   write16(frame, flagsAt, first.ip.version === 4 ? read16(frame, flagsAt) & DONT_FRAGMENT : 0);
   const ip = parseIp(frame, first.ip.start, end);
   return ip && { frame, ip, start, hasEnd };
-}
-
-function isFragment({ ip }: IpFrame): boolean {
-  return ip.fragment !== undefined;
 }

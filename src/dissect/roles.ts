@@ -37,7 +37,6 @@ const FIXED_PORTS: readonly (readonly number[])[] = [
   [5353], // mDNS
   [6696], // Babel
 ];
-const ANY_FIXED_PORT: ReadonlySet<number> = new Set(FIXED_PORTS.flat());
 const DHCP_SERVER_PORTS: readonly number[] = [67, 547, 4011];
 
 /** Whether `port` is the service port beside `other`. */
@@ -47,11 +46,7 @@ export function isServicePort(port: number, other: number): boolean {
 }
 
 export function areFixedUdpPorts(one: number, other: number): boolean {
-  return (
-    ANY_FIXED_PORT.has(one) &&
-    ANY_FIXED_PORT.has(other) &&
-    FIXED_PORTS.some((ports) => ports.includes(one) && ports.includes(other))
-  );
+  return FIXED_PORTS.some((ports) => ports.includes(one) && ports.includes(other));
 }
 
 /** For two fixed ports. Only DHCP's tell the sides apart. */

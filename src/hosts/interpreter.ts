@@ -56,8 +56,9 @@ export abstract class Interpreter {
     const { commands } = this.role.script;
     let sent = this.sentSoFar();
     for (let idle = 0; this.stage === STAGE.running; idle++) {
-      if (sent !== this.sentSoFar()) idle = 0;
+      const sentBefore = sent;
       sent = this.sentSoFar();
+      if (sent !== sentBefore) idle = 0;
       if (idle === MOST_IDLE_COMMANDS) this.giveUpLoop();
       else if (this.at >= commands.length) this.finish();
       else if (!this.execute(commands[this.at])) return;

@@ -84,13 +84,14 @@ export class TcpHost extends Host implements TcpUser {
   hear(segment: Segment, packet?: Packet): void {
     const { tcb, site } = this;
     if (tcb.state === STATE.closed && this.role.script.commands.at(0)?.name === 'ignore') return;
-    const { sndUna, rcvNxt } = tcb;
+    const { sndUna } = tcb;
+    const received = tcb.received();
     const hadFin = tcb.hasPeersFin();
     const refusal = input(tcb, segment, site.now);
     if (refusal !== undefined) {
       this.end(this.isExpected(refusal) ? undefined : refusal);
     } else if (tcb.state !== STATE.closed) {
-      const bytes = tcb.rcvNxt === rcvNxt ? 0 : tcb.received() - Math.max(0, rcvNxt - (hadFin ? 2 : 1));
+      const bytes = tcb.received() - received;
       if (this.stage === STAGE.unchosen && packet) this.choose(packet, Math.min(bytes, segment.length));
       if (bytes > 0) this.noteDelivery(bytes, bytes);
       else if (tcb.sndUna > sndUna || tcb.hasPeersFin() !== hadFin) this.noteProgress();

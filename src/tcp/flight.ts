@@ -54,21 +54,18 @@ export class Flight {
   /** Returns the write that holds a byte which is not yet acknowledged. */
   writeAt(seq: number): Write | undefined {
     let write = this.firstWrite;
-    while (write !== undefined && write.end <= seq) write = write.next;
+    while (write && write.end <= seq) write = write.next;
     return write;
   }
 
   add(sent: Sent): void {
-    if (this.last === undefined) this.first = sent;
-    else this.last.next = sent;
-    this.last = sent;
-    this.out++;
+    this.insert(this.last, sent);
   }
 
   /** Takes out the first segment if `ack` covers it. Of one that it covers in part, the rest stays. */
   takeBelow(ack: number): Sent | undefined {
     const { first } = this;
-    if (first === undefined || first.start >= ack) return undefined;
+    if (!first || first.start >= ack) return undefined;
     if (first.end <= ack) return this.remove(undefined, first);
     first.start = ack;
     return undefined;

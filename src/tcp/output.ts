@@ -18,7 +18,7 @@ export function timestampAt(now: number): number {
 export function output(tcb: Tcb, now: number): void {
   // Only a bare ACK has room for SACK blocks.
   if (tcb.has(HAS.ackDue) && tcb.reassembly?.hasReport()) sendControl(tcb, tcb.sndNxt, FLAG.ack, now);
-  if (tcb.flight !== undefined) sendData(tcb, now);
+  sendData(tcb, now);
   if (tcb.has(HAS.ackDue)) sendControl(tcb, tcb.sndNxt, FLAG.ack, now);
 }
 

@@ -12,7 +12,8 @@ const NO_SAMPLE: number = -1;
 /** Takes an acceptable ACK. `isDuplicate` is as RFC 5681 defines it. */
 export function takeAck(tcb: Tcb, segment: Segment, ack: number, isDuplicate: boolean, now: number): void {
   const hasSack = segment.sackEdges.length > 0 && tcb.has(HAS.sack);
-  if (hasSack || isDuplicate || hasEcho(tcb, segment)) tcb.recovery ??= new Recovery();
+  const hasEcho = tcb.has(HAS.ecn) && (segment.flags & FLAG.ecnEcho) !== 0;
+  if (hasSack || hasEcho || isDuplicate) tcb.recovery ??= new Recovery();
   const { flight, recovery } = tcb;
   if (hasSack && recovery) takeDsack(tcb, recovery, segment, ack);
   if (flight === undefined) return;
@@ -24,7 +25,7 @@ export function takeAck(tcb: Tcb, segment: Segment, ack: number, isDuplicate: bo
     if (!tcb.has(HAS.sack)) delivered = countDuplicates(flight, recovery, delivered, isDuplicate);
     judgeLossProbe(tcb, recovery, isDuplicate && !hasSack, now);
     endPhaseIfDone(tcb, recovery, now);
-    if (hasEcho(tcb, segment) && recovery.phase === PHASE.open) beginPhase(tcb, recovery, PHASE.reduction, now);
+    if (hasEcho && recovery.phase === PHASE.open) beginPhase(tcb, recovery, PHASE.reduction, now);
     const lostBefore = flight.lost;
     detectLosses(tcb, flight, recovery, hasAdvanced, now);
     if (isReducing(recovery)) reduce(tcb, flight, recovery, delivered, hasAdvanced && flight.lost === lostBefore, now);
@@ -37,10 +38,6 @@ export function takeAck(tcb: Tcb, segment: Segment, ack: number, isDuplicate: bo
     if (hasAdvanced) flight.timeoutTick = tickAfter(now + tcb.rto());
     if (hasAdvanced || delivered > 0) scheduleLossProbe(tcb, flight, now);
   }
-}
-
-function hasEcho(tcb: Tcb, segment: Segment): boolean {
-  return tcb.has(HAS.ecn) && (segment.flags & FLAG.ecnEcho) !== 0;
 }
 
 /** RFC 6298, 5.4 to 5.7, and RFC 5681, 3.1: all that is out counts as lost, and the window starts over. */

@@ -20,6 +20,8 @@ export const TCP_FLAG = {
 } as const;
 
 export const TCP_OPTION = { end: 0, pad: 1, selectiveAck: 5, timestamps: 8 } as const;
+/** The fields of that option, from its start. */
+export const TCP_TIMESTAMPS = { value: 2, echo: 6, length: 10 } as const;
 
 /** With options. */
 export function tcpHeaderLength(frame: Uint8Array, start: number): number {

@@ -7,7 +7,6 @@ import { datagramKey } from '../../dissect/fragments.js';
 import type { IpFrame } from '../../dissect/ip-frames.js';
 import { findQuoted, innermostOf } from '../../dissect/nested.js';
 import { capturedEnd } from '../../wire/ip.js';
-import { PROTOCOL } from '../../wire/ip-layout.js';
 import { type Linker, Part } from './linker.js';
 
 export const SECONDS_A_DAY = 86_400;
@@ -31,21 +30,15 @@ export interface Jump {
 class TimeSpan {
   private origin: number | undefined = undefined;
   private readonly days: Map<number, Day> = new Map();
-  private firstDay: Day | undefined = undefined;
 
   add({ seconds, nanoseconds }: CaptureRecord, packet: number): void {
     this.origin ??= seconds;
     const time = seconds - this.origin + nanoseconds / 1e9;
     const number = Math.floor(time / SECONDS_A_DAY);
-    const day = number === 0 ? this.firstDay : this.days.get(number);
-    if (day === undefined) this.begin(number, { earliest: time, latest: time, packet });
+    const day = this.days.get(number);
+    if (day === undefined) this.days.set(number, { earliest: time, latest: time, packet });
     else if (time > day.latest) day.latest = time;
     else if (time < day.earliest) [day.earliest, day.packet] = [time, packet];
-  }
-
-  private begin(number: number, day: Day): void {
-    this.days.set(number, day);
-    if (number === 0) this.firstDay = day;
   }
 
   /** The seconds from the earliest packet to the latest, with and without the jumps. There must be a packet. */
@@ -104,13 +97,16 @@ export class Survey {
     private readonly linker: Linker,
   ) {}
 
-  /** The frame begins at `base`, if it is where it was read. Returns the packet's part. That of a fragment which precedes its datagram's first is known only after `finish`. */
+  /**
+   * Returns the packet's part. That of a fragment which precedes its datagram's first is known only after `finish`.
+   * The frame begins at `base`, if it is where it was read.
+   */
   add(outer: IpFrame, record: CaptureRecord, number: number, base: number = 0): Part | undefined {
     this.times.add(record, number);
     this.hasNanoseconds ||= record.nanoseconds % 1000 !== 0;
     this.longestFrame = Math.max(this.longestFrame, base > 0 ? record.capturedLength : outer.frame.length);
 
-    const packet = this.linker.entersTunnels && outer.ip.protocol !== PROTOCOL.tcp ? innermostOf(outer) : outer;
+    const packet = this.linker.entersTunnels ? innermostOf(outer) : outer;
     const share = {
       bytes: outer.ip.end - base,
       capturedBytes: capturedEnd(outer.frame, outer.ip) - base,
@@ -162,7 +158,7 @@ export class Survey {
 
   /** For an ICMP error: the part of the earlier conversation that it quotes. */
   private partOfCause(packet: IpFrame, number: number): Part | undefined {
-    const quoted = this.linker.linksErrors && packet.ip.protocol !== PROTOCOL.tcp ? findQuoted(packet) : undefined;
+    const quoted = this.linker.linksErrors ? findQuoted(packet) : undefined;
     const cause = quoted && this.finder.find(quoted.frame, quoted.ip, number);
     if (!cause || this.finder.exchanges[cause.conversation].begin >= number) return undefined;
     const part = this.partsOf[cause.conversation];

@@ -224,9 +224,7 @@ function lookalikeScopeOf(spec: TemplateSpec, { rules, ipv6, mtu }: TemplateSett
 }
 
 function portProtocolsOf({ conversations, fewestPorts }: Draft): number[] {
-  const protocols: number[] = [];
-  while (protocols.length < fewestPorts) protocols.push(PROTOCOL.udp);
-  for (let index = conversations.length - 1; index >= 0; index--)
-    protocols[conversations[index].portIndex] = conversations[index].protocol;
+  const protocols = new Array<number>(fewestPorts).fill(PROTOCOL.udp);
+  for (const { portIndex, protocol } of conversations.toReversed()) protocols[portIndex] = protocol;
   return protocols;
 }

@@ -11,7 +11,7 @@ import { isServiceCalling, isServicePort } from '../../dissect/roles.js';
 import { hasBroadcastMac } from '../../wire/group-mac.js';
 import { addressLength, destinationAt, isOneHost, sourceAt } from '../../wire/ip.js';
 import { PROTOCOL } from '../../wire/ip-layout.js';
-import { TCP, TCP_FLAG, TCP_OPTION, tcpHeaderLength, tcpOptionLength } from '../../wire/tcp.js';
+import { TCP, TCP_FLAG, TCP_OPTION, TCP_TIMESTAMPS, tcpHeaderLength, tcpOptionLength } from '../../wire/tcp.js';
 import { statedLength, swappedPorts } from '../../wire/transport.js';
 import { findTunnelled } from '../../wire/tunnels.js';
 import { UDP } from '../../wire/udp.js';
@@ -21,7 +21,6 @@ import type { PacketStore } from './store/packet-store.js';
 import type { Template } from './template.js';
 
 const DNS_PORT: number = 53;
-const TIMESTAMPS = { value: 2, echo: 6, length: 10 } as const;
 const OPENING_FLAGS: number = TCP_FLAG.syn | TCP_FLAG.ack | TCP_FLAG.reset;
 /** The bits of a TCP header's form, above its length. Each place counts from the header's start, and 0 is none. */
 const FORM = { acknowledges: 1 << 6, echoes: 1 << 7, timestampsAt: 8, sackAt: 14, sackLength: 20 } as const;
@@ -147,9 +146,10 @@ export class PlainSessions {
       length = tcpOptionLength(frame, at, end);
       if (length === 0) break;
       if (at + length > end) return NOT_PLAIN;
-      if (frame[at] === TCP_OPTION.timestamps && length === TIMESTAMPS.length) {
-        if ((form >> FORM.timestampsAt) & PLACE_BITS || view.getInt32(at + TIMESTAMPS.value) === 0) return NOT_PLAIN;
-        form |= ((at - tcp) << FORM.timestampsAt) | (view.getInt32(at + TIMESTAMPS.echo) === 0 ? 0 : FORM.echoes);
+      if (frame[at] === TCP_OPTION.timestamps && length === TCP_TIMESTAMPS.length) {
+        if ((form >> FORM.timestampsAt) & PLACE_BITS || view.getInt32(at + TCP_TIMESTAMPS.value) === 0)
+          return NOT_PLAIN;
+        form |= ((at - tcp) << FORM.timestampsAt) | (view.getInt32(at + TCP_TIMESTAMPS.echo) === 0 ? 0 : FORM.echoes);
         this.kind = PROTOCOL.tcp | 0x100;
       } else if (frame[at] === TCP_OPTION.selectiveAck) {
         if (form >> FORM.sackAt !== 0) return NOT_PLAIN;

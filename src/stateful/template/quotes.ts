@@ -48,8 +48,9 @@ export function orientErrors(packets: readonly TemplatePacket[]): void {
 
 /** Finds the packets that quotes repeat. What a quote lacks is summed there, so that both get the same valid checksum. */
 export function findOriginals(packets: readonly TemplatePacket[]): void {
-  if (!packets.some(({ quote }) => quote)) return;
-  const areQuoted = new Set(packets.map(({ quote }) => quote?.packet.conversation));
+  const areQuoted = new Set<number>();
+  for (const { quote } of packets) if (quote) areQuoted.add(quote.packet.conversation);
+  if (areQuoted.size === 0) return;
   const latest = new Map<string, TemplatePacket>();
   for (const packet of packets) {
     const { quote } = packet;

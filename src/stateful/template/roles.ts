@@ -36,32 +36,20 @@ export function assignRoles(
 
 /** Sets each packet's conversation, and takes the first sender in each for the client. */
 export function sortPackets(packets: readonly TemplatePacket[], finder: ConversationFinder): ConversationFinder {
-  const datagrams = groupFragments(packets).filter((fragments) => fragmentOffset(fragments[0]) === 0);
-  const datagramOf = datagrams.length > 0 ? datagramsByFragment(datagrams) : undefined;
+  const firstFragments = new Map<TemplatePacket, TemplatePacket>();
+  for (const fragments of groupFragments(packets)) {
+    if (fragmentOffset(fragments[0]) === 0) for (const each of fragments) firstFragments.set(each, fragments[0]);
+  }
+  const datagrams = new Map<TemplatePacket, Sighting>();
   for (const packet of packets) {
-    const datagram = datagramOf?.get(packet);
-    const { frame, ip } = datagram?.first ?? packet;
-    const sighting = datagram?.sighting ?? finder.add(frame, ip, packet.number);
-    if (datagram) datagram.sighting = sighting;
+    const first = packet.ip.fragment && firstFragments.get(packet);
+    const { frame, ip } = first ?? packet;
+    const sighting = (first && datagrams.get(first)) ?? finder.add(frame, ip, packet.number);
+    if (first) datagrams.set(first, sighting);
     packet.conversation = sighting.conversation;
     packet.fromClient = sighting.fromFirst;
   }
   return finder;
-}
-
-/** A datagram is sighted once, by its first fragment, when any of its fragments comes. */
-interface SightedDatagram {
-  readonly first: TemplatePacket;
-  sighting?: Sighting;
-}
-
-function datagramsByFragment(datagrams: readonly TemplatePacket[][]): Map<TemplatePacket, SightedDatagram> {
-  const found = new Map<TemplatePacket, SightedDatagram>();
-  for (const fragments of datagrams) {
-    const datagram = { first: fragments[0] };
-    for (const fragment of fragments) found.set(fragment, datagram);
-  }
-  return found;
 }
 
 /** Turns sorted packets to agree with their conversations, and applies `keep_src_port`. */
@@ -82,8 +70,7 @@ function withRoles(exchanges: readonly Exchange[], { serverPort, plugin, copies 
   const conversations = exchanges.map((exchange, index) => conversationOf(exchange, index, serverPort));
   const isPinned = (index: number): boolean => endWithPort(exchanges[index], serverPort) !== undefined;
   if (copies.keepsHosts) orientByHosts(conversations, isPinned);
-  for (let index = 0; index < conversations.length; index++) {
-    const conversation = conversations[index];
+  for (const [index, conversation] of conversations.entries()) {
     const exchange = exchanges[index];
     if (!copies.keepsHosts)
       conversation.serverOpened = !isPinned(index) && isOpenedByServer(conversation, conversations[0]);
@@ -99,8 +86,7 @@ function withRoles(exchanges: readonly Exchange[], { serverPort, plugin, copies 
 
 /** The hosts of the first conversation keep their roles wherever either takes part. */
 function isOpenedByServer({ opener, responder }: Conversation, first: Conversation): boolean {
-  const client = first.opener.host;
-  const server = first.responder.host;
+  const [client, server] = [first.opener.host, first.responder.host];
   if (client === server || opener.host === responder.host) return false;
   return (opener.host === server && isHost(opener)) || (responder.host === client && isHost(responder));
 }

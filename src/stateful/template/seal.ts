@@ -13,7 +13,6 @@ import {
   type Conversation,
   type Draft,
   type Quote,
-  type Role,
   type SealedPacket,
   type TemplatePacket,
   takesFlowPort,
@@ -25,7 +24,7 @@ export type PacketFinisher = (packet: TemplatePacket, capturedFrame: Uint8Array)
 /** Turns a draft into the packets of a flow whose addresses and ports are all 0. */
 export function seal(draft: Draft, slabs: FrameSlabs, finish: PacketFinisher | undefined): void {
   const { packets, conversations } = draft;
-  const captured = finish ? packets.map((packet) => packet.frame) : [];
+  const captured = packets.map((packet) => packet.frame);
   for (const packet of packets) {
     packet.frame = trimmedAndPadded(packet, slabs);
     blankAddresses(packet, draft);
@@ -33,8 +32,7 @@ export function seal(draft: Draft, slabs: FrameSlabs, finish: PacketFinisher | u
     if (packet.quote) sealQuote(packet, packet.quote, draft);
   }
   sumWholeDatagrams(packets);
-  for (let index = 0; index < packets.length; index++) {
-    const packet = packets[index];
+  for (const [index, packet] of packets.entries()) {
     const { frame, ip, outer } = packet;
     const payloadChanges = packet.quote !== undefined || (packet.editor?.changesPayload ?? false);
     packet.checksum ??= planChecksum(frame, ip, packet.unseenSum, payloadChanges);
@@ -95,14 +93,12 @@ function blankAddresses(packet: TemplatePacket, draft: Draft): void {
   const destination = packet.keepsDestination ? -1 : lowDestinationAt(ip);
   packet.clientAt = fromClient ? source : destination;
   packet.serverAt = fromClient ? destination : source;
-  blankAddress(packet, 'client', packet.clientAt, draft);
-  blankAddress(packet, 'server', packet.serverAt, draft);
-}
-
-function blankAddress(packet: TemplatePacket, role: Role, at: number, draft: Draft): void {
-  if (at < 0) return;
-  if (packet.ip.version === 6) packet.frame.set(draft.prefixOf(packet, role), at - PREFIX_LENGTH);
-  write32(packet.frame, at, 0);
+  for (const role of ['client', 'server'] as const) {
+    const at = role === 'client' ? packet.clientAt : packet.serverAt;
+    if (at < 0) continue;
+    if (ip.version === 6) frame.set(draft.prefixOf(packet, role), at - PREFIX_LENGTH);
+    write32(frame, at, 0);
+  }
 }
 
 function blankPorts(packet: TemplatePacket, conversation: Conversation): void {

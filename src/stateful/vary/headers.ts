@@ -4,11 +4,18 @@ import { capturedEnd } from '../../wire/ip.js';
 import { type IpLayout, PROTOCOL } from '../../wire/ip-layout.js';
 import { IPV4 } from '../../wire/ipv4.js';
 import { IPV6_FRAGMENT } from '../../wire/ipv6.js';
-import { findSackEdges, TCP, TCP_FLAG, TCP_OPTION, tcpHeaderLength, tcpOptionLength } from '../../wire/tcp.js';
+import {
+  findSackEdges,
+  TCP,
+  TCP_FLAG,
+  TCP_OPTION,
+  TCP_TIMESTAMPS,
+  tcpHeaderLength,
+  tcpOptionLength,
+} from '../../wire/tcp.js';
 import { checksumAt, tcpFlags } from '../../wire/transport.js';
 import { ACTION, CONVERSATION_SALT, type Draw, Field, NO_DRAW, SCOPE, SUBJECT, saltOf } from './variation.js';
 
-const TIMESTAMPS = { value: 2, echo: 6, length: 10 } as const;
 const RESET_AND_ACK: number = TCP_FLAG.reset | TCP_FLAG.ack;
 
 /** Who sends a packet to whom, as small numbers. */
@@ -57,7 +64,7 @@ export class TcpFields {
   hasSequence = false;
   hasClocks = false;
   /** The directions whose clock has shown 0. For all others an echo of 0 means none. */
-  private zeroClocks: Set<string> | undefined = undefined;
+  private readonly zeroClocks: Set<string> = new Set();
 
   constructor(
     private readonly variesSequence: boolean,
@@ -85,14 +92,13 @@ export class TcpFields {
       const length = tcpOptionLength(frame, at, end);
       if (length === 0) break;
       if (this.variesSequence) for (const edge of findSackEdges(frame, at)) add(edge, peers);
-      if (this.variesClocks && frame[at] === TCP_OPTION.timestamps && length === TIMESTAMPS.length) {
+      if (this.variesClocks && frame[at] === TCP_OPTION.timestamps && length === TCP_TIMESTAMPS.length) {
         this.hasClocks = true;
         const { key, sender, receiver } = parties;
-        add(at + TIMESTAMPS.value, ofHost(SUBJECT.clock, parties.source));
-        if (read32(frame, at + TIMESTAMPS.value) === 0)
-          this.zeroClocks = (this.zeroClocks ?? new Set<string>()).add(`${key} ${sender}`);
-        const echoes = read32(frame, at + TIMESTAMPS.echo) !== 0 || this.zeroClocks?.has(`${key} ${receiver}`);
-        if (echoes && flags & TCP_FLAG.ack) add(at + TIMESTAMPS.echo, ofHost(SUBJECT.clock, parties.destination));
+        add(at + TCP_TIMESTAMPS.value, ofHost(SUBJECT.clock, parties.source));
+        if (read32(frame, at + TCP_TIMESTAMPS.value) === 0) this.zeroClocks.add(`${key} ${sender}`);
+        const echoes = read32(frame, at + TCP_TIMESTAMPS.echo) !== 0 || this.zeroClocks.has(`${key} ${receiver}`);
+        if (echoes && flags & TCP_FLAG.ack) add(at + TCP_TIMESTAMPS.echo, ofHost(SUBJECT.clock, parties.destination));
       }
       at += length;
     }

@@ -68,9 +68,8 @@ class Planner {
   private readonly tcp: TcpFields;
   private readonly identifiers: Identifiers | undefined;
   /** For each fragment whose datagram begins in the capture: that datagram. */
-  private readonly datagrams:
-    | Map<TemplatePacket, Datagram & { readonly first: TemplatePacket; fields?: Field[] }>
-    | undefined = undefined;
+  private readonly datagrams: Map<TemplatePacket, Datagram & { readonly first: TemplatePacket; fields?: Field[] }> =
+    new Map();
 
   constructor(
     private readonly draft: Draft,
@@ -84,7 +83,6 @@ class Planner {
     for (const fragments of groupFragments(draft.packets)) {
       const whole = reassemble(fragments);
       const datagram = whole && { ...whole, first: fragments[0] };
-      this.datagrams ??= new Map();
       if (datagram) for (const fragment of fragments) this.datagrams.set(fragment, datagram);
     }
   }
@@ -128,7 +126,7 @@ class Planner {
     const note = (packet: TemplatePacket): void => {
       for (const outer of layersAround(packet)) identifiers.noteByNumber(packet.frame, outer);
       if (fragmentOffset(packet) > 0) return;
-      let layer: IpFrame | undefined = this.datagrams?.get(packet) ?? packet;
+      let layer: IpFrame | undefined = this.datagrams.get(packet) ?? packet;
       for (let depth = 0; layer && depth <= DEEPEST_NESTING; depth++, layer = findInner(layer.frame, layer.ip))
         identifiers.note(
           layer.frame,
@@ -162,7 +160,7 @@ class Planner {
 
   /** Mostly the first fragment has all that varies, and needs nothing of the others. */
   private addFragment(packet: TemplatePacket, parties: Parties, fields: Field[]): DatagramPart | undefined {
-    const datagram = this.datagrams?.get(packet);
+    const datagram = this.datagrams.get(packet);
     if (!datagram) return undefined;
     if (!datagram.fields) {
       datagram.fields = [];

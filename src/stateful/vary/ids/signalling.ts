@@ -14,8 +14,6 @@ const START_LINE: RegExp =
   /^(?:\r\n)*(?:(?:SIP\/2|RTSP\/[12])\.0 \d|[A-Z_]{3,16} (?:sips?:|tel:|urn:|rtsp[su]?:|\* RTSP\/))/;
 /** That pattern needs no more. */
 const START_LENGTH: number = 32;
-const SLASH: number = 0x2f;
-const LETTER_T: number = 0x54;
 const TOKENS: readonly (readonly [number, RegExp])[] = [
   // The host behind a Call-ID's @ is the plugin's to change. Within a URI the separators are escaped.
   [
@@ -59,10 +57,6 @@ export function isSignalling({ bytes, start, end }: Payload): boolean {
   let at = start;
   while (at < end && (bytes[at] === 0x0d || bytes[at] === 0x0a)) at++;
   for (const last = at + 3; at < last; at++) if (!(at < end && bytes[at] >= 0x41 && bytes[at] <= 0x5a)) return false;
-  while (at < end && bytes[at] >= 0x41 && bytes[at] <= 0x5a) at++;
-  // HTTP's requests go on with a path, and its answers begin with its name and a slash.
-  if (bytes[at + 1] === SLASH || (bytes[at] === SLASH && bytes[at - 2] === LETTER_T && bytes[at - 3] === LETTER_T))
-    return false;
   return START_LINE.test(latin1(bytes, start, Math.min(end, start + START_LENGTH)));
 }
 

@@ -67,7 +67,6 @@ export class TcpStreams {
 
   /** This runs after the last packet is noted. The messages of each stream are in order. */
   messages(): Message[] {
-    if (this.streams.size === 0) return [];
     return [...this.streams.values()].flatMap((directions) => [...directions.values()].flatMap(messagesOf));
   }
 
